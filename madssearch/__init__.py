@@ -1,0 +1,1 @@
+"""Surrogate search steps for NOMAD's MADS."""

@@ -1,0 +1,1 @@
+"""Running many solvers on many problems."""

@@ -1,0 +1,1 @@
+"""Getting outputs for points: callables, executables, executors and the journal."""

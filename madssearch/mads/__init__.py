@@ -1,0 +1,1 @@
+"""The search-then-poll loop, its mesh and its barrier. Nothing here knows a concrete search."""

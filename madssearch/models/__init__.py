@@ -1,0 +1,1 @@
+"""Surrogate models: arrays in, arrays out. Nothing here knows MADS."""

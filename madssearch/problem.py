@@ -1,0 +1,73 @@
+"""A validated problem: where points may lie, and the scale of each variable."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from madssearch.arrays import Array, Indices, Mask
+
+# Points that agree to this many decimals of the scale differ by rounding only, and are one point.
+_SAME_POINT_DECIMALS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """All that is known before the first evaluation, in the user's units."""
+
+    starts: Array
+    """Valid starting points, one a row."""
+    lower: Array
+    upper: Array
+    granularity: Array
+    """The step of each variable's grid, whose points are its multiples; 0 if continuous."""
+    scale: Array
+    """A sensible first step for each variable, and the first frame size."""
+    linear_matrix: Array
+    linear_limit: Array
+    """No point with `linear_matrix @ x > linear_limit` in any row is evaluated."""
+    unrelaxable: tuple[int, ...] = ()
+
+    @property
+    def n(self) -> int:
+        return self.lower.size
+
+    @cached_property
+    def free(self) -> Indices:
+        """The variables that are not fixed by equal bounds."""
+        return np.flatnonzero(self.lower < self.upper)
+
+    def to_scaled(self, points: Array) -> Array:
+        """The free variables, from the first start and in units of their scale."""
+        scaled: Array = ((points - self.starts[0]) / self.scale)[..., self.free]
+        return scaled
+
+    def from_scaled(self, scaled: Array) -> Array:
+        points = np.broadcast_to(self.starts[0], (*scaled.shape[:-1], self.n)).copy()
+        points[..., self.free] += scaled * self.scale[self.free]
+        return points
+
+    def snap(self, points: Array) -> Array:
+        """The nearest points that are inside the bounds and on the variables' grids."""
+        return np.clip(round_to_grid(points, self.granularity), self.lower, self.upper)
+
+    def meets_linear(self, points: Array) -> Mask:
+        met: Mask = (points @ self.linear_matrix.T <= self.linear_limit).all(axis=-1)
+        return met
+
+    def key(self, point: Array) -> bytes:
+        """Equal for two points that count as the same one."""
+        scaled = (point - self.starts[0]) / self.scale
+        # Adding 0.0 turns -0.0 into 0.0.
+        return (np.round(scaled, _SAME_POINT_DECIMALS) + 0.0).tobytes()
+
+
+def round_to_grid(points: Array, granularity: Array) -> Array:
+    """The nearest multiples of `granularity`, as a user would type them: 0.3, not 3 * 0.1."""
+    if not granularity.any():
+        return points
+    step = np.where(granularity > 0, granularity, 1.0)
+    count, per_unit = np.round(points / step), np.round(1 / step)
+    divides_one = np.abs(per_unit * step - 1) < 1e-12
+    on_grid = np.where(divides_one, count / np.maximum(per_unit, 1), count * step)
+    return np.where(granularity > 0, on_grid + 0.0, points)

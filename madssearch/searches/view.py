@@ -1,0 +1,125 @@
+"""A search state in the coordinates that the built-in searches work in."""
+
+from functools import cached_property
+
+import numpy as np
+
+from madssearch.arrays import Array, Indices, Mask
+from madssearch.state import SearchState
+
+
+class ScaledView:
+    """The run without its fixed variables, each of the others in units of its first frame size.
+
+    Like the state, the view stays current. Points are rows, or one vector.
+    """
+
+    def __init__(self, state: SearchState) -> None:
+        self.state = state
+        self._run = state._run
+        self.problem = self._run.problem
+        self.history = state.history
+        self.n = self.problem.free.size
+        self.scale: Array = self.problem.scale[self.problem.free]
+        self.lower = self.problem.to_scaled(self.problem.lower)
+        self.upper = self.problem.to_scaled(self.problem.upper)
+        self.granularity = self._to_scaled_size(self.problem.granularity)
+        self._points = np.empty((0, self.n))
+        self._rows_scaled = 0
+
+    @classmethod
+    def of(cls, state: SearchState) -> "ScaledView":
+        """The state's one view, which scales each row of the history only once."""
+        if "view" not in state.memory:
+            state.memory["view"] = cls(state)
+        view: ScaledView = state.memory["view"]
+        return view
+
+    @property
+    def points(self) -> Array:
+        """Every row of `history.x`, failed ones too."""
+        done, size = self._rows_scaled, len(self.history)
+        if size > len(self._points):
+            self._points = np.concatenate([self._points[:done], np.empty((2 * size - done, self.n))])
+        if size > done:
+            self._points[done:size] = self.problem.to_scaled(self.history.x[done:])
+            self._rows_scaled = size
+        return self._points[:size]
+
+    @property
+    def incumbent(self) -> int:
+        """The row of `x`. It has not failed, but may be infeasible."""
+        return self._run.incumbent
+
+    @property
+    def x(self) -> Array:
+        return np.array(self.points[self.incumbent])
+
+    @property
+    def frame(self) -> Array:
+        return self._to_scaled_size(self._run.frame_size)
+
+    @property
+    def mesh(self) -> Array:
+        return self._to_scaled_size(self._run.mesh_size)
+
+    @property
+    def pending(self) -> Array:
+        """Points that asynchronous workers are still evaluating."""
+        return self.problem.to_scaled(self._run.pending)
+
+    @property
+    def first_row(self) -> int:
+        """The length of the history when the current MADS run began."""
+        return self._run.first_row
+
+    @property
+    def budgeted(self) -> bool:
+        """Whether the user set a budget. Without one, the first convergence ends the run."""
+        return self._run.budgeted
+
+    @property
+    def constraint_scale(self) -> Array:
+        """The s of the barrier's violation h = Σ max(c / s, 0)²."""
+        return self._run.constraint_scale
+
+    @cached_property
+    def linear(self) -> tuple[Array, Array]:
+        """A and b of the linear constraints A z ≤ b, which may have no rows."""
+        matrix = self.problem.linear_matrix
+        limit = self.problem.linear_limit - matrix @ self.problem.starts[0]
+        return matrix[:, self.problem.free] * self.scale, limit
+
+    def violation(self, c: Array) -> Array:
+        """The barrier's h for rows of constraint values."""
+        h: Array = (np.maximum(c / self.constraint_scale, 0.0) ** 2).sum(axis=-1)
+        return h
+
+    def nearest(self, count: int, centre: Array | None = None) -> Indices:
+        """Up to `count` rows that did not fail, nearest first to `centre` (by default `x`)."""
+        offsets = self.points - (self.x if centre is None else centre)
+        distance = np.einsum("ij,ij->i", offsets, offsets)
+        rows = np.flatnonzero(~self.history.failed)
+        if rows.size > count:
+            rows = rows[np.argpartition(distance[rows], count)[:count]]
+        return rows[np.lexsort((rows, distance[rows]))]
+
+    def project(self, points: Array) -> Array:
+        """Where the loop would put these points: on the mesh and the grids, inside the bounds."""
+        return self.problem.to_scaled(self._run.project(self.to_user(points)))
+
+    def is_new(self, points: Array) -> Mask:
+        """For each row, whether the loop would evaluate it after projection rather than skip it."""
+        return self._run.is_new(self._run.project(self.to_user(np.atleast_2d(points))))
+
+    def to_user(self, points: Array) -> Array:
+        return self.problem.from_scaled(points)
+
+    def to_user_size(self, size: Array | float) -> Array:
+        """A frame size or radius, for `Resize` and `Restart`."""
+        sizes = np.zeros(self.problem.n)
+        sizes[self.problem.free] = size * self.scale
+        return sizes
+
+    def _to_scaled_size(self, size: Array) -> Array:
+        return size[self.problem.free] / self.scale
