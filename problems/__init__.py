@@ -1,1 +1,6 @@
-"""Test problems."""
+"""Constrained test problems, each with its source and best known value."""
+
+from madssearch_problems.catalogue import get, suite
+from madssearch_problems.problem import Problem
+
+__all__ = ["Problem", "get", "suite"]

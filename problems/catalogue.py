@@ -1,0 +1,48 @@
+"""Finding suites and problems by name."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from importlib import import_module
+
+from madssearch_problems.problem import Problem
+
+# Each suite is a list of "module:function" in this package. A function returns problems, and its module
+# is imported only when the suite is wanted. `get` looks through the suites in this order.
+SUITES: dict[str, list[str]] = {
+    "engineering": ["engineering:engineering"],
+    "paper": ["analytical:paper"],
+    "barrier": ["analytical:barrier"],
+}
+
+
+def suite(name: str) -> list[Problem]:
+    """The problems of a suite, such as "engineering", "paper", "smooth" or "rough"."""
+    if name not in SUITES:
+        raise ValueError(
+            f"unknown suite {name!r}{_nearest(name, SUITES)} The suites are {', '.join(SUITES)}."
+        )
+    parts = (entry.split(":") for entry in SUITES[name])
+    return [
+        problem
+        for module, function in parts
+        for problem in getattr(import_module(f"{__package__}.{module}"), function)()
+    ]
+
+
+def get(name: str) -> Problem:
+    """One problem of any suite, such as "welded-beam" or "hs83". Case is ignored, and _ stands for -."""
+    wanted, known = name.lower().replace("_", "-"), []
+    for suite_name in SUITES:
+        for problem in suite(suite_name):
+            if problem.name == wanted:
+                return problem
+            known.append(problem.name)
+    raise ValueError(
+        f"unknown problem {name!r}{_nearest(wanted, known)} `madssearch bench --list` shows every problem."
+    )
+
+
+def _nearest(name: str, known: Iterable[str]) -> str:
+    names = list(known)
+    close = [other for other in names if name and name in other] or get_close_matches(name, names, 1, 0.5)
+    return f"; did you mean {close[0]!r}?" if close else "."
