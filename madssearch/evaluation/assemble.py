@@ -1,0 +1,66 @@
+"""From the options `workers`, `journal` and `asynchronous` to one evaluator."""
+
+import os
+from concurrent.futures import Executor
+from numbers import Integral
+
+from madssearch.evaluation.cluster import DaskPool, cluster_size, dask_client
+from madssearch.evaluation.executors import ExecutorPool, executor_size, usable_cores
+from madssearch.evaluation.journal import Journal, JournalledEvaluator
+from madssearch.evaluation.parallel import ParallelEvaluator, Pool
+from madssearch.evaluation.processes import ProcessPool
+from madssearch.evaluation.serial import SerialEvaluator
+from madssearch.exchange import Blackbox, Evaluator
+from madssearch.problem import Problem
+
+# As in SciPy and scikit-learn.
+_ALL_CORES = -1
+
+
+def worker_count(workers: int | Executor | None) -> int:
+    """How many points run at once, which is the default batch size."""
+    if workers is None:
+        return 1
+    if (client := dask_client(workers)) is not None:
+        return cluster_size(client)
+    if isinstance(workers, Executor):
+        return executor_size(workers)
+    if isinstance(workers, Integral) and not isinstance(workers, bool):
+        if workers == _ALL_CORES:
+            return usable_cores()
+        if workers >= 1:
+            return int(workers)
+    raise ValueError(
+        "workers must be a positive whole number, -1 for all cores, a concurrent.futures.Executor "
+        f"or a Dask client, not {workers!r}"
+    )
+
+
+def open_evaluator(
+    blackbox: Blackbox,
+    problem: Problem,
+    *,
+    workers: int | Executor | None = None,
+    journal: str | os.PathLike[str] | None = None,
+    asynchronous: bool = False,
+    constraints: int | None = None,
+) -> Evaluator:
+    """An evaluator that the caller must close. `constraints`, if known, is checked against the journal."""
+    pool = _pool(blackbox, workers)
+    opened = None if journal is None else Journal(journal, problem, constraints)
+    on_finish = None if opened is None else opened.record
+    evaluator: Evaluator
+    if pool is None:
+        evaluator = SerialEvaluator(blackbox, on_finish)
+    else:
+        evaluator = ParallelEvaluator(pool, on_finish, asynchronous=asynchronous)
+    return evaluator if opened is None else JournalledEvaluator(evaluator, opened)
+
+
+def _pool(blackbox: Blackbox, workers: int | Executor | None) -> Pool | None:
+    if dask_client(workers) is not None:
+        return DaskPool(blackbox, workers)
+    if isinstance(workers, Executor):
+        return ExecutorPool(blackbox, workers)
+    count = worker_count(workers)
+    return None if workers is None or workers == 1 else ProcessPool(blackbox, count)

@@ -1,0 +1,79 @@
+"""The program of a worker process: it loads one task, then answers points until its input ends.
+
+It is run by its path and never imports the user's script, which therefore needs no main guard.
+Messages in both directions are pickled byte strings, so one that fails to load leaves the stream in step.
+"""
+
+import os
+import pickle
+import signal
+import sys
+import traceback
+from contextlib import suppress
+from typing import IO, Any
+
+
+def send(stream: IO[bytes], message: bytes) -> None:
+    pickle.dump(message, stream)
+    stream.flush()
+
+
+def receive(stream: IO[bytes]) -> bytes:
+    """Raises EOFError if the other side has gone."""
+    try:
+        return bytes(pickle.load(stream))
+    except (pickle.UnpicklingError, OSError) as error:
+        raise EOFError from error
+
+
+def _take_pipes(terminal: int) -> tuple[IO[bytes], IO[bytes]]:
+    """Move the pipes off the standard streams, which the user's function is free to use."""
+    pipes = os.dup(0), os.dup(1)
+    nothing = os.open(os.devnull, os.O_RDWR)
+    os.dup2(nothing, 0)
+    os.dup2(terminal, 1)
+
+    def let_go() -> None:
+        # A forked child that kept the pipes open would hide this process's death.
+        for pipe in pipes:
+            os.dup2(nothing, pipe)
+
+    if sys.platform != "win32":
+        os.register_at_fork(after_in_child=let_go)
+    return os.fdopen(pipes[0], "rb"), os.fdopen(pipes[1], "wb", closefd=False)
+
+
+def _serve(requests: IO[bytes], replies: IO[bytes]) -> None:
+    told_to_stop = False
+
+    def stop(number: int, _frame: Any) -> None:
+        # An exception, so that the function's `finally` blocks end its programs and remove its files.
+        nonlocal told_to_stop
+        if not told_to_stop:
+            told_to_stop = True
+            raise SystemExit(128 + number)
+
+    signal.signal(signal.SIGTERM, stop)
+    sys.path[:], sys.argv[:], pickled_task = pickle.loads(receive(requests))
+    try:
+        task = pickle.loads(pickled_task)
+    except Exception:
+        send(replies, traceback.format_exc().encode(errors="replace"))
+        return
+    send(replies, b"")
+    while True:
+        result = task(pickle.loads(receive(requests)))
+        if told_to_stop:
+            # Whatever an interrupted function returns says nothing about the point.
+            raise SystemExit(128 + signal.SIGTERM)
+        with suppress(OSError, ValueError):
+            sys.stdout.flush()
+        send(replies, pickle.dumps(result))
+
+
+if __name__ == "__main__":
+    try:
+        with suppress(EOFError, BrokenPipeError):
+            _serve(*_take_pipes(int(sys.argv[1])))
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
