@@ -1,0 +1,56 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.special import expit
+from scipy.stats import norm
+
+from madssearch.subproblems.criteria import Gaussian, Sigmoid
+from madssearch.subproblems.formulations import FORMULATIONS, Formulation
+
+
+@pytest.mark.parametrize("t", [-5000, -999, -40, -6, -1.01, -0.99, 0, 3])
+def test_gaussian_expected_improvement_matches_its_integral_far_into_the_tail(t):
+    # EI = σ φ(t) ∫ s exp(t s - s² / 2) ds over s > 0, where nothing underflows.
+    integral = quad(lambda s: s * np.exp(t * s - s**2 / 2), 0, 50 / max(-t, 1), epsabs=0)[0]
+    log_ei = Gaussian().log_ei(np.array([2.0 * t]), np.array([2.0]))[0]
+    assert log_ei - norm.logpdf(t) == pytest.approx(np.log(2 * integral), abs=1e-6)
+
+
+@pytest.mark.parametrize("criteria", [Gaussian(), Sigmoid(3, 0.1)])
+def test_without_uncertainty_the_criteria_are_steps(criteria):
+    gain, zero = np.array([-2.0, 2.0]), np.zeros(2)
+    np.testing.assert_allclose(np.exp(criteria.log_ei(gain, zero)), [0, 2], atol=1e-50)
+    np.testing.assert_array_equal(np.exp(criteria.log_pi(gain, zero)), [0, 1])
+    np.testing.assert_array_equal(np.exp(criteria.log_p(gain[:, None], zero[:, None])), [1, 0])
+
+
+@pytest.mark.parametrize("lam", [0, 0.3])
+@pytest.mark.parametrize("gaussian", [False, True])
+@pytest.mark.parametrize("name", FORMULATIONS)
+def test_formulations_match_the_papers_formulas(name, gaussian, lam):
+    rng = np.random.default_rng(0)
+    f, c = rng.uniform(-1, 1, 40), rng.uniform(-2, 0.5, (40, 2))
+    s, sigma_c = rng.uniform(1, 2, 40), rng.uniform(0.5, 2, (40, 2))
+    t = (0.2 - f) / s
+    if gaussian:
+        p, pi, ei = norm.cdf(-c / sigma_c).prod(1), norm.cdf(t), s * (t * norm.cdf(t) + norm.pdf(t))
+    else:
+        p, pi, ei = expit(-3 * c / sigma_c).prod(1), expit(0.1 * t), s * (t * expit(t) + np.exp(-t * t / 2))
+    mu, relaxed, none = 4 * p * (1 - p), c - lam * sigma_c, c[:, :0]
+    expected, limits = {
+        "SP1": (f - lam * s, relaxed),
+        "SP2": (f - lam * s, 0.5 - p[:, None]),
+        "SP3": (-ei - lam * s, relaxed),
+        "SP4": (-ei * p, none),
+        "SP5": (-ei * p - lam * s, none),
+        "SP6": (-ei * p - lam * s * mu, none),
+        "SP7": (-ei * p - lam * (ei * mu + p * s), none),
+        "SP8": (-pi * p, none),
+    }[name]
+
+    formulation = Formulation(name, lam, Gaussian() if gaussian else Sigmoid(3, 0.1))
+    objective, constraints = formulation(SimpleNamespace(f=f, c=c, sigma_f=s, sigma_c=sigma_c), 0.2)
+    np.testing.assert_allclose(objective if name in ("SP1", "SP2") else -np.exp(-objective), expected)
+    np.testing.assert_array_equal(constraints <= 0, limits <= 0)
