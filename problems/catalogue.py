@@ -12,6 +12,7 @@ SUITES: dict[str, list[str]] = {
     "engineering": ["engineering:engineering"],
     "paper": ["analytical:paper"],
     "barrier": ["analytical:barrier"],
+    "global": ["global_suite:global_suite"],
 }
 
 

@@ -1,0 +1,84 @@
+"""Space-filling designs in the unit cube.
+
+See section 2 of Vu, D'Ambrosio, Hamadi and Liberti, "Surrogate-based methods for black-box optimization".
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial.distance import cdist, pdist, squareform
+
+from madssearch.arrays import Array
+
+# The smallest distance gains little after this many exchanges, which take about 3 ms.
+_EXCHANGES = 100
+# Symmetric hypercubes drawn, of which the best spread is kept.
+_SYMMETRIC_DRAWS = 20
+
+
+def sobol(count: int, n: int, rng: np.random.Generator) -> Array:
+    """The first points of a freshly scrambled Sobol sequence."""
+    from scipy.stats import qmc
+
+    sequence = qmc.Sobol(n, rng=int(rng.integers(2**63)))
+    points: Array = sequence.random_base2((count - 1).bit_length())[:count]
+    return points
+
+
+def latin_hypercube(count: int, n: int, rng: np.random.Generator) -> Array:
+    """One point in the middle of each of the `count` slices of every axis."""
+    return rng.permuted(np.tile((np.arange(count)[:, None] + 0.5) / count, n), axis=0)
+
+
+def maximin_hypercube(count: int, n: int, rng: np.random.Generator) -> Array:
+    """A Latin hypercube whose closest points are moved apart by exchanges in a column (section 2.2.2)."""
+    points = latin_hypercube(count, n, rng)
+    distances = squareform(pdist(points))
+    np.fill_diagonal(distances, np.inf)
+    for _ in range(_EXCHANGES):
+        closest = divmod(int(distances.argmin()), count)
+        pair, column = [closest[rng.integers(2)], int(rng.integers(count))], rng.integers(n)
+        trial = points.copy()
+        trial[pair, column] = points[pair[::-1], column]
+        moved = cdist(trial[pair], trial)
+        moved[[0, 1], pair] = np.inf
+        if moved.min() > distances[closest]:
+            points, distances[pair], distances[:, pair] = trial, moved, moved.T
+    return points
+
+
+def symmetric_hypercube(count: int, n: int, rng: np.random.Generator) -> Array:
+    """A Latin hypercube that holds the reflection of each point through the centre (section 2.2.2)."""
+
+    def draw() -> Array:
+        half = count // 2
+        offsets = (0.5 - latin_hypercube(half, n, rng) * half / count) * rng.choice([-1, 1], (half, n))
+        return 0.5 + np.vstack([offsets, np.zeros((count % 2, n)), -offsets[::-1]])
+
+    return max((draw() for _ in range(_SYMMETRIC_DRAWS)), key=lambda points: pdist(points).min(initial=1))
+
+
+def factorial(count: int, n: int, rng: np.random.Generator) -> Array:
+    """Cell centres of the finest even grid with at most `count` cells (section 2.1.1), in random order.
+
+    Below 2ⁿ points it is a regular fraction of the two-level grid, with a power of two of them.
+    """
+    if count >= 2**n:
+        levels = np.full(n, 2)
+        while levels.prod() // levels.min() * (levels.min() + 1) <= count:
+            levels[levels.argmin()] += 1
+        return rng.permutation((np.indices(tuple(levels)).reshape(n, -1).T + 0.5) / levels)
+    runs = np.arange(2 ** (count.bit_length() - 1))
+    # Products of an odd number of base factors come first: they keep main effects clear of interactions.
+    words = sorted(range(1, len(runs)), key=lambda word: (word.bit_count() % 2 == 0, word.bit_count()))
+    parity = np.bitwise_count(runs[:, None] & np.resize(np.array(words, dtype=int), n)) % 2
+    return rng.permutation(0.25 + 0.5 * parity.astype(float))
+
+
+DESIGNS: dict[str, Callable[[int, int, np.random.Generator], Array]] = {
+    "sobol": sobol,
+    "maximin": maximin_hypercube,
+    "symmetric": symmetric_hypercube,
+    "factorial": factorial,
+}
+"""Each takes the number of points and of variables. Only the factorial design may return fewer points."""
