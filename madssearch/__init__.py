@@ -1,1 +1,17 @@
 """Surrogate search steps for NOMAD's MADS."""
+
+from madssearch.frontends.ask_tell import Optimizer
+from madssearch.frontends.minimize import minimize
+from madssearch.frontends.scipy_method import scipy_method
+from madssearch.searches.auto import AutoSearch
+from madssearch.state import Resize, Restart, SearchState
+
+__all__ = [
+    "AutoSearch",
+    "Optimizer",
+    "Resize",
+    "Restart",
+    "SearchState",
+    "minimize",
+    "scipy_method",
+]

@@ -57,9 +57,12 @@ class Problem:
 
     def key(self, point: Array) -> bytes:
         """Equal for two points that count as the same one."""
-        scaled = (point - self.starts[0]) / self.scale
+        return self.keys(np.atleast_2d(point))[0]
+
+    def keys(self, points: Array) -> list[bytes]:
+        scaled = (points - self.starts[0]) / self.scale
         # Adding 0.0 turns -0.0 into 0.0.
-        return (np.round(scaled, _SAME_POINT_DECIMALS) + 0.0).tobytes()
+        return [row.tobytes() for row in np.round(scaled, _SAME_POINT_DECIMALS) + 0.0]
 
 
 def round_to_grid(points: Array, granularity: Array) -> Array:

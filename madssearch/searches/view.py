@@ -90,6 +90,10 @@ class ScaledView:
         limit = self.problem.linear_limit - matrix @ self.problem.starts[0]
         return matrix[:, self.problem.free] * self.scale, limit
 
+    def outputs(self, rows: Indices) -> Array:
+        """f, then the constraints, for each of these rows."""
+        return np.column_stack([self.history.f[rows], self.history.c[rows]])
+
     def violation(self, c: Array) -> Array:
         """The barrier's h for rows of constraint values."""
         h: Array = (np.maximum(c / self.constraint_scale, 0.0) ** 2).sum(axis=-1)

@@ -1,0 +1,69 @@
+"""A Python function as a blackbox."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from madssearch.arrays import Array
+from madssearch.exchange import Outputs
+
+
+def read_outputs(returned: Any) -> Outputs:
+    """Read f alone, `(f, c)`, or None for a failure."""
+    if isinstance(returned, Outputs):
+        return returned
+    is_pair = isinstance(returned, tuple | list) and len(returned) == 2
+    f, c = returned if is_pair else (returned, ())
+    try:
+        if f is None or c is None:
+            return Outputs() if f is None else read_outputs(f)
+        if isinstance(f, str | bytes) or np.iscomplexobj(f):
+            raise TypeError
+        return Outputs(np.asarray(f, dtype=float).item(), _flatten(c))
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"fun must return a real number f, or a pair (f, c) with c a sequence; it returned {returned!r:.200}"
+        ) from None
+
+
+def _flatten(c: Any) -> Array:
+    try:
+        return np.array(c, dtype=float).ravel()
+    except ValueError:
+        # Such as [stresses - limit, deflection - 5]: arrays beside numbers.
+        return np.concatenate([np.array(part, dtype=float).ravel() for part in c])
+
+
+@dataclass(frozen=True)
+class FunctionBlackbox:
+    """Calls `fun` and each of `constraints` once a point, each with its own copy of the point."""
+
+    fun: Callable[..., Any]
+    args: tuple[Any, ...] = ()
+    constraints: Sequence[Callable[[Array], Array]] = ()
+    errors_fail: bool = False
+
+    def __call__(self, x: Array) -> Outputs:
+        started = time.perf_counter()
+        try:
+            returned = self.fun(x.copy(), *self.args)
+        except Exception as error:
+            outputs = self._failure(error)
+        else:
+            # Outside the `try`: a wrong kind of return value is the caller's mistake, not a failed run.
+            outputs = read_outputs(returned)
+        if self.constraints and not outputs.failed:
+            try:
+                more = [constraint(x.copy()) for constraint in self.constraints]
+                outputs = replace(outputs, c=np.concatenate([outputs.c, *more]))
+            except Exception as error:
+                outputs = self._failure(error)
+        return replace(outputs, seconds=time.perf_counter() - started)
+
+    def _failure(self, error: Exception) -> Outputs:
+        if not self.errors_fail:
+            raise error
+        return Outputs(note=f"{type(error).__name__}: {error}")

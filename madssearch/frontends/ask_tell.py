@@ -1,0 +1,189 @@
+"""`Optimizer`: the loop for users who run the evaluations themselves."""
+
+import os
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import LinearConstraint, OptimizeResult
+
+from madssearch.arrays import Array
+from madssearch.evaluation.function import read_outputs
+from madssearch.evaluation.journal import Journal
+from madssearch.exchange import Evaluation, Reply, Request
+from madssearch.frontends.constraints import read_constraints
+from madssearch.frontends.driver import advance, carrying_result, record_leftovers
+from madssearch.frontends.inputs import count_variables, make_problem
+from madssearch.frontends.minimize import refuse_unknown
+from madssearch.frontends.options import make_settings, read_seed
+from madssearch.mads.loop import mads
+from madssearch.mads.run import Run
+from madssearch.result import Status
+from madssearch.state import Search
+
+# A point that went through a text file with six digits is still the point that was asked for.
+_ROUNDING = 1e-5
+
+
+class Optimizer:
+    """`ask()` for a point, evaluate it as you like, and `tell()` the outputs.
+
+    The options are those of `minimize`, and the same options give the same run. With `batch_size=k`,
+    up to k points can be asked for before any is told, and they can be told in any order.
+    """
+
+    def __init__(
+        self,
+        x0: ArrayLike | None = None,
+        *,
+        bounds: Any = None,
+        constraints: LinearConstraint | Sequence[Any] = (),
+        equality_tol: float = 1e-6,
+        unrelaxable: Iterable[int] = (),
+        integrality: ArrayLike | None = None,
+        granularity: ArrayLike | None = None,
+        search: str | Search | Sequence[str | Search] | None = "auto",
+        order_poll: bool = True,
+        max_evals: int | None = None,
+        max_time: float | None = None,
+        f_target: float | None = None,
+        xtol: ArrayLike | None = None,
+        seed: int | None = 0,
+        batch_size: int = 1,
+        journal: str | os.PathLike[str] | None = None,
+        initial: Any = None,
+        nomad: str | Sequence[str] | None = None,
+        **unknown: object,
+    ) -> None:
+        refuse_unknown(unknown, Optimizer.__init__)
+        seed = read_seed(seed)
+        known = read_constraints(constraints, count_variables(x0, bounds), equality_tol)
+        problem = make_problem(
+            x0,
+            bounds,
+            integrality=integrality,
+            granularity=granularity,
+            unrelaxable=unrelaxable,
+            linear=known.linear,
+            seed=seed,
+        )
+        settings = make_settings(
+            problem,
+            search=search,
+            order_poll=order_poll,
+            max_evals=max_evals,
+            max_time=max_time,
+            f_target=f_target,
+            xtol=xtol,
+            seed=seed,
+            batch_size=batch_size,
+            initial=initial,
+            nomad=nomad,
+        )
+        self._constraints = known.outputs
+        self._run = Run(problem, settings)
+        self._loop = mads(self._run)
+        self._journal = None if journal is None else Journal(journal, problem)
+        self._request: Request | None = None
+        self._unasked: list[Array] = []
+        self._asked: list[tuple[Array, float]] = []
+        self._finished: list[Evaluation] = []
+        self._advance(None)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @property
+    def done(self) -> bool:
+        return self._request is None
+
+    def ask(self) -> Array | None:
+        """The next point of the batch; None when the run is over or the whole batch has been handed out."""
+        if not self._unasked:
+            return None
+        self._asked.append((self._unasked.pop(0), time.perf_counter()))
+        return self._asked[-1][0].copy()
+
+    def tell(self, x: ArrayLike, f: Any, c: ArrayLike | None = None) -> None:
+        """Give the outputs at a point from `ask`: f and c, or whatever a `fun` of `minimize` returns."""
+        index = self._index_of(np.asarray(x, dtype=float))
+        assert self._request is not None
+        point, asked_at = self._asked[index]
+        outputs = read_outputs(f if c is None else (f, c))
+        if not outputs.failed:
+            more = [constraint(point.copy()) for constraint in self._constraints]
+            outputs = replace(outputs, c=np.concatenate([outputs.c, *more]))
+            self._check_count(outputs.c.size)
+        outputs = replace(outputs, seconds=time.perf_counter() - asked_at)
+        evaluation = Evaluation(point, outputs, self._request.source)
+        if self._journal is not None:
+            self._journal.record(evaluation)
+        del self._asked[index]
+        self._finished.append(evaluation)
+        if not self._asked and not self._unasked:
+            self._advance(Reply(self._take_finished()))
+
+    def result(self) -> OptimizeResult:
+        """The result of the batches told so far."""
+        return self._run.result()
+
+    def close(self) -> None:
+        """End NOMAD's process and release the journal. This happens by itself when the run is over."""
+        self._loop.close()
+        finished = self._take_finished()
+        self._request, self._asked, self._unasked = None, [], []
+        journal, self._journal = self._journal, None
+        record_leftovers(self._run, [*finished, *([] if journal is None else journal.close())])
+        if self._run.status == Status.RUNNING:
+            self._run.status = Status.CALLBACK
+
+    def _advance(self, reply: Reply | None) -> None:
+        with carrying_result(self._run):
+            try:
+                while (request := advance(self._loop, reply)) is not None:
+                    self._request, unpaid = request, request.points
+                    if self._journal is not None:
+                        self._finished, unpaid = self._journal.replay(request)
+                    self._unasked = list(unpaid)
+                    if self._unasked:
+                        return
+                    reply = Reply(self._take_finished())
+            except BaseException:
+                self.close()
+                raise
+        self.close()
+
+    def _take_finished(self) -> list[Evaluation]:
+        """In the order of the request, so that the order of telling does not change the run."""
+        finished, self._finished = self._finished, []
+        problem = self._run.problem
+        keys = [] if self._request is None else problem.keys(self._request.points)
+        places = {key: place for place, key in enumerate(keys)}
+        return sorted(finished, key=lambda evaluation: places.get(problem.key(evaluation.x), -1))
+
+    def _index_of(self, x: Array) -> int:
+        problem = self._run.problem
+        if self._asked and x.size == problem.n:
+            asked = np.array([point for point, _ in self._asked])
+            gaps = (np.abs(asked - x.ravel()) / (np.abs(asked) + problem.scale)).max(axis=1)
+            if gaps.min() <= _ROUNDING:
+                return int(gaps.argmin())
+        raise ValueError(
+            f"x = {x.tolist()} is not a point from ask() that still waits for its outputs; "
+            "evaluations made elsewhere go in `initial`"
+        )
+
+    def _check_count(self, count: int) -> None:
+        """Refuse a slip here, where it can be told again, rather than end the run."""
+        history = self._run.history
+        counts = [done.outputs.c.size for done in self._finished if not done.outputs.failed]
+        if not history.failed.all():
+            counts.append(history.c.shape[1])
+        if counts and counts[0] != count:
+            raise ValueError(f"the number of constraints changed from {counts[0]} to {count}")

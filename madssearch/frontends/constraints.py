@@ -1,0 +1,99 @@
+"""SciPy's constraint objects and dicts, turned into known linear rows and outputs c ≤ 0."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+from madssearch.arrays import Array
+from madssearch.errors import unknown_name
+
+
+@dataclass(frozen=True, eq=False)
+class TwoSided:
+    """lower ≤ fun(x) ≤ upper as outputs c ≤ 0: one for each finite lower end, then for each upper."""
+
+    fun: Callable[..., Any]
+    lower: Array
+    upper: Array
+    equality_tol: float
+    args: tuple[Any, ...] = ()
+
+    def __call__(self, x: Array) -> Array:
+        values = np.asarray(self.fun(x, *self.args), dtype=float).ravel()
+        if self.lower.size not in (1, values.size) and np.isfinite(values).all():
+            raise ValueError(f"a constraint has {self.lower.size} limits but returned {values.size} values")
+        values, lower, upper = np.broadcast_arrays(values, self.lower, self.upper)
+        # An equality is two smooth inequalities, which models fit better than an absolute value.
+        slack = np.where(lower == upper, self.equality_tol, 0.0)
+        has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
+        below = (lower - slack)[has_lower] - values[has_lower]
+        return np.concatenate([below, values[has_upper] - (upper + slack)[has_upper]])
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    linear: tuple[Array, Array]
+    """A and b of A x ≤ b."""
+    outputs: list[TwoSided]
+
+
+def read_constraints(constraints: Any, n: int, equality_tol: float) -> Constraints:
+    if not equality_tol > 0:
+        raise ValueError(f"equality_tol must be positive, not {equality_tol!r}")
+    if isinstance(constraints, Mapping | LinearConstraint | NonlinearConstraint) or callable(constraints):
+        constraints = [constraints]
+    matrices, limits, outputs = [np.empty((0, n))], [np.empty(0)], []
+    for index, given in enumerate(() if constraints is None else constraints):
+        name = f"constraints[{index}]"
+        if isinstance(given, LinearConstraint):
+            matrix = np.array(given.A.toarray() if hasattr(given.A, "toarray") else given.A, dtype=float)
+            if matrix.shape[1] != n or not np.isfinite(matrix).all():
+                raise ValueError(
+                    f"{name} needs a finite matrix with {n} columns; its shape is {matrix.shape}"
+                )
+            lower, upper = (np.broadcast_to(end, len(matrix)) for end in _limits(given, name))
+            equal = lower == upper
+            for sign, end in ((-1, lower), (1, upper)):
+                kept = np.isfinite(end) & ~equal
+                matrices.append(sign * matrix[kept])
+                limits.append(sign * end[kept])
+            if equal.any():
+                # No poll point would meet an equality, so it has to be one that may be violated on the way.
+                outputs.append(
+                    TwoSided(partial(np.dot, matrix[equal]), lower[equal], upper[equal], equality_tol)
+                )
+        elif isinstance(given, NonlinearConstraint):
+            outputs.append(TwoSided(given.fun, *_limits(given, name), equality_tol))
+        elif isinstance(given, Mapping):
+            outputs.append(_from_dict(given, name, equality_tol))
+        else:
+            raise TypeError(
+                f"{name} must be a NonlinearConstraint, a LinearConstraint or a dict, not {given!r}"
+            )
+    return Constraints((np.vstack(matrices), np.concatenate(limits)), outputs)
+
+
+def _limits(constraint: Any, name: str) -> tuple[Array, Array]:
+    lower, upper = np.broadcast_arrays(
+        *(np.ravel(end).astype(float) for end in (constraint.lb, constraint.ub))
+    )
+    if not (lower <= upper).all():
+        raise ValueError(f"{name} has a lower limit above its upper one, or a NaN")
+    return lower, upper
+
+
+def _from_dict(given: Mapping[str, Any], name: str, equality_tol: float) -> TwoSided:
+    for key in given:
+        if key not in ("type", "fun", "args", "jac"):
+            raise ValueError(f"{name}: {unknown_name('key', str(key), ('type', 'fun', 'args', 'jac'))}")
+    kind = str(given.get("type")).lower()
+    if kind not in ("eq", "ineq"):
+        raise ValueError(f"{name}: {unknown_name('type', kind, ('eq', 'ineq'))}")
+    if not callable(given.get("fun")):
+        raise ValueError(f"{name} needs a function under 'fun'")
+    upper = np.array([0.0 if kind == "eq" else np.inf])
+    return TwoSided(given["fun"], np.zeros(1), upper, equality_tol, tuple(given.get("args", ())))

@@ -1,0 +1,208 @@
+"""Turning a start, bounds and grids, as users give them, into one validated `Problem`."""
+
+import inspect
+import operator
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from madssearch.arrays import Array
+from madssearch.exchange import FAILURE_MAGNITUDE
+from madssearch.problem import Problem, round_to_grid
+
+MOST_VARIABLES = 1000
+# NOMAD's rule for the first frame: a tenth of the range, or of the start where a bound is open.
+_FIRST_STEP_SHARE = 0.1
+
+
+def make_problem(
+    x0: Any,
+    bounds: Any = None,
+    *,
+    integrality: Any = None,
+    granularity: Any = None,
+    unrelaxable: Any = (),
+    linear: tuple[Array, Array] | None = None,
+    scale: Any = None,
+    seed: int = 0,
+) -> Problem:
+    """`x0` is a point, rows of points, or None. `scale` gives first frame sizes; NaN keeps our choice."""
+    starts = None if x0 is None else _read_starts(x0)
+    n = count_variables(x0, bounds)
+    lower, upper = _read_bounds(bounds, n)
+    steps = _read_grid(integrality, granularity, n)
+    lower, upper = _tighten_to_grid(lower, upper, steps)
+    given = _design(lower, upper, seed) if starts is None else starts
+    inside = np.clip(round_to_grid(given, steps), lower, upper)
+    matrix, limit = (np.empty((0, n)), np.empty(0)) if linear is None else linear
+    problem = Problem(
+        starts=inside,
+        lower=lower,
+        upper=upper,
+        granularity=steps,
+        scale=_choose_scale(inside[0], lower, upper, steps, scale),
+        linear_matrix=matrix,
+        linear_limit=limit,
+        unrelaxable=_read_indices(unrelaxable),
+    )
+    valid = np.array([x if problem.meets_linear(x) else _nearest_linear(problem, x) for x in inside])
+    # The tolerance lets 4095.1 pass as a multiple of 0.1, in single precision too.
+    if starts is not None and (np.abs(valid - starts) > 1e-7 * np.abs(starts) + 1e-9 * problem.scale).any():
+        warn(f"x0 breaks its bounds, grid or linear constraints; it was moved to {valid.squeeze().tolist()}")
+    return replace(problem, starts=valid)
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the user's program, however deep the call is."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and Path(frame.f_code.co_filename).is_relative_to(Path(__file__).parents[1]):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, stacklevel=level)
+
+
+def count_variables(x0: Any, bounds: Any) -> int:
+    if x0 is None and bounds is None:
+        raise ValueError("give x0, or finite bounds to choose a start in")
+    n = _read_starts(x0).shape[1] if x0 is not None else _bound_arrays(bounds)[0].size
+    if not 0 < n <= MOST_VARIABLES:
+        raise ValueError(f"the problem has {n} variables; madssearch takes from 1 to {MOST_VARIABLES:,}")
+    return int(n)
+
+
+def per_variable(name: str, given: Any, n: int) -> Array:
+    """One number for all variables, or one for each."""
+    values = _numbers(name, given)
+    if values.shape not in ((), (n,)):
+        raise ValueError(f"{name} has {values.size} entries, but there are {n} variables")
+    return np.broadcast_to(values, n).copy()
+
+
+def _numbers(name: str, given: Any) -> Array:
+    try:
+        return np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must hold real numbers, not {given!r:.200}") from None
+
+
+def _read_starts(x0: Any) -> Array:
+    starts = np.atleast_2d(_numbers("x0", x0))
+    if starts.ndim > 2 or not np.isfinite(starts).all():
+        raise ValueError(f"x0 must be a vector of finite numbers, with no NaN; it is {x0!r:.200}")
+    return starts
+
+
+def _bound_arrays(bounds: Any) -> tuple[Array, Array]:
+    if isinstance(bounds, Bounds):
+        pairs = list(zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True))
+    else:
+        pairs = list(bounds) if np.iterable(bounds) else [None]
+    if len(pairs) == 2 and not any(map(np.iterable, pairs)):
+        pairs = [tuple(pairs)]
+    if not all(np.iterable(pair) and len(pair) == 2 for pair in pairs):
+        raise ValueError("bounds must be SciPy's Bounds, or one (lower, upper) pair for each variable")
+    lower = _numbers("bounds", [-np.inf if low is None else low for low, _ in pairs])
+    upper = _numbers("bounds", [np.inf if high is None else high for _, high in pairs])
+    return lower, upper
+
+
+def _read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
+    lower, upper = _bound_arrays(Bounds() if bounds is None else bounds)
+    if lower.size == 1 and (bounds is None or isinstance(bounds, Bounds)):
+        lower, upper = np.repeat(lower, n), np.repeat(upper, n)
+    if lower.size != n:
+        raise ValueError(f"bounds has {lower.size} pairs, but x0 has {n} variables")
+    for i in np.flatnonzero(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)):
+        raise ValueError(
+            f"bounds[{i}] is ({lower[i]}, {upper[i]}): the lower bound must not be above the upper"
+        )
+    # Many codes write 1e20 for an open bound.
+    lower[(lower <= -FAILURE_MAGNITUDE) & (lower < upper)] = -np.inf
+    upper[(upper >= FAILURE_MAGNITUDE) & (lower < upper)] = np.inf
+    return lower, upper
+
+
+def _read_grid(integrality: Any, granularity: Any, n: int) -> Array:
+    steps = per_variable("granularity", 0 if granularity is None else granularity, n)
+    if not (np.isfinite(steps) & (steps >= 0)).all():
+        raise ValueError(f"granularity must be 0 or a positive step for each variable, not {steps.tolist()}")
+    mask = per_variable("integrality", 0 if integrality is None else integrality, n)
+    if not np.isin(mask, (0, 1)).all():
+        raise ValueError(f"integrality must be a mask of True and False, not {mask.tolist()}")
+    for i in np.flatnonzero((mask == 1) & (steps % 1 != 0)):
+        raise ValueError(f"variable {i} is an integer by integrality, but its granularity is {steps[i]}")
+    return np.where(mask == 1, np.maximum(steps, 1), steps)
+
+
+def _tighten_to_grid(lower: Array, upper: Array, steps: Array) -> tuple[Array, Array]:
+    ends = []
+    for bound, inward in ((lower, 1), (upper, -1)):
+        finite = np.where(np.isfinite(bound), bound, 0.0)
+        nearest = round_to_grid(finite, steps)
+        outside = inward * (finite - nearest) > 1e-9 * steps
+        on_grid = round_to_grid(nearest + inward * steps * outside, steps)
+        # A bound within rounding of the grid still binds exactly.
+        ends.append(np.clip(np.where(np.isfinite(bound), on_grid, bound), lower, upper))
+        for i in np.flatnonzero(np.isfinite(bound) & (np.abs(ends[-1] - on_grid) > 1e-9 * steps)):
+            raise ValueError(
+                f"bounds[{i}] is ({lower[i]}, {upper[i]}), which holds no multiple of {steps[i]}"
+            )
+    return ends[0], ends[1]
+
+
+def _read_indices(unrelaxable: Any) -> tuple[int, ...]:
+    given = [] if unrelaxable is None else list(unrelaxable) if np.iterable(unrelaxable) else [unrelaxable]
+    if not all(isinstance(i, int | np.integer) and not isinstance(i, bool) and i >= 0 for i in given):
+        raise ValueError(f"unrelaxable must list indices into c, counted from 0, not {unrelaxable!r}")
+    return tuple(sorted({operator.index(i) for i in given}))
+
+
+def _design(lower: Array, upper: Array, seed: int) -> Array:
+    """The centre of the box, then a Latin hypercube of n + 1 points."""
+    from scipy.stats import qmc
+
+    for i in np.flatnonzero(~np.isfinite(upper - lower)):
+        raise ValueError(f"without x0 every variable needs finite bounds, but bounds[{i}] is open")
+    shares = qmc.LatinHypercube(lower.size, rng=np.random.default_rng(seed)).random(lower.size + 1)
+    return lower + np.vstack([np.full(lower.size, 0.5), shares]) * (upper - lower)
+
+
+def _choose_scale(start: Array, lower: Array, upper: Array, steps: Array, given: Any) -> Array:
+    width = upper - lower
+    room = np.minimum(start - lower, upper - start)
+    size = np.maximum(np.abs(start), np.where(np.isfinite(room), room, 0))
+    # A start of 0 says nothing about an open variable, so its first step is 1, as in NOMAD.
+    scale = _FIRST_STEP_SHARE * np.where(np.isfinite(width), width, np.where(size > 0, size, 10.0))
+    if given is not None:
+        wanted = per_variable("the initial frame size", given, start.size)
+        if (wanted <= 0).any() or np.isinf(wanted).any():
+            raise ValueError(f"the initial frame size must be positive, not {wanted.tolist()}")
+        scale = np.where(np.isnan(wanted), scale, np.minimum(wanted, width))
+    return np.where(width > 0, np.maximum(scale, steps), 1.0)
+
+
+def _nearest_linear(problem: Problem, x: Array) -> Array:
+    """The valid point that is nearest to x in the scaled 1-norm."""
+    n, granular = problem.n, problem.granularity > 0
+    unit = np.where(granular, problem.granularity, problem.scale)
+    rows = problem.linear_matrix * unit
+    norms = np.maximum(np.abs(rows).max(axis=1), np.finfo(float).tiny)
+    slack = (problem.linear_limit - problem.linear_matrix @ x) / norms
+    # The variables are the steps up, then the steps down. The solver's own tolerance may call for a margin.
+    for margin in (0.0, 1e-12, 1e-6):
+        solution = milp(
+            np.tile(unit / problem.scale, 2),
+            constraints=LinearConstraint(np.hstack([rows, -rows]) / norms[:, None], ub=slack - margin),
+            integrality=np.tile(granular, 2),
+            bounds=Bounds(
+                0, np.concatenate([problem.upper - x, x - problem.lower]) / np.tile(unit, 2) + 1e-9
+            ),
+        )
+        if solution.x is not None:
+            point = problem.snap(x + (solution.x[:n] - solution.x[n:]) * unit)
+            if problem.meets_linear(point):
+                return point
+    raise ValueError("no point inside the bounds meets the linear constraints")

@@ -1,0 +1,181 @@
+"""`minimize`: the main way in."""
+
+import contextlib
+import inspect
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from madssearch.errors import unknown_name
+from madssearch.evaluation.assemble import open_evaluator, worker_count
+from madssearch.evaluation.function import FunctionBlackbox
+from madssearch.frontends.constraints import read_constraints
+from madssearch.frontends.driver import solve
+from madssearch.frontends.inputs import count_variables, make_problem
+from madssearch.frontends.options import make_settings, read_flag, read_seed
+from madssearch.mads.loop import IterationHook
+from madssearch.mads.run import Observer, Run, Stop
+from madssearch.result import Status
+from madssearch.state import Search
+
+
+def minimize(
+    fun: Callable[..., Any],
+    x0: ArrayLike | None = None,
+    args: Any = (),
+    *,
+    bounds: Any = None,
+    constraints: Any = (),
+    equality_tol: float = 1e-6,
+    unrelaxable: Iterable[int] = (),
+    integrality: ArrayLike | None = None,
+    granularity: ArrayLike | None = None,
+    search: str | Search | Sequence[str | Search] | None = "auto",
+    order_poll: bool = True,
+    max_evals: int | None = None,
+    max_time: float | None = None,
+    f_target: float | None = None,
+    xtol: ArrayLike | None = None,
+    seed: int | None = 0,
+    on_error: str = "raise",
+    workers: int | Executor | None = None,
+    batch_size: int | None = None,
+    asynchronous: bool = False,
+    journal: str | os.PathLike[str] | None = None,
+    initial: Any = None,
+    callback: Callable[[OptimizeResult], Any] | None = None,
+    progress: bool = False,
+    nomad: str | Sequence[str] | None = None,
+    **unknown: object,
+) -> OptimizeResult:
+    """Minimise f(x) subject to every c(x) ≤ 0, without derivatives.
+
+    Parameters
+    ----------
+    fun
+        `fun(x, *args)` returns f, or `(f, c)`. None, NaN, infinity or 1e20 mark a failed evaluation.
+    x0
+        A start, or rows of starts. Without one, a small design inside the bounds is used.
+    bounds
+        SciPy's `Bounds`, or (lower, upper) pairs in which None is open. They are never broken.
+    constraints, equality_tol
+        SciPy's constraint objects and dicts. No point that breaks a linear inequality is evaluated.
+    unrelaxable
+        Indices into c of pass/fail constraints; the others may be violated on the way.
+    integrality, granularity
+        A mask of integer variables; the step of each variable, 0 if continuous.
+    search
+        "auto", "ensemble", "quadratic", "kriging", "rbf", "global-local", "sparse-grid", "none", a search
+        object, a function of a `SearchState`, or a list of these to try in order.
+    order_poll
+        Evaluate the poll points best predicted first.
+    max_evals, max_time, f_target, xtol
+        Stop after so many evaluations or seconds, at a feasible point this good, or at a frame this small.
+    seed
+        The same seed gives the same run; None draws one.
+    on_error
+        "raise" lets an exception in `fun` through; "fail" counts it as a failed evaluation.
+    workers, batch_size, asynchronous
+        A number of processes or an `Executor`; points per batch; whether to go on without waiting for all.
+    journal, initial
+        A file that receives every evaluation and resumes the run; evaluations made earlier.
+    callback, progress
+        Called with the result so far after each iteration, and may raise `StopIteration`; a progress bar.
+    nomad
+        NOMAD parameter lines for the poll.
+
+    Returns
+    -------
+    OptimizeResult
+        With `x`, `fun`, `constr`, `maxcv`, `success`, `status`, `message`, `nfev`, `nit` and `history`.
+        An exception that ends the run, Ctrl-C included, carries the same in its `result` attribute.
+    """
+    refuse_unknown(unknown, minimize)
+    if not callable(fun):
+        raise TypeError(f"fun must be callable, not {fun!r}")
+    if on_error not in ("raise", "fail"):
+        raise ValueError(unknown_name("on_error", str(on_error), ("raise", "fail")))
+    if read_flag("asynchronous", asynchronous) and batch_size not in (None, 1):
+        raise ValueError("an asynchronous run has no batches: leave out batch_size")
+    seed = read_seed(seed)
+    known = read_constraints(constraints, count_variables(x0, bounds), equality_tol)
+    problem = make_problem(
+        x0,
+        bounds,
+        integrality=integrality,
+        granularity=granularity,
+        unrelaxable=unrelaxable,
+        linear=known.linear,
+        seed=seed,
+    )
+    settings = make_settings(
+        problem,
+        search=search,
+        order_poll=order_poll,
+        max_evals=max_evals,
+        max_time=max_time,
+        f_target=f_target,
+        xtol=xtol,
+        seed=seed,
+        batch_size=(1 if asynchronous else worker_count(workers)) if batch_size is None else batch_size,
+        initial=initial,
+        nomad=nomad,
+    )
+    hook = None if callback is None else _calling_back(callback)
+    arguments = args if isinstance(args, tuple) else (args,)
+    blackbox = FunctionBlackbox(fun, arguments, known.outputs, errors_fail=on_error == "fail")
+    with contextlib.ExitStack() as stack:
+        observers: list[Observer] = []
+        evaluator = open_evaluator(
+            blackbox, problem, workers=workers, journal=journal, asynchronous=asynchronous
+        )
+        return solve(problem, settings, evaluator, observers, hook)
+
+
+# What SciPy and other solvers call our options, where the spelling is too far off to guess from.
+_OTHER_NAMES = {
+    "maxfev": "max_evals",
+    "maxiter": "max_evals",
+    "budget": "max_evals",
+    "tol": "xtol",
+    "disp": "progress",
+    "verbose": "progress",
+    "method": "search",
+    "n_jobs": "workers",
+    "random_state": "seed",
+    "rng": "seed",
+}
+
+
+def refuse_unknown(unknown: Mapping[str, object], function: Callable[..., Any]) -> None:
+    valid = [name for name in inspect.signature(function).parameters if name not in ("self", "unknown")]
+    for name in unknown:
+        meant = _OTHER_NAMES.get(name)
+        hint = f"unknown option {name!r}; did you mean {meant!r}?"
+        raise TypeError(hint if meant in valid else unknown_name("option", name, valid))
+
+
+def _calling_back(callback: Callable[..., Any]) -> IterationHook:
+    if not callable(callback):
+        raise TypeError(f"callback must be callable, not {callback!r}")
+    by_name = takes_intermediate_result(callback)
+
+    def hook(run: Run) -> None:
+        try:
+            callback(intermediate_result=run.result()) if by_name else callback(run.result())
+        except StopIteration:
+            raise Stop(Status.CALLBACK) from None
+
+    return hook
+
+
+def takes_intermediate_result(callback: Callable[..., Any]) -> bool:
+    """SciPy's test for its newer kind of callback."""
+    try:
+        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except ValueError:
+        return False

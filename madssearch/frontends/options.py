@@ -1,0 +1,120 @@
+"""Turning the options of `minimize` into validated `Settings`."""
+
+import numbers
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from madssearch.evaluation.function import read_outputs
+from madssearch.evaluation.journal_format import read_journal
+from madssearch.exchange import Evaluation, Outputs
+from madssearch.frontends.inputs import per_variable, warn
+from madssearch.mads.settings import Settings
+from madssearch.problem import Problem
+from madssearch.searches.registry import choose_order, make_searches
+
+
+def make_settings(
+    problem: Problem,
+    *,
+    search: Any = "auto",
+    order_poll: bool = True,
+    max_evals: int | None = None,
+    max_time: float | None = None,
+    f_target: float | None = None,
+    xtol: Any = None,
+    seed: int = 0,
+    batch_size: int = 1,
+    initial: Any = None,
+    nomad: str | Sequence[str] | None = None,
+) -> Settings:
+    searches = make_searches(search, problem)
+    if max_time is not None and not (isinstance(max_time, numbers.Real) and float(max_time) > 0):
+        raise ValueError(f"max_time must be a positive number of seconds, not {max_time!r}")
+    if f_target is not None and not (isinstance(f_target, numbers.Real) and not np.isnan(float(f_target))):
+        raise ValueError(f"f_target must be a number, not {f_target!r}")
+    tolerance = None if xtol is None else per_variable("xtol", xtol, problem.n)
+    if tolerance is not None and not (tolerance >= 0).all():
+        raise ValueError(f"xtol must not be negative, but is {xtol!r}")
+    lines = [nomad] if isinstance(nomad, str) else list(nomad or ())
+    if not all(isinstance(line, str) for line in lines):
+        raise TypeError(f"nomad must be parameter lines such as 'DIRECTION_TYPE ORTHO 2N', not {nomad!r}")
+    return Settings(
+        searches=searches,
+        order=choose_order(searches) if read_flag("order_poll", order_poll) else None,
+        nomad_lines=[line for text in lines for line in text.splitlines()],
+        max_evals=None if max_evals is None else read_count("max_evals", max_evals),
+        max_time=None if max_time == np.inf else max_time,
+        f_target=-np.inf if f_target is None else float(f_target),
+        xtol=tolerance,
+        seed=seed,
+        batch_size=read_count("batch_size", batch_size),
+        initial=read_initial(initial, problem),
+    )
+
+
+def read_flag(name: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def read_count(name: str, value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value).is_integer():
+        raise ValueError(f"{name} must be a whole number, not {value!r}")
+    if float(value) < 1:
+        raise ValueError(f"{name} must be at least 1, not {value!r}")
+    return int(float(value))
+
+
+def read_seed(seed: Any) -> int:
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**63))
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise ValueError(f"seed must be a whole number from 0, a NumPy Generator or None, not {seed!r}")
+    return int(seed)
+
+
+def read_initial(initial: Any, problem: Problem) -> list[Evaluation]:
+    """Read a result, a history, a journal, `(X, f)`, `(X, f, c)`, or a list of `(x, what fun returned)`."""
+    if initial is None:
+        return []
+    if isinstance(initial, str | os.PathLike):
+        initial = read_journal(initial)
+    try:
+        evaluations = _as_evaluations(getattr(initial, "history", initial))
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            "initial must be a result, a history, a journal, arrays (X, f) or (X, f, c) with a row a point, "
+            f"or a list of (x, what fun returned): {error}"
+        ) from None
+    for evaluation in evaluations:
+        if evaluation.x.shape != (problem.n,) or not np.isfinite(evaluation.x).all():
+            raise ValueError(
+                f"initial holds {evaluation.x.tolist()}, which is not {problem.n} finite numbers"
+            )
+    valid = [
+        evaluation
+        for evaluation in evaluations
+        if problem.key(problem.snap(evaluation.x)) == problem.key(evaluation.x)
+        and problem.meets_linear(evaluation.x)
+    ]
+    if len(valid) < len(evaluations):
+        left_out = len(evaluations) - len(valid)
+        warn(f"initial: {left_out} points break the bounds, grid or linear constraints and are left out")
+    return [Evaluation(problem.snap(evaluation.x), evaluation.outputs, "initial") for evaluation in valid]
+
+
+def _as_evaluations(initial: Any) -> list[Evaluation]:
+    if hasattr(initial, "seconds"):
+        rows = zip(initial.x, initial.f, initial.c, initial.seconds, strict=True)
+        return [Evaluation(np.array(x), Outputs(f, np.array(c), seconds), "") for x, f, c, seconds in rows]
+    if isinstance(initial, tuple) and len(initial) in (2, 3):
+        points, f, *c = initial
+        initial = zip(points, zip(f, *c, strict=True) if c else f, strict=True)
+    items = list(initial)
+    if all(isinstance(item, Evaluation) for item in items):
+        return items
+    return [Evaluation(np.array(x, dtype=float, ndmin=1), read_outputs(outputs), "") for x, outputs in items]

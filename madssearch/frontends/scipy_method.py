@@ -1,0 +1,43 @@
+"""madssearch as a method of `scipy.optimize.minimize`."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from madssearch.frontends.inputs import warn
+from madssearch.frontends.minimize import minimize, takes_intermediate_result
+
+_SCIPY_NAMES = {"maxfev": "max_evals", "tol": "xtol", "disp": "progress"}
+
+
+def scipy_method(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    args: Any = (),
+    *,
+    callback: Callable[..., Any] | None = None,
+    **options: Any,
+) -> OptimizeResult:
+    """Pass this as `method`. The `options` are the keywords of `madssearch.minimize`.
+
+    SciPy's `maxfev`, `maxiter`, `tol` and `disp` work too, and so do both its kinds of callback.
+    """
+    for name in ("jac", "hess", "hessp"):
+        if options.pop(name, None) is not None:
+            warn(f"madssearch uses no derivatives, so {name} is ignored")
+    for theirs, ours in _SCIPY_NAMES.items():
+        if theirs in options:
+            options.setdefault(ours, options.pop(theirs))
+    most_iterations = options.pop("maxiter", None)
+
+    def after_iteration(result: OptimizeResult) -> None:
+        if callback is not None and takes_intermediate_result(callback):
+            callback(intermediate_result=result)
+        elif callback is not None:
+            callback(result.x)
+        if most_iterations is not None and result.nit >= most_iterations:
+            raise StopIteration
+
+    return minimize(fun, x0, args, callback=after_iteration, **options)

@@ -1,0 +1,113 @@
+"""The incumbents: Audet and Dennis, "A progressive barrier for derivative-free nonlinear programming".
+
+NOMAD updates the barrier in a poll. This class carries it between polls and enters search points.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from madssearch.arrays import Array
+from madssearch.history import History
+
+
+class Barrier:
+    """Rows of the history: the best feasible one, and the undominated infeasible ones by rising h.
+
+    Until some point meets the unrelaxable constraints, `blocked` is the one that comes closest.
+    """
+
+    def __init__(self, history: History, unrelaxable: Sequence[int]) -> None:
+        self._history = history
+        self._unrelaxable = list(unrelaxable)
+        self._scale_settled = False
+        self.constraint_scale: Array = np.empty(0)
+        self.clear()
+
+    def clear(self) -> None:
+        self.feasible: int | None = None
+        self.infeasible: list[int] = []
+        self.blocked: int | None = None
+
+    @property
+    def rows(self) -> list[int]:
+        """Every row held, the incumbent first."""
+        return [row for row in (self.feasible, *self.infeasible, self.blocked) if row is not None]
+
+    def h(self, row: int) -> float:
+        return float((np.maximum(self._history.c[row] / self.constraint_scale, 0) ** 2).sum())
+
+    def unrelaxable_h(self, row: int) -> float:
+        if not self._unrelaxable:
+            return 0.0
+        scaled = (self._history.c[row] / self.constraint_scale)[self._unrelaxable]
+        return float(np.maximum(scaled, 0).sum())
+
+    def observe(self) -> None:
+        """Scale each constraint by its typical size, so that its units do not weigh in h.
+
+        The scales come from the first points and then stay, as the convergence result needs a fixed h.
+        """
+        if self._scale_settled:
+            return
+        sizes = np.abs(self._history.c[~self._history.failed])
+        self._scale_settled = len(sizes) > 2 * self._history.x.shape[1]
+        ordered, nonzero = np.sort(sizes, axis=0), np.count_nonzero(sizes, axis=0)
+        if len(sizes):
+            median = ordered[len(sizes) - 1 - nonzero // 2, np.arange(sizes.shape[1])]
+            self.constraint_scale = np.where(median > 1e-100, median, 1.0)
+
+    def offer(self, row: int) -> bool:
+        """Enter a point that NOMAD did not ask for, and say whether it is the new incumbent.
+
+        An infeasible point enters only with the least h so far, and then h_max drops to it. Keeping every
+        undominated search point would cost one poll apiece, as NOMAD retires one in each iteration.
+        """
+        history = self._history
+        if history.failed[row]:
+            return False
+        if self.unrelaxable_h(row) > 0:
+            if not self.rows or self._closer_than_blocked(row):
+                self.blocked = row
+                return True
+            return False
+        self.blocked = None
+        if history.maxcv[row] == 0:
+            if self.feasible is None or history.f[row] < history.f[self.feasible]:
+                self.feasible = row
+                return True
+        elif not self.infeasible or self._h_then_f(row) < self._h_then_f(self.infeasible[0]):
+            self.infeasible = [row]
+            return self.feasible is None
+        return False
+
+    def dominates(self, row: int) -> bool:
+        """NOMAD's full success, which ends a poll."""
+        history = self._history
+        if history.failed[row]:
+            return False
+        if self.blocked is not None or self.unrelaxable_h(row) > 0:
+            return self._closer_than_blocked(row)
+        if history.maxcv[row] == 0:
+            return self.feasible is None or bool(history.f[row] < history.f[self.feasible])
+        if not self.infeasible:
+            return False
+        (h, f), (h_held, f_held) = self._h_then_f(row), self._h_then_f(self.infeasible[-1])
+        return h <= h_held and f <= f_held and (h, f) != (h_held, f_held)
+
+    def adopt(self, rows: Sequence[int]) -> None:
+        """Take over the barrier that NOMAD holds after a poll."""
+        self.infeasible = []
+        relaxed = [row for row in rows if self._history.maxcv[row] > 0]
+        for row in sorted(relaxed, key=self._h_then_f):
+            if not self.infeasible or self._history.f[row] < self._history.f[self.infeasible[-1]]:
+                self.infeasible.append(row)
+        for row in rows:
+            if self._history.maxcv[row] == 0:
+                self.offer(row)
+
+    def _closer_than_blocked(self, row: int) -> bool:
+        return self.blocked is not None and self.unrelaxable_h(row) < self.unrelaxable_h(self.blocked)
+
+    def _h_then_f(self, row: int) -> tuple[float, float]:
+        return self.h(row), float(self._history.f[row])

@@ -1,0 +1,90 @@
+"""NOMAD's mesh: Audet, Le Digabel and Tribes, "The mesh adaptive direct search algorithm for granular and
+discrete variables". A frame size is a·10^b units with a in {1, 2, 5}, stored as the level 3b + {0, 1, 2}.
+"""
+
+import numpy as np
+
+from madssearch.arrays import Array, Indices
+from madssearch.problem import Problem
+
+_MANTISSAS = np.array([1.0, 2.0, 5.0])
+# The mesh starts this many decades finer than the frame, so that search points lose little to rounding.
+_HEAD_START = 3
+# Below 1e-13 of its scale a step no longer makes a new point; far above it, NOMAD's numbers overflow.
+_LOWEST_LEVEL, _HIGHEST_LEVEL = -39, 45
+# NOMAD's ANISOTROPY_FACTOR: a success enlarges the frame of a variable that moved this share of it.
+_ANISOTROPY = 0.1
+# A search may shrink the frame to a thousandth of that of the last failed poll. Some such floor is what
+# keeps MADS's convergence result; see docs/method.md.
+_LEVELS_BELOW_FAILED_POLL = 9
+# The default xtol, in units of the first frame.
+_CONVERGED_FRAME = 1e-8
+
+
+def size_of(level: Indices) -> Array:
+    size: Array = _MANTISSAS[level % 3] * 10.0 ** (level // 3)
+    return size
+
+
+def level_of(size: Array) -> Indices:
+    """The nearest level. 1, 2, 5 and 10 are close enough to thirds of a decade."""
+    return np.round(3 * np.log10(np.maximum(size, 1e-300))).astype(np.intp)
+
+
+class Mesh:
+    """Frame and mesh sizes of every variable, in the user's units. Both are 0 for a fixed variable."""
+
+    def __init__(self, problem: Problem, xtol: Array | None = None) -> None:
+        self._problem = problem
+        self._is_free = problem.lower < problem.upper
+        self._xtol = _CONVERGED_FRAME * problem.scale if xtol is None else xtol
+        self.granular = problem.granularity > 0
+        self.unit = np.where(self.granular, problem.granularity, problem.scale)
+        self._lowest = np.where(self.granular, 0, _LOWEST_LEVEL)
+        self._first_level = np.maximum(level_of(problem.scale / self.unit), self._lowest)
+        self.anchor = self._first_level // 3 + _HEAD_START
+        """NOMAD's b0: the decade in which mesh and frame would be equal."""
+        self.reset()
+
+    @property
+    def frame_size(self) -> Array:
+        return np.where(self._is_free, self.unit * size_of(self.level), 0.0)
+
+    @property
+    def mesh_size(self) -> Array:
+        decade = self.level // 3
+        size = 10.0 ** (decade - np.abs(decade - self.anchor))
+        return np.where(self._is_free, self.unit * np.where(self.granular, np.maximum(size, 1), size), 0.0)
+
+    @property
+    def collapsed(self) -> bool:
+        small = (self.frame_size < self._xtol) | (self.level <= self._lowest)
+        return bool(small[self._is_free].all())
+
+    def reset(self, frame_size: Array | None = None) -> None:
+        self.set_level(self._first_level if frame_size is None else level_of(frame_size / self.unit))
+        self.note_failed_poll()
+
+    def set_level(self, level: Indices) -> None:
+        self.level: Indices = np.clip(level, self._lowest, _HIGHEST_LEVEL)
+
+    def note_failed_poll(self) -> None:
+        self._floor = self.level - _LEVELS_BELOW_FAILED_POLL
+
+    def enlarge(self, step: Array) -> None:
+        """NOMAD's update after a success, for the search successes that it never sees."""
+        self.set_level(self.level + (np.abs(step) > _ANISOTROPY * self.frame_size))
+
+    def resize(self, frame_size: Array, *, may_grow: bool) -> None:
+        wanted = np.maximum(level_of(frame_size / self.unit), np.minimum(self._floor, self.level))
+        self.set_level(wanted if may_grow else np.minimum(wanted, self.level))
+
+    def project(self, points: Array, centre: Array) -> Array:
+        """The nearest points of the mesh around `centre` that lie inside the bounds."""
+        problem = self._problem
+        size = np.where(self._is_free, self.mesh_size, 1.0)
+        # The allowance keeps a bound that is on the mesh from being lost to rounding.
+        fewest = np.ceil((problem.lower - centre) / size - 1e-9)
+        most = np.floor((problem.upper - centre) / size + 1e-9)
+        steps = np.clip(np.round((points - centre) / size), fewest, most)
+        return problem.snap(centre + steps * size)

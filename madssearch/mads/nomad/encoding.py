@@ -1,0 +1,86 @@
+"""The numbers that NOMAD sees in one iteration.
+
+NOMAD compares with an absolute tolerance of 1e-13 and stops at a mesh of that size. So each iteration is
+shown the problem anew, centred on the incumbent and magnified. No comparison changes its result.
+"""
+
+import numpy as np
+
+from madssearch.arrays import Array, Indices
+from madssearch.history import History
+from madssearch.mads.barrier import Barrier
+from madssearch.mads.mesh import Mesh, level_of, size_of
+from madssearch.problem import Problem
+
+# NOMAD rounds directions to at most this many decimals of the frame: a subset of any finer mesh of ours.
+_FINEST_DECADES = 10
+# Outputs are magnified until a difference in the last digit of a double exceeds NOMAD's tolerance.
+_MAGNIFICATION = 1e4
+# What NOMAD is shown for the smallest gain or violation; its square is still above the tolerance.
+_VISIBLE = 1e-5
+
+
+class Coordinates:
+    """Free variables from the incumbent: in grid steps, or in the power of ten of the current frame."""
+
+    def __init__(self, problem: Problem, mesh: Mesh, centre: Array) -> None:
+        self._problem, self._centre, self._free = problem, centre, problem.free
+        self._level = mesh.level
+        self.granular = mesh.granular[self._free]
+        level, anchor = mesh.level[self._free], mesh.anchor[self._free]
+        self._decades = np.where(self.granular, 0, level // 3)
+        self._unit = mesh.unit[self._free] * 10.0**self._decades
+        apart = np.minimum(np.abs(anchor - level // 3), _FINEST_DECADES)
+        self.frame = size_of(level - 3 * self._decades)
+        self.mesh = np.where(self.granular, np.round(mesh.mesh_size[self._free] / self._unit), 10.0**-apart)
+        self.initial_frame = 10.0 ** np.where(self.granular, anchor, apart)
+
+    def encode(self, points: Array) -> Array:
+        encoded = (points - self._centre)[..., self._free] / self._unit
+        return np.where(self.granular, np.round(encoded), encoded)
+
+    def decode(self, encoded: Array) -> Array:
+        problem = self._problem
+        points = np.tile(self._centre, (len(encoded), 1))
+        points[:, self._free] += encoded * self._unit
+        # A point that NOMAD put on a bound comes back a rounding error away from it.
+        near = np.zeros(problem.n)
+        near[self._free] = 1e-12 * self._unit
+        for bound in (problem.lower, problem.upper):
+            points = np.where((np.abs(points - bound) <= near) & (points != self._centre), bound, points)
+        return problem.snap(points)
+
+    def decode_frame(self, frame: Array) -> Indices:
+        level = self._level.copy()
+        level[self._free] = level_of(frame) + 3 * self._decades
+        return level
+
+
+class OutputTexts:
+    """A row's outputs as NOMAD reads them. The last is the row itself, by which we know it again."""
+
+    def __init__(self, history: History, barrier: Barrier) -> None:
+        self._history, self._barrier = history, barrier
+        # While no point meets the unrelaxable constraints, NOMAD minimises their violation alone.
+        self._blocked = barrier.blocked is not None
+        self._reference = self._objective(barrier.rows[0])
+        sizes = np.abs(history.f[np.abs(history.f) > 0]) if self._reference == 0 else [abs(self._reference)]
+        self.f_unit = max(min(sizes, default=1.0), 1e-100) / _MAGNIFICATION
+        h = barrier.h(barrier.infeasible[-1]) if barrier.infeasible else 1.0
+        self._c_unit = barrier.constraint_scale * max(np.sqrt(h), 1e-30) / _MAGNIFICATION
+        self.types = " ".join(["OBJ", *["PB"] * (0 if self._blocked else history.c.shape[1]), "EXTRA_O"])
+
+    def text(self, row: int | None) -> str:
+        """Empty for a point that NOMAD should treat as failed."""
+        history = self._history
+        if row is None or history.failed[row] or (not self._blocked and self._barrier.unrelaxable_h(row) > 0):
+            return ""
+        gain = self._objective(row) - self._reference
+        values = [float(gain / self.f_unit + np.sign(gain) * _VISIBLE)]
+        if not self._blocked:
+            c = np.clip(history.c[row] / self._c_unit, -1e150, 1e150)
+            values += np.where(history.c[row] > 0, np.maximum(c, _VISIBLE), c).tolist()
+        return " ".join(map(repr, [*values, int(row)]))
+
+    def _objective(self, row: int) -> float:
+        return self._barrier.unrelaxable_h(row) if self._blocked else float(self._history.f[row])

@@ -1,0 +1,187 @@
+"""The state of a run, and the one place where evaluations are requested, counted and recorded."""
+
+import time
+from collections.abc import Callable, Generator, Sequence
+from typing import TypeVar
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from madssearch.arrays import Array, Mask
+from madssearch.exchange import Evaluation, Reply, Request
+from madssearch.history import History, append
+from madssearch.mads.barrier import Barrier
+from madssearch.mads.mesh import Mesh
+from madssearch.mads.settings import Settings
+from madssearch.problem import Problem
+from madssearch.result import Status, make_result
+from madssearch.state import SearchState
+
+T = TypeVar("T")
+Steps = Generator[Request, Reply, T]
+"""A part of the loop: it yields requests, is sent their replies, and returns a T."""
+
+Observer = Callable[["Run", Evaluation], None]
+
+# Without any limit from the user, a run that does not converge ends after this many (n + 1) evaluations.
+_DEFAULT_BUDGET = 1000
+
+
+class Stop(Exception):
+    """Ends the loop from any depth."""
+
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+def search_name(search: object) -> str:
+    return str(getattr(search, "name", None) or getattr(search, "__name__", None) or type(search).__name__)
+
+
+class Run:
+    def __init__(self, problem: Problem, settings: Settings, observers: Sequence[Observer] = ()) -> None:
+        self.problem, self.settings = problem, settings
+        self.history = History(problem.n)
+        self.mesh = Mesh(problem, settings.xtol)
+        self.barrier = Barrier(self.history, problem.unrelaxable)
+        self.status = Status.RUNNING
+        self.best: int | None = None
+        """The row that the result reports, over all restarts."""
+        self.nfev = self.nit = self.restarts = self.first_row = 0
+        self.converged = False
+        self.budgeted = settings.max_evals is not None or settings.max_time is not None
+        self.max_evals: float = settings.max_evals or (
+            np.inf if self.budgeted else _DEFAULT_BUDGET * (problem.n + 1)
+        )
+        self.batch_size = settings.batch_size
+        streams = np.random.default_rng(settings.seed).spawn(len(settings.searches) + 2)
+        self.rng = streams[0]
+        self.search_states = [SearchState(self, stream) for stream in streams[2:]]
+        # A search that orders the poll itself does so with its own state, and so with its own models.
+        owners = zip(settings.searches, self.search_states, strict=True)
+        self.order_state = next(
+            (state for search, state in owners if search is getattr(settings.order, "__self__", None)),
+            SearchState(self, streams[1]),
+        )
+        self._observers = observers
+        self._started = time.monotonic()
+        self._rows: dict[bytes, int] = {}
+        self._running: dict[bytes, Array] = {}
+        self._unseen: list[int] = []
+        self._first_failure = ""
+
+    @property
+    def incumbent(self) -> int:
+        return self.barrier.rows[0]
+
+    @property
+    def frame_size(self) -> Array:
+        return self.mesh.frame_size
+
+    @property
+    def mesh_size(self) -> Array:
+        return self.mesh.mesh_size
+
+    @property
+    def constraint_scale(self) -> Array:
+        return self.barrier.constraint_scale
+
+    @property
+    def pending(self) -> Array:
+        return np.reshape(list(self._running.values()), (-1, self.problem.n))
+
+    def project(self, points: Array) -> Array:
+        return self.mesh.project(points, self.history.x[self.incumbent])
+
+    def row_of(self, point: Array) -> int | None:
+        return self._rows.get(self.problem.key(point))
+
+    def is_running(self, point: Array) -> bool:
+        return bool(self._running) and self.problem.key(point) in self._running
+
+    def is_new(self, points: Array) -> Mask:
+        unknown = [key not in self._rows and key not in self._running for key in self.problem.keys(points)]
+        return np.array(unknown, dtype=bool) & self.problem.meets_linear(points)
+
+    def evaluate(self, points: Array, source: str) -> Steps[None]:
+        """Request one batch, less its known points and those that the budget cannot pay for."""
+        fresh = points[self.is_new(points)]
+        distinct = list(dict(zip(self.problem.keys(fresh), fresh, strict=True)).values())
+        if distinct:
+            self.check_limits()
+            room = int(min(len(distinct), self.max_evals - self.nfev - len(self._running)))
+            self._receive((yield Request(np.array(distinct[:room]), source)))
+
+    def wait(self) -> Steps[None]:
+        """Wait for a running evaluation."""
+        self._receive((yield Request(np.empty((0, self.problem.n)), "")))
+
+    def check_limits(self) -> None:
+        settings, best = self.settings, self.best
+        if best is not None and self.history.maxcv[best] == 0 and self.history.f[best] <= settings.f_target:
+            raise Stop(Status.TARGET_REACHED)
+        if self.nfev + len(self._running) >= self.max_evals:
+            raise Stop(Status.MAX_EVALS)
+        if self.nfev and settings.max_time and time.monotonic() - self._started >= settings.max_time:
+            raise Stop(Status.MAX_TIME)
+
+    def record(self, evaluation: Evaluation, *, paid: bool = True) -> None:
+        key = self.problem.key(evaluation.x)
+        if key in self._rows:
+            # Earlier evaluations and a journal may overlap.
+            return
+        row = self._rows[key] = append(self.history, evaluation)
+        self.nfev += paid and evaluation.outputs.counted
+        self._unseen.append(row)
+        if self.history.failed[row]:
+            self._first_failure = self._first_failure or evaluation.outputs.note
+        else:
+            self._check_unrelaxable()
+            self.barrier.observe()
+            if self.best is None or self._rank(row) < self._rank(self.best):
+                self.best = row
+        if paid:
+            for observer in self._observers:
+                observer(self, evaluation)
+
+    def take_unseen(self) -> list[int]:
+        """The rows recorded since the last call, which the barrier has not met."""
+        rows, self._unseen = self._unseen, []
+        return rows
+
+    def update_barrier(self) -> bool:
+        """Offer the unseen rows to the barrier, and say whether the incumbent changed."""
+        return sum(self.barrier.offer(row) for row in self.take_unseen()) > 0
+
+    def restart(self, row: int, frame_size: Array | None) -> None:
+        self.barrier.clear()
+        self.barrier.offer(row)
+        self.mesh.reset(frame_size)
+        self.restarts += 1
+        self.first_row = len(self.history)
+
+    def result(self) -> OptimizeResult:
+        start = self.problem.starts[0]
+        return make_result(
+            self.history, self.best, start, self.status, self.nfev, self.nit, self._first_failure
+        )
+
+    def _receive(self, reply: Reply) -> None:
+        self._running = {self.problem.key(point): point for point in reply.running}
+        errors = []
+        for evaluation in reply.done:
+            try:
+                self.record(evaluation)
+            except Exception as error:
+                # The rest of the batch is paid for, so it is recorded before the error goes on.
+                errors.append(error)
+        if errors:
+            raise errors[0]
+
+    def _rank(self, row: int) -> tuple[bool, float, float]:
+        return self.barrier.unrelaxable_h(row) > 0, self.history.maxcv[row], self.history.f[row]
+
+    def _check_unrelaxable(self) -> None:
+        count, last = self.history.c.shape[1], max(self.problem.unrelaxable, default=-1)
+        if last >= count:
+            raise ValueError(f"unrelaxable names constraint {last}, but there are only {count}, from 0")

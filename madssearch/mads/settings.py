@@ -1,0 +1,31 @@
+"""The options of one run, already validated."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from madssearch.arrays import Array
+from madssearch.exchange import Evaluation
+from madssearch.state import PollOrder, Search
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Settings:
+    searches: Sequence[Search] = ()
+    order: PollOrder | None = None
+    """None keeps the poll points in NOMAD's order."""
+    opportunistic: bool = True
+    """Whether the poll stops at its first success."""
+    nomad_lines: Sequence[str] = ()
+    max_evals: int | None = None
+    max_time: float | None = None
+    max_iterations: int | None = None
+    f_target: float = -np.inf
+    """The run ends at a feasible point with f at most this; infinity stops at the first feasible point."""
+    xtol: Array | None = None
+    """The frame size of each variable, in the user's units, below which MADS has converged."""
+    seed: int = 0
+    batch_size: int = 1
+    initial: Sequence[Evaluation] = ()
+    """Evaluations made earlier, which the budget does not count."""

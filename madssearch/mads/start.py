@@ -1,0 +1,60 @@
+"""Finding a point to start from: one that does not fail and meets the unrelaxable constraints."""
+
+import numpy as np
+
+from madssearch.arrays import Array
+from madssearch.mads.run import Run, Steps, Stop
+from madssearch.result import Status
+
+# A blackbox that never works is given up after this share of the budget, or 10(n + 1) evaluations.
+_SHARE_FOR_FAILURES = 1 / 3
+_FAILURES_PER_VARIABLE = 10
+# Rounds in a row that find no new point, after which a small grid counts as used up.
+_EMPTY_ROUNDS = 20
+
+
+def evaluate_starts(run: Run) -> Steps[None]:
+    for evaluation in run.settings.initial:
+        run.record(evaluation, paid=False)
+    yield from _evaluate_all(run, run.problem.starts)
+    run.update_barrier()
+
+    patience = min(_SHARE_FOR_FAILURES * run.max_evals, _FAILURES_PER_VARIABLE * (run.problem.n + 1))
+    empty_rounds = 0
+    while not run.barrier.rows:
+        size = len(run.history)
+        if size >= max(patience, 2) or empty_rounds == _EMPTY_ROUNDS:
+            if not len(run.pending):
+                raise Stop(Status.ALL_FAILED)
+            yield from run.wait()
+        else:
+            yield from run.evaluate(_random_points(run, run.batch_size), "start")
+        run.update_barrier()
+        empty_rounds = min(empty_rounds + 1, _EMPTY_ROUNDS) if len(run.history) == size else 0
+    if not run.problem.free.size:
+        raise Stop(Status.CONVERGED)
+
+
+def scatter(run: Run) -> Steps[bool]:
+    """Try as many random points as a poll has, and say whether one became the incumbent."""
+    points = _random_points(run, 2 * run.problem.free.size)
+    for first in range(0, len(points), run.batch_size):
+        yield from run.evaluate(points[first : first + run.batch_size], "start")
+        if run.update_barrier():
+            return True
+    return False
+
+
+def _evaluate_all(run: Run, points: Array) -> Steps[None]:
+    while len(missing := points[run.is_new(points)]):
+        yield from run.evaluate(missing[: run.batch_size], "start")
+
+
+def _random_points(run: Run, count: int) -> Array:
+    """Points around the start, which is the user's best guess, at distances that grow with the history."""
+    problem = run.problem
+    widest = min(1 + len(run.history) / 2, 50)
+    reach = problem.scale * widest ** run.rng.uniform(0.3, 1, (count, 1))
+    lower = np.maximum(problem.lower - problem.granularity / 2, problem.starts[0] - reach)
+    upper = np.minimum(problem.upper + problem.granularity / 2, problem.starts[0] + reach)
+    return problem.snap(run.rng.uniform(lower, upper))

@@ -1,0 +1,26 @@
+"""The default order of the poll."""
+
+import numpy as np
+
+from madssearch.arrays import Array, Indices
+from madssearch.models.quadratic import QuadraticModel
+from madssearch.searches.view import ScaledView
+from madssearch.state import SearchState
+
+# The cap keeps a late poll as cheap to order as an early one.
+_MOST_POINTS = 150
+
+
+def order_by_quadratic(state: SearchState, points: Array) -> Indices:
+    """Sort by what quadratic models of the nearby points predict."""
+    view = ScaledView.of(state)
+    full_model = (view.n + 1) * (view.n + 2) // 2
+    rows = view.nearest(min(full_model + view.n, _MOST_POINTS))
+    frame = view.frame
+    model = QuadraticModel(view.points[rows] / frame, view.outputs(rows))
+    return best_first(view, model.predict(view.problem.to_scaled(points) / frame))
+
+
+def best_first(view: ScaledView, predicted: Array) -> Indices:
+    """Rows of predicted (f, c) by violation, then by objective."""
+    return np.lexsort((predicted[:, 0], view.violation(predicted[:, 1:])))

@@ -1,0 +1,38 @@
+"""Searches by name."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from madssearch.errors import unknown_name
+from madssearch.problem import Problem
+from madssearch.searches.auto import AutoSearch
+from madssearch.searches.ordering import order_by_quadratic
+from madssearch.state import PollOrder, Search
+
+SEARCHES: dict[str, Callable[..., Search]] = {
+    "auto": AutoSearch,
+}
+
+
+def make_searches(given: Any, problem: Problem) -> list[Search]:
+    """Read a name, a search object or function, or a list of these, and check each against the problem."""
+    searches: list[Search] = []
+    for item in given if isinstance(given, list | tuple) else [given]:
+        if item is None or (isinstance(item, str) and item == "none"):
+            continue
+        if isinstance(item, str) and item not in SEARCHES:
+            raise ValueError(unknown_name("search", item, [*SEARCHES, "none"]))
+        search = SEARCHES[item] if isinstance(item, str) else item
+        search = search() if isinstance(search, type) else search
+        if not callable(search):
+            raise TypeError(f"search must be a name, a search object or a function, not {item!r}")
+        if hasattr(search, "check"):
+            search.check(problem)
+        searches.append(search)
+    return searches
+
+
+def choose_order(searches: Sequence[Search]) -> PollOrder:
+    """The order of the first search that has one, or else the default."""
+    orders: list[PollOrder] = [search.order for search in searches if hasattr(search, "order")]
+    return orders[0] if orders else order_by_quadratic
