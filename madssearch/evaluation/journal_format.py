@@ -98,8 +98,8 @@ def parse(data: bytes, path: str | os.PathLike[str]) -> Contents:
     for number, line in enumerate(lines, start=1):
         unfinished = number == len(lines) and line != ""
         try:
-            if unfinished and (contents.constraints is None or line.count('"') % 2):
-                raise ValueError("no end of line")
+            if unfinished and not _lacks_only_newline(line):
+                raise ValueError("the line is cut off")
             _parse_line(line.strip(), contents)
         except (ValueError, csv.Error) as error:
             if not unfinished:
@@ -115,6 +115,11 @@ def _decode(data: bytes) -> str:
 
 def _has_title(text: str) -> bool:
     return text.lstrip().lstrip('"').startswith(_TITLE)
+
+
+def _lacks_only_newline(line: str) -> bool:
+    """Editors drop the last newline. Such a row still ends with the closing quote of its note."""
+    return line.rstrip().endswith('"') and line.count('"') % 2 == 0
 
 
 def _parse_line(line: str, contents: Contents) -> None:

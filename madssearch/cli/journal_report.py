@@ -1,0 +1,162 @@
+"""`madssearch report JOURNAL`: a summary and a plot of a run, finished or not."""
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from madssearch.arrays import Array, Indices, Mask
+from madssearch.evaluation.journal_format import read_journal
+from madssearch.history import History, append
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#999999", "#F0E442")
+# A few wild values would flatten the part of the plot that shows progress. Tukey's fence for "far out".
+_FENCE = 3.0
+
+
+def report_journal(path: Path, output: Path | None) -> int:
+    """Print the summary and save the plot: to `output`, into it if it is a folder, or beside the journal."""
+    evaluations = read_journal(path)
+    if not evaluations:
+        print(f"{path} holds no evaluations yet")
+        return 0
+    history = History(evaluations[0].x.size)
+    for evaluation in evaluations:
+        append(history, evaluation)
+    print(summary(history))
+    if output is None or output.is_dir() or not output.suffix:
+        output = (output or path.parent) / f"{path.stem}.png"
+    if output.exists() and output.samefile(path):
+        raise ValueError(f"the plot would overwrite the journal {path}; name another output")
+    figure = draw(history, path.name)
+    output.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(output, dpi=150)
+    print(f"\nplot: {output}")
+    return 0
+
+
+def summary(history: History) -> str:
+    feasible, infeasible = history.maxcv == 0, history.maxcv > 0
+    lines = [
+        f"{len(history)} evaluations: {feasible.sum()} feasible, {infeasible.sum()} infeasible, "
+        f"{history.failed.sum()} failed; {history.seconds.sum():.4g} s in the blackbox"
+    ]
+    records = _records(history)
+    if records.size:
+        best = records[-1]
+        kind = "best feasible" if feasible[best] else f"least infeasible (by {history.maxcv[best]:.3g})"
+        lines.append(f"{kind}: f = {history.f[best]:.10g} at evaluation {best + 1}")
+        lines.append(f"x = {history.x[best].tolist()}")
+    sources = history.source
+    counts = {name: Counter(sources[rows]) for name, rows in _columns(history, records).items()}
+    width = max(len(name) for name in [*sources, "source"])
+    lines += ["", "source".ljust(width) + "".join(f"  {name}" for name in counts)]
+    for source in dict.fromkeys(sources):
+        cells = (f"  {count[source]:{len(name)}}" for name, count in counts.items())
+        lines.append(source.ljust(width) + "".join(cells))
+    return "\n".join(lines)
+
+
+def _columns(history: History, records: Indices) -> dict[str, Indices | Mask]:
+    return {
+        "evaluations": np.arange(len(history)),
+        "feasible": history.maxcv == 0,
+        "failed": history.failed,
+        "improvements": records[1:],
+    }
+
+
+def _records(history: History) -> Indices:
+    """The rows that beat all before them: first by violation, then by f."""
+    best, rows = (np.inf, np.inf), []
+    for row, merit in enumerate(zip(history.maxcv, history.f, strict=True)):
+        if merit < best:
+            best = merit
+            rows.append(row)
+    return np.array(rows, dtype=np.intp)
+
+
+def draw(history: History, title: str) -> "Figure":
+    """Colour gives a point's source. Filled is feasible, hollow is infeasible, and a cross has failed."""
+    try:
+        from matplotlib.figure import Figure
+    except ImportError as error:
+        raise ImportError("the plot needs Matplotlib: pip install 'madssearch[plot]'") from error
+    feasible, infeasible = history.maxcv == 0, history.maxcv > 0
+    panels = {"f": 3.0, "violation": 1.3 * infeasible.any(), "failed": 0.3 * history.failed.any()}
+    panels = {name: height for name, height in panels.items() if height}
+    figure = Figure(figsize=(9, 1.2 + sum(panels.values())), layout="constrained")
+    grid = figure.subplots(len(panels), sharex=True, squeeze=False, height_ratios=list(panels.values()))
+    axes = dict(zip(panels, grid[:, 0], strict=True))
+    number, sources = np.arange(1, len(history) + 1), history.source
+    colours = {name: _COLOURS[i % len(_COLOURS)] for i, name in enumerate(dict.fromkeys(sources))}
+    colour = np.array([colours[source] for source in sources])
+
+    def scatter(panel: str, rows: Mask, values: Array, **style: Any) -> None:
+        if rows.any():
+            axes[panel].scatter(number[rows], values[rows], s=18, linewidths=0.9, **style)
+
+    low, high = _f_range(history)
+    outside = (history.f < low) | (history.f > high)
+    shown = np.clip(history.f, low, high)
+    for rows, marker in ((~outside, "o"), (history.f > high, "^"), (history.f < low, "v")):
+        filled, hollow = rows & feasible, rows & infeasible
+        scatter("f", filled, shown, marker=marker, color=colour[filled])
+        scatter("f", hollow, shown, marker=marker, facecolors="none", edgecolors=colour[hollow])
+    best = np.fmin.accumulate(np.where(feasible, history.f, np.nan))
+    axes["f"].step(number, best, where="post", color="black", linewidth=1.2)
+    scatter("violation", infeasible, history.maxcv, facecolors="none", edgecolors=colour[infeasible])
+    scatter("failed", history.failed, np.zeros(len(history)), marker="x", color=colour[history.failed])
+    _label(axes, title)
+    _legend(figure, colours, bool(outside.any()))
+    return figure
+
+
+def _f_range(history: History) -> tuple[float, float]:
+    """The values of f worth showing to scale. Every feasible record is among them."""
+    values = history.f[~history.failed]
+    if not values.size:
+        return -np.inf, np.inf
+    kept = np.concatenate([np.quantile(values, [0.25, 0.75]), history.f[_records(history)]])
+    first, third = kept[:2]
+    reach = max(_FENCE * (third - first), 0.1 * np.ptp(kept))
+    return min(first - reach, kept.min()), max(third + reach, kept.max())
+
+
+def _label(axes: "dict[str, Axes]", title: str) -> None:
+    axes["f"].set_title(title, parse_math=False)
+    axes["f"].set_ylabel("objective f")
+    if "violation" in axes:
+        axes["violation"].set(yscale="log", ylabel="largest violation")
+    if "failed" in axes:
+        axes["failed"].set_yticks([0], ["failed"])
+    bottom = list(axes.values())[-1]
+    bottom.set_xlabel("evaluation")
+    bottom.locator_params(axis="x", integer=True, min_n_ticks=1)
+    for panel in axes.values():
+        panel.grid(alpha=0.25)
+
+
+def _legend(figure: "Figure", colours: dict[str, str], any_outside: bool) -> None:
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
+
+    def mark(marker: str, label: str, face: str = "black") -> Line2D:
+        return Line2D([], [], marker=marker, linestyle="", color="black", markerfacecolor=face, label=label)
+
+    handles = [
+        Line2D([], [], color="black", label="best feasible"),
+        mark("o", "feasible"),
+        mark("o", "infeasible", "none"),
+        mark("x", "failed"),
+        *([mark("^", "off the scale")] if any_outside else []),
+        *(Patch(color=colour, label=f"from {source}") for source, colour in colours.items()),
+    ]
+    for text in figure.legend(handles=handles, loc="outside right upper", frameon=False).get_texts():
+        text.set_parse_math(False)
