@@ -52,8 +52,7 @@ class Problem:
         return np.clip(round_to_grid(points, self.granularity), self.lower, self.upper)
 
     def meets_linear(self, points: Array) -> Mask:
-        met: Mask = (points @ self.linear_matrix.T <= self.linear_limit).all(axis=-1)
-        return met
+        return np.asarray((points @ self.linear_matrix.T <= self.linear_limit).all(axis=-1))
 
     def key(self, point: Array) -> bytes:
         """Equal for two points that count as the same one."""

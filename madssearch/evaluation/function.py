@@ -24,9 +24,7 @@ def read_outputs(returned: Any) -> Outputs:
             raise TypeError
         return Outputs(np.asarray(f, dtype=float).item(), _flatten(c))
     except (TypeError, ValueError):
-        raise ValueError(
-            f"fun must return a real number f, or a pair (f, c) with c a sequence; it returned {returned!r:.200}"
-        ) from None
+        raise ValueError(f"fun must return a real number f or a pair (f, c), not {returned!r:.200}") from None
 
 
 def _flatten(c: Any) -> Array:

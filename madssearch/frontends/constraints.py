@@ -52,9 +52,7 @@ def read_constraints(constraints: Any, n: int, equality_tol: float) -> Constrain
         if isinstance(given, LinearConstraint):
             matrix = np.array(given.A.toarray() if hasattr(given.A, "toarray") else given.A, dtype=float)
             if matrix.shape[1] != n or not np.isfinite(matrix).all():
-                raise ValueError(
-                    f"{name} needs a finite matrix with {n} columns; its shape is {matrix.shape}"
-                )
+                raise ValueError(f"{name} needs a finite matrix with {n} columns, not {matrix.shape}")
             lower, upper = (np.broadcast_to(end, len(matrix)) for end in _limits(given, name))
             equal = lower == upper
             for sign, end in ((-1, lower), (1, upper)):
@@ -71,9 +69,7 @@ def read_constraints(constraints: Any, n: int, equality_tol: float) -> Constrain
         elif isinstance(given, Mapping):
             outputs.append(_from_dict(given, name, equality_tol))
         else:
-            raise TypeError(
-                f"{name} must be a NonlinearConstraint, a LinearConstraint or a dict, not {given!r}"
-            )
+            raise TypeError(f"{name} is not a NonlinearConstraint, LinearConstraint or dict: {given!r}")
     return Constraints((np.vstack(matrices), np.concatenate(limits)), outputs)
 
 

@@ -96,6 +96,7 @@ def _read_starts(x0: Any) -> Array:
 
 
 def _bound_arrays(bounds: Any) -> tuple[Array, Array]:
+    pairs: list[Any]
     if isinstance(bounds, Bounds):
         pairs = list(zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True))
     else:
@@ -116,9 +117,7 @@ def _read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
     if lower.size != n:
         raise ValueError(f"bounds has {lower.size} pairs, but x0 has {n} variables")
     for i in np.flatnonzero(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)):
-        raise ValueError(
-            f"bounds[{i}] is ({lower[i]}, {upper[i]}): the lower bound must not be above the upper"
-        )
+        raise ValueError(f"bounds[{i}] is ({lower[i]}, {upper[i]}): lower must be a number at most upper")
     # Many codes write 1e20 for an open bound.
     lower[(lower <= -FAILURE_MAGNITUDE) & (lower < upper)] = -np.inf
     upper[(upper >= FAILURE_MAGNITUDE) & (lower < upper)] = np.inf
@@ -147,9 +146,7 @@ def _tighten_to_grid(lower: Array, upper: Array, steps: Array) -> tuple[Array, A
         # A bound within rounding of the grid still binds exactly.
         ends.append(np.clip(np.where(np.isfinite(bound), on_grid, bound), lower, upper))
         for i in np.flatnonzero(np.isfinite(bound) & (np.abs(ends[-1] - on_grid) > 1e-9 * steps)):
-            raise ValueError(
-                f"bounds[{i}] is ({lower[i]}, {upper[i]}), which holds no multiple of {steps[i]}"
-            )
+            raise ValueError(f"bounds[{i}] is ({lower[i]}, {upper[i]}), with no multiple of {steps[i]}")
     return ends[0], ends[1]
 
 
@@ -167,7 +164,8 @@ def _design(lower: Array, upper: Array, seed: int) -> Array:
     for i in np.flatnonzero(~np.isfinite(upper - lower)):
         raise ValueError(f"without x0 every variable needs finite bounds, but bounds[{i}] is open")
     shares = qmc.LatinHypercube(lower.size, rng=np.random.default_rng(seed)).random(lower.size + 1)
-    return lower + np.vstack([np.full(lower.size, 0.5), shares]) * (upper - lower)
+    design: Array = lower + np.vstack([np.full(lower.size, 0.5), shares]) * (upper - lower)
+    return design
 
 
 def _choose_scale(start: Array, lower: Array, upper: Array, steps: Array, given: Any) -> Array:
@@ -191,15 +189,14 @@ def _nearest_linear(problem: Problem, x: Array) -> Array:
     rows = problem.linear_matrix * unit
     norms = np.maximum(np.abs(rows).max(axis=1), np.finfo(float).tiny)
     slack = (problem.linear_limit - problem.linear_matrix @ x) / norms
+    room = np.concatenate([(problem.upper - x) / unit, (x - problem.lower) / unit])
     # The variables are the steps up, then the steps down. The solver's own tolerance may call for a margin.
     for margin in (0.0, 1e-12, 1e-6):
         solution = milp(
             np.tile(unit / problem.scale, 2),
             constraints=LinearConstraint(np.hstack([rows, -rows]) / norms[:, None], ub=slack - margin),
             integrality=np.tile(granular, 2),
-            bounds=Bounds(
-                0, np.concatenate([problem.upper - x, x - problem.lower]) / np.tile(unit, 2) + 1e-9
-            ),
+            bounds=Bounds(0, room + 1e-9),
         )
         if solution.x is not None:
             point = problem.snap(x + (solution.x[:n] - solution.x[n:]) * unit)

@@ -92,9 +92,7 @@ def read_initial(initial: Any, problem: Problem) -> list[Evaluation]:
         ) from None
     for evaluation in evaluations:
         if evaluation.x.shape != (problem.n,) or not np.isfinite(evaluation.x).all():
-            raise ValueError(
-                f"initial holds {evaluation.x.tolist()}, which is not {problem.n} finite numbers"
-            )
+            raise ValueError(f"initial holds {evaluation.x.tolist()}, not {problem.n} finite numbers")
     valid = [
         evaluation
         for evaluation in evaluations

@@ -10,9 +10,12 @@ import numpy as np
 from madssearch.arrays import Array
 from madssearch.history import History
 
+# NOMAD keeps every infeasible point below h_max, and each costs time in every later iteration.
+_MOST_INFEASIBLE = 30
+
 
 class Barrier:
-    """Rows of the history: the best feasible one, and the undominated infeasible ones by rising h.
+    """Rows of the history: the best feasible one, and the infeasible ones below h_max.
 
     Until some point meets the unrelaxable constraints, `blocked` is the one that comes closest.
     """
@@ -27,11 +30,26 @@ class Barrier:
     def clear(self) -> None:
         self.feasible: int | None = None
         self.infeasible: list[int] = []
+        """In NOMAD's order, on which its updates depend."""
+        self._least_infeasible: int | None = None
         self.blocked: int | None = None
 
     @property
+    def incumbent(self) -> int:
+        """The best feasible point, or else the least infeasible."""
+        return next(row for row in (self.feasible, self._least_infeasible, self.blocked) if row is not None)
+
+    @property
+    def infeasible_centre(self) -> int | None:
+        """The infeasible point that NOMAD polls around."""
+        return min(self.infeasible, key=lambda row: self._h_then_f(row)[::-1], default=None)
+
+    @property
+    def centres(self) -> tuple[int | None, ...]:
+        return self.feasible, self.infeasible_centre, self.blocked
+
+    @property
     def rows(self) -> list[int]:
-        """Every row held, the incumbent first."""
         return [row for row in (self.feasible, *self.infeasible, self.blocked) if row is not None]
 
     def h(self, row: int) -> float:
@@ -76,8 +94,8 @@ class Barrier:
             if self.feasible is None or history.f[row] < history.f[self.feasible]:
                 self.feasible = row
                 return True
-        elif not self.infeasible or self._h_then_f(row) < self._h_then_f(self.infeasible[0]):
-            self.infeasible = [row]
+        elif self._least_infeasible is None or self._h_then_f(row) < self._h_then_f(self._least_infeasible):
+            self.infeasible, self._least_infeasible = [row], row
             return self.feasible is None
         return False
 
@@ -90,18 +108,19 @@ class Barrier:
             return self._closer_than_blocked(row)
         if history.maxcv[row] == 0:
             return self.feasible is None or bool(history.f[row] < history.f[self.feasible])
-        if not self.infeasible:
+        if (centre := self.infeasible_centre) is None:
             return False
-        (h, f), (h_held, f_held) = self._h_then_f(row), self._h_then_f(self.infeasible[-1])
+        (h, f), (h_held, f_held) = self._h_then_f(row), self._h_then_f(centre)
         return h <= h_held and f <= f_held and (h, f) != (h_held, f_held)
 
     def adopt(self, rows: Sequence[int]) -> None:
         """Take over the barrier that NOMAD holds after a poll."""
-        self.infeasible = []
-        relaxed = [row for row in rows if self._history.maxcv[row] > 0]
-        for row in sorted(relaxed, key=self._h_then_f):
-            if not self.infeasible or self._history.f[row] < self._history.f[self.infeasible[-1]]:
-                self.infeasible.append(row)
+        self.infeasible = [row for row in rows if self._history.maxcv[row] > 0]
+        by_h = sorted(self.infeasible, key=self._h_then_f)
+        self._least_infeasible = by_h[0] if by_h else None
+        if len(by_h) > _MOST_INFEASIBLE:
+            kept = {*by_h[: _MOST_INFEASIBLE // 2], self.infeasible_centre}
+            self.infeasible = [row for row in self.infeasible if row in kept]
         for row in rows:
             if self._history.maxcv[row] == 0:
                 self.offer(row)

@@ -41,7 +41,7 @@ class Poll:
     def step(self) -> Steps[bool]:
         """One iteration of NOMAD. Says whether it moved an incumbent rather than shrank the frame."""
         run, barrier = self._run, self._run.barrier
-        size, restarts, level, held = len(run.history), run.restarts, run.mesh.level, barrier.rows
+        size, restarts, level, held = len(run.history), run.restarts, run.mesh.level, barrier.centres
         step = NomadStep(self._process, run.problem, run.history, run.mesh, barrier)
         polled: list[int] = []
         overtaken = False
@@ -66,7 +66,7 @@ class Poll:
                 barrier.offer(row)
         if overtaken:
             return True
-        moved = barrier.rows != held
+        moved = barrier.centres != held
         # NOMAD stops before its update if every direction leaves the bounds.
         stalled = not moved and np.array_equal(end.level, level)
         run.mesh.set_level(level - 1 if stalled else end.level)

@@ -72,7 +72,7 @@ class Run:
 
     @property
     def incumbent(self) -> int:
-        return self.barrier.rows[0]
+        return self.barrier.incumbent
 
     @property
     def frame_size(self) -> Array:
@@ -101,7 +101,8 @@ class Run:
 
     def is_new(self, points: Array) -> Mask:
         unknown = [key not in self._rows and key not in self._running for key in self.problem.keys(points)]
-        return np.array(unknown, dtype=bool) & self.problem.meets_linear(points)
+        new: Mask = np.array(unknown, dtype=bool) & self.problem.meets_linear(points)
+        return new
 
     def evaluate(self, points: Array, source: str) -> Steps[None]:
         """Request one batch, less its known points and those that the budget cannot pay for."""

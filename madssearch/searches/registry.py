@@ -22,7 +22,7 @@ def make_searches(given: Any, problem: Problem) -> list[Search]:
             continue
         if isinstance(item, str) and item not in SEARCHES:
             raise ValueError(unknown_name("search", item, [*SEARCHES, "none"]))
-        search = SEARCHES[item] if isinstance(item, str) else item
+        search: Any = SEARCHES[item] if isinstance(item, str) else item
         search = search() if isinstance(search, type) else search
         if not callable(search):
             raise TypeError(f"search must be a name, a search object or a function, not {item!r}")

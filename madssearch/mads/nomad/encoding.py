@@ -28,9 +28,9 @@ class Coordinates:
         self._level = mesh.level
         self.granular = mesh.granular[self._free]
         level, anchor = mesh.level[self._free], mesh.anchor[self._free]
-        self._decades = np.where(self.granular, 0, level // 3)
+        self._decades = np.where(self.granular, 0, np.minimum(level // 3, anchor))
         self._unit = mesh.unit[self._free] * 10.0**self._decades
-        apart = np.minimum(np.abs(anchor - level // 3), _FINEST_DECADES)
+        apart = np.minimum(anchor - self._decades, _FINEST_DECADES)
         self.frame = size_of(level - 3 * self._decades)
         self.mesh = np.where(self.granular, np.round(mesh.mesh_size[self._free] / self._unit), 10.0**-apart)
         self.initial_frame = 10.0 ** np.where(self.granular, anchor, apart)
@@ -63,10 +63,11 @@ class OutputTexts:
         self._history, self._barrier = history, barrier
         # While no point meets the unrelaxable constraints, NOMAD minimises their violation alone.
         self._blocked = barrier.blocked is not None
-        self._reference = self._objective(barrier.rows[0])
+        self._reference = self._objective(barrier.incumbent)
         sizes = np.abs(history.f[np.abs(history.f) > 0]) if self._reference == 0 else [abs(self._reference)]
         self.f_unit = max(min(sizes, default=1.0), 1e-100) / _MAGNIFICATION
-        h = barrier.h(barrier.infeasible[-1]) if barrier.infeasible else 1.0
+        centre = barrier.infeasible_centre
+        h = 1.0 if centre is None else barrier.h(centre)
         self._c_unit = barrier.constraint_scale * max(np.sqrt(h), 1e-30) / _MAGNIFICATION
         self.types = " ".join(["OBJ", *["PB"] * (0 if self._blocked else history.c.shape[1]), "EXTRA_O"])
 

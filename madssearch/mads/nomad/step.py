@@ -60,7 +60,7 @@ class NomadStep:
         self._process, self._problem, self._history = process, problem, history
         self._rows = barrier.rows
         self._infeasible = set(barrier.infeasible)
-        self._coordinates = Coordinates(problem, mesh, history.x[self._rows[0]])
+        self._coordinates = Coordinates(problem, mesh, history.x[barrier.incumbent])
         self._outputs = OutputTexts(history, barrier)
         self._state = ""
 
