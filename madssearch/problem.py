@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
 
 from madssearch.arrays import Array, Indices, Mask
 
@@ -53,6 +54,31 @@ class Problem:
 
     def meets_linear(self, points: Array) -> Mask:
         return np.asarray((points @ self.linear_matrix.T <= self.linear_limit).all(axis=-1))
+
+    def nearest_valid(self, x: Array) -> Array:
+        """The point nearest to x, in the scaled 1-norm, that also meets the linear constraints."""
+        x = self.snap(x)
+        if self.meets_linear(x):
+            return x
+        n, granular = self.n, self.granularity > 0
+        unit = np.where(granular, self.granularity, self.scale)
+        rows = self.linear_matrix * unit
+        norms = np.maximum(np.abs(rows).max(axis=1), np.finfo(float).tiny)
+        slack = (self.linear_limit - self.linear_matrix @ x) / norms
+        room = np.concatenate([(self.upper - x) / unit, (x - self.lower) / unit])
+        # The variables are the steps up, then the steps down. The solver's own tolerance may call for a margin.
+        for margin in (0.0, 1e-12, 1e-6):
+            solution = milp(
+                np.tile(unit / self.scale, 2),
+                constraints=LinearConstraint(np.hstack([rows, -rows]) / norms[:, None], ub=slack - margin),
+                integrality=np.tile(granular, 2),
+                bounds=Bounds(0, room + 1e-9),
+            )
+            if solution.x is not None:
+                point = self.snap(x + (solution.x[:n] - solution.x[n:]) * unit)
+                if self.meets_linear(point):
+                    return point
+        raise ValueError("no point inside the bounds meets the linear constraints")
 
     def key(self, point: Array) -> bytes:
         """Equal for two points that count as the same one."""

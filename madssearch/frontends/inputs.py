@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds
 
 from madssearch.arrays import Array
 from madssearch.exchange import FAILURE_MAGNITUDE
@@ -49,7 +49,7 @@ def make_problem(
         linear_limit=limit,
         unrelaxable=_read_indices(unrelaxable),
     )
-    valid = np.array([x if problem.meets_linear(x) else _nearest_linear(problem, x) for x in inside])
+    valid = np.array([problem.nearest_valid(x) for x in inside])
     # The tolerance lets 4095.1 pass as a multiple of 0.1, in single precision too.
     if starts is not None and (np.abs(valid - starts) > 1e-7 * np.abs(starts) + 1e-9 * problem.scale).any():
         warn(f"x0 breaks its bounds, grid or linear constraints; it was moved to {valid.squeeze().tolist()}")
@@ -180,26 +180,3 @@ def _choose_scale(start: Array, lower: Array, upper: Array, steps: Array, given:
             raise ValueError(f"the initial frame size must be positive, not {wanted.tolist()}")
         scale = np.where(np.isnan(wanted), scale, np.minimum(wanted, width))
     return np.where(width > 0, np.maximum(scale, steps), 1.0)
-
-
-def _nearest_linear(problem: Problem, x: Array) -> Array:
-    """The valid point that is nearest to x in the scaled 1-norm."""
-    n, granular = problem.n, problem.granularity > 0
-    unit = np.where(granular, problem.granularity, problem.scale)
-    rows = problem.linear_matrix * unit
-    norms = np.maximum(np.abs(rows).max(axis=1), np.finfo(float).tiny)
-    slack = (problem.linear_limit - problem.linear_matrix @ x) / norms
-    room = np.concatenate([(problem.upper - x) / unit, (x - problem.lower) / unit])
-    # The variables are the steps up, then the steps down. The solver's own tolerance may call for a margin.
-    for margin in (0.0, 1e-12, 1e-6):
-        solution = milp(
-            np.tile(unit / problem.scale, 2),
-            constraints=LinearConstraint(np.hstack([rows, -rows]) / norms[:, None], ub=slack - margin),
-            integrality=np.tile(granular, 2),
-            bounds=Bounds(0, room + 1e-9),
-        )
-        if solution.x is not None:
-            point = problem.snap(x + (solution.x[:n] - solution.x[n:]) * unit)
-            if problem.meets_linear(point):
-                return point
-    raise ValueError("no point inside the bounds meets the linear constraints")
