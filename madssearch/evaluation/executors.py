@@ -13,7 +13,7 @@ from typing import Any
 from madssearch.arrays import Array
 from madssearch.evaluation.parallel import Deliver
 from madssearch.evaluation.processes import ProcessPool
-from madssearch.evaluation.task import Raised, Task, unwrap
+from madssearch.evaluation.task import BY_NAME, BY_VALUE, Raised, Task, unwrap
 from madssearch.exchange import Blackbox, Outputs
 
 
@@ -29,10 +29,17 @@ def executor_size(executor: Executor) -> int:
     return usable_cores()
 
 
+def _initializer(executor: Executor) -> Callable[[], Any] | None:
+    function = getattr(executor, "_initializer", None)
+    return None if function is None else partial(function, *getattr(executor, "_initargs", ()))
+
+
 class ExecutorPool:
     def __init__(self, blackbox: Blackbox, executor: Executor) -> None:
         self._blackbox = blackbox
-        self._task = Task(blackbox)
+        self._setup = _initializer(executor)
+        # An initializer sets globals in each worker, which a function sent by value would not see.
+        self._task = Task(blackbox, (BY_VALUE, BY_NAME) if self._setup is None else (BY_NAME, BY_VALUE))
         self._executor = executor
         self._futures: set[Future[Outputs | Raised]] = set()
         self._lock = threading.Lock()
@@ -90,10 +97,7 @@ class ExecutorPool:
                     "a worker died and broke the process pool; the run goes on in processes of its own",
                     stacklevel=1,
                 )
-                setup = getattr(self._executor, "_initializer", None)
-                if setup is not None:
-                    setup = partial(setup, *getattr(self._executor, "_initargs", ()))
-                self._successor = ProcessPool(_AfterSetup(self._blackbox, setup), self.size())
+                self._successor = ProcessPool(_AfterSetup(self._blackbox, self._setup), self.size())
             self._successor.submit(point, deliver)
 
 

@@ -98,7 +98,7 @@ def parse(data: bytes, path: str | os.PathLike[str]) -> Contents:
     for number, line in enumerate(lines, start=1):
         unfinished = number == len(lines) and line != ""
         try:
-            if unfinished and not _lacks_only_newline(line):
+            if unfinished and _ends_before_its_note(line):
                 raise ValueError("the line is cut off")
             _parse_line(line.strip(), contents)
         except (ValueError, csv.Error) as error:
@@ -117,9 +117,10 @@ def _has_title(text: str) -> bool:
     return text.lstrip().lstrip('"').startswith(_TITLE)
 
 
-def _lacks_only_newline(line: str) -> bool:
-    """Editors drop the last newline. Such a row still ends with the closing quote of its note."""
-    return line.rstrip().endswith('"') and line.count('"') % 2 == 0
+def _ends_before_its_note(line: str) -> bool:
+    """A row cut this late has all its cells, like one whose newline an editor dropped. Quotes tell which."""
+    quotes = line.count('"')
+    return quotes % 2 == 1 or (quotes > 0 and line.endswith(","))
 
 
 def _parse_line(line: str, contents: Contents) -> None:

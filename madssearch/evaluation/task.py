@@ -2,6 +2,7 @@
 
 import pickle
 import traceback
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,14 @@ from typing import Any
 import cloudpickle
 
 from madssearch.arrays import Array
+from madssearch.evaluation import by_value
 from madssearch.exchange import Blackbox, Outputs
+
+Pickler = Callable[[Any], bytes]
+BY_VALUE: Pickler = by_value.dumps
+"""Sends a script's function with a copy of the globals that it uses."""
+BY_NAME: Pickler = pickle.dumps
+"""Sends a function's name, to be looked up in the worker."""
 
 
 @dataclass(frozen=True)
@@ -27,8 +35,9 @@ class Raised:
 class Task:
     """A blackbox that plain pickle can carry, be it a lambda or a notebook's function."""
 
-    def __init__(self, blackbox: Blackbox) -> None:
+    def __init__(self, blackbox: Blackbox, picklers: Sequence[Pickler] = (BY_VALUE,)) -> None:
         self._blackbox = blackbox
+        self._picklers = picklers
 
     def __call__(self, point: Array) -> Outputs | Raised:
         try:
@@ -41,13 +50,16 @@ class Task:
 
     @cached_property
     def _pickled(self) -> bytes:
-        try:
-            return bytes(cloudpickle.dumps(self._blackbox))
-        except Exception as error:
-            raise ValueError(
-                f"workers: the function cannot be sent to another process ({error}). Create that object "
-                "inside the function, move the function to a module, or pass a ThreadPoolExecutor"
-            ) from error
+        errors = []
+        for pickler in self._picklers:
+            try:
+                return pickler(self._blackbox)
+            except Exception as error:
+                errors.append(error)
+        raise ValueError(
+            f"workers: the function cannot be sent to another process ({errors[0]}). Create that object "
+            "inside the function, move the function to a module, or pass a ThreadPoolExecutor"
+        ) from errors[0]
 
 
 def unwrap(result: Outputs | Raised) -> Outputs | BaseException:

@@ -4,6 +4,7 @@ It is run by its path and never imports the user's script, which therefore needs
 Messages in both directions are pickled byte strings, so one that fails to load leaves the stream in step.
 """
 
+import importlib.util
 import os
 import pickle
 import signal
@@ -43,6 +44,28 @@ def _take_pipes(terminal: int) -> tuple[IO[bytes], IO[bytes]]:
     return os.fdopen(pipes[0], "rb"), os.fdopen(pipes[1], "wb", closefd=False)
 
 
+def _defer_front_page() -> None:
+    """Let the package's modules be imported without its `__init__`, until a name from that is wanted.
+
+    It imports SciPy and the whole solver, which would take four fifths of a worker's time to start.
+    """
+    spec = importlib.util.find_spec("madssearch")
+    if spec is None or spec.loader is None or "madssearch" in sys.modules:
+        return
+    package, loader = importlib.util.module_from_spec(spec), spec.loader
+
+    def load(name: str) -> Any:
+        # Pickle and inspect probe every module for special names.
+        if name.startswith("__") and name not in ("__all__", "__version__"):
+            raise AttributeError(name)
+        del vars(package)["__getattr__"]
+        loader.exec_module(package)
+        return getattr(package, name)
+
+    vars(package)["__getattr__"] = load
+    sys.modules["madssearch"] = package
+
+
 def _serve(requests: IO[bytes], replies: IO[bytes]) -> None:
     told_to_stop = False
 
@@ -55,6 +78,7 @@ def _serve(requests: IO[bytes], replies: IO[bytes]) -> None:
 
     signal.signal(signal.SIGTERM, stop)
     sys.path[:], sys.argv[:], pickled_task = pickle.loads(receive(requests))
+    _defer_front_page()
     try:
         task = pickle.loads(pickled_task)
     except Exception:

@@ -86,7 +86,7 @@ def test_a_huge_note_is_shortened_so_that_the_file_stays_readable(tmp_path, prob
         TEXT.replace("\n", "\n\n").encode(),
         TEXT.replace("\n", ",,\n").encode(),
         TEXT.replace("True", "TRUE").encode(),
-        TEXT.rstrip().encode(),
+        TEXT.replace('"poll"', "poll").removesuffix('""\n').encode(),
         (TEXT + "# the licence server was down here\n").encode(),
     ],
     ids=["mark", "utf-16", "crlf", "blank lines", "padded", "capitals", "no last newline", "comment"],

@@ -1,3 +1,4 @@
+import importlib.util
 import multiprocessing
 import os
 import signal
@@ -8,6 +9,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import closing
 
+import cloudpickle
 import pytest
 
 from madssearch.evaluation.assemble import open_evaluator, worker_count
@@ -143,6 +145,16 @@ def test_a_workers_exception_arrives_as_itself_and_stops_the_others(tmp_path, pr
     assert (str(caught.value), caught.value.step) == ("step 7: 1000000000.0", 7)
     assert "in blackbox" in caught.value.__notes__[0]
     assert not list(tmp_path.iterdir())
+
+
+def test_a_module_loaded_from_a_path_reaches_the_workers(tmp_path, problem, ask, monkeypatch):
+    (tmp_path / "plugin.py").write_text("class Refused(Exception): pass\ndef fun(x): raise Refused(x[0])")
+    spec = importlib.util.spec_from_file_location("plugin", tmp_path / "plugin.py")
+    monkeypatch.setitem(sys.modules, "plugin", plugin := importlib.util.module_from_spec(spec))
+    spec.loader.exec_module(plugin)
+    with closing(open_evaluator(plugin.fun, problem, workers=2)) as evaluator, pytest.raises(plugin.Refused):
+        evaluator.evaluate(ask(1))
+    assert not cloudpickle.list_registry_pickle_by_value()
 
 
 def test_a_function_that_cannot_be_sent_is_refused_before_the_journal_is_made(tmp_path, problem):

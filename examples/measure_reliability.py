@@ -1,0 +1,185 @@
+"""Measures the figures of docs/journal.md and docs/parallel.md, with blackboxes that really sleep.
+
+python examples/measure_reliability.py {kills,throughput,target,busy} [--help]
+"""
+
+import argparse
+import multiprocessing
+import statistics
+import tempfile
+import time
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+import madssearch
+import madssearch_problems
+from madssearch.evaluation.journal_format import read_journal
+
+TOLERANCE = 1e-3
+
+
+def solve(problem, pause, ledger=None, **options):
+    """The result and the wall time of a run in which the point x takes `pause(x)` seconds."""
+    fun = problem.fun
+
+    def blackbox(x):
+        note(ledger, f"began {x.tobytes().hex()}")
+        time.sleep(pause(x))
+        outputs = fun(x)
+        note(ledger, f"finished {x.tobytes().hex()}")
+        return outputs
+
+    began = time.perf_counter()
+    result = madssearch.minimize(
+        blackbox,
+        problem.x0,
+        bounds=problem.bounds,
+        integrality=problem.integrality,
+        unrelaxable=problem.unrelaxable,
+        **options,
+    )
+    return result, time.perf_counter() - began
+
+
+def note(ledger, line):
+    """The blackbox's own record of its calls, against which the journal is checked."""
+    if ledger is not None:
+        with open(ledger, "a") as file:
+            file.write(line + "\n")
+
+
+def kills(arguments):
+    problem, rng, counts = madssearch_problems.get("welded-beam"), np.random.default_rng(0), Counter()
+    while counts["kills"] < arguments.kills:
+        options = {"max_evals": 40, "seed": counts["runs"], "workers": arguments.workers}
+        with tempfile.TemporaryDirectory() as folder:
+            kill_until_done(Path(folder), problem, options, rng, counts, arguments.kills)
+    for name, count in counts.items():
+        print(f"{name}: {count}")
+
+
+def kill_until_done(folder, problem, options, rng, counts, most_kills):
+    """Kill one run at random moments, start-up and replay included, and resume it until it ends."""
+    journal, ledger = folder / "run.csv", folder / "ledger"
+    pause = uneven_pause(0.02)
+    whole, duration = solve(problem, pause, **options)
+    began, finished = set(), set()
+    while True:
+        ledger.write_text("")
+        run = multiprocessing.get_context("fork").Process(
+            target=solve, args=(problem, pause, ledger), kwargs={"journal": journal, **options}
+        )
+        run.start()
+        run.join(rng.uniform(0, 0.6 * duration) if counts["kills"] < most_kills else None)
+        note(ledger, "kill")
+        run.kill()
+        run.join()
+        if run.exitcode > 0:
+            raise RuntimeError("a run ended with an error")
+        words = [line.split() for line in ledger.read_text().partition("kill")[0].splitlines()]
+        now_began, now_finished = ({x for kind, x in words if kind == it} for it in ("began", "finished"))
+        written = journal.exists() and journal.stat().st_size
+        stored = {row.x.tobytes().hex() for row in read_journal(journal)} if written else set()
+        counts["kills"] += run.exitcode < 0
+        counts["finished evaluations"] += len(now_finished)
+        counts["finished and lost"] += len(now_finished - stored)
+        counts["finished and repeated"] += len(now_began & finished)
+        counts["in flight and repeated"] += len(now_began & (began - finished))
+        began |= now_began
+        finished |= now_finished | stored
+        if run.exitcode == 0:
+            break
+    resumed, _ = solve(problem, pause, journal=journal, **options)
+    counts["runs"] += 1
+    counts["runs equal to an uninterrupted one"] += all(
+        np.array_equal(
+            getattr(resumed.history, name), getattr(whole.history, name), equal_nan=name != "source"
+        )
+        for name in ("x", "f", "c", "source")
+    )
+
+
+def uneven_pause(shortest):
+    """Run times spread evenly from `shortest` to ten times that, fixed by the point."""
+    return lambda x: shortest * np.random.default_rng(x.view(np.uint64)).uniform(1, 10)
+
+
+def timed_run(name, seed, workers, sleep, to_target):
+    problem = madssearch_problems.get(name)
+    target = problem.best_known + TOLERANCE * abs(problem.best_known) if to_target else None
+    options = {"max_evals": 100 * (problem.n + 1) if to_target else 120, "f_target": target}
+    result, seconds = solve(problem, lambda x: sleep, workers=workers, seed=seed, **options)
+    return seconds, result.nfev, not to_target or (result.maxcv == 0 and result.fun <= target)
+
+
+def compare(arguments, to_target):
+    """One worker against four, on every engineering problem. Several runs sleep side by side."""
+    names = [problem.name for problem in madssearch_problems.suite("engineering")]
+    cases = [(name, seed) for name in names for seed in range(arguments.seeds)]
+    print(f"{'problem':22} seed  1 worker: evals      s  4 workers: evals      s  ratio")
+    ratios = []
+    with ProcessPoolExecutor(arguments.jobs) as jobs:
+        runs = [
+            [jobs.submit(timed_run, *case, k, arguments.sleep, to_target) for k in (1, 4)] for case in cases
+        ]
+        for (name, seed), (one, four) in zip(cases, runs, strict=True):
+            (slow, few, reached), (fast, many, also_reached) = one.result(), four.result()
+            if not to_target:
+                ratio = (many / fast) / (few / slow)
+            elif also_reached:
+                ratio = slow / fast
+            else:
+                ratio = 0.0 if reached else np.nan
+            ratios.append(ratio)
+            missed = "" if reached else " (1 worker missed the target)"
+            missed += "" if also_reached else " (4 workers missed the target)"
+            print(f"{name:22} {seed:4} {few:16} {slow:6.1f} {many:17} {fast:6.1f} {ratio:6.2f}{missed}")
+    ratios = [ratio for ratio in ratios if not np.isnan(ratio)]
+    print(f"median ratio {statistics.median(ratios):.2f}, from {min(ratios):.2f} to {max(ratios):.2f}")
+
+
+def busy(arguments):
+    problem, pause = madssearch_problems.get("welded-beam"), uneven_pause(arguments.sleep)
+    for asynchronous in (False, True):
+        for seed in range(arguments.seeds):
+            options = {"workers": 8, "asynchronous": asynchronous, "max_evals": 320, "seed": seed}
+            result, seconds = solve(problem, pause, **options)
+            share = result.history.seconds.sum() / (8 * seconds)
+            print(
+                f"asynchronous={asynchronous}, seed {seed}: {share:.1%} busy, "
+                f"{result.nfev} evaluations in {seconds:.1f} s, f = {result.fun:.5f}"
+            )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    commands = parser.add_subparsers(required=True)
+
+    def add(name, purpose, measure, **defaults):
+        command = commands.add_parser(name, help=purpose)
+        command.set_defaults(measure=measure)
+        for option, default in defaults.items():
+            command.add_argument(
+                f"--{option}", type=type(default), default=default, help=f"default {default}"
+            )
+
+    add("kills", "kill -9 at random moments, and resume", kills, kills=50, workers=1)
+    add("throughput", "evaluations a second", lambda given: compare(given, False), sleep=0.5, seeds=1, jobs=4)
+    add(
+        "target",
+        "time to the best known value",
+        lambda given: compare(given, True),
+        sleep=0.5,
+        seeds=3,
+        jobs=4,
+    )
+    add("busy", "the share of the time that 8 workers spend evaluating", busy, sleep=0.2, seeds=3)
+    arguments = parser.parse_args()
+    arguments.measure(arguments)
+
+
+if __name__ == "__main__":
+    main()
