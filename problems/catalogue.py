@@ -12,7 +12,11 @@ SUITES: dict[str, list[str]] = {
     "engineering": ["engineering:engineering"],
     "paper": ["analytical:paper"],
     "barrier": ["analytical:barrier"],
+    "rough": ["rough:rough"],
     "global": ["global_suite:global_suite"],
+    "scaling": ["scaling:scaling"],
+    "hs": ["hock_schittkowski:hock_schittkowski"],
+    "smooth": ["hock_schittkowski:hock_schittkowski", "engineering:engineering"],
 }
 
 
@@ -34,7 +38,14 @@ def get(name: str) -> Problem:
     """One problem of any suite, such as "welded-beam" or "hs83". Case is ignored, and _ stands for -."""
     wanted, known = name.lower().replace("_", "-"), []
     for suite_name in SUITES:
-        for problem in suite(suite_name):
+        try:
+            problems = suite(suite_name)
+        except ImportError:
+            # A missing extra is the cause only if the name is one of that suite's, which start with its own.
+            if wanted.startswith(suite_name):
+                raise
+            continue
+        for problem in problems:
             if problem.name == wanted:
                 return problem
             known.append(problem.name)

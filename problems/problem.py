@@ -31,6 +31,8 @@ class Problem:
     """For a noisy or rounded `fun`, the undisturbed function by which a benchmark judges its points."""
     seeded: Callable[[int], Function] | None
     """For a `fun` with noise or random failures, gives the function of another seed."""
+    seeded_start: Callable[[int], Array] | None
+    """For a problem with a random start, gives the start of another seed."""
 
     def __init__(
         self,
@@ -45,6 +47,7 @@ class Problem:
         source: str = "",
         exact: Function | None = None,
         seeded: Callable[[int], Function] | None = None,
+        seeded_start: Callable[[int], Array] | None = None,
     ) -> None:
         if not (isinstance(name, str) and name):
             raise ValueError(f"a problem's name must be a non-empty string, not {name!r}")
@@ -68,6 +71,7 @@ class Problem:
             source=source,
             exact=exact,
             seeded=seeded,
+            seeded_start=seeded_start,
         )
         self._check()
 
@@ -97,5 +101,6 @@ class Problem:
         return np.array([high for _, high in self.bounds])
 
     def with_seed(self, seed: int) -> "Problem":
-        """The same problem with the noise and the random failures of this seed."""
-        return self if self.seeded is None else replace(self, fun=self.seeded(seed))
+        """The same problem with the noise, the random failures and the random start of this seed."""
+        problem = self if self.seeded is None else replace(self, fun=self.seeded(seed))
+        return problem if self.seeded_start is None else replace(problem, x0=self.seeded_start(seed))

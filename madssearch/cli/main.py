@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from types import ModuleType
 
-COMMANDS: tuple[ModuleType, ...] = ()
+from madssearch.cli import bench, report
+
+COMMANDS: tuple[ModuleType, ...] = (bench, report)
 
 EXIT_BAD_INPUT = 2
 

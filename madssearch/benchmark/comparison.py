@@ -1,0 +1,169 @@
+"""What each solver spent to solve each instance, and the profiles that follow from it."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+import numpy as np
+
+from madssearch.arrays import Array
+from madssearch.benchmark.accuracy import FEASIBILITY, Accuracy, solves
+from madssearch.benchmark.runs import Run
+from madssearch.errors import unknown_name
+
+Curve = tuple[Array, Array]
+"""A rising step function: the places where it steps, and its value from each place on."""
+
+
+class Comparison:
+    """Solvers side by side at one accuracy, on the instances (problem and seed) that all of them have run.
+
+    The arrays have a row per solver and a column per instance. Where budgets differ, the smallest holds for
+    all. The optimum is the best known value; if there is none, or with `optimum="runs"`, it is the lowest
+    feasible f that any of these runs found for the problem.
+    """
+
+    def __init__(
+        self,
+        runs: Iterable[Run],
+        accuracy: float | str | Accuracy = 1e-3,
+        *,
+        optimum: Literal["known", "runs"] = "known",
+        feasibility: float = FEASIBILITY,
+    ) -> None:
+        if optimum not in ("known", "runs"):
+            raise ValueError(unknown_name("optimum", str(optimum), ["known", "runs"]))
+        if not 0 <= feasibility < np.inf:
+            raise ValueError(f"feasibility must be a violation from 0 up, not {feasibility!r}")
+        self.accuracy, self.feasibility = Accuracy.of(accuracy), feasibility
+        self.solvers, self.runs, self.left_out = _arrange(list(runs))
+        self.instances = [(run.problem, run.seed) for run in self.runs[0]]
+        self.n = np.array([run.n for run in self.runs[0]])
+        self.budgets = np.min([[run.budget for run in row] for row in self.runs], axis=0)
+        lowest = self._lowest_found()
+        self.optima = np.array(
+            [
+                lowest[run.problem] if optimum == "runs" or run.best_known is None else run.best_known
+                for run in self.runs[0]
+            ]
+        )
+        self.evaluations: Array = np.array(
+            [[self._evaluations(run, column) for column, run in enumerate(row)] for row in self.runs]
+        )
+        """The number of the first evaluation that solves the instance, or inf."""
+
+    def seconds(self, per_evaluation: float | None = None) -> Array:
+        """Own time plus blackbox time up to that evaluation, or inf.
+
+        With `per_evaluation`, each evaluation is taken to last that long instead.
+        """
+        seconds = np.full(self.evaluations.shape, np.inf)
+        for row, column in np.argwhere(np.isfinite(self.evaluations)):
+            run, count = self.runs[row][column], int(self.evaluations[row, column])
+            blackbox = run.blackbox_seconds[count - 1] if per_evaluation is None else count * per_evaluation
+            seconds[row, column] = run.own_seconds[count - 1] + blackbox
+        return seconds
+
+    def data_profile(self) -> dict[str, Curve]:
+        """The share solved within k (n + 1) evaluations: Moré and Wild, "Benchmarking derivative-free
+        optimization algorithms", (2.7).
+        """
+        return self._curves(self.evaluations / (self.n + 1))
+
+    def time_profile(self, per_evaluation: float | None = None) -> dict[str, Curve]:
+        """The share solved within t seconds."""
+        return self._curves(self.seconds(per_evaluation))
+
+    def performance_profile(self) -> dict[str, Curve]:
+        """The share solved within a factor of the fewest evaluations that any solver needed: Dolan and
+        Moré, "Benchmarking optimization software with performance profiles".
+        """
+        fewest = self.evaluations.min(axis=0)
+        return self._curves(self.evaluations / np.where(np.isfinite(fewest), fewest, 1))
+
+    def share_solved(self, solver: str, groups: float = np.inf) -> float:
+        """Within `groups` * (n + 1) evaluations."""
+        spent = self.evaluations[self.row(solver)]
+        return float(np.mean(np.isfinite(spent) & (spent <= groups * (self.n + 1))))
+
+    def evaluation_ratio(self, solver: str, *others: str) -> float:
+        """The median over instances of its evaluations over those of the best of `others` there.
+
+        An unsolved run counts as twice the budget.
+        """
+        charged = np.minimum(self.evaluations, 2 * self.budgets)
+        best = charged[[self.row(other) for other in others]].min(axis=0)
+        return float(np.median(charged[self.row(solver)] / best))
+
+    def own_seconds_per_evaluation(self, solver: str) -> float:
+        """Over all its runs together, and NaN if it evaluated nothing."""
+        runs = self.runs[self.row(solver)]
+        count = sum(run.f.size for run in runs)
+        return sum(run.total_own_seconds for run in runs) / count if count else np.nan
+
+    def best_so_far(self, row: int, column: int) -> Array:
+        """The lowest feasible f after each evaluation of the budget, and inf before there is one."""
+        run, budget = self.runs[row][column], self.budgets[column]
+        values = np.full(budget, np.inf)
+        values[: run.f.size] = np.where(run.violation <= self.feasibility, run.f, np.inf)[:budget]
+        return np.minimum.accumulate(values)
+
+    def target(self, column: int) -> float:
+        """The f to reach on an instance; -inf if no feasible point is known."""
+        run, best = self.runs[0][column], self.optima[column]
+        return self.accuracy.target(best, run.start_f, run.start_violation) if best < np.inf else -np.inf
+
+    def row(self, solver: str) -> int:
+        if solver not in self.solvers:
+            raise ValueError(unknown_name("solver", solver, self.solvers))
+        return self.solvers.index(solver)
+
+    def _lowest_found(self) -> dict[str, float]:
+        lowest: dict[str, float] = {}
+        for column, (problem, _) in enumerate(self.instances):
+            found = (self.best_so_far(row, column)[-1] for row in range(len(self.solvers)))
+            lowest[problem] = min(lowest.get(problem, np.inf), *found)
+        return lowest
+
+    def _evaluations(self, run: Run, column: int) -> float:
+        budget = self.budgets[column]
+        solving = np.flatnonzero(solves(run.f, run.violation, self.target(column), self.feasibility)[:budget])
+        if solving.size:
+            return float(solving[0] + 1)
+        if run.status == "target" and run.f.size < budget:
+            raise ValueError(
+                f"{run.solver} on {run.problem} was stopped early, before {self.accuracy} with violation at "
+                f"most {self.feasibility:g}; run the benchmark again with a tighter --stop-at, or with none"
+            )
+        return np.inf
+
+    def _curves(self, costs: Array) -> dict[str, Curve]:
+        curves = {}
+        for solver, row in zip(self.solvers, costs, strict=True):
+            places, counts = np.unique(row[np.isfinite(row)], return_counts=True)
+            curves[solver] = places, np.cumsum(counts) / row.size
+        return curves
+
+
+def _arrange(runs: list[Run]) -> tuple[list[str], list[list[Run]], int]:
+    """The solvers, their runs on the instances that all have, and the number of other instances."""
+    solvers = list(dict.fromkeys(run.solver for run in runs))
+    by_instance: dict[tuple[str, int], dict[str, Run]] = {}
+    for run in runs:
+        others = by_instance.setdefault((run.problem, run.seed), {})
+        if run.solver in others:
+            raise ValueError(f"there are two runs of {run.solver} on {run.problem} with seed {run.seed}")
+        for other in others.values():
+            if other.problem_digest != run.problem_digest:
+                raise ValueError(
+                    f"{run.solver} and {other.solver} ran different versions of {run.problem}; "
+                    "run the benchmark again for both"
+                )
+        others[run.solver] = run
+    complete = [found for found in by_instance.values() if len(found) == len(solvers)]
+    if not complete:
+        raise ValueError(f"no problem and seed has been run by all of {', '.join(solvers) or 'no solvers'}")
+    return (
+        solvers,
+        [[found[solver] for found in complete] for solver in solvers],
+        len(by_instance) - len(complete),
+    )

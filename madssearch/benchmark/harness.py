@@ -1,0 +1,274 @@
+"""Running every solver on every problem, in parallel, and reusing the runs that are already stored."""
+
+import json
+import os
+import pickle
+import re
+import selectors
+import subprocess
+import sys
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from contextlib import closing, suppress
+from difflib import get_close_matches
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any, cast
+
+import cloudpickle
+import numpy as np
+
+import madssearch_problems
+from madssearch.benchmark.accuracy import Accuracy, solves
+from madssearch.benchmark.identity import describe, digest
+from madssearch.benchmark.progress import progress_display
+from madssearch.benchmark.references import load_object
+from madssearch.benchmark.runs import NewerFormatError, Run, read_run
+from madssearch.benchmark.solvers import Solver, resolve
+from madssearch.errors import unknown_name
+from madssearch_problems import Problem
+from madssearch_problems.catalogue import SUITES
+
+if TYPE_CHECKING:
+    from madssearch.benchmark.runner import Task
+
+# Runs fill the cores already, and threads that spin while they wait would count as the solver's time.
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+def run(
+    solvers: Iterable[Any] | Mapping[str, Any],
+    problems: str | Problem | Iterable[str | Problem],
+    folder: str | os.PathLike[str],
+    *,
+    seeds: int | Iterable[int] = 3,
+    budget: int = 100,
+    max_evals: int | None = None,
+    stop_at: float | str | None = None,
+    workers: int | None = None,
+    timeout: float | None = None,
+    progress: bool = True,
+) -> list[Run]:
+    """Run each solver on each problem with each seed, store the runs under `folder`, and return them.
+
+    A solver is a name such as "cobyla" or "ensemble:lam=0.01", a search, or a function
+    `solver(problem, max_evals, seed)` that calls `problem.fun`; a dict gives them labels. Problems are
+    `Problem`s, or names of problems or suites. A run has `budget` * (n + 1) evaluations, or else `max_evals`,
+    and `timeout` seconds. With `stop_at`, a τ or an error such as "1%", it ends once it is that close to the
+    best known value. Runs that `folder` already holds are not repeated.
+    """
+    if not hasattr(os, "fork"):
+        raise OSError("benchmarks need a system that can fork, such as Linux, macOS or WSL")
+    if find_spec("psutil") is None:
+        raise ImportError("benchmarks need psutil: pip install 'madssearch[bench]'")
+    seeds = _check_numbers(seeds, timeout, budget=budget, max_evals=max_evals, workers=workers)
+    accuracy = None if stop_at is None else Accuracy.of(stop_at)
+    resolved, chosen = _resolve_solvers(solvers), find_problems(problems)
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    tasks = list(_tasks(resolved, chosen, seeds, Path(folder), budget, max_evals, accuracy, timeout))
+    runs = {task.path: _stored(task) for task in tasks}
+    missing = [task for task in tasks if runs[task.path] is None]
+    with (
+        progress_display(len(tasks), len(tasks) - len(missing), progress) as show,
+        closing(_execute(missing, workers or _cores())) as finished,
+    ):
+        for task in finished:
+            runs[task.path] = read_run(task.path)
+            show(cast(Run, runs[task.path]))
+    return cast(list[Run], list(runs.values()))
+
+
+def find_problems(given: str | Problem | Iterable[str | Problem]) -> list[Problem]:
+    """From problems, and from names of suites, of problems, and of users' objects (`file.py:name`)."""
+    found: dict[str, Problem] = {}
+    for item in [given] if isinstance(given, str | Problem) else given:
+        for problem in _expand(item):
+            if not isinstance(problem, Problem):
+                raise ValueError(f"expected a madssearch_problems.Problem, not {problem!r}")
+            first = found.setdefault(problem.name, problem)
+            if first is not problem and _outline(first) != _outline(problem):
+                raise ValueError(f"two different problems are named {problem.name!r}")
+    if not found:
+        raise ValueError("there are no problems to run")
+    return list(found.values())
+
+
+def _expand(item: Any) -> Iterable[Any]:
+    if not isinstance(item, str):
+        return [item]
+    if item in SUITES:
+        return madssearch_problems.suite(item)
+    if ":" in item:
+        found = load_object(*item.rsplit(":", 1))
+        found = found() if callable(found) else found
+        return found if isinstance(found, Iterable) else [found]
+    try:
+        return [madssearch_problems.get(item)]
+    except ValueError:
+        if get_close_matches(item.lower(), SUITES, cutoff=0.75):
+            raise ValueError(unknown_name("suite", item, SUITES)) from None
+        raise
+
+
+def _check_numbers(seeds: int | Iterable[int], timeout: float | None, **counts: int | None) -> list[int]:
+    for name, value in counts.items():
+        if value is not None and not (isinstance(value, int | np.integer) and value > 0):
+            raise ValueError(f"{name} must be a positive integer, not {value!r}")
+    if timeout is not None and not timeout > 0:
+        raise ValueError(f"timeout must be a positive number of seconds, not {timeout!r}")
+    listed = list(seeds) if isinstance(seeds, Iterable) else list(range(seeds))
+    if not listed or not all(isinstance(seed, int | np.integer) and seed >= 0 for seed in listed):
+        raise ValueError(f"seeds must be a positive count or a list of integers from 0 up, not {seeds!r}")
+    return list(dict.fromkeys(map(int, listed)))
+
+
+def _resolve_solvers(given: Iterable[Any] | Mapping[str, Any]) -> list[Solver]:
+    if isinstance(given, Mapping):
+        solvers = [resolve(solver, label) for label, solver in given.items()]
+    else:
+        solvers = [
+            resolve(item) for item in ([given] if isinstance(given, str) or callable(given) else given)
+        ]
+    if not solvers:
+        raise ValueError("there are no solvers to run")
+    name, count = Counter(solver.name for solver in solvers).most_common(1)[0]
+    if count > 1:
+        raise ValueError(f"{count} solvers are named {name!r}; give each its own label")
+    return solvers
+
+
+def _outline(problem: Problem) -> list[Any]:
+    """What defines a problem, short of running it. The built-in ones are known by their names."""
+    parts = [problem.x0, problem.bounds, problem.integrality, problem.unrelaxable, problem.best_known]
+    function = getattr(problem.fun, "func", problem.fun)
+    built_in = getattr(function, "__module__", "").startswith("madssearch")
+    return [problem.name, describe(parts), None if built_in else describe([problem.fun, problem.exact])]
+
+
+def _problem_heading(problem: Problem) -> dict[str, Any]:
+    """Evaluates the start, which also shows a broken problem before any run is paid for."""
+    from madssearch.benchmark.recorder import judge, read_outputs
+
+    try:
+        seen = read_outputs(problem.fun(problem.x0.copy()))
+        f, violation = judge(problem, problem.x0, seen)
+    except Exception as error:
+        raise ValueError(f"problem {problem.name} fails at x0: {type(error).__name__}: {error}") from error
+    # Noise that has no seed would make every benchmark look new.
+    repeatable = [f, violation, *([seen.f] if problem.seeded else [])]
+    return {
+        "problem": problem.name,
+        # Ten digits, since the last ones differ between processors.
+        "problem_digest": digest([_outline(problem), [f"{value:.10g}" for value in repeatable]]),
+        "n": problem.n,
+        "best_known": problem.best_known,
+        "start_f": None if np.isnan(f) else f,
+        "start_violation": None if np.isnan(f) else violation,
+    }
+
+
+def _tasks(
+    solvers: list[Solver],
+    problems: list[Problem],
+    seeds: list[int],
+    folder: Path,
+    budget: int,
+    max_evals: int | None,
+    stop_at: Accuracy | None,
+    timeout: float | None,
+) -> Iterator["Task"]:
+    """Seed by seed, so that an interrupted benchmark can already compare all solvers."""
+    from madssearch.benchmark.runner import Task
+
+    heading_of = cache(_problem_heading)
+    for seed in seeds:
+        for problem in (problem.with_seed(seed) for problem in problems):
+            start = heading_of(problem)
+            evaluations, target = int(max_evals or budget * (problem.n + 1)), -np.inf
+            if stop_at is not None and problem.best_known is not None:
+                target = stop_at.target(problem.best_known, start["start_f"], start["start_violation"])
+            for solver in solvers:
+                heading = {"solver": solver.name, "setup": solver.setup, **start}
+                heading |= {"seed": seed, "budget": evaluations}
+                key = digest([solver.name, solver.setup, start["problem_digest"], evaluations])
+                path = folder / file_name(solver.name) / f"{file_name(problem.name)}.{seed}.{key}.json"
+                yield Task(solver.solve, solver.imports, problem, heading, target, timeout, path.absolute())
+
+
+def file_name(name: str) -> str:
+    return re.sub(r"[^\w=,+-]+", "_", name)[:80]
+
+
+def _stored(task: "Task") -> Run | None:
+    """The stored run, unless it was cut short of what is wanted now."""
+    try:
+        stored = read_run(task.path)
+    except NewerFormatError:
+        raise
+    except (FileNotFoundError, ValueError):
+        return None
+    if stored is None or stored.status not in ("target", "timeout"):
+        return stored
+    if stored.status == "timeout" and stored.message.endswith(f" {task.timeout} s"):
+        return stored
+    return stored if solves(stored.f, stored.violation, task.target).any() else None
+
+
+def _cores() -> int:
+    affinity: Callable[[int], set[int]] | None = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def _execute(tasks: list["Task"], workers: int) -> Generator["Task", None, None]:
+    """Yield each task once its run is stored."""
+    waiting, runners = deque(tasks), []
+    with selectors.DefaultSelector() as busy:
+
+        def assign(runner: subprocess.Popen[bytes]) -> None:
+            task = waiting.popleft()
+            _send(runner, task)
+            busy.register(cast(IO[bytes], runner.stdout), selectors.EVENT_READ, (runner, task))
+
+        try:
+            runners += [_start_runner() for _ in range(min(workers, len(tasks)))]
+            for runner in runners:
+                assign(runner)
+            while busy.get_map():
+                for key, _ in busy.select():
+                    runner, task = busy.unregister(key.fileobj).data
+                    if error := json.loads(runner.stdout.readline() or '"its process died"'):
+                        raise OSError(f"{task.heading['solver']} on {task.problem.name} did not run: {error}")
+                    if waiting:
+                        assign(runner)
+                    yield task
+        finally:
+            for runner in runners:
+                # Closes its input, on which it ends its run and exits.
+                with suppress(BrokenPipeError):
+                    runner.communicate()
+
+
+def _start_runner() -> subprocess.Popen[bytes]:
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", "from madssearch.benchmark.runner import serve; serve()"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+        # Ctrl-C is for this process, which then ends the runners in order.
+        start_new_session=True,
+    )
+
+
+def _send(runner: subprocess.Popen[bytes], task: "Task") -> None:
+    try:
+        payload = cloudpickle.dumps(task)
+    except (TypeError, pickle.PicklingError) as error:
+        names = f"{task.heading['solver']} on {task.problem.name}"
+        raise ValueError(f"{names} cannot be sent to another process: {error}") from error
+    stream = cast(IO[bytes], runner.stdin)
+    # Wrapped once more, so that a task that cannot be loaded is still read to its end.
+    pickle.dump(payload, stream)
+    stream.flush()

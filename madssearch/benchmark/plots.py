@@ -1,0 +1,161 @@
+"""Profiles and convergence plots. Colour, dashes and markers all tell solvers apart, also in greyscale."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from madssearch.benchmark.comparison import Comparison, Curve
+
+try:
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
+except ImportError as error:
+    raise ImportError("plots need Matplotlib: pip install 'madssearch[plot]'") from error
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours for colour-blind readers, without the yellow that is faint on white. The three
+# lengths share no factor, so no style comes twice.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DASHES = ("-", (0, (5, 1.5)), (0, (5, 1.5, 1, 1.5)), (0, (1, 1)))
+_MARKERS = "os^DvPX*<"
+_MARKERS_PER_LINE = 6
+
+# In inches: two panels fill a journal's text width at their true size.
+_PANEL = (3.4, 2.7)
+_SMALL_PANEL = (2.6, 2.0)
+_FONT = 9
+_CHARACTER_WIDTH, _LEGEND_ROW, _LEGEND_HANDLE = 0.07, 0.2, 0.7
+
+
+def data_profile(comparisons: Sequence[Comparison]) -> Figure:
+    right = max((each.budgets / (each.n + 1)).max() for each in comparisons)
+    curves = [each.data_profile() for each in comparisons]
+    return _profiles(comparisons, curves, "Evaluations / (n + 1)", (min(1, right / 10), right))
+
+
+def performance_profile(comparisons: Sequence[Comparison]) -> Figure:
+    curves = [each.performance_profile() for each in comparisons]
+    right = 1.5 * _places(curves).max(initial=2)
+    return _profiles(comparisons, curves, "Evaluations / fewest of any solver", (1, right))
+
+
+def time_profile(comparisons: Sequence[Comparison], per_evaluation: float | None = None) -> Figure:
+    curves = [each.time_profile(per_evaluation) for each in comparisons]
+    places = _places(curves)
+    limits = (places.min() / 1.5, 1.5 * places.max()) if places.size else (0.1, 10)
+    label = "Seconds" if per_evaluation is None else f"Seconds, at {per_evaluation:g} s an evaluation"
+    return _profiles(comparisons, curves, label, limits)
+
+
+def convergence(comparison: Comparison) -> Figure:
+    """For each problem, the median over seeds of the best feasible f above the optimum."""
+    names = np.array([problem for problem, _ in comparison.instances])
+    problems = list(dict.fromkeys(names.tolist()))
+    across = min(len(problems), max(3, round(len(problems) ** 0.5)))
+    figure, panels = _grid(len(problems), across, _SMALL_PANEL, comparison.solvers)
+    for axes, problem in zip(panels, problems, strict=True):
+        _draw_convergence(axes, comparison, np.flatnonzero(names == problem).tolist())
+        axes.set_title(_literal(problem), fontsize=_FONT)
+        axes.set_xlabel("Evaluations", fontsize=_FONT)
+    for axes in panels[::across]:
+        axes.set_ylabel("Best feasible f − optimum", fontsize=_FONT)
+    return figure
+
+
+def _draw_convergence(axes: "Axes", comparison: Comparison, columns: list[int]) -> None:
+    optimum, budget = comparison.optima[columns[0]], comparison.budgets[columns].min()
+    if not np.isfinite(optimum):
+        axes.text(0.5, 0.5, "No feasible point", ha="center", transform=axes.transAxes, fontsize=_FONT)
+        return
+    allowed = float(np.median([comparison.target(column) for column in columns]) - optimum)
+    # An exact hit has no logarithm, and best known values have about ten digits.
+    floor = max(allowed * 1e-4, abs(optimum) * 1e-10) or 1e-12
+    for row in range(len(comparison.solvers)):
+        best = np.median([comparison.best_so_far(row, column)[:budget] for column in columns], axis=0)
+        gap = np.maximum(best - optimum, floor)[: max(comparison.runs[row][c].f.size for c in columns)]
+        counts = np.flatnonzero(np.isfinite(gap)) + 1
+        marks = np.unique(np.geomspace(1, max(counts.size, 1), 3).astype(int)) - 1 if counts.size else []
+        axes.step(counts, gap[counts - 1], where="post", markevery=list(marks), **_style(row))
+    axes.axhline(max(allowed, floor), color="0.5", linewidth=0.7, zorder=1)
+    axes.set(xscale="log", yscale="log", xlim=(1, max(budget, 2)))
+    axes.minorticks_off()
+
+
+def _profiles(
+    comparisons: Sequence[Comparison], curves: list[dict[str, Curve]], label: str, limits: tuple[float, float]
+) -> Figure:
+    """A panel for each accuracy."""
+    across = len(comparisons) if len(comparisons) < 4 else 2
+    figure, panels = _grid(len(comparisons), across, _PANEL, comparisons[0].solvers)
+    left, right = limits
+    for axes, comparison, by_solver in zip(panels, comparisons, curves, strict=True):
+        for index, (places, shares) in enumerate(by_solver.values()):
+            # Each solver's markers are shifted, so that equal curves stay visible.
+            shift = (index + 0.5) / len(by_solver)
+            marks = left * (right / left) ** ((np.arange(_MARKERS_PER_LINE) + shift) / _MARKERS_PER_LINE)
+            x = np.unique([left, right, *marks, *places[(places > left) & (places < right)]])
+            y = np.append(0, shares)[np.searchsorted(places, x, side="right")]
+            axes.step(x, y, where="post", markevery=np.searchsorted(x, marks).tolist(), **_style(index))
+        axes.set(xscale="log", xlim=limits, ylim=(-0.02, 1.02))
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if right / left < 500 else (1,)))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.set_title(str(comparison.accuracy), fontsize=_FONT)
+        axes.set_xlabel(label, fontsize=_FONT)
+    for axes in panels[::across]:
+        axes.set_ylabel("Instances solved", fontsize=_FONT)
+    return figure
+
+
+def _grid(
+    count: int, across: int, panel: tuple[float, float], solvers: Sequence[str]
+) -> tuple[Figure, list["Axes"]]:
+    """Panels over one legend, which gets its own room and so never hides a curve."""
+    from matplotlib.lines import Line2D
+
+    down, entry = -(-count // across), _LEGEND_HANDLE + _CHARACTER_WIDTH * max(map(len, solvers))
+    # A single panel stands alone in a column or a README, and is drawn larger.
+    width, height = (1.5 * panel[0], 1.2 * panel[1]) if count == 1 else (across * panel[0], down * panel[1])
+    width = max(width, entry)
+    legend_rows = -(-len(solvers) // int(width // entry))
+    figure = Figure(figsize=(width, height + _LEGEND_ROW * legend_rows), layout="constrained")
+    figure.legend(
+        [Line2D([], [], **_style(index)) for index in range(len(solvers))],
+        [_literal(solver) for solver in solvers],
+        loc="outside lower center",
+        ncols=-(-len(solvers) // legend_rows),
+        frameon=False,
+        fontsize=_FONT,
+        handlelength=3,
+        columnspacing=1.2,
+    )
+    panels = [figure.add_subplot(down, across, index + 1) for index in range(count)]
+    for axes in panels:
+        axes.grid(color="0.9", linewidth=0.6)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(labelsize=_FONT - 1)
+    return figure, panels
+
+
+def _style(index: int) -> dict[str, Any]:
+    return {
+        "color": _COLOURS[index % len(_COLOURS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markersize": 4,
+        "linewidth": 1.3,
+    }
+
+
+def _places(curves: list[dict[str, Curve]]) -> np.ndarray[Any, Any]:
+    places = np.concatenate([places for by_solver in curves for places, _ in by_solver.values()])
+    return np.asarray(places[places > 0])
+
+
+def _literal(name: str) -> str:
+    """Matplotlib would read what stands between two dollar signs as a formula."""
+    return name.replace("$", r"\$")

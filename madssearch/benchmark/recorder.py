@@ -1,0 +1,147 @@
+"""The function that a solver sees: it records each evaluation and enforces the budget."""
+
+import os
+import resource
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NoReturn
+
+import numpy as np
+import psutil
+
+from madssearch.arrays import Array
+from madssearch.benchmark.accuracy import FEASIBILITY
+from madssearch.exchange import Outputs
+from madssearch_problems import Problem
+
+# Listing a process's children reads the whole process table, which costs more than most evaluations.
+_SECONDS_BETWEEN_LISTINGS = 1.0
+_MAXRSS_UNIT = 1 if sys.platform == "darwin" else 1024
+
+
+class RunOver(BaseException):
+    """Ends a solver's run. Not an Exception, which a solver may take for a failed evaluation."""
+
+
+def read_outputs(value: Any) -> Outputs:
+    """What a problem's function returned: f, (f, c), or None for a failure."""
+    if value is None:
+        return Outputs()
+    f, c = value if isinstance(value, tuple | list) and len(value) == 2 else (value, ())
+    try:
+        return Outputs(np.array(f, dtype=float).item(), np.array(c, dtype=float).ravel())
+    except (TypeError, ValueError):
+        raise ValueError(f"a problem's function must return f or (f, c), not {value!r}") from None
+
+
+def judge(problem: Problem, x: Array, seen: Outputs) -> tuple[float, float]:
+    """The f and the violation by which a point is scored, the same for every solver."""
+    true = seen if seen.failed or problem.exact is None else read_outputs(problem.exact(x.copy()))
+    if true.failed:
+        return np.nan, np.nan
+    off_grid = np.abs(x - np.round(x))[problem.integrality]
+    excess = np.concatenate([true.c, problem.lower - x, x - problem.upper, off_grid])
+    return true.f, float(excess.max(initial=0.0))
+
+
+class Meter:
+    """The CPU time and the memory of this process and its descendants, from now on."""
+
+    def __init__(self) -> None:
+        self._process = psutil.Process()
+        self._children: list[psutil.Process] = []
+        self._children_bytes = 0
+        self._listed = -np.inf
+        self._excluded = self.settled_seconds()
+
+    @staticmethod
+    def settled_seconds() -> float:
+        """Of this process and the children that have ended."""
+        ended = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return time.process_time() + ended.ru_utime + ended.ru_stime
+
+    def exclude_since(self, settled: float) -> None:
+        self._excluded += self.settled_seconds() - settled
+
+    def own_seconds(self, settled: float, relist: bool) -> float:
+        if relist or time.monotonic() - self._listed > _SECONDS_BETWEEN_LISTINGS:
+            self._list_children()
+        living = 0.0
+        for child in self._children:
+            with suppress(psutil.Error):
+                living += sum(child.cpu_times()[:4])
+        return settled - self._excluded + living
+
+    def peak_megabytes(self) -> float:
+        own = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * _MAXRSS_UNIT
+        return (own + self._children_bytes) / 1e6
+
+    def _list_children(self) -> None:
+        self._listed, self._children = time.monotonic(), self._process.children(recursive=True)
+        with suppress(psutil.Error):
+            resident = sum(child.memory_info().rss for child in self._children)
+            self._children_bytes = max(self._children_bytes, resident)
+
+
+class Recorder:
+    """Writes each evaluation to a file descriptor at once, so that a crash of the solver loses none.
+
+    A row is the doubles of `ROW`. `end(status)` is called if the solver ignores `RunOver`, as PyNomad does.
+    """
+
+    ROW = ("f", "violation", "own_seconds", "blackbox_seconds", "peak_megabytes")
+
+    def __init__(
+        self, problem: Problem, budget: int, target: float, rows: int, end: Callable[[str], NoReturn]
+    ) -> None:
+        self._problem, self._budget, self._target, self._rows, self._end = problem, budget, target, rows, end
+        self._count, self._blackbox_seconds = 0, 0.0
+        self._lock, self._pid = threading.Lock(), os.getpid()
+        self.status: str | None = None
+        self.meter = Meter()
+
+    def __call__(self, point: Array) -> tuple[float, Array]:
+        if os.getpid() != self._pid:
+            raise RuntimeError("a benchmarked solver must call the problem's function in its own process")
+        with self._lock:
+            if self.status is not None:
+                self._end(self.status)
+            settled = self.meter.settled_seconds()
+            try:
+                outputs = self._evaluate(np.array(point, dtype=float).ravel(), settled)
+            finally:
+                self.meter.exclude_since(settled)
+            if self.status is not None:
+                raise RunOver
+        return (np.nan, np.full(outputs.c.size, np.nan)) if outputs.failed else (outputs.f, outputs.c)
+
+    def _evaluate(self, x: Array, settled: float) -> Outputs:
+        if x.size != self._problem.n:
+            raise ValueError(f"{self._problem.name} has {self._problem.n} variables, but got {x.size}")
+        self._count += 1
+        # Solvers start their helper processes early, so look for them at evaluations 1, 2, 4, 8, ...
+        own = self.meter.own_seconds(settled, relist=self._count.bit_count() == 1)
+        began = time.perf_counter()
+        # Solvers may step outside the bounds, where a formula may be undefined: that is a failure.
+        with np.errstate(all="ignore"):
+            outputs = self._call(x)
+            self._blackbox_seconds += time.perf_counter() - began
+            f, violation = judge(self._problem, x, outputs)
+        row = [f, violation, own, self._blackbox_seconds, self.meter.peak_megabytes()]
+        os.write(self._rows, np.array(row).tobytes())
+        if violation <= FEASIBILITY and f <= self._target and self._count < self._budget:
+            self.status = "target"
+        elif self._count >= self._budget:
+            self.status = "budget"
+        return outputs
+
+    def _call(self, x: Array) -> Outputs:
+        try:
+            value = self._problem.fun(x.copy()) if np.isfinite(x).all() else None
+        except Exception:
+            # A simulation that raises has failed at this point, which is no fault of the solver.
+            value = None
+        return read_outputs(value)

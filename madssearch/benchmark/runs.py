@@ -1,0 +1,139 @@
+"""The record of one benchmark run, and the JSON file that stores it."""
+
+import json
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from madssearch.arrays import Array
+
+FORMAT = "madssearch-benchmark-run"
+VERSION = 1
+
+COLUMNS = ("f", "violation", "own_seconds", "blackbox_seconds")
+STATUSES = ("finished", "budget", "target", "crashed", "timeout")
+
+# The JSON types that each field may have; the columns are lists.
+_NUMBER, _OPTIONAL = (int, float), (int, float, type(None))
+_TYPES: dict[str, type | tuple[type, ...]] = {
+    **dict.fromkeys(("solver", "problem", "problem_digest", "status", "message", "date"), str),
+    **dict.fromkeys(("n", "seed", "budget"), int),
+    **dict.fromkeys(("best_known", "start_f", "start_violation"), _OPTIONAL),
+    **dict.fromkeys(("total_own_seconds", "peak_megabytes"), _NUMBER),
+    **dict.fromkeys(COLUMNS, list),
+    "setup": dict,
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """One solver on one problem with one seed. The four arrays have an entry per evaluation."""
+
+    solver: str
+    setup: dict[str, Any]
+    """The solver's options, code and package versions."""
+    problem: str
+    problem_digest: str
+    n: int
+    best_known: float | None
+    start_f: float | None
+    start_violation: float | None
+    seed: int
+    budget: int
+    status: str
+    """The solver "finished" or "crashed", or the harness ended it: "budget", "target" or "timeout"."""
+    message: str
+    date: str
+    total_own_seconds: float
+    peak_megabytes: float
+    f: Array
+    """Free of noise and rounding, and NaN if the evaluation failed."""
+    violation: Array
+    """The largest violation of a constraint, a bound or integrality; NaN if the evaluation failed."""
+    own_seconds: Array
+    """The CPU time that the solver and its child processes had used when it asked for the point."""
+    blackbox_seconds: Array
+    """The elapsed time of all evaluations up to and including this one."""
+
+    def __repr__(self) -> str:
+        return f"<Run of {self}>"
+
+    def __str__(self) -> str:
+        return f"{self.solver} on {self.problem}, seed {self.seed}: {self.f.size} evaluations, {self.status}"
+
+
+def write_run(run: Run, path: Path) -> None:
+    """Write under another name first, so that a file is whole or absent however the process ends."""
+    record: dict[str, Any] = {"format": FORMAT, "version": VERSION}
+    record.update((field.name, getattr(run, field.name)) for field in fields(run))
+    for name in COLUMNS:
+        record[name] = [value if np.isfinite(value) else None for value in record[name].tolist()]
+    lines = (f"{json.dumps(name)}: {json.dumps(value, allow_nan=False)}" for name, value in record.items())
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_suffix(f".{os.getpid()}.partial")
+    partial.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+    partial.replace(path)
+
+
+def read_run(path: Path) -> Run | None:
+    """The run in a file, or None if the file is JSON of some other kind."""
+    try:
+        # Given bytes, json detects UTF-8, UTF-16 and byte-order marks.
+        record = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise ValueError(f"{path} is damaged ({error}); delete it, or run the benchmark again") from None
+    if not (isinstance(record, dict) and record.get("format") == FORMAT):
+        return None
+    if record.get("version") != VERSION:
+        raise NewerFormatError(
+            f"{path} has format version {record.get('version')!r}, and this madssearch reads {VERSION}"
+        )
+    for name, kind in _TYPES.items():
+        if name not in record or not isinstance(record[name], kind):
+            raise ValueError(f"{path} is damaged: {name!r} is missing or of the wrong type")
+    for name in COLUMNS:
+        if len(record[name]) != len(record["f"]) or not all(isinstance(v, _OPTIONAL) for v in record[name]):
+            raise ValueError(f"{path} is damaged: {name!r} must hold a number or null for each evaluation")
+        record[name] = np.array(record[name], dtype=float)
+    if record["status"] not in STATUSES:
+        raise ValueError(f"{path} is damaged: the status {record['status']!r} is not one of {STATUSES}")
+    return Run(**{field.name: record[field.name] for field in fields(Run)})
+
+
+class NewerFormatError(ValueError):
+    """A file that a later release wrote, and that must not be replaced as if it were damaged."""
+
+
+def load(*folders: str | os.PathLike[str]) -> list[Run]:
+    """The runs stored under these folders; of several for one solver, problem and seed, the latest."""
+    runs: list[Run] = []
+    for folder in map(Path, folders):
+        if not folder.is_dir():
+            raise ValueError(f"{folder} is not a folder of benchmark results")
+        # Hidden files are macOS's "._" companions and editors' backups.
+        paths = [path for path in sorted(folder.rglob("*.json")) if not path.name.startswith(".")]
+        found = [run for run in map(read_run, paths) if run is not None]
+        if not found:
+            raise ValueError(f"{folder} holds no benchmark runs; `madssearch bench` makes them")
+        runs += found
+    return _latest(runs)
+
+
+def _latest(runs: Iterable[Run]) -> list[Run]:
+    kept: dict[tuple[str, str, int], Run] = {}
+    for run in runs:
+        key = run.solver, run.problem, run.seed
+        if key not in kept or _supersedes(run, kept[key]):
+            kept[key] = run
+    return list(kept.values())
+
+
+def _supersedes(run: Run, other: Run) -> bool:
+    if (run.setup, run.problem_digest, run.budget) == (other.setup, other.problem_digest, other.budget):
+        # The same run twice: one may have been stopped at a target.
+        return (run.f.size, run.date) > (other.f.size, other.date)
+    return run.date > other.date

@@ -1,0 +1,217 @@
+"""Turning a name, a search or a function into a solver that the harness can run and recognise again."""
+
+import ast
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from importlib.metadata import PackageNotFoundError
+from typing import Any
+
+import numpy as np
+
+import madssearch
+from madssearch.benchmark import peers
+from madssearch.benchmark.identity import describe, origin, own_code, versions
+from madssearch.benchmark.references import load_object
+from madssearch.errors import unknown_name
+from madssearch.searches.registry import SEARCHES
+from madssearch_problems import Problem
+
+
+@dataclass(frozen=True)
+class Solver:
+    name: str
+    solve: Callable[[Problem, int, int], object]
+    setup: dict[str, Any]
+    """All that its runs depend on."""
+    imports: tuple[str, ...] = ()
+    """Modules to import before the clock starts."""
+
+
+@dataclass(frozen=True)
+class Peer:
+    solve: "partial[None]"
+    packages: tuple[str, ...]
+    imports: tuple[str, ...]
+    revision: int = 1
+
+
+def _nomad(*parameters: str) -> Peer:
+    return Peer(partial(peers.nomad, parameters=parameters), ("PyNomadBBO",), ("PyNomad",))
+
+
+def _scipy(solve: Callable[..., None], **options: Any) -> Peer:
+    return Peer(partial(solve, **options), ("scipy", "numpy"), ("scipy.optimize",))
+
+
+_NO_OTHER_SEARCH = ("NM_SEARCH no", "SPECULATIVE_SEARCH no")
+# NOMAD's default directions and their default order both come from quadratic models.
+_NO_MODELS = ("QUAD_MODEL_SEARCH no", "DIRECTION_TYPE ORTHO 2N", "EVAL_QUEUE_SORT DIR_LAST_SUCCESS")
+
+PEERS = {
+    "nomad": _nomad(),
+    "nomad-poll": _nomad(*_NO_OTHER_SEARCH, *_NO_MODELS),
+    "nomad-quad": _nomad(*_NO_OTHER_SEARCH),
+    "cobyqa": _scipy(peers.trust_region, method="COBYQA", first_step=0.1, last_radius=1e-10),
+    "cobyla": _scipy(peers.trust_region, method="COBYLA", first_step=0.1, last_radius=1e-10),
+    "dycors": Peer(partial(peers.dycors), ("pySOT", "POAP", "scipy", "numpy"), ("pySOT.strategy",)),
+    "dual-annealing": _scipy(peers.dual_annealing),
+    "direct": _scipy(peers.direct),
+}
+
+# Arguments of `minimize` that may stand among a search's options.
+_LOOP_OPTIONS = ("order_poll", "batch_size", "xtol")
+_OWN_PACKAGES = ("madssearch", "PyNomadBBO", "numpy", "scipy", "scikit-learn")
+_OWN_IMPORTS = ("scipy.linalg", "scipy.optimize", "scipy.spatial", "scipy.special")
+
+
+def search_types() -> dict[str, Any]:
+    return {"none": None, **SEARCHES}
+
+
+def split_label(text: str) -> tuple[str | None, str]:
+    """ "Poll alone=none:order_poll=false" is a label and a specification."""
+    match = re.fullmatch(r"([^:=]+)=(.+)", text)
+    return (match[1].strip(), match[2].strip()) if match else (None, text.strip())
+
+
+def resolve(given: Any, label: str | None = None) -> Solver:
+    """A solver from a specification, a `solver(problem, max_evals, seed)`, or what `search=` accepts."""
+    if isinstance(given, str):
+        written, specification = split_label(given)
+        return replace(_from_text(specification), name=label or written or specification)
+    name = label or getattr(given, "name", None) or getattr(given, "__name__", None)
+    if not isinstance(name, str) or name == "<lambda>":
+        raise ValueError(f"{given!r} has no name; give the solvers as a dict from names to solvers")
+    if isinstance(given, list | tuple):
+        return _own(name, list(given), {})
+    return _own(name, [given], {}) if _is_search(given) else _users(name, given)
+
+
+def _from_text(text: str) -> Solver:
+    searches: list[Any] = []
+    loop: dict[str, Any] = {}
+    # A plus joins searches, unless it is the sign of an exponent or part of a NOMAD line.
+    parts = re.split(r"\+(?=[A-Za-z_./])", text)
+    for part in parts:
+        head, *rest = part.split(":")
+        if head in PEERS and len(parts) == 1:
+            return _peer(head, _options(":".join(rest)))
+        if rest and rest[0].isidentifier() and head not in search_types():
+            found, options = load_object(head, rest[0]), _options(":".join(rest[1:]))
+        elif head in search_types():
+            found, options = search_types()[head], _options(":".join(rest))
+        else:
+            known = [*search_types(), *(PEERS if len(parts) == 1 else ())]
+            raise ValueError(unknown_name("solver", head, known))
+        if not (found is None or isinstance(found, type) or _is_search(found)):
+            if len(parts) > 1:
+                raise ValueError(f"{part} is a solver, and only searches can be joined with +")
+            return _users(text, _configure(part, found, options))
+        loop |= {name: options.pop(name) for name in _LOOP_OPTIONS if name in options}
+        searches.append(_configure(part, found, options, _LOOP_OPTIONS))
+    return _own(text, [search for search in searches if search is not None], loop)
+
+
+def _options(text: str) -> dict[str, Any]:
+    """From "lam=0.01,uncertainty=nonsmooth". A comma inside brackets belongs to its value."""
+    options = {}
+    for item in re.split(r",(?![^\[(]*[\])])", text) if text else ():
+        name, equals, value = (piece.strip() for piece in item.partition("="))
+        if not (equals and name.isidentifier()):
+            raise ValueError(f"options are written name=value,name=value, which {item!r} is not")
+        options[name] = _value(value)
+    return options
+
+
+def _value(text: str) -> Any:
+    words = {"true": True, "false": False, "none": None, "inf": np.inf}
+    if text.lower() in words:
+        return words[text.lower()]
+    if text[:1] + text[-1:] in ("[]", "()"):
+        return tuple(_value(item.strip()) for item in text[1:-1].split(",") if item.strip())
+    try:
+        return ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        return text
+
+
+def _configure(name: str, found: Any, options: dict[str, Any], also: tuple[str, ...] = ()) -> Any:
+    parameters = {} if found is None else inspect.signature(found).parameters
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        optional = [key for key, p in parameters.items() if isinstance(found, type) or _is_option(p)]
+        for option in options.keys() - optional:
+            raise ValueError(f"{name}: {unknown_name('option', option, [*optional, *also] or ['nothing'])}")
+    if isinstance(found, type):
+        try:
+            return found(**options)
+        except TypeError as error:
+            raise ValueError(f"{name}: {error}") from error
+    return partial(found, **options) if options else found
+
+
+def _is_option(parameter: inspect.Parameter) -> bool:
+    return parameter.kind is parameter.KEYWORD_ONLY or parameter.default is not parameter.empty
+
+
+def _is_search(function: Any) -> bool:
+    if callable(function):
+        for arguments in (["state"], ["problem", "max_evals", "seed"]):
+            try:
+                inspect.signature(function).bind(*arguments)
+            except TypeError:
+                continue
+            return len(arguments) == 1 and "max_evals" not in inspect.signature(function).parameters
+    raise ValueError(f"{function!r} is neither a solver(problem, max_evals, seed) nor a search(state)")
+
+
+def _peer(name: str, options: dict[str, Any]) -> Solver:
+    peer = PEERS[name]
+    if "parameters" in options and "parameters" in peer.solve.keywords:
+        extra = options["parameters"]
+        lines = extra if isinstance(extra, tuple) else (extra,)
+        options = {**options, "parameters": (*peer.solve.keywords["parameters"], *lines)}
+    solve = _configure(name, peer.solve, options)
+    try:
+        packages = versions(*peer.packages)
+    except PackageNotFoundError as error:
+        raise ImportError(f"{name} needs {error.name}: pip install 'madssearch[bench]'") from None
+    setup = {"peer": name, "revision": peer.revision, "options": describe(solve.keywords)}
+    return Solver(name, solve, {**setup, "packages": packages}, peer.imports)
+
+
+def _users(name: str, solve: Any) -> Solver:
+    setup = {"solver": describe(solve), **origin(solve)}
+    if "madssearch" in setup["packages"]:
+        setup["code"] = own_code()
+    return Solver(name, solve, setup)
+
+
+def _own(name: str, searches: list[Any], loop: dict[str, Any]) -> Solver:
+    setup = {
+        "searches": describe(searches),
+        "origins": [origin(search) for search in searches if callable(search) and not _is_built_in(search)],
+        "options": describe(loop),
+        "code": own_code(),
+        "packages": versions(*_OWN_PACKAGES),
+    }
+    return Solver(name, partial(_minimize, search=searches or "none", **loop), setup, _OWN_IMPORTS)
+
+
+def _is_built_in(search: Any) -> bool:
+    return type(search).__module__.startswith("madssearch.")
+
+
+def _minimize(problem: Problem, max_evals: int, seed: int, **options: Any) -> None:
+    madssearch.minimize(
+        problem.fun,
+        problem.x0,
+        bounds=problem.bounds,
+        integrality=problem.integrality,
+        unrelaxable=problem.unrelaxable,
+        max_evals=max_evals,
+        seed=seed,
+        **options,
+    )

@@ -1,0 +1,129 @@
+"""`madssearch bench`: run solvers on problems, store the runs, and print the table."""
+
+import argparse
+import shlex
+import sys
+import textwrap
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+_EXIT_INTERRUPTED = 130
+
+_EPILOG = """\
+a solver is one of:
+  auto, ensemble, none, ...   a search of this package (none is the poll alone)
+  nomad, cobyla, ...          a peer
+  ensemble:lam=0.01,order_poll=false
+                              a search with options
+  quadratic+rbf               searches tried in order
+  mine.py:halve, pkg.mod:fit  your own search(state) or solver(problem, max_evals, seed)
+  "Label=ensemble:lam=1"      any of these under a label
+
+example:
+  madssearch bench --solvers auto nomad cobyla --problems engineering --output results
+"""
+
+
+def add_parser(commands: Any) -> None:
+    parser = commands.add_parser(
+        "bench",
+        help="compare solvers on test problems",
+        description="Run each solver on each problem, and print a table. Stored runs are not repeated.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    add(
+        "--solvers",
+        nargs="+",
+        default=["auto", "nomad", "cobyqa", "cobyla"],
+        metavar="SOLVER",
+        help="see below",
+    )
+    add(
+        "--problems",
+        nargs="+",
+        metavar="NAME",
+        help="suites, problems or file.py:name (default: engineering)",
+    )
+    add("--simulators", type=Path, metavar="FOLDER", help="the folder with the simulators' executables")
+    add(
+        "--output",
+        type=Path,
+        default=Path("benchmark-results"),
+        metavar="FOLDER",
+        help="default: %(default)s",
+    )
+    add("--seeds", type=int, default=3, metavar="N", help="use the seeds 0 to N-1 (default: 3)")
+    budget = parser.add_mutually_exclusive_group()
+    budget.add_argument(
+        "--budget", type=int, default=100, metavar="K", help="K(n+1) evaluations (default: 100)"
+    )
+    budget.add_argument("--max-evals", type=int, metavar="N", help="N evaluations, whatever the size")
+    add("--stop-at", metavar="TAU", help="end a run once it is solved to this τ (1e-3) or error (1%%)")
+    add("--timeout", type=float, metavar="S", help="end a run after S seconds")
+    add("--workers", type=int, metavar="N", help="runs at a time (default: all cores)")
+    add("--quiet", action="store_true", help="show no progress")
+    add("--list", action="store_true", help="list the solvers, suites and problems, and stop")
+    parser.set_defaults(handler=_bench)
+
+
+def _bench(arguments: argparse.Namespace) -> int:
+    from madssearch.benchmark import Comparison, run
+    from madssearch.benchmark.report import text_report
+
+    if arguments.list:
+        print(_listing())
+        return 0
+    try:
+        runs = run(
+            arguments.solvers,
+            _problems(arguments.problems, arguments.simulators),
+            arguments.output,
+            seeds=arguments.seeds,
+            budget=arguments.budget,
+            max_evals=arguments.max_evals,
+            stop_at=arguments.stop_at,
+            workers=arguments.workers,
+            timeout=arguments.timeout,
+            progress=not arguments.quiet,
+        )
+    except KeyboardInterrupt:
+        print("\nInterrupted. The finished runs are stored, and the same command resumes.", file=sys.stderr)
+        return _EXIT_INTERRUPTED
+    print(text_report([Comparison(runs, arguments.stop_at or 1e-3)]))
+    tau = ["--tau", arguments.stop_at] if arguments.stop_at else []
+    print(f"\nFor profiles and CSV: {shlex.join(['madssearch', 'report', str(arguments.output), *tau])}")
+    return 0
+
+
+def _problems(names: list[str] | None, folder: Path | None) -> list[Any]:
+    """With a folder of simulators, their suite "simulators" and their problems can be named too."""
+    if folder is None:
+        if "simulators" in (names or ()):
+            raise ValueError("the suite simulators needs --simulators FOLDER")
+        return names or ["engineering"]
+    from madssearch_problems.simulators import simulators
+
+    found, problems = simulators(folder), list[Any]()
+    for name in names or ["simulators"]:
+        problems += [p for p in found if name == "simulators" or fnmatchcase(p.name, name)] or [name]
+    return problems
+
+
+def _listing() -> str:
+    from madssearch.benchmark.solvers import PEERS, search_types
+    from madssearch_problems import suite
+    from madssearch_problems.catalogue import SUITES
+
+    groups = {"searches": list(search_types()), "peers": list(PEERS)}
+    for name in SUITES:
+        try:
+            groups[f"suite {name}"] = [problem.name for problem in suite(name)]
+        except ImportError as error:
+            groups[f"suite {name}"] = [f"({error})"]
+    return "\n".join(
+        textwrap.fill(f"{title}: {' '.join(names)}", 100, subsequent_indent="    ", break_on_hyphens=False)
+        for title, names in groups.items()
+    )

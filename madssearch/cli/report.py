@@ -1,0 +1,99 @@
+"""`madssearch report`: tables and plots of benchmark results, or the progress of a run from its journal."""
+
+import argparse
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from madssearch.errors import unknown_name
+
+if TYPE_CHECKING:
+    from madssearch.benchmark import Run
+
+
+def add_parser(commands: Any) -> None:
+    parser = commands.add_parser(
+        "report",
+        help="plot benchmark results or a journal",
+        description="Profiles and tables from folders of benchmark results, or progress from a journal file.",
+    )
+    parser.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="results folders, or one journal")
+    parser.add_argument(
+        "--output",
+        type=Path,
+        metavar="PATH",
+        help="for results a folder (default: report, in the first one); for a journal an image file",
+    )
+    add = parser.add_argument_group("benchmark results").add_argument
+    add("--tau", nargs="+", default=["1e-3"], metavar="TAU", help="each a τ or an error (1%%); default: 1e-3")
+    add("--solvers", nargs="+", metavar="NAME", help="these, in this order; Label=NAME renames, * matches")
+    add("--problems", nargs="+", metavar="NAME", help="these suites or problems; * matches")
+    add("--against", nargs="+", metavar="NAME", help="rivals for the ratios; 'a|b' is the better of two")
+    add("--optimum", choices=["known", "runs"], default="known", help="the best known f, or the best found")
+    add("--feasibility", type=float, metavar="V", help="the largest violation allowed (default: 1e-6)")
+    add("--eval-seconds", type=float, metavar="S", help="for the time profile, the length of an evaluation")
+    add("--formats", nargs="*", choices=["png", "pdf", "svg"], default=["png", "pdf"], help="none: no plots")
+    add("--by-problem", action="store_true", help="also print the evaluations to solve each problem")
+    parser.set_defaults(handler=_report)
+
+
+def _report(arguments: argparse.Namespace) -> int:
+    first, *others = arguments.paths
+    if not first.exists():
+        raise ValueError(f"{first} does not exist; give a folder of benchmark results or a journal")
+    if first.is_file() and not others:
+        from madssearch.cli.journal_report import report_journal
+
+        return report_journal(first, arguments.output)
+
+    from madssearch.benchmark import Comparison, load, write_report
+    from madssearch.benchmark.report import text_report
+
+    runs = _select_solvers(_select_problems(load(*arguments.paths), arguments.problems), arguments.solvers)
+    rule = {} if arguments.feasibility is None else {"feasibility": arguments.feasibility}
+    comparisons = [Comparison(runs, tau, optimum=arguments.optimum, **rule) for tau in arguments.tau]
+    against = arguments.against and [group.split("|") for group in arguments.against]
+    print(text_report(comparisons, against, arguments.by_problem), flush=True)
+    folder = arguments.output or first / "report"
+    written = write_report(
+        comparisons, folder, against=against, formats=arguments.formats, eval_seconds=arguments.eval_seconds
+    )
+    print(f"\nWritten to {folder}: {', '.join(path.name for path in written)}")
+    return 0
+
+
+def _select_problems(runs: list["Run"], names: list[str] | None) -> list["Run"]:
+    from madssearch_problems import suite
+    from madssearch_problems.catalogue import SUITES
+
+    if names is None:
+        return runs
+    stored, chosen = {run.problem for run in runs}, set[str]()
+    for name in names:
+        if name in SUITES:
+            found = stored & {problem.name for problem in suite(name)}
+            if not found:
+                raise ValueError(f"the results hold no problem of the suite {name}")
+        elif not (found := {problem for problem in stored if problem == name or fnmatchcase(problem, name)}):
+            raise ValueError(unknown_name("problem", name, [*sorted(stored), *SUITES]))
+        chosen |= found
+    return [run for run in runs if run.problem in chosen]
+
+
+def _select_solvers(runs: list["Run"], names: list[str] | None) -> list["Run"]:
+    from madssearch.benchmark.solvers import split_label
+
+    if names is None:
+        return runs
+    stored, labels = list(dict.fromkeys(run.solver for run in runs)), dict[str, str]()
+    for text in names:
+        label, name = split_label(text)
+        found = [name] if name in stored else [solver for solver in stored if fnmatchcase(solver, name)]
+        if not found:
+            raise ValueError(unknown_name("solver", name, stored))
+        for solver in found:
+            labels.setdefault(solver, label or solver)
+    return [
+        replace(run, solver=label) for name, label in labels.items() for run in runs if run.solver == name
+    ]

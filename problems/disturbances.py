@@ -1,0 +1,81 @@
+"""Ways to make a clean problem behave like a real simulation.
+
+Noise and failures are functions of the point and the seed alone. So a run repeats exactly, whatever the
+order of its evaluations, and asking for a point again tells a solver nothing new.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from hashlib import sha256
+
+import numpy as np
+
+from madssearch_problems.problem import Array, Function, Problem
+
+
+def noisy(problem: Problem, level: float) -> Problem:
+    """Each output v gets Gaussian noise with standard deviation `level` * (1 + |v|)."""
+
+    def seeded(seed: int) -> Function:
+        return partial(_add_noise, problem.fun, level, seed)
+
+    source = f"{problem.source}; with noise of {level:g} (1 + |v|) on each output v"
+    name = f"{problem.name}-noisy"
+    return replace(problem, name=name, fun=seeded(0), source=source, exact=problem.fun, seeded=seeded)
+
+
+def rounded(problem: Problem, digits: int) -> Problem:
+    """Outputs keep `digits` significant digits, as when they are read from a printed report."""
+    return replace(
+        problem,
+        name=f"{problem.name}-rounded",
+        fun=partial(_round, problem.fun, digits),
+        source=f"{problem.source}; with outputs rounded to {digits} digits",
+        exact=problem.fun,
+    )
+
+
+def flaky(problem: Problem, share: float) -> Problem:
+    """A random `share` of all points fail, but never the start."""
+
+    def seeded(seed: int) -> Function:
+        def unlucky(x: Array) -> bool:
+            return _generator(x, seed).random() < share and not np.array_equal(x, problem.x0)
+
+        return partial(_fail_where, problem.fun, unlucky)
+
+    source = f"{problem.source}; failing at {share:.0%} of all points"
+    return replace(problem, name=f"{problem.name}-flaky", fun=seeded(0), source=source, seeded=seeded)
+
+
+def failing(problem: Problem, region: Callable[[Array], bool], where: str) -> Problem:
+    """Every point of a region fails. The region must hold neither the start nor the optimum."""
+    return replace(
+        problem,
+        name=f"{problem.name}-failing",
+        fun=partial(_fail_where, problem.fun, region),
+        source=f"{problem.source}; failing {where}",
+    )
+
+
+def _generator(x: Array, seed: int) -> np.random.Generator:
+    # Adding 0.0 turns -0.0 into 0.0.
+    digest = sha256((np.asarray(x, dtype="<f8") + 0.0).tobytes()).digest()
+    return np.random.default_rng([seed, int.from_bytes(digest)])
+
+
+def _add_noise(fun: Function, level: float, seed: int, x: Array) -> tuple[float, Array]:
+    outputs = np.append(*fun(x))
+    outputs += level * (1 + np.abs(outputs)) * _generator(x, seed).standard_normal(outputs.size)
+    return float(outputs[0]), outputs[1:]
+
+
+def _round(fun: Function, digits: int, x: Array) -> tuple[float, Array]:
+    f, *c = (float(f"{value:.{digits}g}") for value in np.append(*fun(x)))
+    return f, np.array(c)
+
+
+def _fail_where(fun: Function, region: Callable[[Array], bool], x: Array) -> tuple[float, Array]:
+    f, c = fun(x)
+    return (np.nan, np.full(len(c), np.nan)) if region(x) else (f, c)
