@@ -1,5 +1,6 @@
 """Surrogate search steps for NOMAD's MADS."""
 
+from madssearch.evaluation.executable import Executable
 from madssearch.frontends.ask_tell import Optimizer
 from madssearch.frontends.minimize import minimize
 from madssearch.frontends.scipy_method import scipy_method
@@ -8,6 +9,7 @@ from madssearch.state import Resize, Restart, SearchState
 
 __all__ = [
     "AutoSearch",
+    "Executable",
     "Optimizer",
     "Resize",
     "Restart",

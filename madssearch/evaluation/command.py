@@ -1,0 +1,112 @@
+"""One run of an outside program: no shell, a time limit, and no process left behind."""
+
+import contextlib
+import math
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+_HAS_PROCESS_GROUPS = hasattr(os, "killpg")
+_GUARD = str(Path(__file__).with_name("guard.py"))
+# Time for a launcher such as mpirun to pass SIGTERM on. It must stay below the grace that a worker gets.
+_GRACE_SECONDS = 0.5
+_CANCEL_CHECK_SECONDS = 0.1
+# Far more than any list of outputs, and little enough to read whatever a program has printed.
+_MOST_BYTES = 2**24
+
+
+class Cancelled(Exception):
+    """The run was ended from another thread, and says nothing about its point."""
+
+
+@dataclass(frozen=True)
+class Ending:
+    stdout: bytes
+    stderr: bytes
+    fault: str
+    """Why the run failed, or nothing."""
+
+
+def run_command(
+    words: Sequence[str],
+    cwd: str,
+    scratch: Path,
+    timeout: float | None,
+    cancel: threading.Event | None = None,
+) -> Ending:
+    """Run to the end or the time limit. `scratch` is removed if this process is killed meanwhile."""
+    # Files, because a pipe stays open for as long as any background child of the program holds it.
+    with (
+        tempfile.TemporaryFile(dir=scratch) as stdout,
+        tempfile.TemporaryFile(dir=scratch) as stderr,
+        _guard(scratch) as orders,
+    ):
+        process = subprocess.Popen(
+            words, cwd=cwd, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr, start_new_session=True
+        )
+        try:
+            if orders is not None:
+                with contextlib.suppress(BrokenPipeError):
+                    orders.write(b"%d" % process.pid)
+            fault = _wait(process, timeout, cancel)
+        finally:
+            _end_group(process)
+        return Ending(_read_end(stdout), _read_end(stderr), fault)
+
+
+@contextlib.contextmanager
+def _guard(scratch: Path) -> Iterator[IO[bytes] | None]:
+    if not _HAS_PROCESS_GROUPS:
+        yield None
+        return
+    words = [sys.executable, "-I", "-S", _GUARD, str(os.getpid()), str(scratch)]
+    silent = subprocess.DEVNULL
+    with subprocess.Popen(
+        words, bufsize=0, stdin=subprocess.PIPE, stdout=silent, stderr=silent, start_new_session=True
+    ) as guard:
+        try:
+            yield guard.stdin
+        finally:
+            guard.kill()
+            guard.wait()
+
+
+def _wait(process: subprocess.Popen[bytes], timeout: float | None, cancel: threading.Event | None) -> str:
+    deadline = time.monotonic() + (timeout or math.inf)
+    # Waiting with a time limit polls, so without need for one the wait is left to the system.
+    status = process.wait() if timeout is None and cancel is None else None
+    while status is None:
+        if cancel is not None and cancel.is_set():
+            raise Cancelled
+        if (left := deadline - time.monotonic()) <= 0:
+            return f"it passed the time limit of {timeout:g} s"
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            status = process.wait(min(left, _CANCEL_CHECK_SECONDS))
+    if status < 0:
+        return f"it was ended by signal {-status} ({signal.strsignal(-status)})"
+    return f"it exited with status {status}" if status else ""
+
+
+def _end_group(process: subprocess.Popen[bytes]) -> None:
+    try:
+        if _HAS_PROCESS_GROUPS and process.poll() is None:
+            with contextlib.suppress(OSError, subprocess.TimeoutExpired):
+                os.killpg(process.pid, signal.SIGTERM)
+                process.wait(_GRACE_SECONDS)
+    finally:
+        with contextlib.suppress(OSError):
+            os.killpg(process.pid, signal.SIGKILL) if _HAS_PROCESS_GROUPS else process.kill()
+        process.wait()
+
+
+def _read_end(file: IO[bytes]) -> bytes:
+    file.seek(max(file.seek(0, os.SEEK_END) - _MOST_BYTES, 0))
+    return file.read()
