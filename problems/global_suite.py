@@ -174,6 +174,7 @@ def global_suite() -> list[Problem]:
             bounds,
             best_known=1.0,
             source=_SOURCE,
+            seeded_start=partial(_random_start, name, bounds),
         )
         for name, objective, bounds, minimum in table
     ]

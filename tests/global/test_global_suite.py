@@ -40,4 +40,5 @@ def test_the_published_minimiser_gives_one_and_no_sample_is_lower(name):
 def test_neither_a_start_nor_the_centre_of_the_box_is_a_solution(name):
     problem = PROBLEMS[name]
     starts = [problem.with_seed(seed).x0 for seed in range(5)]
+    assert len(np.unique(starts, axis=0)) == 5
     assert all(problem.fun(x)[0] > 1.01 for x in [*starts, (problem.lower + problem.upper) / 2])
