@@ -73,7 +73,7 @@ class NomadProcess:
             text=True,
             env={**os.environ, "OMP_NUM_THREADS": "1"},
             # Out of the terminal's process group, Ctrl-C reaches the user's program alone.
-            start_new_session=True,
+            process_group=0,
         )
         self._end = weakref.finalize(self, _end, self._child, self._log, scratch, os.getpid())
         return self._child
