@@ -88,5 +88,5 @@ def rough() -> list[Problem]:
         failing(
             engineering.WELDED_BEAM, _weld_wider_than_bar, "beyond its third constraint, which is active"
         ),
-        failing(ROSEN_SUZUKI, _in_a_pocket, "in pockets that fill a quarter of the space"),
+        failing(ROSEN_SUZUKI, _in_a_pocket, "in pockets that fill 28% of the space"),
     ]

@@ -1,30 +1,26 @@
 """Running every solver on every problem, in parallel, and reusing the runs that are already stored."""
 
-import json
 import os
-import pickle
 import re
-import selectors
-import subprocess
-import sys
-from collections import Counter, deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from contextlib import closing, suppress
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
+from dataclasses import replace
 from difflib import get_close_matches
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
-import cloudpickle
 import numpy as np
 
 import madssearch_problems
 from madssearch.benchmark.accuracy import Accuracy, solves
 from madssearch.benchmark.identity import describe, digest
+from madssearch.benchmark.pool import execute
 from madssearch.benchmark.progress import progress_display
 from madssearch.benchmark.references import load_object
-from madssearch.benchmark.runs import NewerFormatError, Run, read_run
+from madssearch.benchmark.runs import NewerFormatError, Run, read_run, write_run
 from madssearch.benchmark.solvers import Solver, resolve
 from madssearch.errors import unknown_name
 from madssearch_problems import Problem
@@ -32,11 +28,6 @@ from madssearch_problems.catalogue import SUITES
 
 if TYPE_CHECKING:
     from madssearch.benchmark.runner import Task
-
-# Runs fill the cores already, and threads that spin while they wait would count as the solver's time.
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
 
 
 def run(
@@ -69,16 +60,34 @@ def run(
     resolved, chosen = _resolve_solvers(solvers), find_problems(problems)
     Path(folder).mkdir(parents=True, exist_ok=True)
     tasks = list(_tasks(resolved, chosen, seeds, Path(folder), budget, max_evals, accuracy, timeout))
-    runs = {task.path: _stored(task) for task in tasks}
-    missing = [task for task in tasks if runs[task.path] is None]
+    runs = {task.path: stored for task in tasks if (stored := _stored(task))}
+    # Tasks that must give the same evaluations share a key, and one of them is run.
+    random = {solver.name for solver in resolved if solver.random}
+    alike: dict[object, list[Task]] = {}
+    for task in tasks:
+        name = task.heading["solver"]
+        alike.setdefault(task.path if name in random else (name, task.problem), []).append(task)
+    for group in alike.values():
+        _copy_within(group, runs)
+    missing = {group[0].path: group for group in alike.values() if group[0].path not in runs}
     with (
-        progress_display(len(tasks), len(tasks) - len(missing), progress) as show,
-        closing(_execute(missing, workers or _cores())) as finished,
+        progress_display(len(tasks), len(runs), progress) as show,
+        closing(execute([group[0] for group in missing.values()], workers)) as finished,
     ):
         for task in finished:
-            runs[task.path] = read_run(task.path)
-            show(cast(Run, runs[task.path]))
-    return cast(list[Run], list(runs.values()))
+            runs[task.path] = cast(Run, read_run(task.path))
+            _copy_within(missing[task.path], runs)
+            for done in missing[task.path]:
+                show(runs[done.path])
+    return [runs[task.path] for task in tasks]
+
+
+def _copy_within(group: list["Task"], runs: dict[Path, Run]) -> None:
+    original = next((runs[task.path] for task in group if task.path in runs), None)
+    for task in group:
+        if original and task.path not in runs:
+            runs[task.path] = replace(original, seed=task.heading["seed"])
+            write_run(runs[task.path], task.path)
 
 
 def find_problems(given: str | Problem | Iterable[str | Problem]) -> list[Problem]:
@@ -119,7 +128,9 @@ def _check_numbers(seeds: int | Iterable[int], timeout: float | None, **counts: 
             raise ValueError(f"{name} must be a positive integer, not {value!r}")
     if timeout is not None and not timeout > 0:
         raise ValueError(f"timeout must be a positive number of seconds, not {timeout!r}")
-    listed = list(seeds) if isinstance(seeds, Iterable) else list(range(seeds))
+    listed = list(seeds) if isinstance(seeds, Iterable) else []
+    if isinstance(seeds, int | np.integer):
+        listed = list(range(seeds))
     if not listed or not all(isinstance(seed, int | np.integer) and seed >= 0 for seed in listed):
         raise ValueError(f"seeds must be a positive count or a list of integers from 0 up, not {seeds!r}")
     return list(dict.fromkeys(map(int, listed)))
@@ -194,11 +205,11 @@ def _tasks(
                 heading = {"solver": solver.name, "setup": solver.setup, **start}
                 heading |= {"seed": seed, "budget": evaluations}
                 key = digest([solver.name, solver.setup, start["problem_digest"], evaluations])
-                path = folder / file_name(solver.name) / f"{file_name(problem.name)}.{seed}.{key}.json"
+                path = folder / _file_name(solver.name) / f"{_file_name(problem.name)}.{seed}.{key}.json"
                 yield Task(solver.solve, solver.imports, problem, heading, target, timeout, path.absolute())
 
 
-def file_name(name: str) -> str:
+def _file_name(name: str) -> str:
     return re.sub(r"[^\w=,+-]+", "_", name)[:80]
 
 
@@ -215,60 +226,3 @@ def _stored(task: "Task") -> Run | None:
     if stored.status == "timeout" and stored.message.endswith(f" {task.timeout} s"):
         return stored
     return stored if solves(stored.f, stored.violation, task.target).any() else None
-
-
-def _cores() -> int:
-    affinity: Callable[[int], set[int]] | None = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
-
-
-def _execute(tasks: list["Task"], workers: int) -> Generator["Task", None, None]:
-    """Yield each task once its run is stored."""
-    waiting, runners = deque(tasks), []
-    with selectors.DefaultSelector() as busy:
-
-        def assign(runner: subprocess.Popen[bytes]) -> None:
-            task = waiting.popleft()
-            _send(runner, task)
-            busy.register(cast(IO[bytes], runner.stdout), selectors.EVENT_READ, (runner, task))
-
-        try:
-            runners += [_start_runner() for _ in range(min(workers, len(tasks)))]
-            for runner in runners:
-                assign(runner)
-            while busy.get_map():
-                for key, _ in busy.select():
-                    runner, task = busy.unregister(key.fileobj).data
-                    if error := json.loads(runner.stdout.readline() or '"its process died"'):
-                        raise OSError(f"{task.heading['solver']} on {task.problem.name} did not run: {error}")
-                    if waiting:
-                        assign(runner)
-                    yield task
-        finally:
-            for runner in runners:
-                # Closes its input, on which it ends its run and exits.
-                with suppress(BrokenPipeError):
-                    runner.communicate()
-
-
-def _start_runner() -> subprocess.Popen[bytes]:
-    return subprocess.Popen(
-        [sys.executable, "-P", "-c", "from madssearch.benchmark.runner import serve; serve()"],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-        # Ctrl-C is for this process, which then ends the runners in order.
-        start_new_session=True,
-    )
-
-
-def _send(runner: subprocess.Popen[bytes], task: "Task") -> None:
-    try:
-        payload = cloudpickle.dumps(task)
-    except (TypeError, pickle.PicklingError) as error:
-        names = f"{task.heading['solver']} on {task.problem.name}"
-        raise ValueError(f"{names} cannot be sent to another process: {error}") from error
-    stream = cast(IO[bytes], runner.stdin)
-    # Wrapped once more, so that a task that cannot be loaded is still read to its end.
-    pickle.dump(payload, stream)
-    stream.flush()

@@ -28,6 +28,8 @@ class Solver:
     """All that its runs depend on."""
     imports: tuple[str, ...] = ()
     """Modules to import before the clock starts."""
+    random: bool = True
+    """If not, one run stands for all seeds of a problem that has no seed of its own."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Peer:
     solve: "partial[None]"
     packages: tuple[str, ...]
     imports: tuple[str, ...]
+    random: bool = True
     revision: int = 1
 
 
@@ -42,8 +45,8 @@ def _nomad(*parameters: str) -> Peer:
     return Peer(partial(peers.nomad, parameters=parameters), ("PyNomadBBO",), ("PyNomad",))
 
 
-def _scipy(solve: Callable[..., None], **options: Any) -> Peer:
-    return Peer(partial(solve, **options), ("scipy", "numpy"), ("scipy.optimize",))
+def _scipy(solve: Callable[..., None], random: bool = False, **options: Any) -> Peer:
+    return Peer(partial(solve, **options), ("scipy", "numpy"), ("scipy.optimize",), random)
 
 
 _NO_OTHER_SEARCH = ("NM_SEARCH no", "SPECULATIVE_SEARCH no")
@@ -57,7 +60,7 @@ PEERS = {
     "cobyqa": _scipy(peers.trust_region, method="COBYQA", first_step=0.1, last_radius=1e-10),
     "cobyla": _scipy(peers.trust_region, method="COBYLA", first_step=0.1, last_radius=1e-10),
     "dycors": Peer(partial(peers.dycors), ("pySOT", "POAP", "scipy", "numpy"), ("pySOT.strategy",)),
-    "dual-annealing": _scipy(peers.dual_annealing),
+    "dual-annealing": _scipy(peers.dual_annealing, random=True),
     "direct": _scipy(peers.direct),
 }
 
@@ -103,6 +106,8 @@ def _from_text(text: str) -> Solver:
             found, options = load_object(head, rest[0]), _options(":".join(rest[1:]))
         elif head in search_types():
             found, options = search_types()[head], _options(":".join(rest))
+        elif head.endswith(".py"):
+            raise ValueError(f"say what to take from {head}, in the form file.py:name")
         else:
             known = [*search_types(), *(PEERS if len(parts) == 1 else ())]
             raise ValueError(unknown_name("solver", head, known))
@@ -112,6 +117,8 @@ def _from_text(text: str) -> Solver:
             return _users(text, _configure(part, found, options))
         loop |= {name: options.pop(name) for name in _LOOP_OPTIONS if name in options}
         searches.append(_configure(part, found, options, _LOOP_OPTIONS))
+    if not isinstance(loop.get("order_poll", True), bool):
+        raise ValueError(f"{text}: order_poll must be true or false")
     return _own(text, [search for search in searches if search is not None], loop)
 
 
@@ -179,7 +186,7 @@ def _peer(name: str, options: dict[str, Any]) -> Solver:
     except PackageNotFoundError as error:
         raise ImportError(f"{name} needs {error.name}: pip install 'madssearch[bench]'") from None
     setup = {"peer": name, "revision": peer.revision, "options": describe(solve.keywords)}
-    return Solver(name, solve, {**setup, "packages": packages}, peer.imports)
+    return Solver(name, solve, {**setup, "packages": packages}, peer.imports, peer.random)
 
 
 def _users(name: str, solve: Any) -> Solver:

@@ -1,0 +1,79 @@
+"""Handing tasks to runner processes, one task at a time to each."""
+
+import json
+import os
+import pickle
+import selectors
+import subprocess
+import sys
+from collections import deque
+from collections.abc import Callable, Generator
+from contextlib import suppress
+from typing import IO, TYPE_CHECKING, cast
+
+import cloudpickle
+
+if TYPE_CHECKING:
+    from madssearch.benchmark.runner import Task
+
+# Runs fill the cores already, and threads that spin while they wait would count as the solver's time.
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+def _cores() -> int:
+    affinity: Callable[[int], set[int]] | None = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def execute(tasks: list["Task"], workers: int | None) -> Generator["Task", None, None]:
+    """Yield each task once its run is stored."""
+    waiting, runners = deque(tasks), []
+    with selectors.DefaultSelector() as busy:
+
+        def assign(runner: subprocess.Popen[bytes]) -> None:
+            task = waiting.popleft()
+            _send(runner, task)
+            busy.register(cast(IO[bytes], runner.stdout), selectors.EVENT_READ, (runner, task))
+
+        try:
+            runners += [_start_runner() for _ in range(min(workers or _cores(), len(tasks)))]
+            for runner in runners:
+                assign(runner)
+            while busy.get_map():
+                for key, _ in busy.select():
+                    runner, task = busy.unregister(key.fileobj).data
+                    if error := json.loads(runner.stdout.readline() or '"its process died"'):
+                        raise OSError(f"{task.heading['solver']} on {task.problem.name} did not run: {error}")
+                    if waiting:
+                        assign(runner)
+                    yield task
+        finally:
+            for runner in runners:
+                # Closes its input, on which it ends its run and exits.
+                with suppress(BrokenPipeError):
+                    runner.communicate()
+
+
+def _start_runner() -> subprocess.Popen[bytes]:
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", "from madssearch.benchmark.runner import serve; serve()"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+        # Ctrl-C is for this process, which then ends the runners in order.
+        start_new_session=True,
+    )
+
+
+def _send(runner: subprocess.Popen[bytes], task: "Task") -> None:
+    try:
+        payload = cloudpickle.dumps(task)
+    except (TypeError, pickle.PicklingError) as error:
+        names = f"{task.heading['solver']} on {task.problem.name}"
+        raise ValueError(f"{names} cannot be sent to another process: {error}") from error
+    stream = cast(IO[bytes], runner.stdin)
+    # Wrapped once more, so that a task that cannot be loaded is still read to its end.
+    pickle.dump(payload, stream)
+    stream.flush()
