@@ -3,6 +3,7 @@
 from madssearch.evaluation.executable import Executable
 from madssearch.frontends.ask_tell import Optimizer
 from madssearch.frontends.minimize import minimize
+from madssearch.frontends.nomad.optimize import optimize
 from madssearch.frontends.scipy_method import scipy_method
 from madssearch.searches.auto import AutoSearch
 from madssearch.state import Resize, Restart, SearchState
@@ -15,5 +16,6 @@ __all__ = [
     "Restart",
     "SearchState",
     "minimize",
+    "optimize",
     "scipy_method",
 ]

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from types import ModuleType
 
-from madssearch.cli import bench, report
+from madssearch.cli import bench, report, run, solve
 
-COMMANDS: tuple[ModuleType, ...] = (bench, report)
+COMMANDS: tuple[ModuleType, ...] = (solve, run, bench, report)
 
 EXIT_BAD_INPUT = 2
 

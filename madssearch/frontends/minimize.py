@@ -1,10 +1,10 @@
 """`minimize`: the main way in."""
 
-import contextlib
 import inspect
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -12,13 +12,15 @@ from scipy.optimize import OptimizeResult
 
 from madssearch.errors import unknown_name
 from madssearch.evaluation.assemble import open_evaluator, worker_count
+from madssearch.evaluation.executable import Executable
 from madssearch.evaluation.function import FunctionBlackbox
 from madssearch.frontends.constraints import read_constraints
 from madssearch.frontends.driver import solve
 from madssearch.frontends.inputs import count_variables, make_problem
 from madssearch.frontends.options import make_settings, read_flag, read_seed
+from madssearch.frontends.progress import watching
 from madssearch.mads.loop import IterationHook
-from madssearch.mads.run import Observer, Run, Stop
+from madssearch.mads.run import Run, Stop
 from madssearch.result import Status
 from madssearch.state import Search
 
@@ -112,6 +114,10 @@ def minimize(
         linear=known.linear,
         seed=seed,
     )
+    if isinstance(fun, Executable):
+        if args != ():
+            raise ValueError("an Executable takes no args: put them in its command")
+        problem = replace(problem, unrelaxable=tuple(sorted({*problem.unrelaxable, *fun.unrelaxable})))
     settings = make_settings(
         problem,
         search=search,
@@ -128,12 +134,11 @@ def minimize(
     hook = None if callback is None else _calling_back(callback)
     arguments = args if isinstance(args, tuple) else (args,)
     blackbox = FunctionBlackbox(fun, arguments, known.outputs, errors_fail=on_error == "fail")
-    with contextlib.ExitStack() as stack:
-        observers: list[Observer] = []
+    with watching(show=read_flag("progress", progress), tell_failure=isinstance(fun, Executable)) as watcher:
         evaluator = open_evaluator(
             blackbox, problem, workers=workers, journal=journal, asynchronous=asynchronous
         )
-        return solve(problem, settings, evaluator, observers, hook)
+        return solve(problem, settings, evaluator, [watcher], hook)
 
 
 # What SciPy and other solvers call our options, where the spelling is too far off to guess from.

@@ -1,0 +1,106 @@
+"""What a command says at the end of a run, as text or as JSON, and the exit code that goes with it."""
+
+import json
+import math
+import textwrap
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from enum import IntEnum
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+
+from madssearch.evaluation.text import write_numbers
+from madssearch.history import History
+from madssearch.result import Status
+
+JSON_VERSION = 1
+_WIDTH = 110
+
+
+class Exit(IntEnum):
+    FEASIBLE = 0
+    INFEASIBLE = 1
+    BAD_INPUT = 2
+    ALL_FAILED = 3
+    BROKEN_OFF = 4
+
+
+@dataclass
+class Step:
+    evaluations: int = 0
+    improvements: int = 0
+    decrease: float = 0.0
+    """How far its improvements lowered f, from one feasible point to the next."""
+
+
+def credit_steps(history: History) -> dict[str, Step]:
+    """An improvement has less violation than the best point so far, or as little and a lower f."""
+    steps: dict[str, Step] = {}
+    best: tuple[float, float] | None = None
+    for source, failed, maxcv, f in zip(
+        history.source, history.failed, history.maxcv, history.f, strict=True
+    ):
+        step = steps.setdefault(str(source), Step())
+        step.evaluations += 1
+        if not failed and (best is None or (maxcv, f) < best):
+            if best is not None:
+                step.improvements += 1
+                step.decrease += float(best[1] - f) if best[0] == 0 else 0.0
+            best = maxcv, f
+    return steps
+
+
+def exit_code(result: OptimizeResult) -> Exit:
+    return (
+        Exit.FEASIBLE if result.maxcv == 0 else Exit.ALL_FAILED if math.isnan(result.fun) else Exit.INFEASIBLE
+    )
+
+
+def as_text(result: OptimizeResult, best_known: float | None = None) -> str:
+    history = result.history
+    rows = {"evaluations": f"{result.nfev}, with {history.failed.sum()} failed"}
+    if not math.isnan(result.fun):
+        known = "" if best_known is None else f" (best known: {best_known:.10g})"
+        rows["best f"] = f"{result.fun:.10g}{known}"
+        rows["x"] = f"( {write_numbers(result.x)} )"
+        if result.constr.size:
+            rows["constraints"] = f"( {' '.join(f'{value:.4g}' for value in result.constr)} )"
+            rows["violation"] = "0 (feasible)" if result.maxcv == 0 else f"{result.maxcv:.4g} (infeasible)"
+    lines = [result.message, ""]
+    for name, text in rows.items():
+        lines += textwrap.wrap(
+            text, _WIDTH, initial_indent=f"{name:13}", subsequent_indent=" " * 15, break_on_hyphens=False
+        )
+    steps = credit_steps(history)
+    total = sum(step.decrease for step in steps.values())
+    if steps:
+        width = max(map(len, ["step", *steps]))
+        lines += ["", f"{'step':{width}}  evaluations  improvements  share of the fall in f"]
+        for name, step in steps.items():
+            share = f"{step.decrease / total:.0%}" if total else "-"
+            lines.append(f"{name:{width}}  {step.evaluations:11}  {step.improvements:12}  {share:>22}")
+    return "\n".join(lines)
+
+
+def as_json(result: OptimizeResult, more: Mapping[str, Any]) -> str:
+    """Strict JSON: with no point to report, its fields are null."""
+    point = {
+        "x": result.x.tolist(),
+        "fun": result.fun,
+        "constr": result.constr.tolist(),
+        "maxcv": result.maxcv,
+    }
+    document = {
+        "version": JSON_VERSION,
+        "success": bool(result.success),
+        "status": Status(result.status).name.lower(),
+        "message": result.message,
+        **(dict.fromkeys(point) if math.isnan(result.fun) else point),
+        "nfev": int(result.nfev),
+        "nit": int(result.nit),
+        "failed": int(result.history.failed.sum()),
+        "steps": {name: asdict(step) for name, step in credit_steps(result.history).items()},
+        **more,
+    }
+    return json.dumps(document, indent=2, allow_nan=False)

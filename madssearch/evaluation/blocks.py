@@ -1,0 +1,74 @@
+"""Evaluation of several points by one call, as with NOMAD's BB_MAX_BLOCK_SIZE."""
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+
+from madssearch.arrays import Array
+from madssearch.evaluation.journal import Journal, JournalledEvaluator
+from madssearch.evaluation.serial import OnFinish
+from madssearch.exchange import Evaluation, Evaluator, Outputs, Reply, Request
+from madssearch.problem import Problem
+
+RunBlock = Callable[[Array, threading.Event | None], Sequence[Outputs]]
+"""Gives the outputs of rows of points. On a thread it gets an event, which asks it to give up."""
+
+
+class BlockEvaluator:
+    """With one thread, blocks run in the caller's own."""
+
+    def __init__(self, run: RunBlock, size: int, threads: int, on_finish: OnFinish | None = None) -> None:
+        self._run, self._size, self._on_finish = run, size, on_finish
+        self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
+        self._cancel = threading.Event()
+        self._lock = threading.Lock()
+        self._finished: dict[int, list[Evaluation]] = {}
+
+    def evaluate(self, request: Request) -> Reply:
+        firsts = range(0, len(request.points), self._size)
+        if self._pool is None:
+            for first in firsts:
+                self._evaluate_block(request, first, None)
+        else:
+            futures = [
+                self._pool.submit(self._evaluate_block, request, first, self._cancel) for first in firsts
+            ]
+            for future in wait(futures, return_when=FIRST_EXCEPTION).done:
+                future.result()
+        return Reply(self._hand_over())
+
+    def close(self) -> Sequence[Evaluation]:
+        self._cancel.set()
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
+        return self._hand_over()
+
+    def _evaluate_block(self, request: Request, first: int, cancel: threading.Event | None) -> None:
+        points = request.points[first : first + self._size]
+        pairs = zip(points, self._run(points.copy(), cancel), strict=True)
+        evaluations = [Evaluation(point.copy(), outputs, request.source) for point, outputs in pairs]
+        with self._lock:
+            self._finished[first] = evaluations
+            if self._on_finish is not None:
+                for evaluation in evaluations:
+                    self._on_finish(evaluation)
+
+    def _hand_over(self) -> list[Evaluation]:
+        with self._lock:
+            finished, self._finished = self._finished, {}
+        return [evaluation for first in sorted(finished) for evaluation in finished[first]]
+
+
+def open_block_evaluator(
+    run: RunBlock,
+    problem: Problem,
+    size: int,
+    threads: int,
+    journal: str | os.PathLike[str] | None,
+    constraints: int,
+) -> Evaluator:
+    if journal is None:
+        return BlockEvaluator(run, size, threads)
+    opened = Journal(journal, problem, constraints)
+    return JournalledEvaluator(BlockEvaluator(run, size, threads, opened.record), opened)

@@ -1,0 +1,1 @@
+"""Problems stated in NOMAD's terms: parameter files, and scripts written for PyNomad."""

@@ -1,0 +1,180 @@
+"""A run set up by NOMAD's parameters. Parameter files and `optimize` differ only in how they evaluate."""
+
+import contextlib
+import os
+import secrets
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from madssearch.errors import unknown_name
+from madssearch.evaluation.journal_format import is_journal, read_journal
+from madssearch.exchange import Evaluation, Evaluator
+from madssearch.frontends.driver import solve
+from madssearch.frontends.inputs import warn
+from madssearch.frontends.nomad import statement, steps, table
+from madssearch.frontends.nomad.ledger import Ledger, LedgerEvaluator
+from madssearch.frontends.nomad.lines import Parameters
+from madssearch.frontends.nomad.point_files import read_evaluations
+from madssearch.frontends.nomad.records import Records
+from madssearch.frontends.options import make_settings
+from madssearch.frontends.progress import watching
+from madssearch.mads.run import Run, Stop
+from madssearch.result import Status
+from madssearch.state import PollOrder
+
+_PLAIN_ORDERS: dict[str, PollOrder] = {
+    "DIR_LAST_SUCCESS": steps.along_last_success,
+    "LEXICOGRAPHICAL": steps.lexicographic,
+    "RANDOM": steps.at_random,
+}
+_NOMAD_SPECULATION_FACTOR = 4.0
+
+
+class Job:
+    """Everything is checked on construction, before any evaluation is paid for or any file is written."""
+
+    def __init__(
+        self,
+        parameters: Parameters,
+        given: statement.Given,
+        *,
+        search: Any = "auto",
+        surrogate: steps.BlockBlackbox | None = None,
+        surrogate_block_size: int = 1,
+        journal: str | os.PathLike[str] | None = None,
+        initial: Sequence[Path] = (),
+    ) -> None:
+        self._parameters = parameters
+        self.types = statement.read_output_types(parameters)
+        self.block_size = parameters.count("BB_MAX_BLOCK_SIZE") or 1
+        self.threads = parameters.count("NB_THREADS_PARALLEL_EVAL") or 1
+        self.quiet = any(
+            line.value.upper() in ("0", "NO_DISPLAY") for line in parameters.all("DISPLAY_DEGREE")[-1:]
+        )
+        self.ledger = Ledger(parameters, self.types, self.block_size)
+        seed = _read_seed(parameters)
+        starts, known = statement.read_starts(parameters, given.x0, self.types)
+        known = _less_journal([*known, *self._read_earlier(initial, given.x0.size)], journal)
+        self.problem = statement.state_problem(parameters, given, starts, self.types, known, seed)
+        if parameters.flag("USE_CACHE_FILE_FOR_RERUN"):
+            self.ledger.most_paid -= len({self.problem.key(evaluation.x) for evaluation in known})
+        if parameters.flag("MEGA_SEARCH_POLL") and self.block_size * self.threads > 1:
+            warn(
+                "MEGA_SEARCH_POLL: the searches fill whole batches themselves, so the poll's come separately"
+            )
+        target = (
+            np.inf if parameters.flag("STOP_IF_FEASIBLE") else parameters.number("F_TARGET", positive=False)
+        )
+        settings = make_settings(
+            self.problem,
+            search=self._searches(search),
+            max_evals=self.ledger.budget,
+            max_time=parameters.number("MAX_TIME"),
+            f_target=target,
+            xtol=statement.read_last_frame(parameters, self.problem),
+            seed=seed,
+            initial=known or None,
+            nomad=[f"{line.name} {line.value}" for line in parameters.all(*table.PASSED)],
+        )
+        self._earlier = settings.initial
+        self.settings = replace(
+            settings,
+            order=self._order(surrogate, surrogate_block_size) or settings.order,
+            opportunistic=parameters.flag("EVAL_OPPORTUNISTIC", True),
+            max_iterations=parameters.count("MAX_ITERATIONS"),
+            initial=[self.ledger.shown(evaluation) for evaluation in settings.initial],
+        )
+        self._records = Records(parameters, self.problem, self.types, self.ledger, seed)
+
+    @property
+    def evaluations(self) -> list[Evaluation]:
+        """The earlier evaluations, then this run's."""
+        return [*self._earlier, *self.ledger.evaluations]
+
+    def run(self, evaluator: Evaluator, batch_size: int) -> OptimizeResult:
+        """Run to the end, and close the evaluator. An exception carries the run so far as `result`."""
+        problem = replace(self.problem, unrelaxable=self.ledger.unrelaxable)
+        settings = replace(self.settings, batch_size=batch_size)
+        counted = LedgerEvaluator(evaluator, self.ledger)
+        try:
+            with watching(show=not self.quiet, tell_failure=True) as watcher:
+                observers = [self.ledger, self._records, watcher]
+                result = solve(problem, settings, counted, observers, self._after_iteration)
+        except BaseException as error:
+            if len(getattr(getattr(error, "result", None), "history", ())):
+                # The first error is the one to report.
+                with contextlib.suppress(OSError):
+                    self._finish(error.result)  # type: ignore[attr-defined]
+            raise
+        try:
+            self._finish(result)
+        except OSError as error:
+            error.result = result  # type: ignore[attr-defined]
+            raise
+        return result
+
+    def _finish(self, result: OptimizeResult) -> None:
+        result.constr = result.constr[: len(self.types.constraints)]
+        if self.ledger.phase_one_ended and result.status == Status.MAX_EVALS:
+            result.update(status=int(Status.TARGET_REACHED), message="The unrelaxable constraints are met.")
+        elif self.settings.f_target == np.inf and result.status == Status.TARGET_REACHED:
+            result.message = "A feasible point has been found."
+        self._records.finish(result, self.evaluations)
+
+    def _after_iteration(self, run: Run) -> None:
+        # A smallest mesh or frame is an order to stop there, so no search may restart the run.
+        sampled_only = self._parameters.count("LH_EVAL", 0)
+        if sampled_only or (run.converged and self.settings.xtol is not None):
+            raise Stop(Status.CONVERGED)
+
+    def _read_earlier(self, files: Sequence[Path], n: int) -> list[Evaluation]:
+        cache = self._parameters.path("CACHE_FILE")
+        paths = [*files, *([cache] if cache is not None and cache.exists() else [])]
+        if cache is not None and cache.is_file() and is_journal(cache):
+            raise self._parameters.error(f"CACHE_FILE names the journal {cache}; pass that as the journal")
+        return [evaluation for path in paths for evaluation in read_evaluations(path, n, self.types)]
+
+    def _searches(self, search: Any) -> list[Any]:
+        parameters = self._parameters
+        searches = list(search) if isinstance(search, list | tuple) else [search]
+        factor = parameters.number("SPECULATIVE_SEARCH_BASE_FACTOR") or _NOMAD_SPECULATION_FACTOR
+        count = parameters.count("SPECULATIVE_SEARCH_MAX") or 1
+        if parameters.flag("SPECULATIVE_SEARCH"):
+            searches.append(steps.SpeculativeSearch(factor, count))
+        if parameters.flag("SGTELIB_MODEL_SEARCH") and "ensemble" not in searches:
+            searches.append("ensemble")
+        if each_iteration := statement.read_hypercubes(parameters)[1]:
+            searches.append(steps.HypercubeSearch(each_iteration))
+        return searches
+
+    def _order(self, surrogate: steps.BlockBlackbox | None, block_size: int) -> PollOrder | None:
+        """None for the order of the search's own models."""
+        line = self._parameters.one("EVAL_QUEUE_SORT")
+        name = None if line is None else "_".join(line.words).upper()
+        if surrogate is not None and name in (None, "SURROGATE"):
+            return steps.SurrogateOrder(surrogate, block_size, self.ledger.note_surrogate_run)
+        if line is None or name in ("QUADRATIC_MODEL", *_PLAIN_ORDERS):
+            return _PLAIN_ORDERS.get(str(name))
+        if name == "SURROGATE":
+            raise line.error("there is no surrogate: give SURROGATE_EXE, or fSurrogate in Python")
+        raise line.error(unknown_name("order", line.value, ["QUADRATIC_MODEL", "SURROGATE", *_PLAIN_ORDERS]))
+
+
+def _read_seed(parameters: Parameters) -> int:
+    line = parameters.one("SEED")
+    if line is not None and line.value.upper() in ("-1", "DIFF"):
+        return secrets.randbelow(2**31)
+    return parameters.count("SEED", 0) or 0
+
+
+def _less_journal(known: list[Evaluation], journal: str | os.PathLike[str] | None) -> list[Evaluation]:
+    """A resumed run finds its own evaluations in the cache too. As earlier ones they would divert it."""
+    if not known or journal is None or not (os.path.isfile(journal) and is_journal(journal)):
+        return known
+    own = {tuple(evaluation.x) for evaluation in read_journal(journal)}
+    return [evaluation for evaluation in known if tuple(evaluation.x) not in own]

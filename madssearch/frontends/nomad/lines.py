@@ -1,0 +1,208 @@
+"""NOMAD's parameter lines: their words, their place, and whether each can be honoured."""
+
+import contextlib
+import math
+import os
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from madssearch.errors import unknown_name
+from madssearch.evaluation.text import decode, read_number
+from madssearch.frontends.inputs import warn
+from madssearch.frontends.nomad import table
+
+# Word processors turn straight quotes into curly ones.
+_WORD = re.compile(r"""["“]([^"”]*)["”]|['‘]([^'’]*)['’]|(#.*)|([^\s#]+)""")
+_QUOTES = "\"'“‘"
+_FLAGS = {
+    **dict.fromkeys(("Y", "YES", "T", "TRUE", "1"), True),
+    **dict.fromkeys(("N", "NO", "F", "FALSE", "0"), False),
+}
+_UNLIMITED = ("INF", "+INF", "-1", "-")
+
+
+def split_words(text: str) -> list[str]:
+    """Split at spaces outside quotes, up to a comment."""
+    words = []
+    for match in _WORD.finditer(text):
+        if match[4] is not None and match[4][0] in _QUOTES:
+            raise ValueError(f"the quote in {match[4]} is never closed")
+        if match[3] is None:
+            words.append(match[1] or match[2] or match[4] or "")
+    return words
+
+
+@dataclass(frozen=True)
+class Line:
+    name: str
+    words: tuple[str, ...]
+    place: str
+
+    @property
+    def value(self) -> str:
+        return " ".join(self.words)
+
+    def error(self, cause: str) -> ValueError:
+        return ValueError(f"{self.place}: {self.name}: {cause}")
+
+    @contextlib.contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Give this line's place to the errors raised while it is read."""
+        try:
+            yield
+        except (ValueError, OSError) as error:
+            raise self.error(str(error)) from None
+
+
+def read_flag(word: str) -> bool:
+    if word.upper() not in _FLAGS:
+        raise ValueError(f"{word!r} is not yes or no")
+    return _FLAGS[word.upper()]
+
+
+def read_count(word: str, least: int = 1) -> int:
+    value = read_number(word)
+    if not (value.is_integer() and value >= least):
+        raise ValueError(f"{word!r} is not a whole number of at least {least}")
+    return int(value)
+
+
+class Parameters:
+    """Lines under their current names, none of which asks for something that is refused.
+
+    In a file a setting may have one value. In a list a later line overrides an earlier one, as in PyNomad.
+    """
+
+    def __init__(self, texts: Iterable[tuple[str, str]], folder: Path, file: Path | None = None) -> None:
+        self.folder, self.file = folder, file
+        self._lines = [line for place, text in texts if (line := _read_line(text, place))]
+        unknown = [line for line in self._lines if line.name not in table.CURRENT]
+        for line in unknown:
+            if self.flag("REJECT_UNKNOWN_PARAMETERS", True):
+                raise ValueError(f"{line.place}: {_describe_unknown(line.name)}")
+            warn(f"{line.place}: the unknown parameter {line.name} is ignored")
+        if refusals := [refusal for line in self._lines if (refusal := _refusal(line))]:
+            raise ValueError("\n".join(refusals))
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> "Parameters":
+        file = Path(path)
+        try:
+            text = decode(file.read_bytes())
+        except OSError as error:
+            raise OSError(f"cannot read the parameter file {file}: {error.strerror}") from None
+        if "\0" in text:
+            raise ValueError(f"{file} is not a text file, and so is no parameter file")
+        numbered = enumerate(text.split("\n"), start=1)
+        return cls(
+            ((f"{file}, line {number}", line) for number, line in numbered), file.absolute().parent, file
+        )
+
+    @classmethod
+    def from_list(cls, params: Iterable[str | bytes]) -> "Parameters":
+        texts = []
+        for index, item in enumerate([params] if isinstance(params, str | bytes) else params):
+            if not isinstance(item, str | bytes):
+                raise TypeError(f"params[{index}] must be a line such as 'MAX_BB_EVAL 100', not {item!r}")
+            text = decode(item) if isinstance(item, bytes) else item
+            texts += [(f"params[{index}]", line) for line in text.splitlines()]
+        return cls(texts, Path.cwd())
+
+    def error(self, cause: str) -> ValueError:
+        return ValueError(f"{self.file or 'params'}: {cause}")
+
+    def all(self, *names: str) -> list[Line]:
+        return [line for line in self._lines if line.name in names]
+
+    def one(self, name: str) -> Line | None:
+        lines = self.all(name)
+        for line in lines[1:] if self.file else ():
+            if line.value.upper() != lines[0].value.upper():
+                raise line.error(f"it was already set to {lines[0].value} in {lines[0].place}")
+        return lines[-1] if lines else None
+
+    def flag(self, name: str, default: bool = False) -> bool:
+        if (line := self.one(name)) is None:
+            return default
+        with line.blamed():
+            return read_flag(line.value)
+
+    def count(self, name: str, least: int = 1) -> int | None:
+        """None if the parameter is absent or infinite."""
+        if (line := self.one(name)) is None or line.value.upper() in _UNLIMITED:
+            return None
+        with line.blamed():
+            return read_count(line.value, least)
+
+    def number(self, name: str, *, positive: bool = True) -> float | None:
+        """None if the parameter is absent or infinite."""
+        if (line := self.one(name)) is None or (positive and line.value.upper() in _UNLIMITED):
+            return None
+        with line.blamed():
+            value = read_number(line.value.strip("( )"))
+            if math.isnan(value) or (positive and value <= 0):
+                raise ValueError(f"{line.value!r} is not a {'positive ' * positive}number")
+            return value if math.isfinite(value) else None
+
+    def path(self, name: str) -> Path | None:
+        line = self.one(name)
+        return None if line is None or line.value in ("", "-") else self.locate(line.value)
+
+    def locate(self, name: str) -> Path:
+        """A file name is relative to the parameter file, unless it starts with $."""
+        if name.startswith("$"):
+            return Path(os.path.expanduser(name[1:])).absolute()
+        path = self.folder / os.path.expanduser(name)
+        # A file written on Windows has backslashes between folders.
+        return path if os.path.exists(path) else Path(str(path).replace("\\", "/"))
+
+
+def _read_line(text: str, place: str) -> Line | None:
+    # Files made for NOMAD's MATLAB interface have MATLAB's comments.
+    if text.lstrip().startswith("%"):
+        return None
+    try:
+        name, *words = split_words(text) or [""]
+    except ValueError as error:
+        raise ValueError(f"{place}: {error}") from None
+    line = Line(name.upper(), tuple(words), place)
+    if line.name in table.CURRENT and not words:
+        raise line.error("the value is missing")
+    if line.name in table.CURRENT and words[0].startswith("="):
+        raise line.error("write the value after the name, without =")
+    if line.name in table.RETIRED:
+        successor = table.RETIRED[line.name]
+        warn(f"{place}: {line.name} is not in NOMAD 4 and is ignored; the nearest parameter is {successor}")
+        return None
+    if line.name in table.REWORDED:
+        choices = table.REWORDED[line.name]
+        if (word := _plain(line.value)) not in choices:
+            raise line.error(unknown_name("value", line.value, choices))
+        return _read_line(choices[word], place)
+    return replace(line, name=table.RENAMED.get(line.name, line.name)) if name else None
+
+
+def _plain(value: str) -> str:
+    word = value.upper()
+    return {True: "YES", False: "NO"}[_FLAGS[word]] if word in _FLAGS else word
+
+
+def _refusal(line: Line) -> str:
+    refusal = table.REFUSED.get(line.name)
+    if refusal is None:
+        return ""
+    if refusal.harmless is not None:
+        if _plain(line.value) == _plain(refusal.harmless):
+            return ""
+        with contextlib.suppress(ValueError):
+            if read_number(line.value) == read_number(refusal.harmless):
+                return ""
+    return f"{line.place}: {line.name} is not supported: {refusal.reason}"
+
+
+def _describe_unknown(name: str) -> str:
+    described = unknown_name("parameter", name[:60], sorted(table.CURRENT))
+    # The whole list would fill the screen.
+    return described.partition("; choose from")[0]

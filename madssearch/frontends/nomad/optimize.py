@@ -1,0 +1,216 @@
+"""`optimize`: PyNomad's function of that name, with its callbacks and its result."""
+
+import functools
+import os
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from madssearch.arrays import Array
+from madssearch.errors import unknown_name
+from madssearch.evaluation.blocks import open_block_evaluator
+from madssearch.evaluation.output_types import OutputTypes
+from madssearch.evaluation.text import decode, write_numbers
+from madssearch.exchange import Evaluation, Outputs
+from madssearch.frontends.nomad.job import Job
+from madssearch.frontends.nomad.lines import Parameters
+from madssearch.frontends.nomad.statement import Given, read_dimension, read_output_types
+from madssearch.frontends.nomad.steps import violation
+from madssearch.result import Status
+
+_PYNOMAD_NAMES = {"fBB": "bb", "pX0": "x0", "pLB": "lb", "pUB": "ub"}
+_RUN_FLAGS = {Status.ALL_FAILED: -3, Status.MAX_TIME: -4}
+_STOPPED_ON_FEASIBLE = -6
+
+
+class EvalPoint:
+    """What a callback is given, in place of a PyNomadEvalPoint."""
+
+    def __init__(self, x: Array, types: OutputTypes) -> None:
+        self._x: list[float] = x.tolist()
+        self._types = types
+        self._printed = ""
+
+    def size(self) -> int:
+        return len(self._x)
+
+    def get_coord(self, i: int) -> float:
+        return self._x[i]
+
+    def setBBO(self, bbo: bytes | str) -> None:
+        if not isinstance(bbo, bytes | bytearray | str):
+            raise TypeError(f"setBBO takes the outputs as bytes or text, not {bbo!r:.200}")
+        self._printed = bbo if isinstance(bbo, str) else decode(bytes(bbo))
+
+    def getBBO(self) -> str:
+        return self._printed
+
+    def getF(self) -> float:
+        outputs = self._read(True)
+        return np.inf if outputs.failed else outputs.f
+
+    def getH(self) -> float:
+        return violation(self._read(True), self._types.unrelaxable)
+
+    def displayX(self) -> str:
+        return write_numbers(self._x)
+
+    def displayFullNomad(self) -> str:
+        return f"( {self.displayX()} ) [ {self._printed} ]"
+
+    def _read(self, verdict: object) -> Outputs:
+        if not verdict:
+            return Outputs(note=f"the callback returned {verdict!r}")
+        try:
+            return self._types.read(self._printed)
+        except ValueError as error:
+            return Outputs(note=f"{error}; setBBO was given {self._printed!r:.200}")
+
+
+class Block:
+    """What a callback is given when BB_MAX_BLOCK_SIZE is above 1, in place of a PyNomadBlock."""
+
+    def __init__(self, points: Sequence[EvalPoint]) -> None:
+        self._points = points
+
+    def size(self) -> int:
+        return len(self._points)
+
+    def get_x(self, i: int) -> EvalPoint:
+        return self._points[i]
+
+
+def optimize(
+    bb: Callable[[Any], Any] | None = None,
+    x0: ArrayLike | None = None,
+    lb: ArrayLike | None = None,
+    ub: ArrayLike | None = None,
+    params: Iterable[str] = (),
+    fSurrogate: Callable[[Any], Any] | None = None,
+    *,
+    search: Any = "auto",
+    journal: str | os.PathLike[str] | None = None,
+    **pynomad_names: Any,
+) -> dict[str, Any]:
+    """Run a script written for `PyNomad.optimize`, with a search step.
+
+    Parameters
+    ----------
+    bb, fSurrogate
+        PyNomad's callbacks: of a point, or of a block if BB_MAX_BLOCK_SIZE is above 1.
+    x0, lb, ub
+        The start and the bounds. Each may be empty, and is then taken from `params`.
+    params
+        NOMAD's parameter lines. Each is honoured, passed to the poll, or refused by name.
+    search, journal
+        As for `minimize`.
+
+    Returns
+    -------
+    dict
+        The keys of PyNomad 4.5 and 4.6. The best point is feasible whenever any point was.
+    """
+    arguments: dict[str, Any] = {"bb": bb, "x0": x0, "lb": lb, "ub": ub}
+    for name, value in pynomad_names.items():
+        if name not in _PYNOMAD_NAMES:
+            raise TypeError(
+                unknown_name("option", name, [*arguments, "params", "fSurrogate", "search", "journal"])
+            )
+        arguments[_PYNOMAD_NAMES[name]] = value
+    parameters = Parameters.from_list(params)
+    callback = arguments.pop("bb")
+    if parameters.flag("EVAL_SURROGATE_OPTIMIZATION"):
+        callback, fSurrogate = fSurrogate, None
+    if not callable(callback) or not (fSurrogate is None or callable(fSurrogate)):
+        raise TypeError("bb and fSurrogate must be functions of a point or a block")
+    # In PyNomad, BB_MAX_BLOCK_SIZE decides the form of both callbacks.
+    takes_blocks = (parameters.count("BB_MAX_BLOCK_SIZE") or 1) > 1
+    call = functools.partial(_call, read_output_types(parameters), takes_blocks)
+    job = Job(
+        parameters,
+        _read_given(parameters, arguments),
+        search=search,
+        surrogate=None if fSurrogate is None else functools.partial(call, fSurrogate),
+        surrogate_block_size=(parameters.count("SURROGATE_MAX_BLOCK_SIZE") or 1) if takes_blocks else 1,
+        journal=journal,
+    )
+    evaluator = open_block_evaluator(
+        lambda points, cancel: call(callback, points),
+        job.problem,
+        job.block_size,
+        job.threads,
+        journal,
+        len(job.types.constraints),
+    )
+    return _as_pynomad(job.run(evaluator, job.block_size * job.threads), job)
+
+
+def _call(
+    types: OutputTypes, takes_blocks: bool, callback: Callable[[Any], Any], rows: Array
+) -> list[Outputs]:
+    points = [EvalPoint(x, types) for x in rows]
+    started = time.perf_counter()
+    returned = callback(Block(points) if takes_blocks else points[0])
+    seconds = (time.perf_counter() - started) / len(points)
+    verdicts = list(returned) if takes_blocks and np.iterable(returned) else [returned] * len(points)
+    if len(verdicts) != len(points):
+        raise ValueError(f"the callback returned {len(verdicts)} flags for a block of {len(points)} points")
+    return [replace(point._read(ok), seconds=seconds) for point, ok in zip(points, verdicts, strict=True)]
+
+
+def _read_given(parameters: Parameters, arguments: dict[str, Any]) -> Given:
+    vectors = {}
+    for name, value in arguments.items():
+        try:
+            vector = np.array(() if value is None else value, dtype=float, ndmin=1)
+        except (TypeError, ValueError):
+            raise ValueError(f"{name} must be a list of numbers, not {value!r:.200}") from None
+        if vector.ndim != 1 or (name == "x0" and not np.isfinite(vector).all()):
+            raise ValueError(f"{name} must be a list of finite numbers, not {value!r:.200}")
+        if vector.size:
+            vectors[name] = vector
+    if len({vector.size for vector in vectors.values()}) > 1:
+        sizes = ", ".join(f"{name} has {vector.size}" for name, vector in vectors.items())
+        raise ValueError(f"x0, lb and ub must be empty or of one length, but {sizes}")
+    n = read_dimension(parameters, next((vector.size for vector in vectors.values()), None))
+    return Given(*(vectors.get(name, np.full(n, np.nan)) for name in ("x0", "lb", "ub")))
+
+
+def _as_pynomad(result: OptimizeResult, job: Job) -> dict[str, Any]:
+    def rank(evaluation: Evaluation) -> tuple[float, float]:
+        return violation(evaluation.outputs, job.types.unrelaxable), evaluation.outputs.f
+
+    ranked = sorted((e for e in job.evaluations if not e.outputs.failed), key=rank)
+    feasible = [e for e in ranked if not (e.outputs.c > 0).any()][:1]
+    to_beat = feasible[0].outputs.f if feasible else np.inf
+    infeasible = [
+        e for e in ranked if (e.outputs.c > 0).any() and rank(e)[0] < np.inf and e.outputs.f < to_beat
+    ][:1]
+    best = (feasible + infeasible + ranked)[:1]
+    h, f = rank(best[0]) if best else (np.inf, np.inf)
+    answer: dict[str, Any] = {}
+    for suffix in ("best", "single_best"):
+        answer |= {f"x_{suffix}": best[0].x.tolist() if best else [], f"f_{suffix}": f, f"h_{suffix}": h}
+    for key, points in (("x_best_feas", feasible), ("x_best_infeas", infeasible)):
+        answer[key] = [e.x.tolist() for e in points]
+        answer[f"{key}_bbo"] = [[job.types.printed(e.outputs)] for e in points]
+    return answer | {
+        "nb_evals": result.nfev,
+        "nb_iters": result.nit,
+        "run_flag": _run_flag(result, job) if best else _RUN_FLAGS[Status.ALL_FAILED],
+        "stop_reason": result.message,
+    }
+
+
+def _run_flag(result: OptimizeResult, job: Job) -> int:
+    status, feasible = Status(result.status), result.maxcv == 0
+    if status == Status.TARGET_REACHED and (job.settings.f_target == np.inf or job.ledger.phase_one_ended):
+        return _STOPPED_ON_FEASIBLE
+    if status in (Status.CONVERGED, Status.TARGET_REACHED):
+        return 1 if feasible else -1
+    return _RUN_FLAGS.get(status, 0 if feasible else -2)

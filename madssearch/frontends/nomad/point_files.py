@@ -1,0 +1,159 @@
+"""NOMAD's files of points: starts, caches and histories."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from madssearch.arrays import Array
+from madssearch.evaluation.journal_format import is_journal, read_journal
+from madssearch.evaluation.output_types import OutputTypes
+from madssearch.evaluation.text import decode, read_number, write_numbers
+from madssearch.exchange import Evaluation, Outputs
+from madssearch.frontends.inputs import warn
+
+# The blackbox's status and outputs come first; a surrogate's may follow.
+_CACHE_LINE = re.compile(
+    r"\(([^()]*)\)\s*(?:(?:BB_)?EVAL_(\w+)\s*\((.*?)\)(?:\s+\w+\s*\(.*\))?|SURROGATE.*)?"
+)
+_FAILED = Outputs(note="it failed in an earlier run")
+
+Stored = tuple[Array, Outputs | None]
+"""A point, and its outputs if it has been evaluated."""
+
+
+class PointFile:
+    """The lines of a file that hold something, with their numbers."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            self.text = decode(path.read_bytes())
+        except OSError as error:
+            raise OSError(f"cannot read {path}: {error.strerror}") from None
+        if "\0" in self.text:
+            raise ValueError(f"{path} is not a text file; the binary caches of NOMAD 3 cannot be read")
+        stripped = (line.partition("#")[0].strip() for line in self.text.split("\n"))
+        self._lines = [(number, line) for number, line in enumerate(stripped, start=1) if line]
+
+    @property
+    def is_cache(self) -> bool:
+        return any(re.search(r"CACHE_HITS|BB_OUTPUT_TYPE|EVAL_[A-Z]", line) for _, line in self._lines[:1])
+
+    def starts(self, n: int) -> Array:
+        """One point or many, their values separated by spaces or line breaks."""
+        rows = []
+        for number, line in self._lines:
+            with self._blamed(number):
+                rows.append(_read_point(re.sub(r"[][()]", " ", line).split()))
+        # Several lines of more than n values are not points that happen to run on.
+        for (number, _), row in zip(self._lines, rows, strict=True):
+            if len(rows) > 1 and row.size > n:
+                raise ValueError(
+                    f"{self.path}, line {number}: there are {row.size} values, but DIMENSION is {n}. "
+                    "To start from a history file, name it in CACHE_FILE"
+                )
+        values = np.concatenate([np.empty(0), *rows])
+        if not values.size or values.size % n:
+            raise ValueError(f"{self.path} holds {values.size} values, but a point has {n}")
+        return values.reshape(-1, n)
+
+    def stored(self, n: int, types: OutputTypes) -> list[Stored]:
+        """The points of a cache or a history. A last line that was cut off is dropped, from `text` too."""
+        read = _read_cache_line if self.is_cache else _read_history_line
+        points = []
+        for number, line in self._lines:
+            try:
+                with self._blamed(number):
+                    point = read(line, n, types)
+            except ValueError:
+                if not points or number != self.text.count("\n") + 1:
+                    raise
+                warn(f"{self.path}, line {number}: the last line is cut off, and is left out")
+                self.text = self.text.rpartition("\n")[0]
+                break
+            if point is not None:
+                points.append(point)
+        if points and not self.is_cache and all(len(line.split()) == n for _, line in self._lines):
+            raise ValueError(f"{self.path} holds points without outputs; name it in X0 instead")
+        return points
+
+    @contextlib.contextmanager
+    def _blamed(self, number: int) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            raise ValueError(f"{self.path}, line {number}: {error}") from None
+
+
+def read_evaluations(path: Path, n: int, types: OutputTypes) -> list[Evaluation]:
+    """The evaluations in a cache, a history or a journal."""
+    if not (path.is_file() and is_journal(path)):
+        stored = PointFile(path).stored(n, types)
+        return [Evaluation(x, outputs, "initial") for x, outputs in stored if outputs is not None]
+    evaluations = read_journal(path)
+    for evaluation in evaluations:
+        x, outputs = evaluation.x, evaluation.outputs
+        if x.size != n or not (outputs.failed or outputs.c.size == len(types.constraints)):
+            raise ValueError(
+                f"the journal {path} has {x.size} variables and {outputs.c.size} constraints, "
+                f"but this problem has {n} and {len(types.constraints)}"
+            )
+    return evaluations
+
+
+def cache_header(types: OutputTypes) -> str:
+    return f"CACHE_HITS 0\nBB_OUTPUT_TYPE {' '.join(types.kinds)}\n"
+
+
+def cache_line(evaluation: Evaluation, types: OutputTypes) -> str:
+    outputs = evaluation.outputs
+    result = "BB_EVAL_FAILED ( )" if outputs.failed else f"BB_EVAL_OK ( {types.printed(outputs)} )"
+    return f"( {write_numbers(evaluation.x)} ) {result}\n"
+
+
+def history_line(evaluation: Evaluation, types: OutputTypes) -> str:
+    return f"{write_numbers(evaluation.x)} {types.printed(evaluation.outputs)}\n"
+
+
+def _read_point(words: list[str]) -> Array:
+    point = np.array([read_number(word) for word in words])
+    if not np.isfinite(point).all():
+        raise ValueError("a point must have finite values")
+    return point
+
+
+def _read_cache_line(line: str, n: int, types: OutputTypes) -> Stored | None:
+    name, *words = line.split()
+    if name == "BB_OUTPUT_TYPE":
+        # Whether a constraint is relaxable may change from run to run.
+        theirs, ours = (" ".join(kinds) for kinds in (OutputTypes.parse(words).kinds, types.kinds))
+        if theirs.replace("EB", "PB") != ours.replace("EB", "PB"):
+            raise ValueError(f"the cache has the outputs {theirs}, but this problem has {ours}")
+    if name in ("BB_OUTPUT_TYPE", "CACHE_HITS"):
+        return None
+    if (match := _CACHE_LINE.fullmatch(line)) is None:
+        raise ValueError("a line of a cache has the form ( point ) BB_EVAL_OK ( outputs )")
+    x = _read_point(match[1].split())
+    if x.size != n:
+        raise ValueError(f"the point has {x.size} values, but DIMENSION is {n}")
+    return x, types.read(match[3]) if match[2] == "OK" else _FAILED if match[2] in (
+        "FAILED",
+        "ERROR",
+    ) else None
+
+
+def _read_history_line(line: str, n: int, types: OutputTypes) -> Stored:
+    words = line.split()
+    x, printed = _read_point(words[:n]), words[n:]
+    if x.size == n:
+        # After a failure NOMAD writes whatever the blackbox printed, if anything.
+        if not printed or not re.search(r"\d", printed[0]):
+            with contextlib.suppress(ValueError):
+                return x, types.read(" ".join(printed))
+            return x, _FAILED
+        if len(printed) == len(types.kinds):
+            return x, types.read(" ".join(printed))
+    raise ValueError(f"there are {len(words)} values, not {n} variables and {len(types.kinds)} outputs")
