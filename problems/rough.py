@@ -15,6 +15,8 @@ _NOISE_LEVEL = 1e-3
 _FAILURE_SHARE = 0.2
 
 _L1_TARGET = np.array([3, -2, 1.5, 0.5, -0.5, 0.25])
+# From a start of round numbers, a coarse mesh hits an optimum of round numbers without meeting any roughness.
+OFFSET = np.array([0.1371, -0.2713, 0.1937, -0.3191, 0.1139, 0.2393])
 
 
 def rosen_suzuki(x: Array) -> tuple[float, Array]:
@@ -52,6 +54,11 @@ def _in_a_pocket(x: Array) -> bool:
     return bool(np.sin(5 * x[0] + 3 * x[2]) * np.sin(4 * x[1] - 2 * x[3]) > 0.3)
 
 
+def _shifted(problem: Problem) -> Problem:
+    """The same start, and the optimum moved by `OFFSET`."""
+    return replace(problem, fun=lambda x: problem.fun(x - OFFSET[: problem.n]))
+
+
 ROSEN_SUZUKI = Problem(
     "rosen-suzuki", rosen_suzuki, [0] * 4, best_known=-44, source=f"{analytical.HS19.source}, problem 43"
 )
@@ -72,11 +79,11 @@ def rough() -> list[Problem]:
         analytical.MAD6,
         analytical.PENTAGON,
         Problem("mad1", mad1, [1, 2], best_known=-0.3896595161, source=analytical.MAD6.source),
-        Problem("l1-ball", l1_ball, [0] * 6, best_known=3.5, source="madssearch; solved in closed form"),
-        kinked,
+        _shifted(Problem("l1-ball", l1_ball, [0] * 6, best_known=3.5, source="madssearch; in closed form")),
+        _shifted(kinked),
         noisy(engineering.WELDED_BEAM, _NOISE_LEVEL),
         noisy(engineering.PRESSURE_VESSEL, _NOISE_LEVEL),
-        noisy(ROSEN_SUZUKI, _NOISE_LEVEL),
+        noisy(_shifted(ROSEN_SUZUKI), _NOISE_LEVEL),
         noisy(disk, _NOISE_LEVEL),
         # Few digits, but enough for f to resolve τ = 1e-3.
         rounded(analytical.HS19, 4),
@@ -84,9 +91,9 @@ def rough() -> list[Problem]:
         rounded(engineering.SPRING, 3),
         rounded(engineering.SPEED_REDUCER, 4),
         flaky(analytical.HS83, _FAILURE_SHARE),
-        flaky(crescent, _FAILURE_SHARE),
+        flaky(_shifted(crescent), _FAILURE_SHARE),
         failing(
             engineering.WELDED_BEAM, _weld_wider_than_bar, "beyond its third constraint, which is active"
         ),
-        failing(ROSEN_SUZUKI, _in_a_pocket, "in pockets that fill 28% of the space"),
+        _shifted(failing(ROSEN_SUZUKI, _in_a_pocket, "in pockets that fill 28% of the space")),
     ]

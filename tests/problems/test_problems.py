@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from madssearch_problems import Problem, get, suite
+from madssearch_problems.rough import OFFSET
 from madssearch_problems.scaling import valley
 
 # n, m, f(x0), whether x0 is feasible, the published minimiser, and its active constraints (from 1).
@@ -35,12 +36,12 @@ REFERENCE = {
 # fmt: on
 ROUGH_MINIMISERS = {
     "mad1": [-0.400261858, 0.900261858],
-    "l1-ball": [1, -1, 1, 0.5, -0.5, 0.25],
-    "rosen-suzuki-kinked": [0, 1, 2, -1],
-    "rosen-suzuki-failing": [0, 1, 2, -1],
+    "l1-ball": OFFSET + np.array([1, -1, 1, 0.5, -0.5, 0.25]),
+    "rosen-suzuki-kinked": OFFSET[:4] + np.array([0, 1, 2, -1]),
+    "rosen-suzuki-failing": OFFSET[:4] + np.array([0, 1, 2, -1]),
     "welded-beam-failing": REFERENCE["welded-beam"][4],
     "disk5-noisy": [-np.sqrt(3)] * 5,
-    "crescent5-flaky": [1, 1, 1, 1, -4],
+    "crescent5-flaky": OFFSET[:5] + np.array([1, 1, 1, 1, -4]),
 }
 # SLSQP from the standard start stops at a local minimum, or stalls; these starts are near the best point.
 HS_STARTS = {
@@ -82,7 +83,7 @@ def test_a_problem_matches_its_published_start_and_optimum(name):
 
 @pytest.mark.parametrize("name", ROUGH_MINIMISERS)
 def test_a_rough_problem_attains_its_best_known_value(name):
-    problem = get(name)
+    problem = get(name).with_seed(1)
     f, c = (problem.exact or problem.fun)(np.array(ROUGH_MINIMISERS[name], dtype=float))
     assert f == pytest.approx(problem.best_known, rel=1e-7)
     assert c.max() < 1e-4
