@@ -6,11 +6,15 @@ from madssearch.frontends.minimize import minimize
 from madssearch.frontends.nomad.optimize import optimize
 from madssearch.frontends.scipy_method import scipy_method
 from madssearch.searches.auto import AutoSearch
+from madssearch.searches.ensemble import EnsembleSearch
+from madssearch.searches.kriging import KrigingSearch
 from madssearch.state import Resize, Restart, SearchState
 
 __all__ = [
     "AutoSearch",
+    "EnsembleSearch",
     "Executable",
+    "KrigingSearch",
     "Optimizer",
     "Resize",
     "Restart",

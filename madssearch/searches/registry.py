@@ -6,11 +6,15 @@ from typing import Any
 from madssearch.errors import unknown_name
 from madssearch.problem import Problem
 from madssearch.searches.auto import AutoSearch
+from madssearch.searches.ensemble import EnsembleSearch
+from madssearch.searches.kriging import KrigingSearch
 from madssearch.searches.ordering import order_by_quadratic
 from madssearch.state import PollOrder, Search
 
 SEARCHES: dict[str, Callable[..., Search]] = {
     "auto": AutoSearch,
+    "ensemble": EnsembleSearch,
+    "kriging": KrigingSearch,
 }
 
 

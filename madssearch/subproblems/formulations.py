@@ -34,6 +34,10 @@ class Formulation:
     lam: float
     criteria: Criteria
 
+    @property
+    def uses_uncertainty(self) -> bool:
+        return self.name != "SP1" or self.lam > 0
+
     def __call__(self, estimate: Estimate, f_min: float) -> tuple[Array, Array]:
         """The objective to minimise, and the constraints to keep at or below 0.
 

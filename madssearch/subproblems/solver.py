@@ -189,7 +189,8 @@ class _Descent:
             room = -values - share * rounding - _LEAST_MARGIN
             if (room < 0).any():
                 moved.append(u + _shortest_step(matrix, np.concatenate([room, 1 - u, u])))
-        return np.clip(np.array(moved), 0.0, 1.0)
+        inside: Array = np.clip(moved, 0.0, 1.0)
+        return inside
 
     def _to_points(self, u: Array) -> Array:
         points = np.repeat(self._start[None], len(u), axis=0)
