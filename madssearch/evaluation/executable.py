@@ -110,7 +110,11 @@ def _attempt(
                 printed = Path(f"{source}.output").read_bytes()
             except FileNotFoundError:
                 ending = replace(ending, fault="it wrote no .output file")
-        return _read(program._types, decode(printed), ending, len(points)), folder.exists()
+        answers = _read(program._types, decode(printed), ending, len(points))
+        if any(outputs.failed for outputs in answers) and not shutil.disk_usage(parent).free:
+            # Stored as a failure, a good point would be lost for good.
+            raise OSError(errno.ENOSPC, f"the disk of the scratch folder {parent} is full")
+        return answers, folder.exists()
     except FileNotFoundError:
         if folder.exists():
             raise

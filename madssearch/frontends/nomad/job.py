@@ -23,7 +23,7 @@ from madssearch.frontends.nomad.point_files import read_evaluations
 from madssearch.frontends.nomad.records import Records
 from madssearch.frontends.options import make_settings
 from madssearch.frontends.progress import watching
-from madssearch.mads.run import Run, Stop
+from madssearch.mads.run import Observer, Run, Stop
 from madssearch.result import Status
 from madssearch.state import PollOrder
 
@@ -59,21 +59,20 @@ class Job:
         self.ledger = Ledger(parameters, self.types, self.block_size)
         seed = _read_seed(parameters)
         starts, known = statement.read_starts(parameters, given.x0, self.types)
-        known = _less_journal([*known, *self._read_earlier(initial, given.x0.size)], journal)
+        # A resumed run finds its own evaluations in the cache too. As earlier ones they would divert it.
+        own = _journalled_points(journal)
+        known = [e for e in (*known, *self._read_earlier(initial, given.x0.size)) if tuple(e.x) not in own]
         self.problem = statement.state_problem(parameters, given, starts, self.types, known, seed)
         if parameters.flag("USE_CACHE_FILE_FOR_RERUN"):
             self.ledger.most_paid -= len({self.problem.key(evaluation.x) for evaluation in known})
         if parameters.flag("MEGA_SEARCH_POLL") and self.block_size * self.threads > 1:
-            warn(
-                "MEGA_SEARCH_POLL: the searches fill whole batches themselves, so the poll's come separately"
-            )
+            warn("MEGA_SEARCH_POLL: each search and the poll fill batches of their own, which are not merged")
         target = (
             np.inf if parameters.flag("STOP_IF_FEASIBLE") else parameters.number("F_TARGET", positive=False)
         )
         settings = make_settings(
             self.problem,
             search=self._searches(search),
-            max_evals=self.ledger.budget,
             max_time=parameters.number("MAX_TIME"),
             f_target=target,
             xtol=statement.read_last_frame(parameters, self.problem),
@@ -85,11 +84,12 @@ class Job:
         self.settings = replace(
             settings,
             order=self._order(surrogate, surrogate_block_size) or settings.order,
+            max_evals=self.ledger.budget,
             opportunistic=parameters.flag("EVAL_OPPORTUNISTIC", True),
             max_iterations=parameters.count("MAX_ITERATIONS"),
             initial=[self.ledger.shown(evaluation) for evaluation in settings.initial],
         )
-        self._records = Records(parameters, self.problem, self.types, self.ledger, seed)
+        self._records = Records(parameters, self.problem, self.types, self.ledger, seed, own)
 
     @property
     def evaluations(self) -> list[Evaluation]:
@@ -103,7 +103,7 @@ class Job:
         counted = LedgerEvaluator(evaluator, self.ledger)
         try:
             with watching(show=not self.quiet, tell_failure=True) as watcher:
-                observers = [self.ledger, self._records, watcher]
+                observers: list[Observer] = [self.ledger, self._records, watcher]
                 result = solve(problem, settings, counted, observers, self._after_iteration)
         except BaseException as error:
             if len(getattr(getattr(error, "result", None), "history", ())):
@@ -172,9 +172,7 @@ def _read_seed(parameters: Parameters) -> int:
     return parameters.count("SEED", 0) or 0
 
 
-def _less_journal(known: list[Evaluation], journal: str | os.PathLike[str] | None) -> list[Evaluation]:
-    """A resumed run finds its own evaluations in the cache too. As earlier ones they would divert it."""
-    if not known or journal is None or not (os.path.isfile(journal) and is_journal(journal)):
-        return known
-    own = {tuple(evaluation.x) for evaluation in read_journal(journal)}
-    return [evaluation for evaluation in known if tuple(evaluation.x) not in own]
+def _journalled_points(journal: str | os.PathLike[str] | None) -> set[tuple[float, ...]]:
+    if journal is None or not (os.path.isfile(journal) and is_journal(journal)):
+        return set()
+    return {tuple(evaluation.x) for evaluation in read_journal(journal)}

@@ -40,7 +40,8 @@ class Ledger:
     @property
     def budget(self) -> int | None:
         most = min(self.most_paid, self._most_runs, self._most_blocks * self._block_size)
-        return None if most == math.inf else max(int(most), 1)
+        # A cache for a rerun may have spent it all. The loop reads 0 as no budget, and stops at once on -1.
+        return None if most == math.inf else int(most) if most > 0 else -1
 
     @property
     def unrelaxable(self) -> tuple[int, ...]:

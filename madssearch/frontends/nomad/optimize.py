@@ -186,19 +186,20 @@ def _as_pynomad(result: OptimizeResult, job: Job) -> dict[str, Any]:
         return violation(evaluation.outputs, job.types.unrelaxable), evaluation.outputs.f
 
     ranked = sorted((e for e in job.evaluations if not e.outputs.failed), key=rank)
-    feasible = [e for e in ranked if not (e.outputs.c > 0).any()][:1]
+    feasible = [e for e in ranked if not (e.outputs.c > 0).any()]
     to_beat = feasible[0].outputs.f if feasible else np.inf
     infeasible = [
-        e for e in ranked if (e.outputs.c > 0).any() and rank(e)[0] < np.inf and e.outputs.f < to_beat
-    ][:1]
+        e for e in ranked if e.outputs.f < to_beat and rank(e)[0] < np.inf and (e.outputs.c > 0).any()
+    ]
     best = (feasible + infeasible + ranked)[:1]
     h, f = rank(best[0]) if best else (np.inf, np.inf)
     answer: dict[str, Any] = {}
     for suffix in ("best", "single_best"):
         answer |= {f"x_{suffix}": best[0].x.tolist() if best else [], f"f_{suffix}": f, f"h_{suffix}": h}
     for key, points in (("x_best_feas", feasible), ("x_best_infeas", infeasible)):
-        answer[key] = [e.x.tolist() for e in points]
-        answer[f"{key}_bbo"] = [[job.types.printed(e.outputs)] for e in points]
+        tied = [e for e in points if rank(e) == rank(points[0])]
+        answer[key] = [e.x.tolist() for e in tied]
+        answer[f"{key}_bbo"] = [[job.types.printed(e.outputs)] for e in tied]
     return answer | {
         "nb_evals": result.nfev,
         "nb_iters": result.nit,

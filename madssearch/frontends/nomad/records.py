@@ -22,9 +22,16 @@ class Records:
     """An observer of the run. No file is touched before the first evaluation has finished."""
 
     def __init__(
-        self, parameters: Parameters, problem: Problem, types: OutputTypes, ledger: Ledger, seed: int
+        self,
+        parameters: Parameters,
+        problem: Problem,
+        types: OutputTypes,
+        ledger: Ledger,
+        seed: int,
+        journalled: set[tuple[float, ...]],
     ) -> None:
         self._problem, self._types, self._ledger = problem, types, ledger
+        self._journalled = journalled
         self._paths = _output_paths(parameters, seed)
         self._solution_at_end = parameters.flag("SOLUTION_FILE_FINAL")
         self._feasible_solution_only = parameters.flag("SOLUTION_FILE_FEAS_ONLY", True)
@@ -86,10 +93,11 @@ class Records:
     def _begin(self) -> None:
         self._begun = True
         history, cache = self._paths.get("HISTORY_FILE"), self._paths.get("CACHE_FILE")
-        if history is not None and history.is_file() and history.stat().st_size:
+        if history is not None and history.is_file() and not self._is_journalled(history):
             # NOMAD would overwrite it, but its evaluations were paid for.
             names = (history.with_name(f"{history.name}.{number}") for number in itertools.count(1))
             history.rename(next(name for name in names if not name.exists()))
+        self._replace("HISTORY_FILE", "")
         self._replace("STATS_FILE", "")
         if cache is None:
             return
@@ -102,6 +110,13 @@ class Records:
             self._replace("CACHE_FILE", file.text.rstrip() + "\n")
         else:
             self._replace("CACHE_FILE", "" if self._cache_is_history else cache_header(self._types))
+
+    def _is_journalled(self, history: Path) -> bool:
+        try:
+            stored = PointFile(history).stored(self._problem.n, self._types)
+        except ValueError:
+            return False
+        return all(tuple(x) in self._journalled for x, _ in stored)
 
     def _write_solution(self, best: Evaluation) -> None:
         if not (self._feasible_solution_only and (best.outputs.c > 0).any()):
