@@ -73,7 +73,7 @@ def kill_until_done(folder, problem, options, rng, counts, most_kills):
             target=solve, args=(problem, pause, ledger), kwargs={"journal": journal, **options}
         )
         run.start()
-        run.join(rng.uniform(0, 0.6 * duration) if counts["kills"] < most_kills else None)
+        run.join(rng.uniform(0, duration) if counts["kills"] < most_kills else None)
         note(ledger, "kill")
         run.kill()
         run.join()

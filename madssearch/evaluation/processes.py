@@ -40,7 +40,7 @@ class _Worker:
                 stdout=subprocess.PIPE,
                 pass_fds=inherited,
                 # Ctrl-C must reach the run alone, which then stops its workers in good order.
-                start_new_session=True,
+                process_group=0,
             )
         finally:
             for descriptor in inherited:
@@ -168,7 +168,7 @@ class ProcessPool:
                 [sys.executable, "-I", "-S", reaper.__file__, str(os.getpid())],
                 stdin=subprocess.PIPE,
                 bufsize=0,
-                start_new_session=True,
+                process_group=0,
             )
 
     def _tell_reaper(self, order: int) -> None:
