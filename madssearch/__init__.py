@@ -8,6 +8,7 @@ from madssearch.frontends.scipy_method import scipy_method
 from madssearch.searches.auto import AutoSearch
 from madssearch.searches.ensemble import EnsembleSearch
 from madssearch.searches.kriging import KrigingSearch
+from madssearch.searches.quadratic import QuadraticSearch
 from madssearch.state import Resize, Restart, SearchState
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "Executable",
     "KrigingSearch",
     "Optimizer",
+    "QuadraticSearch",
     "Resize",
     "Restart",
     "SearchState",

@@ -48,3 +48,11 @@ class QuadraticModel:
         products = self._points @ ((point - self._centre) / self._radius)
         slopes: Array = self._affine[1:].T + (self._weights.T * products) @ self._points
         return slopes / self._radius
+
+    def hessian(self, output: int) -> Array:
+        hessian: Array = (self._points.T * self._weights[:, output]) @ self._points
+        return hessian / self._radius**2
+
+    def warp(self, values: Array) -> Array:
+        """Outputs on the scale that the model predicts, which here is their own."""
+        return values

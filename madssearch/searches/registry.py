@@ -9,10 +9,12 @@ from madssearch.searches.auto import AutoSearch
 from madssearch.searches.ensemble import EnsembleSearch
 from madssearch.searches.kriging import KrigingSearch
 from madssearch.searches.ordering import order_by_quadratic
+from madssearch.searches.quadratic import QuadraticSearch
 from madssearch.state import PollOrder, Search
 
 SEARCHES: dict[str, Callable[..., Search]] = {
     "auto": AutoSearch,
+    "quadratic": QuadraticSearch,
     "ensemble": EnsembleSearch,
     "kriging": KrigingSearch,
 }

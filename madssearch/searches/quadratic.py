@@ -1,0 +1,39 @@
+"""The quadratic search."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from madssearch.searches.box import Box
+from madssearch.searches.phases import POLL, Move, Plan, resume
+from madssearch.searches.trust import Descent
+from madssearch.searches.trust_fit import Recipe
+from madssearch.state import SearchState
+
+_RECIPE = Recipe(model_choice=False, logarithms=False, fences=False)
+
+
+@dataclass(frozen=True)
+class QuadraticSearch:
+    """Minimises quadratic models of f and of each constraint in a trust region.
+
+    The models come from the nearby points: by least Frobenius norm while those are few, by regression
+    once they are many. Each step keeps enough margin to stay predicted feasible on the mesh.
+    """
+
+    name: ClassVar[str] = "quadratic"
+
+    def __call__(self, state: SearchState) -> Iterator[Move]:
+        return resume(state, self._plan)
+
+    def _plan(self, box: Box) -> Plan:
+        view = box.view
+        radius = 1.0
+        while True:
+            yield from Descent(view, _RECIPE, radius, lambda gain, f: False, lambda d: False).run()
+            row = view.incumbent
+            while view.incumbent == row:
+                yield POLL
+            radius = float(np.median(view.frame))

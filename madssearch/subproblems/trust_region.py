@@ -1,0 +1,191 @@
+"""Minimising a model of f under models of the constraints in a trust region, with exact gradients."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+from scipy.optimize import minimize
+
+from madssearch.arrays import Array
+from madssearch.tune import T
+
+# A constraint this many of its slopes from its limit cannot become active inside the region.
+_OUT_OF_REACH = 3.0
+# SLSQP restores a small violation itself; a larger one may be beyond repair within the region.
+_SMALL_VIOLATION = 0.05
+# The share of the attainable cut in violation that is given up, to leave f some room (Byrd and Omojokun).
+_ROOM_FOR_OBJECTIVE = 0.1
+# Grid variables are fixed in at most this many groups, each of which costs two solves.
+_ROUNDING_STAGES = 3
+_SLSQP = {"maxiter": 25, "ftol": 1e-7}
+
+
+class SmoothModel(Protocol):
+    """Outputs are f, then the constraints."""
+
+    def predict(self, points: Array) -> Array: ...
+    def gradients(self, point: Array) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """Around the origin: a ball in the continuous variables, a box, and `matrix @ x ≤ limit`."""
+
+    radius: float
+    lower: Array
+    upper: Array
+    grid: Array
+    """The step of each variable; 0 if it is continuous."""
+    matrix: Array
+    limit: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    point: Array
+    multipliers: Array
+    """Of the constraints, with every output in units of its slope."""
+    domain: Domain
+    """With the grid variables fixed at their values in `point`."""
+
+
+class TrustRegionProblem:
+    def __init__(self, model: SmoothModel, n: int) -> None:
+        self._model = model
+        self._values, self._gradients = _remembering(model.predict), _remembering(model.gradients)
+        self.origin = model.predict(np.zeros(n))
+        changes = np.abs(model.predict(np.vstack([np.eye(n), -np.eye(n)])) - self.origin)
+        slopes = np.linalg.norm(np.maximum(changes[:n], changes[n:]), axis=0)
+        self.slopes: Array = np.maximum(slopes, 1e-9 * np.abs(self.origin) + 1e-100)
+        """How much each output changes over a unit step."""
+
+    def violation(self, outputs: Array) -> Array:
+        """Roughly the distance to the feasible set."""
+        distance: Array = np.linalg.norm(np.maximum(outputs[..., 1:], 0) / self.slopes[1:], axis=-1)
+        return distance
+
+    def solve(self, domain: Domain, start: Array, margins: Array) -> Step:
+        """Minimise f with every c ≤ -margin, or as near to that as the domain allows."""
+        step = self._solve_relaxed(domain, start, margins)
+        discrete = np.flatnonzero((domain.grid > 0) & (domain.lower < domain.upper))
+        for group in np.array_split(discrete, min(discrete.size, _ROUNDING_STAGES)) if discrete.size else ():
+            counts = step.point[group] / domain.grid[group]
+            nearest = np.round(counts)
+            # The least certain variable of the group is tried on both sides.
+            other, doubt = nearest.copy(), np.abs(counts - nearest)
+            other[doubt.argmax()] += np.sign(counts - nearest)[doubt.argmax()]
+            steps = []
+            for choice in (nearest, other) if doubt.max() > 1e-3 else (nearest,):
+                lower, upper = step.domain.lower.copy(), step.domain.upper.copy()
+                lower[group] = upper[group] = choice * domain.grid[group]
+                fixed = replace(domain, lower=lower, upper=upper)
+                if doubt.max() > 1e-3 and (lower < upper).any():
+                    steps.append(self._solve_relaxed(fixed, step.point, margins))
+                else:
+                    steps.append(Step(np.clip(step.point, lower, upper), step.multipliers, fixed))
+            step = min(steps, key=self._rank)
+        return step
+
+    def _rank(self, step: Step) -> tuple[float, float]:
+        outputs, domain = self._values(step.point), step.domain
+        outside = (domain.matrix @ step.point - domain.limit).max(initial=0)
+        return round(float(self.violation(outputs) + 1e3 * outside), 3), outputs[0]
+
+    def _solve_relaxed(self, domain: Domain, start: Array, margins: Array) -> Step:
+        near = np.flatnonzero(self.origin[1:] > -_OUT_OF_REACH * domain.radius * self.slopes[1:]) + 1
+        slopes = self.slopes[near]
+        limits = -margins[near - 1] / slopes
+
+        def excess(x: Array) -> Array:
+            return self._values(x)[near] / slopes - limits
+
+        def excess_gradients(x: Array) -> Array:
+            return self._gradients(x)[near] / slopes[:, None]
+
+        point = np.clip(start, domain.lower, domain.upper)
+        before = float(np.linalg.norm(np.maximum(excess(point), 0)))
+        if before > _SMALL_VIOLATION:
+            point, _ = _slsqp(
+                lambda x: 0.5 * (np.maximum(excess(x), 0) ** 2).sum() / before,
+                lambda x: np.maximum(excess(x), 0) @ excess_gradients(x) / before,
+                point,
+                domain,
+            )
+            left = np.maximum(excess(point), 0)
+            after = float(np.linalg.norm(left))
+            if after > 1e-3 * before:
+                limits = limits + left * (1 + _ROOM_FOR_OBJECTIVE * max(before / after - 1, 0))
+
+        def descend(start: Array, unit: float) -> tuple[Array, Array]:
+            size = unit * self.slopes[0]
+            end, multipliers = _slsqp(
+                lambda x: (self._values(x)[0] - self.origin[0]) / size,
+                lambda x: self._gradients(x)[0] / size,
+                start,
+                domain,
+                (excess, excess_gradients),
+            )
+            if excess(end).max(initial=0) > max(excess(start).max(initial=0), 1e-3):
+                return start, np.zeros(near.size)
+            return end, multipliers[: near.size] * unit
+
+        point, found = descend(point, 1.0)
+        # If the steepest directions are blocked, what is left to gain can hide below SLSQP's tolerance.
+        if (gain := abs(self._values(point)[0] - self.origin[0]) / self.slopes[0]) < T("retry", 1e-4):
+            point, found = descend(point, max(gain, 1e-4) * 10)
+        multipliers = np.zeros(margins.size)
+        multipliers[near - 1] = np.nan_to_num(np.clip(found, 0, 1e6))
+        return Step(point, multipliers, domain)
+
+
+_Vectorial = Callable[[Array], Array]
+
+
+def _slsqp(
+    cost: Callable[[Array], float],
+    gradient: _Vectorial,
+    start: Array,
+    domain: Domain,
+    constraints: tuple[_Vectorial, _Vectorial] | None = None,
+) -> tuple[Array, Array]:
+    ball = (domain.grid == 0) / domain.radius**2
+    lengths = np.linalg.norm(domain.matrix, axis=1)
+    reach = domain.radius * lengths + np.abs(domain.matrix) @ (
+        (domain.upper - domain.lower) * (domain.grid > 0)
+    )
+    rows = (domain.limit < reach) & (lengths > 0)
+    matrix, limit = domain.matrix[rows] / lengths[rows, None], domain.limit[rows] / lengths[rows]
+
+    def room(x: Array) -> Array:
+        known = matrix @ x - limit, [0.5 * (ball * x) @ x - 0.5]
+        return -np.concatenate(known if constraints is None else (constraints[0](x), *known))
+
+    def room_gradients(x: Array) -> Array:
+        known = matrix, (ball * x)[None]
+        return -np.concatenate(known if constraints is None else (constraints[1](x), *known))
+
+    result = minimize(
+        cost,
+        start,
+        jac=gradient,
+        method="SLSQP",
+        bounds=np.column_stack([domain.lower, domain.upper]),
+        constraints={"type": "ineq", "fun": room, "jac": room_gradients},
+        options=_SLSQP,
+    )
+    end = np.clip(result.x, domain.lower, domain.upper) if np.isfinite(result.x).all() else start
+    return end, result.multipliers
+
+
+def _remembering(function: _Vectorial) -> _Vectorial:
+    """SLSQP asks for the objective and for the constraints at the same point, in separate calls."""
+    last: dict[bytes, Array] = {}
+
+    def remembered(x: Array) -> Array:
+        if (key := x.tobytes()) not in last:
+            last.clear()
+            last[key] = function(x)
+        return last[key]
+
+    return remembered
