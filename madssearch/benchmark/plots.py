@@ -61,7 +61,7 @@ def convergence(comparison: Comparison) -> Figure:
         axes.set_title(_literal(problem), fontsize=_FONT)
         axes.set_xlabel("Evaluations", fontsize=_FONT)
     for axes in panels[::across]:
-        axes.set_ylabel("Best feasible f − optimum", fontsize=_FONT)
+        axes.set_ylabel("Best feasible f − f*", fontsize=_FONT)
     return figure
 
 
@@ -79,7 +79,7 @@ def _draw_convergence(axes: "Axes", comparison: Comparison, columns: list[int]) 
         counts = np.flatnonzero(np.isfinite(gap)) + 1
         marks = np.unique(np.geomspace(1, max(counts.size, 1), 3).astype(int)) - 1 if counts.size else []
         axes.step(counts, gap[counts - 1], where="post", markevery=list(marks), **_style(row))
-    axes.axhline(max(allowed, floor), color="0.5", linewidth=0.7, zorder=1)
+    axes.axhline(max(allowed, floor), color="0.5", linewidth=0.9, zorder=1.8)
     axes.set(xscale="log", yscale="log", xlim=(1, max(budget, 2)))
     axes.minorticks_off()
 

@@ -95,6 +95,8 @@ def heading(comparison: Comparison) -> str:
     for solver, runs in zip(comparison.solvers, comparison.runs, strict=True):
         if len({json.dumps(run.setup, sort_keys=True) for run in runs}) > 1:
             lines.append(f"The runs of {solver} come from different options, code or package versions.")
+        if crashed := next((run for run in runs if run.message), None):
+            lines.append(f"{crashed} ({crashed.message.splitlines()[-1]})")
     if any([run.budget for run in runs] != comparison.budgets.tolist() for runs in comparison.runs):
         lines.append("Budgets differ, so on each problem the smallest holds for all.")
     return "\n".join(lines)

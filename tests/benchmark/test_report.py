@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from madssearch.benchmark import Comparison, load, plots, write_report
+from madssearch.benchmark.report import text_report
 from madssearch.benchmark.runs import write_run
 from madssearch.cli.main import main
 
@@ -95,6 +96,13 @@ def test_report_selects_orders_and_renames(folders, tmp_path):
 def test_report_names_bad_input(folders, capsys, arguments, message):
     assert main(["report", *folders, *arguments]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_the_table_warns_of_crashes_and_of_mixed_versions(make_run):
+    crashed = make_run("A", "p", [10], status="crashed", message="Traceback\nKeyError: 3")
+    text = text_report([Comparison([crashed, make_run("A", "q", [10], setup={"code": "newer"})])])
+    assert "A on p, seed 0: 1 evaluations, crashed (KeyError: 3)" in text
+    assert "The runs of A come from different" in text
 
 
 def test_names_stay_text_in_spreadsheets_and_plots(make_run, tmp_path):

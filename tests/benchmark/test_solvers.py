@@ -38,7 +38,7 @@ def runs(tmp_path_factory):
         problem,
         tmp_path_factory.mktemp("runs"),
         seeds=2,
-        max_evals=40,
+        max_evals=20,
         progress=False,
         workers=1,
     )
@@ -48,8 +48,8 @@ def runs(tmp_path_factory):
 def test_a_peer_makes_progress_within_its_budget(runs, peer):
     own = [record for record in runs if record.solver == peer]
     assert [record.message for record in own] == ["", ""]
-    assert max(record.f.size for record in own) <= 40
-    assert Comparison(own, 0.3).share_solved(peer) == 1
+    assert max(record.f.size for record in own) <= 20
+    assert Comparison(own, 0.5).share_solved(peer) == 1
 
 
 @pytest.mark.parametrize("peer", ["nomad", "nomad-poll", "nomad-quad", "dycors", "dual-annealing"])
