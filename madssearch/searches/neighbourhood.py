@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from madssearch.arrays import Array, Indices
+from madssearch.models.failures import find_fences
 from madssearch.searches.view import ScaledView
 from madssearch.subproblems.formulations import Estimate, Formulation
 from madssearch.subproblems.solver import BatchFunction, Effort, Region, solve
@@ -24,6 +25,8 @@ _MARGIN, _REPAIR_MARGIN, _LEAST_MARGIN = 1e-4, 0.2, 1e-9
 _SHORTEST_STEP = 0.03
 # Points of one batch keep this share of their step apart.
 _SEPARATION = 0.3
+# Planes fence off failed points. A trial may go this far into the gap between the good and the failed.
+_MOST_FENCES, _INTO_GAP = 3, 0.1
 # A formulation is started from these shares of the way to the predicted optimum.
 _START_SHARES = np.array([[1.0], [0.95], [0.8], [0.5]])
 _PREDICTION_EFFORT = Effort(samples=32, gradients=10, rounds=0)
@@ -52,11 +55,15 @@ Fitter = Callable[[Sample], Surrogate | None]
 
 
 class Neighbourhood:
-    def __init__(self, view: ScaledView, rows: Indices, sample: Sample, model: Surrogate) -> None:
-        self.view, self._rows, self._sample, self._model = view, rows, sample, model
+    def __init__(
+        self, view: ScaledView, rows: Indices, sample: Sample, model: Surrogate, radius: float
+    ) -> None:
+        self.view, self._rows, self._sample, self._model, self._radius = view, rows, sample, model, radius
         self._centre = sample.x[0]
-        failed = view.points[view.history.failed]
-        self._failed = failed[np.argsort(((failed - self._centre) ** 2).sum(axis=1))[: rows.size]]
+        good = (sample.x - self._centre) / radius
+        failed = (view.points[view.history.failed] - self._centre) / radius
+        nearest_failed = failed[np.argsort((failed**2).sum(axis=1))[: rows.size]]
+        self._fences = find_fences(good, nearest_failed, _MOST_FENCES)
 
     @classmethod
     def fitted(cls, view: ScaledView, fit: Fitter, radius: float, also: list[int]) -> "Neighbourhood | None":
@@ -71,10 +78,12 @@ class Neighbourhood:
         reach = max(radius, np.sort(distance)[: view.n + 1][-1])
         sample = Sample(x, y, 1 / (1 + (distance / reach) ** 2))
         model = fit(sample)
-        return None if model is None else cls(view, rows, sample, model)
+        return None if model is None else cls(view, rows, sample, model, radius)
 
-    def propose(self, formulation: Formulation, effort: Effort, radius: float, taken: Array) -> Array | None:
-        """The best new point of the subproblem. Until a point is feasible there is no f_min, so no EI."""
+    def propose(
+        self, formulation: Formulation | None, effort: Effort, radius: float, taken: Array
+    ) -> Array | None:
+        """The best new point of the formulation, or with None, of the prediction alone."""
         view, rng = self.view, self.view.state.rng
         self._anchor(0, _MARGIN)
         region = self._region(self._centre, radius)
@@ -84,7 +93,7 @@ class Neighbourhood:
 
         # The uncertainties are rough and dear. The prediction is neither, and its optimum is a good start.
         points = best_points(self._prediction, self._centre, _PREDICTION_EFFORT)
-        if len(points) and view.history.maxcv[view.incumbent] == 0 and formulation.uses_uncertainty:
+        if len(points) and formulation is not None:
             starts = self._centre + _START_SHARES * (points[0] - self._centre)
             points = best_points(lambda batch: formulation(self._model.at(batch), 0.0), starts, effort)
         # An integer's step of 1 is never too short.
@@ -103,7 +112,8 @@ class Neighbourhood:
         def distance(points: Array) -> tuple[Array, Array]:
             return (((points - missed) / radius) ** 2).sum(axis=1), self._model.at(points).c
 
-        found = solve(distance, self._region(missed, radius), missed, self.view.state.rng, _REPAIR_EFFORT)
+        function = self._avoiding(distance, self.view.pending, radius)
+        found = solve(function, self._region(missed, radius), missed, self.view.state.rng, _REPAIR_EFFORT)
         return self._first_new(found.points)
 
     def _prediction(self, points: Array) -> tuple[Array, Array]:
@@ -129,32 +139,24 @@ class Neighbourhood:
         )
 
     def _avoiding(self, function: BatchFunction, taken: Array, radius: float) -> BatchFunction:
-        """Add constraints: keep away from the `taken` points, and nearer to a good row than a failed one."""
-        if len(taken) == 0 and len(self._failed) == 0:
+        """Add constraints: keep away from the `taken` points, and on the good side of the fences."""
+        if len(taken) == 0 and not self._fences:
             return function
         step = np.linalg.norm(taken - self._centre, axis=1).min(initial=radius)
         gap = _SEPARATION * max(step, _SHORTEST_STEP * radius)
 
         def avoiding(points: Array) -> tuple[Array, Array]:
             objective, constraints = function(points)
-            columns = [constraints]
+            u = (points - self._centre) / self._radius
+            columns = [u @ f.normal - f.good - _INTO_GAP * (f.bad - f.good) for f in self._fences]
             if len(taken):
-                columns.append(1 - _distance_to(taken, points) / gap)
-            if len(self._failed):
-                columns.append(
-                    (_distance_to(self._sample.x, points) - _distance_to(self._failed, points)) / radius
-                )
-            return objective, np.concatenate(columns, axis=1)
+                columns.append(1 - cdist(points, taken).min(axis=1) / gap)
+            return objective, np.column_stack([constraints, *columns])
 
         return avoiding
 
     def _first_new(self, points: Array) -> Array | None:
         return next((point for point in points if self.view.is_new(point)[0]), None)
-
-
-def _distance_to(others: Array, points: Array) -> Array:
-    nearest: Array = cdist(points, others).min(axis=1, keepdims=True)
-    return nearest
 
 
 def _local_outputs(f: Array, c: Array) -> Array:

@@ -30,7 +30,9 @@ _BATCH_RADII = (1.0, 0.4, 2.0, 0.15)
 class _Trust:
     radius: float = 0.0
     earned: bool = False
-    """Whether the last trial succeeded."""
+    """Whether the last point succeeded."""
+    explore: bool = True
+    """Whether the next trial is the formulation's. After one that fails, the prediction alone has a turn."""
 
 
 def surrogate_step(
@@ -44,12 +46,13 @@ def surrogate_step(
         frame = float((view.frame[continuous] if continuous.any() else view.frame).max())
         trust.radius = max(trust.radius, _SHRINKAGE * frame) if trust.radius else frame
     trust.earned = False
-    radius, trials, misses = trust.radius, 0, list[int]()
-    while trials < _TRIALS:
-        nearby = Neighbourhood.fitted(view, fit, radius, misses[-1:])
-        if nearby is None:
-            return
-        batch = _batch(nearby, formulation, effort, radius, misses[-1:])
+    # Until a point is feasible there is no f_min, and so no improvement to expect.
+    may_explore = formulation.uses_uncertainty and view.history.maxcv[view.incumbent] == 0
+    radius, trials, misses, exploring = trust.radius, 0, list[int](), False
+    while trials < _TRIALS and (nearby := Neighbourhood.fitted(view, fit, radius, misses[-1:])):
+        if not misses:
+            exploring, trust.explore = may_explore and trust.explore and trials == 0, True
+        batch = _batch(nearby, formulation if exploring else None, effort, radius, misses[-1:])
         if len(batch) == 0:
             break
         length = float(np.abs(batch[0] - view.x).max())
@@ -60,19 +63,19 @@ def surrogate_step(
         row = state.outcomes[0].row
         if row is not None and _worth_repairing(view, row, misses):
             misses.append(row)
+            trust.explore = not exploring
         else:
             trials, misses = trials + 1, []
-            # An asynchronous point that is still running has not failed.
-            radius = (
-                radius if row is None else _SHRINKAGE * float(np.clip(length, _SHRINKAGE * radius, radius))
-            )
+            # Neither a gamble that lost nor a point that is still running shows the radius too large.
+            if row is not None and not exploring:
+                radius = _SHRINKAGE * float(np.clip(length, _SHRINKAGE * radius, radius))
         trust.radius, trust.earned = radius, False
     if trials:
         yield Resize(view.to_user_size(radius))
 
 
 def _batch(
-    nearby: Neighbourhood, formulation: Formulation, effort: Effort, radius: float, missed: list[int]
+    nearby: Neighbourhood, formulation: Formulation | None, effort: Effort, radius: float, missed: list[int]
 ) -> Array:
     """A batch of new points, apart from each other and from those that are running."""
     view = nearby.view
