@@ -143,7 +143,7 @@ def _read(types: OutputTypes, text: str, ending: Ending, count: int) -> list[Out
     def failure(cause: str, shown: str) -> Outputs:
         streams = {"output": shown.strip(), "error output": decode(ending.stderr).strip()}
         quoted = [f"; its {name}: {_shorten(said)!r}" for name, said in streams.items() if said]
-        return Outputs(note=cause + "".join(quoted))
+        return Outputs(counted=types.counts(shown), note=cause + "".join(quoted))
 
     def read(part: str) -> Outputs:
         try:
@@ -151,16 +151,15 @@ def _read(types: OutputTypes, text: str, ending: Ending, count: int) -> list[Out
         except ValueError as error:
             return failure(str(error), part)
 
-    if ending.fault:
-        return [failure(ending.fault, text)] * count
     if count == 1:
-        return [read(text)]
+        return [failure(ending.fault, text) if ending.fault else read(text)]
     lines, words, size = [line for line in text.split("\n") if line.strip()], text.split(), len(types.kinds)
     if len(lines) == count:
-        return [read(line) for line in lines]
-    if len(words) == count * size:
+        return [failure(ending.fault, line) if ending.fault else read(line) for line in lines]
+    if len(words) == count * size and not ending.fault:
         return [read(" ".join(words[first : first + size])) for first in range(0, len(words), size)]
-    return [failure(f"it printed {len(lines)} lines for {count} points", text)] * count
+    cause = ending.fault or f"it printed {len(lines)} lines for {count} points"
+    return [replace(failure(cause, text), counted=True)] * count
 
 
 def _shorten(text: str) -> str:

@@ -1,12 +1,13 @@
 """NOMAD's BB_OUTPUT_TYPE: what each number that a blackbox prints means."""
 
+import contextlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from madssearch.errors import unknown_name
-from madssearch.evaluation.text import read_number
+from madssearch.evaluation.text import read_number, write_numbers
 from madssearch.exchange import Outputs
 
 _MEANINGS = {
@@ -61,12 +62,28 @@ class OutputTypes:
                 c += [value - _EQUALITY_TOLERANCE, -value - _EQUALITY_TOLERANCE]
             elif kind in ("PB", "EB"):
                 c.append(value)
-        single = dict(values)
-        return Outputs(single["OBJ"], np.array(c), counted=single.get("CNT_EVAL") != 0, note=" ".join(words))
+        return Outputs(dict(values)["OBJ"], np.array(c), counted=self.counts(text), note=" ".join(words))
+
+    def counts(self, text: str) -> bool:
+        """False if CNT_EVAL is 0, which NOMAD obeys after a failure too."""
+        try:
+            return read_number(text.split()[self.kinds.index("CNT_EVAL")]) != 0
+        except (IndexError, ValueError):
+            return True
 
     def printed(self, outputs: Outputs) -> str:
-        """The text that these outputs were read from, or infinities if there was none."""
-        try:
+        """The text that these outputs were read from, or else one that reads as they do."""
+        with contextlib.suppress(ValueError):
             return self.read(outputs.note).note
-        except ValueError:
+        if outputs.failed:
             return " ".join("inf" for _ in self.kinds)
+        # The outputs of a Python function, from its journal.
+        c, values = iter(outputs.c), []
+        for kind in self.kinds:
+            if kind == "EQPB":
+                values.append((next(c) - next(c)) / 2)
+            elif kind in ("PB", "EB"):
+                values.append(next(c))
+            else:
+                values.append({"OBJ": outputs.f, "CNT_EVAL": outputs.counted}.get(kind, 0))
+        return write_numbers(values)

@@ -66,6 +66,11 @@ def test_output_types_come_in_any_order(script):
     np.testing.assert_allclose(outputs.c, [1, 3, 5, 6 - 1e-6, -6 - 1e-6], rtol=1e-12)
 
 
+def test_a_failed_run_may_ask_not_to_be_counted(script):
+    outputs = Executable(script("echo 0 Inf; exit 1"), "CNT_EVAL OBJ PB")([0])
+    assert outputs.failed and not outputs.counted
+
+
 def test_the_input_is_exact_and_whole_numbers_have_no_point(script, folder):
     Executable(script('cp "$1" seen; echo 0'), cwd=folder)([250.0, 0.1 + 0.2, -1e-300])
     assert (folder / "seen").read_text() == "250 0.30000000000000004 -1e-300\n"

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import madssearch
 from madssearch.cli.main import main
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -149,6 +150,7 @@ def test_a_resumed_run_writes_its_whole_history_once(param, run, folder, calls):
         ("1 2 3\n1 2 3 4\n", "line 1: there are 3 values, not 2 variables and 2 outputs"),
         ("1 2 3,5 4\n", "decimal comma"),
         ("1 2\n3 4\n", "without outputs"),
+        ("", "holds no evaluations"),
         ("BB_OUTPUT_TYPE PB OBJ\n", "has the outputs PB OBJ"),
         ("( 1 2 3 ) BB_EVAL_OK ( 1 2 )\n", "DIMENSION is 2"),
     ],
@@ -157,6 +159,12 @@ def test_the_evaluations_of_another_problem_are_refused(param, run, folder, text
     (folder / "old.txt").write_text(text)
     result = run(param(), "--initial", folder / "old.txt")
     assert result.code == 2 and said in result.err
+
+
+def test_the_journal_of_a_python_function_can_start_a_run(param, run, folder):
+    madssearch.minimize(lambda x: (0.5, [-0.25]), [0.5, 1.5], max_evals=1, journal=folder / "j.csv")
+    assert run(param(SOLUTION_FILE="s.txt"), "--initial", folder / "j.csv").fun == 0.5
+    assert (folder / "s.0.txt").read_text() == "0.5 1.5 0.5 -0.25\n"
 
 
 def test_a_cut_off_last_line_is_dropped(param, run, folder):

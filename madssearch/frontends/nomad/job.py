@@ -134,10 +134,14 @@ class Job:
 
     def _read_earlier(self, files: Sequence[Path], n: int) -> list[Evaluation]:
         cache = self._parameters.path("CACHE_FILE")
-        paths = [*files, *([cache] if cache is not None and cache.exists() else [])]
         if cache is not None and cache.is_file() and is_journal(cache):
             raise self._parameters.error(f"CACHE_FILE names the journal {cache}; pass that as the journal")
-        return [evaluation for path in paths for evaluation in read_evaluations(path, n, self.types)]
+        earlier = read_evaluations(cache, n, self.types) if cache is not None and cache.exists() else []
+        for path in files:
+            if not (evaluations := read_evaluations(path, n, self.types)):
+                raise ValueError(f"{path} holds no evaluations to start from")
+            earlier += evaluations
+        return earlier
 
     def _searches(self, search: Any) -> list[Any]:
         parameters = self._parameters

@@ -63,7 +63,7 @@ class PointFile:
     def stored(self, n: int, types: OutputTypes) -> list[Stored]:
         """The points of a cache or a history. A last line that was cut off is dropped, from `text` too."""
         read = _read_cache_line if self.is_cache else _read_history_line
-        points = []
+        points: list[Stored] = []
         for number, line in self._lines:
             try:
                 with self._blamed(number):
