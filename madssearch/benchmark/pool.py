@@ -63,7 +63,7 @@ def _start_runner() -> subprocess.Popen[bytes]:
         stdout=subprocess.PIPE,
         env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
         # Ctrl-C is for this process, which then ends the runners in order.
-        start_new_session=True,
+        process_group=0,
     )
 
 
