@@ -39,16 +39,17 @@ class Poll:
         self._process.close()
 
     def step(self) -> Steps[bool]:
-        """One iteration of NOMAD. Says whether it moved an incumbent rather than shrank the frame."""
+        """One iteration of NOMAD. False means that the incumbent was polled in full and nothing was better."""
         run, barrier = self._run, self._run.barrier
         size, restarts, level, held = len(run.history), run.restarts, run.mesh.level, barrier.centres
         step = NomadStep(self._process, run.problem, run.history, run.mesh, barrier)
         polled: list[int] = []
-        overtaken = False
+        overtaken, complete = False, True
         block = step.begin(self._lines, self._random_state)
         while block is not None:
             overtaken = overtaken or (yield from self._evaluate(block))
             rows = [run.row_of(point) for point in block]
+            complete &= not run.is_new(block).any()
             polled += [row for row in rows if row is not None]
             block = step.answer(rows)
         end = step.end()
@@ -70,7 +71,9 @@ class Poll:
         # NOMAD stops before its update if every direction leaves the bounds.
         stalled = not moved and np.array_equal(end.level, level)
         run.mesh.set_level(level - 1 if stalled else end.level)
-        if moved and not (run.mesh.level < level)[run.problem.free].any():
+        # The infeasible centre can creep on for ever, after the feasible one has been polled in vain.
+        in_vain = complete and barrier.feasible is not None and barrier.feasible == held[0]
+        if moved and not in_vain and not (run.mesh.level < level)[run.problem.free].any():
             return True
         run.mesh.note_failed_poll()
         return False

@@ -49,9 +49,10 @@ class Run:
         """The row that the result reports, over all restarts."""
         self.nfev = self.nit = self.restarts = self.first_row = 0
         self.converged = False
-        self.budgeted = settings.max_evals is not None or settings.max_time is not None
+        limited = settings.max_evals is not None or settings.max_time is not None
+        self.budgeted = limited and settings.xtol is None
         self.max_evals: float = settings.max_evals or (
-            np.inf if self.budgeted else _DEFAULT_BUDGET * (problem.n + 1)
+            np.inf if limited else _DEFAULT_BUDGET * (problem.n + 1)
         )
         self.batch_size = settings.batch_size
         streams = np.random.default_rng(settings.seed).spawn(len(settings.searches) + 2)

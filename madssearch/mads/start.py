@@ -16,7 +16,7 @@ _EMPTY_ROUNDS = 20
 def evaluate_starts(run: Run) -> Steps[None]:
     for evaluation in run.settings.initial:
         run.record(evaluation, paid=False)
-    yield from _evaluate_all(run, run.problem.starts)
+    yield from _evaluate_all(run, _with_neighbours(run))
     run.update_barrier()
 
     patience = min(_SHARE_FOR_FAILURES * run.max_evals, _FAILURES_PER_VARIABLE * (run.problem.n + 1))
@@ -43,6 +43,19 @@ def scatter(run: Run) -> Steps[bool]:
         if run.update_barrier():
             return True
     return False
+
+
+def _with_neighbours(run: Run) -> Array:
+    """The starts, then steps along the axes in the spare places of their batch: any model needs slopes."""
+    problem, start = run.problem, run.problem.starts[0]
+    spare = 0 if run.settings.initial else -len(problem.starts) % run.batch_size
+    if not spare:
+        return problem.starts
+    inwards = np.where(problem.upper - start >= start - problem.lower, 1, -1)
+    steps = np.diag(inwards * run.frame_size)[problem.free]
+    points = run.mesh.project(start + np.vstack([steps, -steps]), start)
+    is_start = (points[:, None] == problem.starts).all(axis=2).any(axis=1)
+    return np.vstack([problem.starts, points[run.is_new(points) & ~is_start][:spare]])
 
 
 def _evaluate_all(run: Run, points: Array) -> Steps[None]:

@@ -5,7 +5,6 @@ candidates differ in their kernel, and in a logarithmic transform of the output.
 pair with the highest restricted likelihood. The origin is the centre, and the unit is the trust radius.
 """
 
-
 import numpy as np
 from scipy.linalg import lapack
 
@@ -29,11 +28,11 @@ def _kernels() -> tuple[Array, Array]:
     ):
         add(pen, quadratic=1 / 2, cubic=rate / 6, quartic=rate**2 / 24, remainder=rate**3 / 120)
     if T("spline", 1):
-        add(T("ps", 1.0), spline=1.0, quadratic=T("sq", 1.0))
-        add(T("pk", 2.0), kink=1.0, quadratic=T("kq", 1.0))
+        add(T("ps", 2.0), spline=1.0, quadratic=T("sq", 1.0))
+        add(T("pk", 5.0), kink=1.0, quadratic=T("kq", 1.0))
     if T("noise", 1):
         for noise in (1e-8, 1e-6, 1e-4, 1e-2, 1.0):
-            add(T("pn", 2.0), quadratic=1 / 2, cubic=0.3 / 6, quartic=0.09 / 24, noise=noise)
+            add(T("pn", 5.0), quadratic=1 / 2, cubic=0.3 / 6, quartic=0.09 / 24, noise=noise)
     table = np.array(rows)
     return table[:, 0], table[:, 1:]
 
@@ -90,7 +89,7 @@ class LocalModel:
                         spare * (0.5 * np.log(variances[k] + floor) - stretch)
                         + np.log(factor.diagonal()).sum()
                     )
-            costs += _PENALTIES[:, None, None] + T("pw", 2.0) * (rates != 0)
+            costs += _PENALTIES[:, None, None] + T("pw", 4.0) * (rates != 0)
             self.choice, warp = np.divmod(costs.reshape(-1, outputs).argmin(axis=0), len(rates))
             each = np.arange(outputs)
             self.cost = costs[self.choice, warp, each]

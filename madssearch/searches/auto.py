@@ -73,12 +73,11 @@ class AutoSearch:
                     break
                 yield Resize(0.0)
             if (
-                (view.incumbent != row
+                view.incumbent != row
                 and not negligible(
                     T("pollgain", 1e-3) * (history.f[row] - history.f[view.incumbent]), history.f[row]
-                ))
-                or not explore
-            ):
+                )
+            ) or not explore:
                 radius = max(float(view.frame.min()), 1e-7)
                 continue
             if history.maxcv[view.incumbent] == 0:

@@ -6,10 +6,14 @@ from typing import Any
 from madssearch.errors import unknown_name
 from madssearch.problem import Problem
 from madssearch.searches.auto import AutoSearch
+from madssearch.searches.design import DesignSearch
 from madssearch.searches.ensemble import EnsembleSearch
+from madssearch.searches.global_local import GlobalLocalSearch
 from madssearch.searches.kriging import KrigingSearch
 from madssearch.searches.ordering import order_by_quadratic
 from madssearch.searches.quadratic import QuadraticSearch
+from madssearch.searches.rbf import RBFSearch
+from madssearch.searches.sparse_grid import SparseGridSearch
 from madssearch.state import PollOrder, Search
 
 SEARCHES: dict[str, Callable[..., Search]] = {
@@ -17,6 +21,10 @@ SEARCHES: dict[str, Callable[..., Search]] = {
     "quadratic": QuadraticSearch,
     "ensemble": EnsembleSearch,
     "kriging": KrigingSearch,
+    "rbf": RBFSearch,
+    "global-local": GlobalLocalSearch,
+    "sparse-grid": SparseGridSearch,
+    "design": DesignSearch,
 }
 
 

@@ -49,7 +49,7 @@ class Descent:
     def stalled(self) -> bool:
         """Whether the models keep failing although the region has shrunk, as at a kink or in noise."""
         size = self.region.radius
-        return self._misjudged > T("mis", 0.45) and size < T("stall", 0.03) * self._proven
+        return self._misjudged > T("mis", 0.5) and size < T("stall", 0.005) * self._proven
 
     def run(self, stop_at_stall: bool = True) -> Plan:
         view = self._view
@@ -185,7 +185,7 @@ class Descent:
         elif ratio > T("poor", 0.1):
             factor = max(T("keep", 0.5), length)
         else:
-            factor = max(T("shrink", 0.6) * min(length, 1) ** T("lp", 0.5), T("minshrink", 0.2))
+            factor = max(T("shrink", 0.6) * min(length, 1) ** T("lp", 0.7), T("minshrink", 0.2))
             self._doubts_geometry = True
         if trial.gain < slack and ratio > 0.1:
             factor, self._doubts_geometry = T("noisegrow", 1.2), True

@@ -60,7 +60,7 @@ class Miss:
 
 def training_size(n: int) -> int:
     """Half as many again as a quadratic needs, but capped, so that a fit's cost has a limit."""
-    return int(min(T("pq", 1.5) * (n + 1) * (n + 2) / 2 + T("pn0", 4), max(T("cap", 100), T("capn", 3) * n)))
+    return int(min(T("pq", 2) * (n + 1) * (n + 2) / 2 + T("pn0", 4), max(T("cap", 100), T("capn", 3) * n)))
 
 
 class LocalFit:
@@ -191,7 +191,7 @@ class LocalFit:
         if not needed_only:
             directions = np.vstack(
                 [directions, self._view.state.rng.normal(size=(n, n)) * movable / np.sqrt(n)]
-            ) * T("fill", 0.5)
+            ) * T("fill", 0.2)
         steps = np.clip(np.vstack([directions, -directions]), domain.lower, domain.upper)
         overshoot = steps @ domain.matrix.T / np.maximum(domain.limit - domain.matrix @ anchor, 1e-12)
         points = region.to_mesh(anchor + steps / np.maximum(overshoot.max(axis=1, initial=0), 1)[:, None])

@@ -127,7 +127,7 @@ class Ellipsoid:
         change = np.zeros((n, n))
         squares, directions = np.linalg.eigh(sum((h[block] @ h[block] for h in curvatures), change))
         if squares[-1] > 1e-12:
-            logs = 0.25 * np.log(np.maximum(squares / squares[-1], 0) + T("floor", 0.03) ** 2)
+            logs = 0.25 * np.log(np.maximum(squares / squares[-1], 0) + T("floor", 0.005) ** 2)
             change -= (
                 T("eta", 0.1) * min(1, T("etan", 4) / n) * (directions * (logs - logs.mean())) @ directions.T
             )

@@ -75,7 +75,7 @@ class ScaledView:
 
     @property
     def budgeted(self) -> bool:
-        """Whether the user set a budget. Without one, the first convergence ends the run."""
+        """Whether the user set a budget and no `xtol`. If not, the first convergence ends the run."""
         return self._run.budgeted
 
     @property

@@ -80,7 +80,7 @@ class TrustRegionProblem:
                 lower, upper = step.domain.lower.copy(), step.domain.upper.copy()
                 lower[group] = upper[group] = choice * domain.grid[group]
                 fixed = replace(domain, lower=lower, upper=upper)
-                if doubt.max() > 1e-3 and (lower < upper).any():
+                if doubt.max() > 1e-3:
                     steps.append(self._solve_relaxed(fixed, step.point, margins))
                 else:
                     steps.append(Step(np.clip(step.point, lower, upper), step.multipliers, fixed))
@@ -93,6 +93,8 @@ class TrustRegionProblem:
         return round(float(self.violation(outputs) + 1e3 * outside), 3), outputs[0]
 
     def _solve_relaxed(self, domain: Domain, start: Array, margins: Array) -> Step:
+        if (domain.lower == domain.upper).all():
+            return Step(domain.lower, np.zeros(margins.size), domain)
         near = np.flatnonzero(self.origin[1:] > -_OUT_OF_REACH * domain.radius * self.slopes[1:]) + 1
         slopes = self.slopes[near]
         limits = -margins[near - 1] / slopes

@@ -39,6 +39,23 @@ POLL_PARAMETERS = frozenset(
 )
 """Parameters that act within one iteration, and so survive stepping."""
 
+_KEYWORDS = {
+    "BB_INPUT_TYPE": "integrality",
+    "BB_MAX_BLOCK_SIZE": "batch_size",
+    "BB_OUTPUT_TYPE": "unrelaxable",
+    "DISPLAY_DEGREE": "progress",
+    "EVAL_QUEUE_SORT": "order_poll",
+    "FIXED_VARIABLE": "equal bounds",
+    "GRANULARITY": "granularity",
+    "LOWER_BOUND": "bounds",
+    "MAX_BB_EVAL": "max_evals",
+    "MAX_TIME": "max_time",
+    "MIN_FRAME_SIZE": "xtol",
+    "SEED": "seed",
+    "UPPER_BOUND": "bounds",
+    "X0": "x0",
+}
+
 
 def split_line(line: str) -> tuple[str, str]:
     """A line's name in capitals, and its value without any comment."""
@@ -50,6 +67,8 @@ def poll_lines(given: Sequence[str], problem: Problem) -> list[str]:
     """The user's lines, checked by name, and our defaults for the rest."""
     pairs = [pair for pair in map(split_line, given) if pair[0]]
     for name, _ in pairs:
+        if name in _KEYWORDS:
+            raise ValueError(f"nomad: {name} is not a parameter of the poll; use {_KEYWORDS[name]} instead")
         if name not in POLL_PARAMETERS:
             raise ValueError(f"nomad: {unknown_name('poll parameter', name, sorted(POLL_PARAMETERS))}")
     names = {name for name, _ in pairs}

@@ -3,7 +3,7 @@ and generator between runs, and answer bad input with a segmentation fault.
 """
 
 import contextlib
-import importlib.util
+import importlib.machinery
 import json
 import os
 import shutil
@@ -59,7 +59,7 @@ class NomadProcess:
             self._end()
 
     def _start(self) -> subprocess.Popen[str]:
-        spec = importlib.util.find_spec("PyNomad")
+        spec = importlib.machinery.PathFinder.find_spec("PyNomad")
         if spec is None or spec.origin is None:
             raise ImportError("NOMAD is missing: install PyNomadBBO")
         library = Path(spec.origin).parents[1 if spec.submodule_search_locations else 0]
