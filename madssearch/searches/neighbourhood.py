@@ -26,7 +26,9 @@ _SHORTEST_STEP = 0.03
 # Points of one batch keep this share of their step apart.
 _SEPARATION = 0.3
 # Planes fence off failed points. A trial may go this far into the gap between the good and the failed.
-_MOST_FENCES, _INTO_GAP = 3, 0.1
+_MOST_FENCES, _INTO_GAP = 3, 0.3
+# In trust radii. Failed points further apart may lie round a corner, which one plane would cut off.
+_FENCE_REACH = 5.0
 # A formulation is started from these shares of the way to the predicted optimum.
 _START_SHARES = np.array([[1.0], [0.95], [0.8], [0.5]])
 _PREDICTION_EFFORT = Effort(samples=32, gradients=10, rounds=0)
@@ -62,6 +64,7 @@ class Neighbourhood:
         self._centre = sample.x[0]
         good = (sample.x - self._centre) / radius
         failed = (view.points[view.history.failed] - self._centre) / radius
+        failed = failed[np.abs(failed).max(axis=1) < _FENCE_REACH]
         nearest_failed = failed[np.argsort((failed**2).sum(axis=1))[: rows.size]]
         self._fences = find_fences(good, nearest_failed, _MOST_FENCES)
 
