@@ -1,0 +1,99 @@
+"""Global models chosen by cross-validation, for KR-PB and RBF-PB.
+
+Section 2.2 of Ji, Kim and Xu, "A new framework for combining global and local methods in black box
+optimization".
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from madssearch.arrays import Array
+from madssearch.models.kriging import Correlation, Kriging, likeliest_correlation
+from madssearch.models.rbf_interpolant import RBFInterpolant
+
+# The ends and the middle of the range in Table 2.
+_POWERS = (2.0, 1.5, 1.0)
+_KERNELS = ("cubic", "thin-plate", "multiquadric", "gaussian")
+# A warm start makes a few iterations enough.
+_LIKELIHOOD_ITERATIONS = 6
+
+
+class SelectedModel(Protocol):
+    def fit(self, points: Array, outputs: Array, choose: bool) -> None:
+        """Fit every column. The form of the model is chosen afresh if `choose`, and otherwise kept."""
+
+    def predict(self, points: Array) -> Array: ...
+
+    def uncertainty(self, points: Array) -> Array:
+        """That of the first column."""
+
+
+@dataclass(frozen=True, eq=False)
+class PowerCorrelation(Correlation):
+    """exp(-½ r^power), with r in units of the lengths: rougher than the Gaussian, whose power is 2."""
+
+    power: float = 2.0
+
+    def between(self, a: Array, b: Array) -> Array:
+        squared: Array = cdist(a / self.lengths, b / self.lengths, "sqeuclidean")
+        return np.exp(-0.5 * squared ** (self.power / 2))
+
+
+class SelectedKriging:
+    """Lengths by maximum likelihood, then the power of the correlation by leave-one-out error."""
+
+    def __init__(self) -> None:
+        self._correlation: Correlation | None = None
+
+    def fit(self, points: Array, outputs: Array, choose: bool) -> None:
+        if self._correlation is not None and not choose:
+            self._model = Kriging(points, outputs, self._correlation)
+            return
+        smooth = likeliest_correlation(points, outputs, self._correlation, iterations=_LIKELIHOOD_ITERATIONS)
+        models = [
+            Kriging(points, outputs, PowerCorrelation(smooth.lengths, smooth.nugget, p)) for p in _POWERS
+        ]
+        self._model = min(models, key=lambda model: _error(model.leave_one_out, outputs))
+        self._correlation = self._model.correlation
+
+    def predict(self, points: Array) -> Array:
+        return self._model.predict(points)
+
+    def uncertainty(self, points: Array) -> Array:
+        return self._model.std(points)[:, 0]
+
+
+class SelectedRBF:
+    """The kernel by leave-one-out error. The uncertainty is equation (8), u times the distance to the data.
+
+    u is the median leave-one-out error per distance, so that it does not depend on the units of f.
+    """
+
+    def __init__(self) -> None:
+        self._kernel: str | None = None
+
+    def fit(self, points: Array, outputs: Array, choose: bool) -> None:
+        if self._kernel is not None and not choose:
+            self._model = RBFInterpolant(points, outputs, self._kernel)
+            return
+        models = {kernel: RBFInterpolant(points, outputs, kernel) for kernel in _KERNELS}
+        self._kernel = min(models, key=lambda kernel: _error(models[kernel].leave_one_out(), outputs))
+        self._model = models[self._kernel]
+        gaps = cdist(points, points, "chebyshev")
+        gaps = np.where(gaps > 0, gaps, np.inf).min(axis=1)
+        self._slope = np.median(np.abs(self._model.leave_one_out() - outputs)[:, 0] / gaps)
+
+    def predict(self, points: Array) -> Array:
+        return self._model.predict(points)
+
+    def uncertainty(self, points: Array) -> Array:
+        uncertainty: Array = self._slope * cdist(points, self._model.points, "chebyshev").min(axis=1)
+        return uncertainty
+
+
+def _error(predicted: Array, outputs: Array) -> float:
+    spread = np.ptp(outputs, axis=0)
+    return float((np.abs(predicted - outputs) / np.where(spread > 0, spread, 1.0)).mean())
