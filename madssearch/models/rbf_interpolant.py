@@ -18,7 +18,7 @@ _LEAST_RIDGE = 1e-14
 # The tail leaves out a direction in which the points spread less than this, relative to the widest.
 _FLAT_SPREAD = 1e-9
 # The multiquadric and the Gaussian are this many typical spacings wide: accurate, yet well conditioned.
-_WIDTH_IN_SPACINGS = 3.0
+_WIDTH_IN_SPACINGS = 6.0
 _TINY = 1e-100
 
 

@@ -65,7 +65,7 @@ class Box:
 
     @property
     def constrained(self) -> bool:
-        return self.history.c.shape[1] > 0
+        return bool(self.history.c.shape[1])
 
     def to_user(self, points: Array) -> Array:
         return self.view.to_user(self._to_view(points))
@@ -152,7 +152,8 @@ class Box:
 
     def outputs(self, rows: Indices) -> Array:
         """f, then the constraints in units of their typical size."""
-        return self.view.outputs(rows) / np.append(1.0, self.view.constraint_scale)
+        outputs: Array = self.view.outputs(rows) / np.append(1.0, self.view.constraint_scale)
+        return outputs
 
     def training(self, rows: Indices, centre: Array, most: int) -> Indices:
         """At most `most` of the rows: the nearest to `centre`, and others evenly by their distance."""
@@ -206,6 +207,6 @@ def as_subproblem(predict: Callable[[Array], Array]) -> BatchFunction:
 
 def promising(c: Array, near_failure: Mask) -> Mask:
     """The samples that are predicted feasible and not next to a failure, as far as there are any."""
-    feasible = (c <= 0).all(axis=1)
+    feasible = c.max(axis=1, initial=0.0) == 0
     masks: list[Mask] = [feasible & ~near_failure, feasible, ~near_failure, near_failure]
     return next(mask for mask in masks if mask.any())
