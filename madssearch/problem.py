@@ -66,7 +66,7 @@ class Problem:
         norms = np.maximum(np.abs(rows).max(axis=1), np.finfo(float).tiny)
         slack = (self.linear_limit - self.linear_matrix @ x) / norms
         room = np.concatenate([(self.upper - x) / unit, (x - self.lower) / unit])
-        # The variables are the steps up, then the steps down. The solver's own tolerance may call for a margin.
+        # The unknowns are the steps up, then down. The solver's own tolerance may call for a margin.
         for margin in (0.0, 1e-12, 1e-6):
             solution = milp(
                 np.tile(unit / self.scale, 2),

@@ -39,7 +39,7 @@ class Poll:
         self._process.close()
 
     def step(self) -> Steps[bool]:
-        """One iteration of NOMAD. False means that the incumbent was polled in full and nothing was better."""
+        """One iteration of NOMAD. False if the incumbent was polled in full and nothing was better."""
         run, barrier = self._run, self._run.barrier
         size, restarts, level, held = len(run.history), run.restarts, run.mesh.level, barrier.centres
         step = NomadStep(self._process, run.problem, run.history, run.mesh, barrier)

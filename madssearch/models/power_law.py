@@ -18,16 +18,16 @@ class LogOrPlainModel:
     `logged` variables. The plain model's frame agrees with that one to first order at the centre.
     """
 
-    def __init__(self, points: Array, values: Array, to_logs: Array, logged: Mask) -> None:
+    def __init__(
+        self, points: Array, values: Array, to_logs: Array, logged: Mask, *, transforms: bool = True
+    ) -> None:
         self._to_logs, self._from_logs, self._logged = to_logs, np.linalg.inv(to_logs), logged
         distance = np.linalg.norm(points, axis=1)
-        self._log = LocalModel(points, values, distance)
-        self._plain = LocalModel(self._to_plain(points), values, distance)
+        self._log = LocalModel(points, values, distance, transforms=transforms)
+        self._plain = LocalModel(self._to_plain(points), values, distance, transforms=transforms)
         self._is_plain = self._plain.cost < self._log.cost - _PLAIN_PENALTY
         self._any_plain = self._is_plain.any()
         self._rates = np.where(self._is_plain, self._plain.rates, self._log.rates)
-        self.noise = np.where(self._is_plain, self._plain.noise, self._log.noise)
-        self.choice = np.where(self._is_plain, -self._plain.choice - 1, self._log.choice)
 
     def warp(self, values: Array) -> Array:
         return log_warp(values, self._rates)

@@ -1,4 +1,4 @@
-"""The default search."""
+"""The default search. docs/default-search.md explains it on a page."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,84 +6,93 @@ from typing import ClassVar
 
 import numpy as np
 
-from madssearch.searches.box import Box
+from madssearch.arrays import Array, Indices
 from madssearch.searches.explore import Explorer
 from madssearch.searches.kinks import KinkDescent
+from madssearch.searches.ordering import order_by_quadratic
 from madssearch.searches.phases import POLL, Move, Plan, resume
-from madssearch.searches.trust import Descent
+from madssearch.searches.trust import Descent, Stopping, poll_gained, polls_until_gain
 from madssearch.searches.trust_fit import Recipe
-from madssearch.state import Resize, SearchState
-from madssearch.tune import T
+from madssearch.searches.view import ScaledView
+from madssearch.state import SearchState
+
+# After a stall, the next descent starts at this share of the last radius at which the models were right.
+_REOPENED = 0.3
+# A descent in noise never converges; it ends after this many (n + 1) evaluations without a clear gain.
+_PATIENCE_IN_NOISE = 10
 
 
 @dataclass(frozen=True)
 class AutoSearch:
+    """Model steps in a trust region, with ways past kinks, noise and failed evaluations.
+
+    With `restarts`, the budget that is left after convergence goes into looking for a better optimum.
+    """
+
     restarts: bool = True
     name: ClassVar[str] = "auto"
+    _recipe: ClassVar[Recipe] = Recipe()
+
+    def __post_init__(self) -> None:
+        if self.restarts not in (True, False):
+            raise ValueError(f"restarts must be True or False, not {self.restarts!r}")
 
     def __call__(self, state: SearchState) -> Iterator[Move]:
-        return resume(state, self._plan)
+        return resume(state, lambda box: self._plan(box.view))
 
-    def _plan(self, box: Box) -> Plan:
-        view, history = box.view, box.history
-        explorer = Explorer(box.state)
-        radius, rival = 1.0, np.inf
-        first_f = history.f[view.incumbent]
+    def order(self, state: SearchState, points: Array) -> Indices:
+        """Poll points by the latest models, those behind a fence last."""
+        descent: Descent | None = state.memory.get("descent")
+        if descent is None or descent.fit is None:
+            return order_by_quadratic(state, points)
+        return descent.fit.rank(descent.region.view.problem.to_scaled(points))
 
-        def negligible(gain, f):
-            return gain <= max(T("ftol", 1e-9) * abs(first_f - f), T("rival", 0.01) * (f - rival))
-
-        def hopeless(descent):
-            return T("hopeless", 1) and explorer.is_hopeless(descent.region.extent)
-
+    def _plan(self, view: ScaledView) -> Plan:
+        history, explorer = view.history, Explorer(view.state)
+        stopping = Stopping(view, float(history.f[view.incumbent]), is_hopeless=explorer.is_hopeless)
+        radius = 1.0
         while True:
-            descent = Descent(view, Recipe(), radius, negligible, hopeless)
-            yield from descent.run()
-            if descent.stalled and not hopeless(descent) and T("bundle", 1):
-                if T("debug", 0):
-                    print("stalled")
-                clean = yield from KinkDescent(
-                    descent.region, descent.centre, descent._proven * T("breach", 0.3), negligible
-                ).run()
-                if not clean:
-                    if T("debug", 0):
-                        print("noisy")
-                    noise = float(np.median(descent.errors[-5:]))
-                    descent = Descent(
-                        view, Recipe(), descent._proven * T("nreach", 0.3), negligible, hopeless, noise
-                    )
-                    best, since = view.incumbent, len(history)
-                    for move in descent.run(False):
-                        yield move
-                        if view.incumbent != best and history.f[best] - history.f[view.incumbent] > noise:
-                            best, since = view.incumbent, len(history)
-                        if len(history) - since > T("npat", 10) * (view.n + 1):
-                            break
+            yield from self._descend(view, radius, stopping)
             row = view.incumbent
-            leads = history.f[row] <= rival and history.maxcv[row] == 0
-            if T("debug", 0):
-                print("end", len(history), history.f[row], history.maxcv[row])
-            explore = self.restarts and view.budgeted
-            while leads or not explore:
+            if not (self.restarts and view.budgeted):
+                yield from polls_until_gain(view, stopping, self._recipe)
+            elif history.maxcv[row] == 0 and history.f[row] <= stopping.rival and not view.state.converged:
+                # The best point so far is the answer, so it gets a poll before it is left.
                 yield POLL
-                if explore or (
-                    view.incumbent != row
-                    and not negligible(history.f[row] - history.f[view.incumbent], history.f[row])
-                ):
-                    break
-                yield Resize(0.0)
-            if (
-                view.incumbent != row
-                and not negligible(
-                    T("pollgain", 1e-3) * (history.f[row] - history.f[view.incumbent]), history.f[row]
-                )
-            ) or not explore:
-                radius = max(float(view.frame.min()), 1e-7)
-                continue
-            if history.maxcv[view.incumbent] == 0:
-                rival = min(rival, history.f[view.incumbent])
-            size = len(history)
-            yield from explorer.step()
-            if len(history) == size:
-                yield POLL
+            if not poll_gained(view, stopping, row):
+                yield from self._move_on(view, explorer, stopping)
             radius = float(np.median(view.frame))
+
+    def _descend(self, view: ScaledView, radius: float, stopping: Stopping) -> Plan:
+        """Smooth models first. If they stall, cutting planes at a kink, or smoothing in noise."""
+        descent = view.state.memory["descent"] = Descent(view, self._recipe, radius, stopping)
+        yield from descent.run(until_stalled=self._recipe.fallbacks)
+        if not (self._recipe.fallbacks and descent.stalled) or stopping.is_hopeless(descent.region.extent):
+            return
+        assert descent.fit is not None
+        radius = _REOPENED * descent.proven_radius
+        kinks = KinkDescent(descent.fit, radius, stopping)
+        if (yield from kinks.probe()):
+            del view.state.memory["descent"]
+            yield from kinks.run()
+            return
+        noise, history = float(np.median(descent.errors)), view.history
+        descent = view.state.memory["descent"] = Descent(view, self._recipe, radius, stopping, noise)
+        best, since = view.incumbent, len(history)
+        for move in descent.run():
+            yield move
+            if (
+                history.f[best] - history.f[view.incumbent] > noise
+                or history.maxcv[view.incumbent] < history.maxcv[best]
+            ):
+                best, since = view.incumbent, len(history)
+            if len(history) - since > _PATIENCE_IN_NOISE * (view.n + 1):
+                return
+
+    def _move_on(self, view: ScaledView, explorer: Explorer, stopping: Stopping) -> Plan:
+        history, size = view.history, len(view.history)
+        if history.maxcv[view.incumbent] == 0:
+            stopping.rival = min(stopping.rival, float(history.f[view.incumbent]))
+        yield from explorer.step()
+        if len(history) == size:
+            yield POLL

@@ -1,4 +1,7 @@
-"""A descent for outputs with kinks, such as the largest of several stresses, where smooth models stall."""
+"""A descent along kinks, such as those of the largest of several stresses, where smooth models stall.
+
+It is a proximal bundle method. Each tangent plane costs n evaluations, by finite differences.
+"""
 
 from collections.abc import Generator
 from dataclasses import dataclass, replace
@@ -6,161 +9,177 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from madssearch.arrays import Array
-from madssearch.searches.phases import POLL, Move
-from madssearch.searches.trust_shape import Ellipsoid
+from madssearch.searches.phases import POLL, Move, Plan
+from madssearch.searches.trust import Stopping
+from madssearch.searches.trust_fit import LocalFit
 from madssearch.state import Resize
 from madssearch.subproblems.cutting_planes import proximal_step
-from madssearch.tune import T
+
+# Lengths are in first frames, and outputs in units of their slopes.
+# Differences must be short beside the distance to a kink, and long beside rounding.
+_SPACING_PER_GAIN, _SHORTEST_SPACING, _LONGEST_SPACING = 0.003, 1e-8, 1e-3
+# The planes are lifted at random by up to this share of the gain, so that no step lands on a kink.
+_SHAKE = 0.1
+# A plane of f is lowered by this times its squared distance, lest it bar the way where f is not convex.
+_LOCALITY = 0.003
+# Outputs are smooth at a tiny scale if their second difference is below this share of their first.
+_STRAIGHT = 0.05
+_SMALL_GAINS_TO_END = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Tangent:
+class _Tangent:
     point: Array
     values: Array
     slopes: Array
 
 
+@dataclass(frozen=True, eq=False)
+class _Step:
+    offset: Array
+    gain: float
+    """The predicted fall of the merit."""
+    sizes: Array
+    """The typical slope of each output."""
+
+
 class KinkDescent:
-    def __init__(self, region: Ellipsoid, centre: int, reach: float, is_negligible) -> None:
-        self._view = view = region.view
-        self._free = view.granularity == 0
-        self._region = replace(region, centre=np.array(view.points[centre]), radius=1.0, shape=np.eye(view.n))
-        self._centre, self._reach = centre, reach
-        self._tangents: list[Tangent] = []
-        self._is_negligible = is_negligible
+    def __init__(self, fit: LocalFit, reach: float, stopping: Stopping) -> None:
+        """It goes on from where `fit`, the last of a smooth descent, has stalled."""
+        self._fit, self._reach, self._stopping = fit, reach, stopping
+        self._view = view = fit.region.view
+        self._continuous = view.granularity == 0
+        self._region = replace(fit.region, radius=1.0, shape=np.eye(view.n))
+        self._domain = self._region.domain()
+        self._centre = fit.centre
+        self._spacing = _LONGEST_SPACING * reach
+        self._tangents: list[_Tangent] = []
         self._penalty = 2.0
+        self._next: int | None = None
+        """The row at which the next tangent plane is due."""
 
-    def _local(self, row):
-        return self._region.to_local(self._view.points[row])
-
-    def _outputs(self, row):
-        return self._view.outputs(np.array([row]))[0]
-
-    def _rows(self, steps, spacing):
-        view = self._view
-        yield Resize(view.to_user_size(min(spacing * 100, 1.0) * self._region.extent))
-        points = self._region.to_mesh(steps)
-        first = len(view.history)
-        for k in range(0, len(points), view.state.batch_size):
-            yield view.to_user(points[k : k + view.state.batch_size])
-        while len(view.pending) and min(np.abs(view.pending - p).max(axis=1).min() for p in points) < 1e-11:
-            yield POLL
-        rows = first + np.flatnonzero(~view.history.failed[first:])
-        found = [
-            rows[np.abs(view.points[rows] - p).max(axis=1) < 0.01 * spacing + view.mesh[self._free].max()][:1]
-            for p in points
-        ]
-        return [int(r[0]) if r.size else None for r in found]
-
-    def _tangent(self, row, spacing):
-        base = self._local(row)
-        domain = self._region.domain()
-        axes = np.eye(self._view.n)[self._free] * spacing
-        fits = ((base + axes) @ domain.matrix.T <= domain.limit).all(axis=1)
-        steps = axes * np.where(fits, 1, -1)[:, None]
-        rows = yield from self._rows(base + steps, spacing)
-        missing = [k for k, r in enumerate(rows) if r is None]
-        if missing:
-            rows += yield from self._rows(base - steps[missing], spacing)
-        rows = np.array([r for r in rows if r is not None], dtype=int)
-        if len(rows) < len(steps):
-            return None
-        moves = self._region.to_local(self._view.points[rows]) - base
-        slopes = np.linalg.lstsq(moves, self._view.outputs(rows) - self._outputs(row), rcond=1e-6)[0].T
-        return Tangent(base, self._outputs(row), slopes)
-
-    def run(self) -> Generator[Move | None, None, bool]:
-        """False if noisy."""
-        view, rng = self._view, self._view.state.rng
-        if not self._free.any():
+    def probe(self) -> Generator[Move | None, None, bool]:
+        """Three points on a tiny line tell a kink, beside which the outputs are smooth, from noise."""
+        # Towards a known point there is room, whatever bounds are active.
+        other = self._view.nearest(2 * self._view.n + 2, self._region.centre)[-1]
+        direction = self._local(other) * self._continuous
+        if not direction.any():
             return False
-        spacing = T("h0", 1e-3) * self._reach
-        x = self._local(self._centre)
-        # noise test
-        direction = self._local(view.nearest(2 * view.n + 2, view.points[self._centre])[-1]) * self._free - x
-        direction /= np.linalg.norm(direction) + 1e-300
-        base = x + direction * 30 * spacing
-        rows = yield from self._rows(base + np.outer([0, 1, 2], direction) * spacing, spacing)
+        step = direction / np.linalg.norm(direction) * self._spacing
+        rows = yield from self._evaluate(np.outer([30, 31, 32], step))
         if None in rows or len(set(rows)) < 3:
             return False
-        a, b, c = view.outputs(np.array(rows))
-        if not abs(a[0] - 2 * b[0] + c[0]) < 0.05 * abs(c[0] - a[0]):
+        near, middle, far = self._fit.modelled(np.array(rows))
+        change, bend = np.abs(far - near), np.abs(near - 2 * middle + far)
+        is_straight = bend <= _STRAIGHT * change + 1e-14 * np.abs(middle)
+        is_slack = middle[1:] < -1e3 * bend[1:]
+        self._next = rows[0]
+        return bool(change[0] > 0 and is_straight[0] and (is_straight[1:] | is_slack).all())
+
+    def run(self) -> Plan:
+        """Call this after a `probe` that found a kink."""
+        view = self._view
+        small_gains = misses = 0
+        while small_gains < _SMALL_GAINS_TO_END and misses < 2 * view.n + 6 and not view.state.converged:
+            if self._next is not None:
+                yield from self._add_tangent(self._next)
+            if (step := self._step()) is None:
+                return
+            self._spacing = min(max(_SPACING_PER_GAIN * step.gain, _SHORTEST_SPACING), _LONGEST_SPACING)
+            (self._next,) = yield from self._evaluate((self._local(self._centre) + step.offset)[None])
+            is_small = step.gain < 1e-7 or self._stopping.is_negligible(
+                step.gain * step.sizes[0], self._centre
+            )
+            small_gains = small_gains + 1 if is_small else 0
+            misses = 0 if self._judge(step) else misses + 1
+
+    def _judge(self, step: _Step) -> bool:
+        """Move the centre if the step gained, and adjust the reach."""
+        if self._next is None:
+            self._reach *= 0.3
             return False
-        row, small, idle = rows[0], 0, 0
-        gain = self._reach
-        while small < T("bsmall", 3) and idle < T("bidle", 2) * view.n + 6:
-            if row is not None:
-                tangent = yield from self._tangent(row, spacing)
-                if tangent is not None:
-                    self._tangents = [*self._tangents, tangent][-int(T("keepcuts", 3) * view.n + 3) :]
-                elif not self._tangents:
-                    return False
-            x, values = self._local(self._centre), self._outputs(self._centre)
-            slopes = np.array([t.slopes for t in self._tangents])
-            apart = np.array([x - t.point for t in self._tangents])
-            sizes = np.maximum(np.median(np.linalg.norm(slopes, axis=2), axis=0), 1e-100)
-            heights = np.array([t.values for t in self._tangents]) + np.einsum("kon,kn->ko", slopes, apart)
-            heights = values / sizes - np.maximum(
-                np.abs(values - heights) / sizes,
-                T("gamma", 0.003) * (apart**2).sum(axis=1)[:, None] * (np.arange(len(sizes)) == 0),
-            )
-            slopes = slopes / sizes[:, None]
-            heights[:, 0] -= values[0] / sizes[0]
-            domain = self._region.domain()
+        before, after = self._fit.modelled(np.array([self._centre, self._next])) / step.sizes
+        ratio = (self._merit(before) - self._merit(after)) / step.gain
+        if ratio > 0.01:
+            self._centre = self._next
+        if ratio > 0.5 and step.offset @ step.offset / self._reach > 0.05 * step.gain:
+            self._reach *= 3
+        elif ratio < -3:
+            self._reach *= 0.6
+        if ratio > 0.7:
+            # The planes held, so the next step can do without a new one.
+            self._next = None
+        return ratio > 0.01
 
-            def solve(heights, relax=0):
-                finite = np.isfinite(domain.limit)
-                return proximal_step(
-                    heights[:, 0],
-                    slopes[:, 0],
-                    np.vstack([slopes[:, 1:].reshape(-1, view.n), domain.matrix[finite] * self._free]),
-                    np.concatenate([-heights[:, 1:].ravel(), (domain.limit - domain.matrix @ x)[finite]]),
-                    self._reach,
-                )
+    def _step(self) -> _Step | None:
+        if not self._tangents:
+            return None
+        centre, values = self._local(self._centre), self._fit.modelled(np.array([self._centre]))[0]
+        slopes = np.array([tangent.slopes for tangent in self._tangents])
+        apart = centre - np.array([tangent.point for tangent in self._tangents])
+        sizes = np.median(np.linalg.norm(slopes, axis=2), axis=0)
+        sizes = np.where(sizes > 0, sizes, np.abs(values) + 1e-100)
+        planes = np.array([tangent.values for tangent in self._tangents]) + np.einsum(
+            "kon,kn->ko", slopes, apart
+        )
+        drops = np.abs(values - planes) / sizes
+        drops[:, 0] = np.maximum(drops[:, 0], _LOCALITY * (apart**2).sum(axis=1))
+        level = np.concatenate([[0.0], values[1:] / sizes[1:]])
+        heights, slopes = level - drops, slopes / sizes[:, None]
+        finite = np.isfinite(self._domain.limit)
+        walls = np.vstack(
+            [slopes[:, 1:].reshape(-1, self._view.n), self._domain.matrix[finite] * self._continuous]
+        )
+        room = (self._domain.limit - self._domain.matrix @ centre)[finite]
 
-            def merit(v):
-                return v[0] + self._penalty * np.maximum(v[1:], 0).sum()
+        def solve(heights: Array) -> tuple[Array, Array] | None:
+            limits = np.concatenate([-heights[:, 1:].ravel(), room])
+            return proximal_step(heights[:, 0], slopes[:, 0], walls, limits, self._reach)
 
-            found = solve(heights)
-            if found is None:
-                return True
-            step, weights = found
-            k = len(slopes)
-            self._penalty = max(
-                0.5 * self._penalty,
-                0.1,
-                2 * weights[k : k * slopes.shape[1]].reshape(k, -1).sum(axis=0).max(initial=0),
-            )
-            now = np.concatenate([[0], values[1:] / sizes[1:]])
-            gain = merit(now) - merit((heights + slopes @ step).max(axis=0))
-            shaken = solve(
-                heights
-                + T("shake", 0.1)
-                * gain
-                * rng.random(heights.shape)
-                / np.concatenate([[1], np.full(len(sizes) - 1, max(self._penalty, 1))])
-            )
-            step = step if shaken is None else shaken[0]
-            spacing = float(np.clip(T("h", 0.003) * gain, 1e-8, 1e-3))
-            (row,) = yield from self._rows((x + step)[None], spacing)
-            small = small + 1 if self._is_negligible(gain * sizes[0], values[0]) or gain < 1e-7 else 0
-            idle += 1
-            if row is None:
-                self._reach *= 0.3
-                continue
-            after = self._outputs(row) / sizes
-            after[0] -= values[0] / sizes[0]
-            ratio = (merit(now) - merit(after)) / max(gain, 1e-300)
-            if T("debug", 0):
-                print(
-                    f"{row:4d} B reach={self._reach:.2e} len={np.linalg.norm(step):.2e} gain={gain:.1e} ratio={ratio:.2f} f={view.history.f[row]:.8g} cv={view.history.maxcv[row]:.1e}"
-                )
-            if ratio > 0.01:
-                self._centre, idle = row, 0
-            if ratio > T("bgood", 0.5):
-                self._reach *= T("bgrow", 3) if step @ step / self._reach > T("tight", 0.05) * gain else 1
-                if ratio > T("bskip", 0.7):
-                    row = None
-            elif ratio < T("bbad", -3):
-                self._reach *= T("bshrink", 0.6)
-        return True
+        if (found := solve(heights)) is None:
+            return None
+        offset, multipliers = found
+        per_constraint = multipliers[: heights[:, 1:].size].reshape(len(heights), -1).sum(axis=0)
+        self._penalty = max(self._penalty / 2, 0.1, 2 * per_constraint.max(initial=0))
+        gain = max(self._merit(level) - self._merit((heights + slopes @ offset).max(axis=0)), 1e-100)
+        lift = _SHAKE * gain * self._view.state.rng.random(heights.shape)
+        lift[:, 1:] /= max(self._penalty, 1)
+        return _Step((solve(heights + lift) or found)[0], gain, sizes)
+
+    def _merit(self, outputs: Array) -> float:
+        return float(outputs[0] + self._penalty * np.maximum(outputs[1:], 0).sum())
+
+    def _add_tangent(self, row: int) -> Plan:
+        view, base = self._view, self._local(row)
+        steps = np.eye(view.n)[self._continuous] * self._spacing
+        fits = ((base + steps) @ self._domain.matrix.T <= self._domain.limit).all(axis=1)
+        steps[~fits] *= -1
+        found = yield from self._evaluate(base + steps)
+        if None in found:
+            found += yield from self._evaluate(base - steps[[row is None for row in found]])
+        rows = np.array([row, *(other for other in found if other is not None)])
+        if len(rows) > len(steps):
+            points, values = self._region.to_local(view.points[rows]), self._fit.modelled(rows)
+            slopes = np.linalg.lstsq(points[1:] - base, values[1:] - values[0], rcond=1e-6)[0].T
+            self._tangents = [*self._tangents[-3 * view.n - 2 :], _Tangent(base, values[0], slopes)]
+
+    def _evaluate(self, steps: Array) -> Generator[Move | None, None, list[int | None]]:
+        """The row of each point, or None if it was known or went wrong."""
+        view, first = self._view, len(self._view.history)
+        # The mesh must be finer than the differences, and it follows the frame.
+        frame = Resize(view.to_user_size(100 * self._spacing * self._region.extent))
+        yield frame
+        points = self._region.to_mesh(steps)
+        for start in range(0, len(points), view.state.batch_size):
+            yield frame
+            yield view.to_user(points[start : start + view.state.batch_size])
+        while any(map(view.is_pending, points)) and not view.state.converged:
+            yield POLL
+        rows = np.arange(first, len(view.history))
+        rows = rows[~self._fit.is_bad(rows)]
+        tolerance = 0.01 * self._spacing * self._region.extent + view.mesh * self._continuous + 1e-12
+        matches = (rows[(np.abs(view.points[rows] - point) <= tolerance).all(axis=1)] for point in points)
+        return [int(match[0]) if match.size else None for match in matches]
+
+    def _local(self, row: int) -> Array:
+        return self._region.to_local(self._view.points[row])

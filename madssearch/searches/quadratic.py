@@ -6,10 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from madssearch.searches.box import Box
-from madssearch.searches.phases import POLL, Move, Plan, resume
-from madssearch.searches.trust import Descent
+from madssearch.searches.phases import Move, Plan, resume
+from madssearch.searches.trust import Descent, Stopping, polls_until_gain
 from madssearch.searches.trust_fit import Recipe
+from madssearch.searches.view import ScaledView
 from madssearch.state import SearchState
 
 _RECIPE = Recipe(model_choice=False, logarithms=False, fences=False)
@@ -26,14 +26,12 @@ class QuadraticSearch:
     name: ClassVar[str] = "quadratic"
 
     def __call__(self, state: SearchState) -> Iterator[Move]:
-        return resume(state, self._plan)
+        return resume(state, lambda box: self._plan(box.view))
 
-    def _plan(self, box: Box) -> Plan:
-        view = box.view
+    def _plan(self, view: ScaledView) -> Plan:
+        stopping = Stopping(view, float(view.history.f[view.incumbent]))
         radius = 1.0
         while True:
-            yield from Descent(view, _RECIPE, radius, lambda gain, f: False, lambda d: False).run()
-            row = view.incumbent
-            while view.incumbent == row:
-                yield POLL
+            yield from Descent(view, _RECIPE, radius, stopping).run()
+            yield from polls_until_gain(view, stopping, _RECIPE)
             radius = float(np.median(view.frame))

@@ -1,213 +1,238 @@
 """A trust-region descent that runs across search steps: where its centre is, and how far it trusts."""
 
-from dataclasses import replace
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from madssearch.arrays import Array, Indices
 from madssearch.searches.phases import POLL, Plan
 from madssearch.searches.trust_fit import LocalFit, Miss, Recipe, Trial
+from madssearch.searches.trust_geometry import missing_point, spare_point
 from madssearch.searches.trust_shape import Ellipsoid, Logarithms
 from madssearch.searches.view import ScaledView
 from madssearch.state import Resize
-from madssearch.tune import T
+
+# The share of its predicted gain that makes a step good, and below which it is poor.
+_GOOD, _POOR = 0.7, 0.1
+# A descent ends after this many negligible gains in a row, or at this radius in first frames.
+_SMALL_GAINS_TO_END, _SMALLEST_RADIUS = 3, 1e-8
+# A gain is negligible beside this share of the descent so far, or of the lead of an earlier descent.
+_SHARE_OF_DESCENT, _SHARE_OF_LEAD = 1e-9, 0.01
+# Smooth outputs are predicted well in a small enough region. So if half of the steps still go wrong at
+# this share of the last radius that worked, the outputs are not smooth.
+_STALLED_RADIUS = 0.005
+# A poll further out than this many first frames would only find the bounds.
+_LARGEST_FRAME = 2.0
+# Spare places in a batch go to these multiples of the radius, one in three; the rest improve the models.
+_SIZES = (1.0, 2.5, 0.4)
+
+
+@dataclass
+class Stopping:
+    """When a descent is no longer worth its evaluations."""
+
+    view: ScaledView
+    first_f: float
+    rival: float = np.inf
+    """The best feasible f of earlier descents."""
+    is_hopeless: Callable[[Array], bool] = lambda extent: False
+
+    def is_negligible(self, gain: float, row: int) -> bool:
+        f = float(self.view.history.f[row])
+        return gain <= max(_SHARE_OF_DESCENT * abs(self.first_f - f), _SHARE_OF_LEAD * (f - self.rival))
 
 
 class Descent:
     """Its centre is the best point by a penalty function, so it may be slightly infeasible."""
 
     def __init__(
-        self,
-        view: ScaledView,
-        recipe: Recipe,
-        radius: float = 1.0,
-        is_negligible=None,
-        gives_up=None,
-        noise=0.0,
+        self, view: ScaledView, recipe: Recipe, radius: float, stopping: Stopping, noise: float = 0.0
     ) -> None:
-        """`rival` is the best f of earlier descents; one that cannot reach it gives up early."""
-        self._view, self._recipe, self._is_negligible = view, recipe, is_negligible
-        self.centre = view.incumbent
-        self._first_f = float(view.history.f[self.centre])
+        """With `noise`, the size of the errors in f, a miss of that size does not shrink the region."""
+        self._view, self._recipe, self._stopping, self._noise = view, recipe, stopping, noise
+        self._centre = view.incumbent
         self.region = Ellipsoid(view, Logarithms(view, recipe.logarithms), view.x, radius, np.eye(view.n))
         self.fit: LocalFit | None = None
+        self.proven_radius = radius
+        self.errors: deque[float] = deque(maxlen=5)
+        """By how much, in units of f, the last predictions were off."""
         self._seen = len(view.history)
         self._rows: Indices = np.arange(self._seen)
         self._trials: list[Trial] = []
         self._miss: Miss | None = None
         self._doubts_geometry = False
-        self._negligible = 0
-        self._balanced = False
-        self._proven = radius
-        self._gives_up = gives_up
-        self.errors = []
-        self._noise = noise
-        self._misjudged = 0.0
-        """The recent share of steps that went wrong: near 0 where the outputs are smooth."""
+        self._balanced = not recipe.ellipsoid
+        self._small_gains = 0
+        self._share_poor = 0.0
 
     @property
     def stalled(self) -> bool:
-        """Whether the models keep failing although the region has shrunk, as at a kink or in noise."""
-        size = self.region.radius
-        return self._misjudged > T("mis", 0.5) and size < T("stall", 0.005) * self._proven
+        return self._share_poor > 0.5 and self.region.radius < _STALLED_RADIUS * self.proven_radius
 
-    def run(self, stop_at_stall: bool = True) -> Plan:
+    def run(self, *, until_stalled: bool = False) -> Plan:
         view = self._view
         idle = 0
         while True:
-            centre = self.centre
-            self._absorb()
+            moved = self._absorb()
             if (
-                self._negligible >= T("negl", 3)
-                or self.region.radius < T("rmin", 1e-8)
-                or (stop_at_stall and self.stalled)
+                self._small_gains >= _SMALL_GAINS_TO_END
+                or self.region.radius < _SMALLEST_RADIUS
+                or (until_stalled and self.stalled)
+                or view.state.converged
+                or self._stopping.is_hopeless(self.region.extent)
             ):
                 return
-            if self._gives_up(self):
-                return
             if self._recipe.frame_follows:
-                yield Resize(view.to_user_size(np.minimum(self.region.extent, 2)))
-            idle = idle + 1 if centre == self.centre else 0
-            if idle > T("idle", 2) * view.n + T("idle0", 6):
+                yield Resize(view.to_user_size(np.minimum(self.region.extent, _LARGEST_FRAME)))
+            idle = 0 if moved else idle + 1
+            # The poll is due when the models have wasted a little more than it costs.
+            if idle > 2 * view.n + 6 + len(view.pending):
                 idle = 0
                 yield POLL
-            elif batch := self._plan():
+            elif batch := self._next_batch():
                 yield view.to_user(np.array(batch))
 
-    def _plan(self) -> list[Array]:
-        view = self._view
-        penalty = 1.0 if self.fit is None else self.fit.penalty
-        fit = self.fit = LocalFit(self.region, self.centre, self._rows, self._recipe, penalty)
-        self._rows = fit.nearby
-        running = list(view.pending)
+    def _next_batch(self) -> list[Array]:
+        view, wanted = self._view, self._view.state.batch_size
+        fit = self._refit()
         batch: list[Array] = []
-        wanted = view.state.batch_size
 
-        def add(point: Array | None) -> bool:
-            if point is not None and not any(np.array_equal(point, other) for other in batch):
+        def fill(count: int, choose: Callable[[list[Array]], Array | None]) -> None:
+            while len(batch) < count and (point := choose([*view.pending, *batch])) is not None:
                 batch.append(point)
-                return True
-            return False
 
-        young = fit.point_count <= view.n
-        while (young or (self._doubts_geometry and wanted == 1)) and len(batch) < wanted:
-            if not add(fit.geometry_step(running + batch, needed_only=True)):
-                break
+        if fit.point_count <= view.n or (self._doubts_geometry and wanted == 1):
+            fill(wanted, partial(missing_point, fit))
         self._doubts_geometry = False
         if len(batch) == wanted:
             return batch
-        if not self._balanced and not young and self._recipe.ellipsoid:
-            self._balanced = True
-            self.region = self.region.balanced(fit.sensitivities())
-            return self._plan() if not batch else batch
 
-        underway = any(trial.fit.centre == self.centre for trial in self._trials)
-        for size in (
-            ()
-            if underway
-            else (1.0, T("big", 2.5), T("small", 0.4))[: 1 + (wanted - len(batch)) // int(T("per", 3))]
-        ):
-            trial = fit.model_step(self._miss, size)
-            if trial is not None and add(trial.point):
-                self._trials.append(trial)
-            if trial is None or np.linalg.norm(trial.step) < 0.9 * size:
-                break
-        if not self._trials and not batch:
-            found = add(fit.geometry_step(running, needed_only=True))
-            self._scale_radius(T("nostep2", 0.8) if found else T("nostep", 0.3))
-            self._negligible += not found
-        # Spare workers look around the newest step, so that the next models know their slopes there.
-        anchor = fit.region.to_local(self._trials[-1 if underway else 0].point) if self._trials else None
-        while (batch or underway) and len(batch) < wanted:
-            if not add(fit.geometry_step(running + batch, needed_only=False, anchor=anchor)):
-                break
+        underway = [trial for trial in self._trials if trial.fit.centre == self._centre]
+        trials = underway or self._model_steps(fit, batch, 1 + (wanted - len(batch)) // 3)
+        if not trials and not batch and not self._trials:
+            # The models see no way down. Either they lack points, or the region is too large to tell.
+            fill(1, partial(missing_point, fit))
+            self._scale_radius(0.8 if batch else 0.3)
+            self._small_gains += not batch
+        if batch or self._trials:
+            # Spare workers look around the new step, so that the next models know their slopes there.
+            anchor = fit.region.to_local(trials[0].point) if trials else np.zeros(view.n)
+            fill(wanted, partial(spare_point, fit, anchor=anchor))
         return batch
 
-    def _absorb(self) -> None:
-        """Take in the evaluations since the last look, whoever asked for them."""
-        view, history = self._view, self._view.history
+    def _refit(self) -> LocalFit:
+        penalty = 1.0 if self.fit is None else self.fit.penalty
+        self.fit = LocalFit(self.region, self._centre, self._rows, self._recipe, penalty)
+        self._rows = self.fit.nearby
+        if not self._balanced and self.fit.point_count > self._view.n:
+            self._balanced = True
+            self.region = self.region.balanced(self.fit.sensitivities())
+            return self._refit()
+        return self.fit
+
+    def _model_steps(self, fit: LocalFit, batch: list[Array], count: int) -> list[Trial]:
+        """Add up to `count` steps of different lengths to the batch."""
+        trials = []
+        for size in _SIZES[:count]:
+            trial = fit.model_step(self._miss, size)
+            if trial is None or any(np.array_equal(trial.point, point) for point in batch):
+                break
+            trials.append(trial)
+            batch.append(trial.point)
+            if np.linalg.norm(trial.step) < 0.9 * size:
+                break
+        self._trials += trials
+        return trials
+
+    def _absorb(self) -> bool:
+        """Take in the new evaluations, whoever asked for them, and say whether the centre moved."""
+        view, history, fit = self._view, self._view.history, self.fit
         rows = np.arange(self._seen, len(history))
         self._seen, self._rows = len(history), np.concatenate([self._rows, rows])
         self._judge_trials(rows)
-        if self.fit is None:
-            best = view.incumbent
-        else:
-            usable = ~self.fit.is_bad(rows) & (history.c[rows][:, list(view.problem.unrelaxable)] <= 0).all(
-                axis=1
-            )
-            candidates = np.array([self.centre, view.incumbent, *rows[usable]])
-            best = int(candidates[self.fit.merit(self.fit.observed(candidates)).argmin()])
-        if best != self.centre:
-            self.centre = best
-            self._rows = np.union1d(self._rows, [best])
-            self.region = replace(self.region, centre=np.array(view.points[best]))
+        best = view.incumbent
+        if fit is not None:
+            passes = (history.c[rows][:, list(view.problem.unrelaxable)] <= 0).all(axis=1)
+            candidates = np.array([self._centre, best, *rows[passes & ~fit.is_bad(rows)]])
+            best = int(candidates[fit.merit(fit.observed(candidates)).argmin()])
+        if best == self._centre:
+            return False
+        self._centre, self._rows = best, np.union1d(self._rows, [best])
+        self.region = replace(self.region, centre=np.array(view.points[best]))
+        return True
 
     def _judge_trials(self, rows: Indices) -> None:
         view = self._view
-        running, verdicts, failed = [], [], []
+        verdicts, failed = [], []
         for trial in self._trials:
             match = rows[np.abs(view.points[rows] - trial.point).max(axis=1) < 1e-11][:1]
-            if match.size and not trial.fit.is_bad(match)[0]:
+            if match.size and trial.fit.is_bad(match)[0]:
+                failed.append(trial)
+            elif match.size:
                 before, after = trial.fit.observed(np.array([trial.fit.centre, match[0]]))
                 verdicts.append((float(trial.fit.merit(before) - trial.fit.merit(after)), after, trial))
-            elif match.size:
-                failed.append(trial)
-            elif len(view.pending) and np.abs(view.pending - trial.point).max(axis=1).min() < 1e-11:
-                running.append(trial)
-        self._trials = running
+        self._trials = [trial for trial in self._trials if view.is_pending(trial.point)]
         if verdicts:
             self._learn(*max(verdicts, key=lambda verdict: verdict[0]))
         elif failed:
-            self._scale_radius(
-                T("failshrink", 0.8) * min(1.0, float(np.linalg.norm(failed[0].step))) ** T("flp", 0.3)
-            )
-            self._doubts_geometry = bool(T("failgeo", 0))
+            # A failure says little about the models, and a fence will deal with it.
+            self._scale_radius(0.8 * min(1.0, float(np.linalg.norm(failed[0].step))) ** 0.3)
 
     def _learn(self, gain: float, actual: Array, trial: Trial) -> None:
         """Trust the models as far as they have proved right."""
-        fit = trial.fit
-        slack = T("slack", 2) * self._noise / fit.f_slope
+        view, fit = self._view, trial.fit
+        # Sun and Nocedal, "A trust region method for noisy unconstrained optimization", relax the ratio so.
+        slack = 2 * self._noise / fit.f_slope
         ratio = (gain + slack) / (trial.gain + slack)
-        self.errors.append(abs(gain - trial.gain) * fit.f_slope)
-        length = float(np.linalg.norm(trial.step * (self._view.granularity == 0))) or float(
-            np.linalg.norm(trial.step)
-        )
+        length = float(np.linalg.norm(trial.step * (view.granularity == 0)) or np.linalg.norm(trial.step))
+        factor = _radius_factor(ratio, length)
+        within_noise = trial.gain < slack and ratio > _POOR
+        if within_noise:
+            factor = 1.2
+        self._doubts_geometry = within_noise or ratio <= _POOR
         self._miss = Miss(np.abs(actual - trial.predicted)[1:], length * fit.region.radius)
-        if T("debug", 0):
-            h = self._view.history
-            print(
-                f"{len(h):4d} r={fit.region.radius:.2e} len={length:.2f} ratio={ratio:.2f} f={h.f[-1]:.8g} cv={h.maxcv[-1]:.1e} mu={fit.penalty:.1f} cond={np.linalg.cond(self.region.shape):.0f}",
-                getattr(fit.model, "choice", ""),
-                [f.count for f in fit._fences],
-            )
-        if ratio > T("good", 0.7):
-            factor = max(T("keep", 0.5), length * (T("grow2", 3) if abs(ratio - 1) < 0.1 else T("grow", 2)))
-        elif ratio > T("poor", 0.1):
-            factor = max(T("keep", 0.5), length)
-        else:
-            factor = max(T("shrink", 0.6) * min(length, 1) ** T("lp", 0.7), T("minshrink", 0.2))
-            self._doubts_geometry = True
-        if trial.gain < slack and ratio > 0.1:
-            factor, self._doubts_geometry = T("noisegrow", 1.2), True
-        if abs(ratio - 1) < 0.1:
-            self._proven = (
-                min(fit.region.radius * max(length, 0.1), 1)
-                if self._misjudged < T("prov", 0.2)
-                else self._proven
-            )
-        self._misjudged += 0.2 * ((ratio <= 0.1) - self._misjudged)
-        small = (
-            self._is_negligible(max(trial.gain, gain) * fit.f_slope, self._view.history.f[self.centre])
-            and factor < 1
-        )
-        self._negligible = self._negligible + 1 if small else 0
+        self.errors.append(abs(gain - trial.gain) * fit.f_slope)
+        if abs(ratio - 1) < 0.1 and self._share_poor < 0.2:
+            self.proven_radius = min(fit.region.radius * max(length, 0.1), 1)
+        self._share_poor += 0.2 * ((ratio <= _POOR) - self._share_poor)
+        is_small = self._stopping.is_negligible(max(trial.gain, gain) * fit.f_slope, self._centre)
+        self._small_gains = self._small_gains + 1 if is_small and factor < 1 else 0
         if self._recipe.ellipsoid:
-            curvatures = fit.curvatures(trial.multipliers) if fit.point_count > self._view.n + 1 else []
-            self.region = self.region.reshaped(curvatures, trial.step if ratio > 0.7 else None)
+            curvatures = fit.curvatures(trial.multipliers) if fit.point_count > view.n + 1 else []
+            self.region = self.region.reshaped(curvatures, trial.step if ratio > _GOOD else None)
         self._scale_radius(factor * fit.region.radius / self.region.radius)
 
     def _scale_radius(self, factor: float) -> None:
-        view = self._view
-        # No use in a region much larger than the bounds.
-        largest = min(float((view.upper - view.lower).max()) * 2, 1e12)
+        largest = min(2 * float((self._view.upper - self._view.lower).max()), 1e12)
         self.region = replace(self.region, radius=min(self.region.radius * factor, largest))
+
+
+def _radius_factor(ratio: float, length: float) -> float:
+    """The usual trust-region rule, tied to the step's length so that short steps draw the region in."""
+    if ratio > _GOOD:
+        return max(0.5, length * (2.5 if abs(ratio - 1) < 0.1 else 1.7))
+    if ratio > _POOR:
+        return max(0.5, length)
+    return max(0.2, 0.6 * float(min(length, 1) ** 0.7))
+
+
+def polls_until_gain(view: ScaledView, stopping: Stopping, recipe: Recipe) -> Plan:
+    """Leave the end of a MADS run to the poll, unless it finds a gain that the models missed."""
+    row = view.incumbent
+    while True:
+        yield POLL
+        if poll_gained(view, stopping, row):
+            return
+        if recipe.frame_follows:
+            yield Resize(0.0)
+
+
+def poll_gained(view: ScaledView, stopping: Stopping, before: int) -> bool:
+    history, after = view.history, view.incumbent
+    if history.maxcv[before] > 0:
+        return bool(history.maxcv[after] < 0.999 * history.maxcv[before])
+    # A descent ends at its first negligible gains, so a few more of about that size are no news.
+    return not stopping.is_negligible(1e-3 * (history.f[before] - history.f[after]), before)

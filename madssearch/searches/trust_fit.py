@@ -1,4 +1,4 @@
-"""The models around one centre, and the points that they suggest."""
+"""The models around one centre, and the step that they suggest."""
 
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -6,13 +6,19 @@ from typing import Protocol
 import numpy as np
 
 from madssearch.arrays import Array, Indices, Mask
-from madssearch.models.failures import find_fences
+from madssearch.models.failures import Fence, find_fences
 from madssearch.models.local import LocalModel
 from madssearch.models.power_law import LogOrPlainModel
 from madssearch.models.quadratic import QuadraticModel
 from madssearch.searches.trust_shape import Ellipsoid
-from madssearch.subproblems.trust_region import Domain, SmoothModel, TrustRegionProblem
-from madssearch.tune import T
+from madssearch.subproblems.trust_region import Domain, SmoothModel, Step, TrustRegionProblem
+
+# Lengths are in trust radii.
+# The most of a step's predicted gain that is given up for margins on the constraints.
+_MARGIN_SHARE = 0.3
+# Fences are flat, so they are fitted nearby only. A step goes this share of the way from the last good
+# point to the first bad one, and a lone failure is taken for chance this often.
+_FENCE_REACH, _MOST_FENCES, _TOWARDS_FAILURE, _CHANCE_FAILURE = 10.0, 4, 0.3, 0.3
 
 
 @dataclass(frozen=True)
@@ -20,13 +26,16 @@ class Recipe:
     """The ingredients of a trust-region search. docs/benchmarks.md shows what each one earns."""
 
     model_choice: bool = True
-    """A kernel and a transform for each output, in place of plain quadratics."""
+    """A kernel for each output, in place of plain quadratics."""
+    transforms: bool = True
     logarithms: bool = True
     ellipsoid: bool = True
     fences: bool = True
     margins: bool = True
     """Back off from a constraint by the error of the last prediction."""
     frame_follows: bool = True
+    fallbacks: bool = True
+    """Cutting planes at kinks, and a larger region in noise."""
 
 
 class Model(SmoothModel, Protocol):
@@ -59,8 +68,8 @@ class Miss:
 
 
 def training_size(n: int) -> int:
-    """Half as many again as a quadratic needs, but capped, so that a fit's cost has a limit."""
-    return int(min(T("pq", 2) * (n + 1) * (n + 2) / 2 + T("pn0", 4), max(T("cap", 100), T("capn", 3) * n)))
+    """Twice what a quadratic needs, but capped, so that a fit's cost has a limit."""
+    return min((n + 1) * (n + 2) + 4, max(100, 3 * n))
 
 
 class LocalFit:
@@ -74,25 +83,22 @@ class LocalFit:
         self.nearby: Indices = rows[order][: 3 * size]
         offsets = offsets[order][: 3 * size]
         trained = np.flatnonzero(~history.failed[self.nearby])[:size]
-        self._offsets = offsets[trained]
+        self.offsets = offsets[trained]
         self._switches = self._find_switches() if recipe.fences else np.zeros(history.c.shape[1], dtype=bool)
-        self.model = self._fit(self._modelled(self.nearby[trained]))
+        self.model = self._fit(self.modelled(self.nearby[trained]))
         self._problem = TrustRegionProblem(self.model, self._view.n)
         self.f_slope = float(self._problem.slopes[0])
         bad = self.is_bad(self.nearby[:size])
-        self._fences = []
+        self._fences: list[Fence] = []
         if recipe.fences and bad.any():
             near = offsets[:size]
-            close = np.linalg.norm(near, axis=1) < T("fencereach", 10)
-            self._fences = find_fences(
-                near[~bad & close],
-                near[bad & close][: int(T("fencepts", 4) * self._view.n + 4)],
-                int(T("fences", 4)),
-            )
+            close = np.linalg.norm(near, axis=1) < _FENCE_REACH
+            nearest_bad = near[bad & close][: 4 * (self._view.n + 1)]
+            self._fences = find_fences(near[~bad & close], nearest_bad, _MOST_FENCES)
 
     @property
     def point_count(self) -> int:
-        return len(self._offsets)
+        return len(self.offsets)
 
     def is_bad(self, rows: Indices) -> Mask:
         """Failed, or on the wrong side of a pass/fail constraint."""
@@ -101,7 +107,7 @@ class LocalFit:
         return bad
 
     def observed(self, rows: Indices) -> Array:
-        return self.model.warp(self._modelled(rows))
+        return self.model.warp(self.modelled(rows))
 
     def merit(self, outputs: Array) -> Array:
         """An exact penalty function, in trust radii."""
@@ -112,9 +118,9 @@ class LocalFit:
         """Scaled points by predicted failure, then violation, then objective."""
         steps = self.region.to_local(points)
         outputs = self.model.predict(steps)
-        risk = sum(
-            ((steps @ fence.normal > fence.bad) * fence.count for fence in self._fences), np.zeros(len(steps))
-        )
+        risk = np.zeros(len(steps))
+        for fence in self._fences:
+            risk += fence.count * (steps @ fence.normal > fence.bad)
         return np.lexsort((outputs[:, 0], self._problem.violation(outputs), risk))
 
     def sensitivities(self) -> Array:
@@ -131,9 +137,7 @@ class LocalFit:
     def model_step(self, miss: Miss | None, size: float = 1.0) -> Trial | None:
         """The best step within `size` radii, unless the models promise no gain."""
         problem, region = self._problem, self.region
-        step = problem.solve(
-            self._fenced(region.domain(size)), np.zeros(self._view.n), np.zeros(self._switches.size)
-        )
+        step = problem.solve(self.domain(size), np.zeros(self._view.n), np.zeros(self._switches.size))
         predicted = self.model.predict(step.point)
         self._raise_penalty(predicted, step.multipliers)
         gain = float(self.merit(problem.origin) - self.merit(predicted))
@@ -141,16 +145,7 @@ class LocalFit:
         if gain > 0 and predicted.size > 1:
             margins = self._rounding_margins(point)
             if miss is not None and self._recipe.margins:
-                # The error of a model grows with the square of the step, and the margins cost part of the gain.
-                wanted = (
-                    T("kappa", 1.0)
-                    * miss.errors
-                    * min(1, np.linalg.norm(point) * region.radius / miss.length) ** 2
-                )
-                cost = np.maximum(step.multipliers, 0.1 * (predicted[1:] + wanted > 0)) @ (
-                    wanted / problem.slopes[1:]
-                )
-                margins += wanted * min(1, T("share", 0.3) * gain / max(cost, 1e-300))
+                margins += self._error_margins(step, predicted[1:], gain, miss)
             if (predicted[1:] + margins > 0).any():
                 point = problem.solve(step.domain, point, margins).point
         placed = region.to_mesh(point)
@@ -161,59 +156,30 @@ class LocalFit:
             return None
         return Trial(self, placed, point, predicted, gain, step.multipliers)
 
-    def geometry_step(
-        self, planned: list[Array], *, needed_only: bool, anchor: Array | None = None
-    ) -> Array | None:
-        """A point in the direction that the known and the `planned` points say least about."""
-        region, n = self.region, self._view.n
-        anchor = np.zeros(n) if anchor is None else anchor
-        domain = self._fenced(region.domain())
-        movable = domain.lower < domain.upper
-        if not movable.any():
-            return None
-        known = np.vstack([self._offsets, region.to_local(np.reshape(planned, (-1, n)))]) - anchor
-        lengths = np.maximum(np.linalg.norm(known, axis=1), 1e-12)
-        # What a point says about the slope at the centre fades with its distance.
-        weighted = (
-            known[:, movable]
-            * (np.minimum(1, T("near", 3.0) / lengths) ** 2 / np.maximum(lengths, 1))[:, None]
-        )
-        cover, axes = np.linalg.eigh(weighted.T @ weighted)
-        enough = T("geo", 0.2) ** 2
-        if needed_only and cover[0] > enough:
-            return None
-        # Along the variables themselves there is always room, even in a corner of the bounds.
-        directions = np.zeros((min(2, len(cover)), n))
-        directions[:, movable] = axes[:, :2].T
-        directions = np.vstack(
-            [(region.inverse / np.linalg.norm(region.inverse, axis=0)).T[movable], directions]
-        )
-        if not needed_only:
-            directions = np.vstack(
-                [directions, self._view.state.rng.normal(size=(n, n)) * movable / np.sqrt(n)]
-            ) * T("fill", 0.2)
-        steps = np.clip(np.vstack([directions, -directions]), domain.lower, domain.upper)
-        overshoot = steps @ domain.matrix.T / np.maximum(domain.limit - domain.matrix @ anchor, 1e-12)
-        points = region.to_mesh(anchor + steps / np.maximum(overshoot.max(axis=1, initial=0), 1)[:, None])
-        steps = region.to_local(points)
-        news = (((steps - anchor)[:, movable] @ axes) ** 2 / (cover + 0.01 * enough)).sum(axis=1)
-        news *= self._view.is_new(points) & ~(points[:, None] == np.reshape(planned, (-1, n))).all(
-            axis=2
-        ).any(axis=1)
-        if news.max() <= (0.2 / enough if needed_only else 0):
-            return None
-        good = np.flatnonzero(news > T("gtie", 0.7) * news.max())
-        return np.array(points[good[self.merit(self.model.predict(steps[good])).argmin()]])
+    def domain(self, size: float = 1.0) -> Domain:
+        """The region at `size` times its radius, inside the fences."""
+        domain, rng = self.region.domain(size), self._view.state.rng
+        # The fewer failures stand behind a fence, the likelier they were chance.
+        fences = [fence for fence in self._fences if rng.random() > _CHANCE_FAILURE**fence.count]
+        limits = [fence.good + _TOWARDS_FAILURE * (fence.bad - fence.good) for fence in fences]
+        matrix = np.vstack([domain.matrix, *(fence.normal for fence in fences)])
+        return replace(domain, matrix=matrix, limit=np.concatenate([domain.limit, limits]))
+
+    def modelled(self, rows: Indices) -> Array:
+        """f from its value at the centre, and the constraints with the pass/fail ones out of the way."""
+        values = self._view.outputs(rows)
+        values[:, 0] -= self._view.history.f[self.centre]
+        values[:, 1:][:, self._switches] = -1.0
+        return values
 
     def _fit(self, values: Array) -> Model:
-        logs = self.region.logs
+        logs, transforms = self.region.logs, self._recipe.transforms
         if not self._recipe.model_choice:
-            return QuadraticModel(self._offsets, values)
+            return QuadraticModel(self.offsets, values)
         if logs.any:
-            return LogOrPlainModel(
-                self._offsets, values, self.region.axes / logs.per_log[:, None], logs.logged
-            )
-        return LocalModel(self._offsets, values)
+            to_logs = self.region.axes / logs.per_log[:, None]
+            return LogOrPlainModel(self.offsets, values, to_logs, logs.logged, transforms=transforms)
+        return LocalModel(self.offsets, values, transforms=transforms)
 
     def _find_switches(self) -> Mask:
         """The constraints that the centre passes and that seem to say only pass or fail."""
@@ -227,27 +193,20 @@ class LocalFit:
         switches: Mask = two_valued & flag_like & (passing <= 0)
         return switches
 
-    def _modelled(self, rows: Indices) -> Array:
-        """f from its value at the centre, and the constraints with the pass/fail ones out of the way."""
-        values = self._view.outputs(rows)
-        values[:, 0] -= self._view.history.f[self.centre]
-        values[:, 1:][:, self._switches] = -1.0
-        return values
-
-    def _fenced(self, domain: Domain) -> Domain:
-        # The fewer failures stand behind a fence, the likelier they were chance, and the oftener it is ignored.
-        rng = self._view.state.rng
-        fences = [fence for fence in self._fences if rng.random() > T("ignore", 0.3) ** fence.count]
-        limits = [fence.good + T("theta", 0.3) * (fence.bad - fence.good) for fence in fences]
-        matrix = np.vstack([domain.matrix, *(fence.normal for fence in fences)])
-        return replace(domain, matrix=matrix, limit=np.concatenate([domain.limit, limits]))
+    def _error_margins(self, step: Step, predicted_c: Array, gain: float, miss: Miss) -> Array:
+        """The last errors, which fall with the square of the step, as far as the gain pays for them."""
+        shortening = min(1.0, float(np.linalg.norm(step.point)) * self.region.radius / miss.length)
+        wanted = miss.errors * shortening**2
+        prices = np.maximum(step.multipliers, 0.1 * (predicted_c + wanted > 0))
+        cost = float(prices @ (wanted / self._problem.slopes[1:]))
+        return wanted * min(1.0, _MARGIN_SHARE * gain / max(cost, 1e-100))
 
     def _rounding_margins(self, point: Array) -> Array:
-        """What projection onto the mesh can add to each constraint."""
+        """What projection onto the mesh, by half a cell in each variable, can add to each constraint."""
         view, region = self._view, self.region
         cell = view.mesh * (view.granularity == 0) / region.logs.stretch(region.centre)
         slopes = np.abs(self.model.gradients(point)[1:] @ region.inverse)
-        margins: Array = T("round", 0.6) * slopes @ cell + 1e-9 * self._problem.slopes[1:]
+        margins: Array = 0.6 * slopes @ cell + 1e-9 * self._problem.slopes[1:]
         return margins
 
     def _raise_penalty(self, predicted: Array, multipliers: Array) -> None:
@@ -256,8 +215,8 @@ class LocalFit:
         restored = problem.violation(problem.origin) - problem.violation(predicted)
         rise = (predicted[0] - problem.origin[0]) / self.f_slope
         self.penalty = max(
-            T("mu0", 1.0),
-            T("decay", 0.5) * self.penalty,
-            T("mul", 1.5) * min(float(np.linalg.norm(multipliers)), 100),
+            1.0,
+            0.5 * self.penalty,
+            1.5 * min(float(np.linalg.norm(multipliers)), 100),
             float(2 * rise / restored) if restored > 1e-12 else 0.0,
         )

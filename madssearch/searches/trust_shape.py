@@ -8,7 +8,6 @@ import numpy as np
 from madssearch.arrays import Array
 from madssearch.searches.view import ScaledView
 from madssearch.subproblems.trust_region import Domain
-from madssearch.tune import T
 
 # A variable is taken in logarithms if its bounds are positive and this many times apart.
 _LOG_RATIO = 5.0
@@ -16,6 +15,15 @@ _LOG_RATIO = 5.0
 _STEPS_IN_RANGE, _WIDEST_LOG_RANGE = 10.0, 5.0
 # Doubles could not tell the axes of a thinner ellipsoid apart.
 _MOST_ELONGATION = 1e5
+# Each step moves the axes this share of the way to equal curvatures, and less in more variables than
+# this, where a step teaches less. Directions flatter than this share of the most curved count alike.
+_CURVATURE_RATE, _FULL_RATE_UP_TO, _FLATTEST = 0.1, 4, 0.005
+# A good step to the boundary lengthens its axis by about this share.
+_STRETCH_RATE = 0.2
+# An open variable's axis is lengthened until it has this share in some output's slope, up to a limit.
+_LEAST_SENSITIVITY, _MOST_BALANCING = 0.1, 300.0
+# Added before rounding the reach to whole grid steps, so that 0.3 of a step still allows one.
+_GRID_ALLOWANCE = 0.2
 
 
 class Logarithms:
@@ -49,7 +57,8 @@ class Logarithms:
         return np.where(self.logged, self._size(point) / self.per_log, 1.0)
 
     def _size(self, points: Array) -> Array:
-        return np.maximum(points - self._zero, self._least)
+        size: Array = np.maximum(points - self._zero, self._least)
+        return size
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +78,7 @@ class Ellipsoid:
 
     @cached_property
     def inverse(self) -> Array:
-        return np.linalg.inv(self.axes)
+        return np.asarray(np.linalg.inv(self.axes), dtype=float)
 
     @cached_property
     def extent(self) -> Array:
@@ -94,7 +103,7 @@ class Ellipsoid:
         discrete = view.granularity > 0
         own_axis = np.where(discrete, self.axes.diagonal(), 1.0)
         grid = view.granularity / own_axis
-        reach = np.round(size / np.where(discrete, grid, 1.0) + T("intreach", 0.2)) * grid
+        reach = np.round(size / np.where(discrete, grid, 1.0) + _GRID_ALLOWANCE) * grid
         below = self._origin - self.logs.forward(view.lower)
         above = self.logs.forward(view.upper) - self._origin
         matrix, limit = view.linear
@@ -112,7 +121,7 @@ class Ellipsoid:
     def balanced(self, sensitivities: Array) -> "Ellipsoid":
         """Lengthen the axes of open variables that hardly matter: a start is a poor guide to their scale."""
         is_open = ~np.isfinite(self.view.upper - self.view.lower) & ~self.logs.logged & (sensitivities > 0)
-        stretch = np.clip(T("sens", 0.1) / np.where(is_open, sensitivities, np.inf), 1, T("maxstretch", 300))
+        stretch = np.clip(_LEAST_SENSITIVITY / np.where(is_open, sensitivities, np.inf), 1, _MOST_BALANCING)
         return replace(self, shape=self.shape * stretch)
 
     def reshaped(self, curvatures: list[Array], good_step: Array | None) -> "Ellipsoid":
@@ -121,19 +130,22 @@ class Ellipsoid:
         This evens out badly scaled variables, and lines the region up with a valley or a kink.
         """
         free = self.view.granularity == 0
-        n, block = np.count_nonzero(free), np.ix_(free, free)
+        n, block = int(free.sum()), np.ix_(free, free)
         if n < 2:
             return self
         change = np.zeros((n, n))
         squares, directions = np.linalg.eigh(sum((h[block] @ h[block] for h in curvatures), change))
         if squares[-1] > 1e-12:
-            logs = 0.25 * np.log(np.maximum(squares / squares[-1], 0) + T("floor", 0.005) ** 2)
+            logs = 0.25 * np.log(np.maximum(squares / squares[-1], 0) + _FLATTEST**2)
             change -= (
-                T("eta", 0.1) * min(1, T("etan", 4) / n) * (directions * (logs - logs.mean())) @ directions.T
+                _CURVATURE_RATE
+                * min(1, _FULL_RATE_UP_TO / n)
+                * (directions * (logs - logs.mean()))
+                @ directions.T
             )
         if good_step is not None and (length := np.linalg.norm(good_step[free])) > 0.8:
             along = good_step[free] / length
-            change += T("along", 0.2) * (np.outer(along, along) - np.eye(n) / n)
+            change += _STRETCH_RATE * (np.outer(along, along) - np.eye(n) / n)
         rates, directions = np.linalg.eigh(change)
         left, sizes, _ = np.linalg.svd(self.shape[block] @ (directions * np.exp(rates)) @ directions.T)
         sizes = np.minimum(sizes, _MOST_ELONGATION * sizes.min())

@@ -116,6 +116,9 @@ class ScaledView:
         """For each row, whether the loop would evaluate it after projection rather than skip it."""
         return self._run.is_new(self._run.project(self.to_user(np.atleast_2d(points))))
 
+    def is_pending(self, point: Array) -> bool:
+        return bool((np.abs(self.pending - point).max(axis=1) < 1e-11).any())
+
     def to_user(self, points: Array) -> Array:
         return self.problem.from_scaled(points)
 

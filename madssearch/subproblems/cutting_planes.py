@@ -1,32 +1,35 @@
-"""The proximal bundle subproblem: Kiwiel, "Proximity control in bundle methods for convex nondifferentiable
-minimization". Each output is modelled by the highest of its tangent planes.
+"""The subproblem of Kiwiel, "Proximity control in bundle methods for convex nondifferentiable
+minimization", in which an output is modelled by the highest of its tangent planes.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import nnls
 
 from madssearch.arrays import Array
 
+# The height gets a curvature of 1/30², too faint to matter, which makes this a least-distance problem.
+_SOFTNESS = 30.0
+
 
 def proximal_step(
     heights: Array, slopes: Array, walls: Array, room: Array, reach: float
 ) -> tuple[Array, Array] | None:
-    """Minimise max(heights + slopes @ d) + |d|² / (2 reach) with walls @ d ≤ room."""
+    """Minimise max(heights + slopes @ d) + |d|² / (2 reach) subject to walls @ d ≤ room.
+
+    Returns d and the walls' multipliers, or None if no d fits. Slopes should be about 1 long. The method
+    is that of Lawson and Hanson, "Solving least squares problems", chapter 23.
+    """
     n = slopes.shape[1]
-    # With e = d / reach and t = level / reach: minimise t + |e|²/2.  A faint curvature in t makes it a least-distance problem.
-    soft = 30.0
-    matrix = np.block([[slopes, np.full((len(slopes), 1), -soft)], [walls, np.zeros((len(walls), 1))]])
-    limit = np.concatenate([-heights / reach - soft**2, room / reach])
-    system = -np.vstack([matrix.T, limit / soft])
-    target = np.zeros(n + 2)
-    target[-1] = 1
+    matrix = np.block([[slopes, np.full((len(slopes), 1), -_SOFTNESS)], [walls, np.zeros((len(walls), 1))]])
+    limit = np.concatenate([-heights / reach - _SOFTNESS**2, room / reach])
+    system = -np.vstack([matrix.T, limit / _SOFTNESS])
+    target = np.eye(n + 2)[-1]
     try:
-        weights, _ = nnls(system, target, maxiter=30 * system.shape[1])
+        weights = nnls(system, target, maxiter=30 * system.shape[1])[0]
     except RuntimeError:
         return None
     residual = system @ weights - target
     if -residual[-1] < 1e-9:
         return None
-    return reach * soft * residual[:n] / -residual[-1], soft * weights / -residual[-1]
+    scale = _SOFTNESS / -residual[-1]
+    return reach * scale * residual[:n], scale * weights[len(slopes) :]

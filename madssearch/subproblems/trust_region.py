@@ -8,7 +8,6 @@ import numpy as np
 from scipy.optimize import minimize
 
 from madssearch.arrays import Array
-from madssearch.tune import T
 
 # A constraint this many of its slopes from its limit cannot become active inside the region.
 _OUT_OF_REACH = 3.0
@@ -134,7 +133,7 @@ class TrustRegionProblem:
 
         point, found = descend(point, 1.0)
         # If the steepest directions are blocked, what is left to gain can hide below SLSQP's tolerance.
-        if (gain := abs(self._values(point)[0] - self.origin[0]) / self.slopes[0]) < T("retry", 1e-4):
+        if (gain := abs(self._values(point)[0] - self.origin[0]) / self.slopes[0]) < 1e-4:
             point, found = descend(point, max(gain, 1e-4) * 10)
         multipliers = np.zeros(margins.size)
         multipliers[near - 1] = np.nan_to_num(np.clip(found, 0, 1e6))
