@@ -21,11 +21,16 @@ from madssearch.subproblems.solver import Effort
 
 # Lengths are in widths of the box. Rounds look at the best point on these scales in turn.
 _REACHES = (0.15, 0.05, 0.4)
-# A local run starts with MADS's usual first frame, or with this share of the reach that found its start.
+# Once every reach has failed, most of the budget is better spent far away.
+_ROUNDS_PER_LATE_LOOK = 4
+# The logarithm of what the best sample's gap counts against the worst's: starts are by turns remote and good.
+_DISCOUNTS = (1.0, 6.0)
+# A local run starts with MADS's usual first frame, or less: this share of the distance to a better point,
+# or of the reach that found its start.
 _FAR_FRAME, _NEAR_FRAME = 0.1, 0.25
-# A local run that trails the best point is given up at this radius, or when a better minimum is within
-# two radii and this distance.
-_TRAILING_RADIUS, _SAME_BASIN = 0.005, 0.1
+# A local run that trails the best point is given up at this radius, in first frames, or when a better
+# minimum is within two radii and this distance.
+_TRAILING_RADIUS, _SAME_BASIN = 0.03, 0.1
 # As shares of the reach: points closer than the first count once in the trend, so that the cluster at a
 # minimum does not outweigh the rest; a start closer than the second is that minimum again.
 _TREND_SPACING, _SAME_POINT = 0.2, 0.05
@@ -45,8 +50,8 @@ class Explorer:
     def __init__(self, state: SearchState) -> None:
         self._state = state
         self._box = Box(state)
-        self._reaches = cycle(_REACHES)
-        self._far_is_due = False
+        self._reaches, self._discounts = cycle(_REACHES), cycle(_DISCOUNTS)
+        self._best, self._rounds = -1, 0
         self._minima: list[int] = []
         self._samples: list[int] = []
 
@@ -57,25 +62,31 @@ class Explorer:
         better = ranked[: np.argmax(ranked == incumbent)]
         if not len(better):
             return False
-        size = float(np.max(radius / box.width, where=~box.discrete, initial=0.0))
+        radii = np.where(box.discrete, 0.0, radius)
         gap = cdist(box.points[[incumbent]], box.points[better]).min()
         # An infeasible run takes short steps on its way to feasibility, which say nothing about its f.
-        settled = 0 < size < _TRAILING_RADIUS and box.history.maxcv[incumbent] == 0
-        return bool(settled or gap < min(2 * size, _SAME_BASIN))
+        settled = 0 < radii.max() < _TRAILING_RADIUS and box.history.maxcv[incumbent] == 0
+        return bool(settled or gap < min(2 * (radii / box.width).max(), _SAME_BASIN))
 
     def step(self) -> Iterator[Move]:
         box = self._box = Box(self._state)
         self._minima.append(box.view.incumbent)
-        restart = None if self._far_is_due else (yield from self._look_near(next(self._reaches)))
-        self._far_is_due = restart is not None
+        restart = (yield from self._look_near(next(self._reaches))) if self._near_is_due() else None
         while restart is None:
             design = weighted_design(box, max(box.n + 1, self._state.batch_size))
             self._samples += (yield from self._sample(design)).tolist()
             if self._samples:
-                restart = Restart(box.history.x[self._take_loneliest()], self._frame(_FAR_FRAME))
+                restart = self._take_loneliest()
             elif not len(design):
                 return
         yield restart
+
+    def _near_is_due(self) -> bool:
+        """Every round after a new best point until each reach has had its turn, and then rarely."""
+        if self._box.best != self._best:
+            self._best, self._rounds = self._box.best, 0
+        self._rounds += 1
+        return self._rounds <= len(_REACHES) or self._rounds % _ROUNDS_PER_LATE_LOOK == 0
 
     def _look_near(self, reach: float) -> Generator[Move, None, Restart | None]:
         box = self._box
@@ -83,7 +94,7 @@ class Explorer:
         centre = box.points[best]
         offsets = 2 * symmetric_hypercube(max(2 * (box.n + 1), self._state.batch_size), box.n, box.rng) - 1
         rows = yield from self._sample(box.valid(centre + np.maximum(reach, box.steps) * offsets))
-        if reach == max(_REACHES):
+        if reach > min(_REACHES):
             self._samples += rows.tolist()
         guess = yield from self._sample(_trend_minimum(box, centre, reach))
         ranked = box.best_first(np.concatenate([[best], rows, guess]))
@@ -99,7 +110,7 @@ class Explorer:
         yield from evaluate(box, distinct_new(box, points))
         return first + np.flatnonzero(~box.history.failed[first:])
 
-    def _take_loneliest(self) -> int:
+    def _take_loneliest(self) -> Restart:
         """The sample with the largest distance to a better point, discounted by its rank."""
         box = self._box
         rows = box.best_first(np.array(self._samples[-_MOST_SAMPLES:]))
@@ -108,9 +119,9 @@ class Explorer:
         place[ranked] = np.arange(len(ranked))
         is_better = place[ranked] < place[rows, None]
         gaps = cdist(box.points[rows], box.points[ranked]).min(axis=1, where=is_better, initial=np.inf)
-        row = int(rows[np.argmax(gaps * np.exp(-np.arange(len(rows)) / len(rows)))])
-        self._samples.remove(row)
-        return row
+        chosen = np.argmax(gaps * np.exp(-next(self._discounts) * np.arange(len(rows)) / len(rows)))
+        self._samples.remove(rows[chosen])
+        return Restart(box.history.x[rows[chosen]], self._frame(min(_FAR_FRAME, _NEAR_FRAME * gaps[chosen])))
 
     def _frame(self, size: float) -> Array:
         return self._box.to_user_size(np.maximum(size, self._box.steps))
