@@ -27,6 +27,8 @@ class _Kernel(NamedTuple):
     kink: float = 0.0
     """-|u - v|"""
     noise: float = 0.0
+    bowl: float = 0.15
+    """|u|²|v|²: the same curvature in all directions, which is what the trust region's shape aims at."""
 
 
 def _taylor(rate: float) -> _Kernel:
@@ -83,6 +85,7 @@ class LocalModel:
         self._weights: Array = weights * _KERNELS[self.choice].T[:, None, :]
         linear_part = (self.warp(values) - (terms @ self._weights).sum(axis=0)) * scaling
         self._trend: Array = (right[:rank].T / singular[:rank]) @ (left[:, :rank].T @ linear_part)
+        self._bowl: Array = self._squares @ self._weights[7]
         self._polynomial = self._weights[:3].reshape(-1, outputs)
         self._radial = self._weights[4:6].reshape(-1, outputs) if self._weights[4:6].any() else None
 
@@ -94,10 +97,11 @@ class LocalModel:
         u = points / self._reach
         t = u @ self._points.T
         second = t * t
-        values: Array = self._trend[0] + points @ self._trend[1:]
+        squares = (u * u).sum(axis=-1)[..., None]
+        values: Array = self._trend[0] + points @ self._trend[1:] + squares * self._bowl
         values += np.concatenate([second, second * t, second * second], axis=-1) @ self._polynomial
         if self._radial is not None:
-            r = np.sqrt(np.maximum((u * u).sum(axis=-1)[..., None] + self._squares - 2 * t, 0))
+            r = np.sqrt(np.maximum(squares + self._squares - 2 * t, 0))
             values += np.concatenate([r * r * r, -r], axis=-1) @ self._radial
         return values
 
@@ -105,7 +109,9 @@ class LocalModel:
         """One row for each output."""
         u, w = point / self._reach, self._weights
         t = (self._points @ u)[:, None]
-        slopes = (t * (2 * w[0] + t * (3 * w[1] + 4 * t * w[2]))).T @ self._points
+        slopes = (t * (2 * w[0] + t * (3 * w[1] + 4 * t * w[2]))).T @ self._points + 2 * self._bowl[
+            :, None
+        ] * u
         if self._radial is not None:
             offsets = u - self._points
             r = np.sqrt((offsets * offsets).sum(axis=1))[:, None]
@@ -118,16 +124,17 @@ class LocalModel:
         w, u = self._weights[:, :, output], self._points
         r = np.sqrt(self._squares + self._reach**-2)
         along = 2 * w[0] + 3 * w[4] / r + w[5] / r**3
-        hessian: Array = (u.T * along) @ u + (3 * w[4] @ r - w[5] @ (1 / r)) * np.eye(u.shape[1])
+        everywhere = 2 * self._bowl[output] + 3 * w[4] @ r - w[5] @ (1 / r)
+        hessian: Array = (u.T * along) @ u + everywhere * np.eye(u.shape[1])
         return hessian / self._reach**2
 
     def _terms(self) -> Array:
         """A matrix for each field of `_Kernel`."""
         t, squares = self._points @ self._points.T, self._squares
         r = np.sqrt(np.maximum(squares[:, None] + squares - 2 * t, 0))
-        second = t * t
+        second, bowl = t * t, np.outer(squares, squares)
         return np.array(
-            [second, second * t, second * second, np.diag(squares**5), r * r * r, -r, np.eye(len(t))]
+            [second, second * t, second * second, np.diag(squares**5), r * r * r, -r, np.eye(len(t)), bowl]
         )
 
     def _choose(self, contrasts: Array, terms: Array, values: Array, rates: Array) -> Array:

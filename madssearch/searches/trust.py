@@ -28,6 +28,8 @@ _STALLED_RADIUS = 0.005
 _LARGEST_FRAME = 2.0
 # Spare places in a batch go to these multiples of the radius, one in three; the rest improve the models.
 _SIZES = (1.0, 2.5, 0.4)
+# After n and this many evaluations with an infeasible centre, one step is kept to this share of the radius.
+_CASH_AFTER, _SHORT_STEP = 3, 0.15
 
 
 @dataclass
@@ -65,7 +67,7 @@ class Descent:
         self._miss: Miss | None = None
         self._doubts_geometry = False
         self._balanced = not recipe.ellipsoid
-        self._small_gains = 0
+        self._small_gains = self._cashed_in = 0
         self._share_poor = 0.0
 
     @property
@@ -135,8 +137,13 @@ class Descent:
 
     def _model_steps(self, fit: LocalFit, batch: list[Array], count: int) -> list[Trial]:
         """Add up to `count` steps of different lengths to the batch."""
-        trials = []
-        for size in _SIZES[:count]:
+        view, trials = self._view, []
+        sizes = _SIZES[:count]
+        ahead = view.history.maxcv[self._centre] > 0 == view.history.maxcv[view.incumbent]
+        if ahead and len(view.history) - max(view.incumbent, self._cashed_in) > view.n + _CASH_AFTER:
+            # Only a feasible point can be the answer, and a short step is the likeliest to be one.
+            sizes, self._cashed_in = (_SHORT_STEP, *sizes[:-1]), len(view.history)
+        for size in sizes:
             trial = fit.model_step(self._miss, size)
             if trial is None or any(np.array_equal(trial.point, point) for point in batch):
                 break
@@ -189,6 +196,8 @@ class Descent:
         ratio = (gain + slack) / (trial.gain + slack)
         length = float(np.linalg.norm(trial.step * (view.granularity == 0)) or np.linalg.norm(trial.step))
         factor = _radius_factor(ratio, length)
+        if trial.size == _SHORT_STEP and ratio > _POOR:
+            factor = 1.0
         within_noise = trial.gain < slack and ratio > _POOR
         if within_noise:
             factor = 1.2

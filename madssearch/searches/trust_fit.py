@@ -57,6 +57,8 @@ class Trial:
     gain: float
     """The predicted fall of the merit."""
     multipliers: Array
+    size: float
+    """The radius that it was allowed, in trust radii."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +84,10 @@ class LocalFit:
         order = np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")
         self.nearby: Indices = rows[order][: 3 * size]
         offsets = offsets[order][: 3 * size]
-        trained = np.flatnonzero(~history.failed[self.nearby])[:size]
-        self.offsets = offsets[trained]
         self._switches = self._find_switches() if recipe.fences else np.zeros(history.c.shape[1], dtype=bool)
+        # A run that fails a pass/fail check often stops early, so its other outputs are not fitted.
+        trained = np.flatnonzero(~self.is_bad(self.nearby))[:size]
+        self.offsets = offsets[trained]
         self.model = self._fit(self.modelled(self.nearby[trained]))
         self._problem = TrustRegionProblem(self.model, self._view.n)
         self.f_slope = float(self._problem.slopes[0])
@@ -137,24 +140,26 @@ class LocalFit:
     def model_step(self, miss: Miss | None, size: float = 1.0) -> Trial | None:
         """The best step within `size` radii, unless the models promise no gain."""
         problem, region = self._problem, self.region
-        step = problem.solve(self.domain(size), np.zeros(self._view.n), np.zeros(self._switches.size))
+        step = problem.solve(self.domain(size))
         predicted = self.model.predict(step.point)
         self._raise_penalty(predicted, step.multipliers)
         gain = float(self.merit(problem.origin) - self.merit(predicted))
         point = step.point
         if gain > 0 and predicted.size > 1:
-            margins = self._rounding_margins(point)
+            rounding = self._rounding_margins(point)
+            wishes = [rounding]
             if miss is not None and self._recipe.margins:
-                margins += self._error_margins(step, predicted[1:], gain, miss)
-            if (predicted[1:] + margins > 0).any():
-                point = problem.solve(step.domain, point, margins).point
+                wishes.insert(0, rounding + self._error_margins(step, predicted[1:], gain, miss))
+            # Between the two sides of an equality there may be no room for a margin.
+            backed_off = (problem.back_off(step, margins) for margins in wishes)
+            point = next((moved for moved in backed_off if moved is not None), point)
         placed = region.to_mesh(point)
         point = region.to_local(placed)
         predicted = self.model.predict(point)
         gain = float(self.merit(problem.origin) - self.merit(predicted))
         if gain <= 1e-9 or not self._view.is_new(placed)[0]:
             return None
-        return Trial(self, placed, point, predicted, gain, step.multipliers)
+        return Trial(self, placed, point, predicted, gain, step.multipliers, size)
 
     def domain(self, size: float = 1.0) -> Domain:
         """The region at `size` times its radius, inside the fences."""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from madssearch.arrays import Array
+from madssearch.subproblems.cutting_planes import proximal_step
 
 # A constraint this many of its slopes from its limit cannot become active inside the region.
 _OUT_OF_REACH = 3.0
@@ -17,6 +18,8 @@ _SMALL_VIOLATION = 0.05
 _ROOM_FOR_OBJECTIVE = 0.1
 # Grid variables are fixed in at most this many groups, each of which costs two solves.
 _ROUNDING_STAGES = 3
+# A margin is not worth more than this share of the radius.
+_LONGEST_BACK_OFF = 0.5
 _SLSQP = {"maxiter": 25, "ftol": 1e-7}
 
 
@@ -64,9 +67,9 @@ class TrustRegionProblem:
         distance: Array = np.linalg.norm(np.maximum(outputs[..., 1:], 0) / self.slopes[1:], axis=-1)
         return distance
 
-    def solve(self, domain: Domain, start: Array, margins: Array) -> Step:
-        """Minimise f with every c ≤ -margin, or as near to that as the domain allows."""
-        step = self._solve_relaxed(domain, start, margins)
+    def solve(self, domain: Domain) -> Step:
+        """Minimise f with every c ≤ 0, or as near to that as the domain allows."""
+        step = self._solve_relaxed(domain, np.zeros(domain.grid.size))
         discrete = np.flatnonzero((domain.grid > 0) & (domain.lower < domain.upper))
         for group in np.array_split(discrete, min(discrete.size, _ROUNDING_STAGES)) if discrete.size else ():
             counts = step.point[group] / domain.grid[group]
@@ -80,23 +83,47 @@ class TrustRegionProblem:
                 lower[group] = upper[group] = choice * domain.grid[group]
                 fixed = replace(domain, lower=lower, upper=upper)
                 if doubt.max() > 1e-3:
-                    steps.append(self._solve_relaxed(fixed, step.point, margins))
+                    steps.append(self._solve_relaxed(fixed, step.point))
                 else:
                     steps.append(Step(np.clip(step.point, lower, upper), step.multipliers, fixed))
             step = min(steps, key=self._rank)
         return step
+
+    def back_off(self, step: Step, margins: Array) -> Array | None:
+        """The point nearest to the step at which every c ≤ -margin, if there is one close by."""
+        domain, point = step.domain, step.point
+        finite = np.isfinite(domain.limit)
+        lengths = np.maximum(np.linalg.norm(domain.matrix[finite], axis=1), 1e-100)
+        scales = np.concatenate([self.slopes[1:], lengths])
+        # A second linearisation takes up the curvature that the first one missed.
+        for _ in range(2):
+            room = -self._values(point)[1:] - margins
+            needed = float((-room / self.slopes[1:]).max())
+            if needed <= 0:
+                break
+            walls = np.vstack([self._gradients(point)[1:], domain.matrix[finite]]) * (domain.grid == 0)
+            room = (
+                np.concatenate([room, np.maximum(domain.limit - domain.matrix @ point, 0)[finite]]) / scales
+            )
+            close = room < 100 * needed
+            flat = np.zeros((1, point.size))
+            found = proximal_step(np.zeros(1), flat, (walls / scales[:, None])[close], room[close], needed)
+            if found is None or np.linalg.norm(found[0]) > _LONGEST_BACK_OFF * domain.radius:
+                return None
+            point = point + found[0]
+        return point
 
     def _rank(self, step: Step) -> tuple[float, float]:
         outputs, domain = self._values(step.point), step.domain
         outside = (domain.matrix @ step.point - domain.limit).max(initial=0)
         return round(float(self.violation(outputs) + 1e3 * outside), 3), outputs[0]
 
-    def _solve_relaxed(self, domain: Domain, start: Array, margins: Array) -> Step:
+    def _solve_relaxed(self, domain: Domain, start: Array) -> Step:
         if (domain.lower == domain.upper).all():
-            return Step(domain.lower, np.zeros(margins.size), domain)
+            return Step(domain.lower, np.zeros(self.origin.size - 1), domain)
         near = np.flatnonzero(self.origin[1:] > -_OUT_OF_REACH * domain.radius * self.slopes[1:]) + 1
         slopes = self.slopes[near]
-        limits = -margins[near - 1] / slopes
+        limits = np.zeros(near.size)
 
         def excess(x: Array) -> Array:
             return self._values(x)[near] / slopes - limits
@@ -135,7 +162,7 @@ class TrustRegionProblem:
         # If the steepest directions are blocked, what is left to gain can hide below SLSQP's tolerance.
         if (gain := abs(self._values(point)[0] - self.origin[0]) / self.slopes[0]) < 1e-4:
             point, found = descend(point, max(gain, 1e-4) * 10)
-        multipliers = np.zeros(margins.size)
+        multipliers = np.zeros(self.origin.size - 1)
         multipliers[near - 1] = np.nan_to_num(np.clip(found, 0, 1e6))
         return Step(point, multipliers, domain)
 
