@@ -30,7 +30,7 @@ _DISCOUNTS = (1.0, 6.0)
 _FAR_FRAME, _NEAR_FRAME = 0.1, 0.25
 # A local run that trails the best point is given up at this radius, in first frames, or when a better
 # minimum is within two radii and this distance.
-_TRAILING_RADIUS, _SAME_BASIN = 0.03, 0.1
+_TRAILING_RADIUS, _SAME_BASIN = 0.003, 0.1
 # As shares of the reach: points closer than the first count once in the trend, so that the cluster at a
 # minimum does not outweigh the rest; a start closer than the second is that minimum again.
 _TREND_SPACING, _SAME_POINT = 0.2, 0.05

@@ -1,0 +1,63 @@
+"""The explorer, behind a plain local search: the poll."""
+
+import numpy as np
+import pytest
+
+from madssearch import Restart, minimize
+from madssearch.searches.explore import Explorer
+from madssearch.searches.phases import POLL, resume
+
+
+def exploring(state):
+    def plan(box):
+        explorer = Explorer(state)
+        while True:
+            while box.view.frame.max() > 0.05:
+                yield POLL
+            yield from explorer.step()
+
+    return resume(state, plan)
+
+
+def two_wells(x):
+    return min((x[0] - 1) ** 2 + (x[1] - 1) ** 2, (x[0] - 0.1) ** 2 + (x[1] - 1.9) ** 2 - 0.1)
+
+
+@pytest.mark.parametrize("bounds", [[(0, 2), (0, 2)], [(0, None), (None, None)]], ids=["closed", "open"])
+def test_it_finds_another_basin(bounds):
+    assert minimize(two_wells, [1, 1], bounds=bounds, search=exploring, max_evals=300, f_target=-0.05).fun < 0
+
+
+def test_it_finds_the_bottom_of_a_rippled_funnel():
+    def funnel(x):
+        return (x**2).sum() + (1 - np.cos(2 * np.pi * x)).sum()
+
+    options = {"bounds": [(-20, 40)] * 3, "max_evals": 300, "f_target": 0.5}
+    assert minimize(funnel, [3, -2, 4], search=exploring, **options).fun <= 0.5
+
+
+@pytest.mark.parametrize(
+    ("start", "radius", "hopeless"),
+    [
+        ([0.5, 0.5], 1e-9, False),
+        ([0.52, 0.5], 0.5, True),
+        ([0.1, 0.5], 0.5, False),
+        ([0.1, 0.5], 1e-4, True),
+        ([0.9, 0.5], 1e-4, False),
+    ],
+    ids=["best", "same-basin", "elsewhere", "settled", "infeasible"],
+)
+def test_a_run_is_hopeless_in_a_known_basin_or_once_settled(start, radius, hopeless):
+    verdicts = []
+
+    def plan(box):
+        explorer = Explorer(box.state)
+        yield next(explorer.step())
+        yield Restart(start)
+        verdicts.append(explorer.is_hopeless(radius))
+
+    def bowl(x):
+        return ((x - 0.5) ** 2).sum(), [x[0] - 0.8]
+
+    minimize(bowl, [0.5, 0.5], bounds=[(0, 1)] * 2, search=lambda state: resume(state, plan), max_evals=4)
+    assert verdicts == [hopeless]
