@@ -13,13 +13,12 @@ from madssearch.searches.ordering import order_by_quadratic
 from madssearch.searches.phases import POLL, Move, Plan, resume
 from madssearch.searches.trust import Descent, Stopping, poll_gained, polls_until_gain
 from madssearch.searches.trust_fit import Recipe
+from madssearch.searches.trust_rough import rough_rounds
 from madssearch.searches.view import ScaledView
 from madssearch.state import SearchState
 
-# After a stall, the next descent starts at this share of the last radius at which the models were right.
+# After a stall, the cutting planes start at this share of the last radius at which the models were right.
 _REOPENED = 0.3
-# A descent in noise never converges; it ends after this many (n + 1) evaluations without a clear gain.
-_PATIENCE_IN_NOISE = 10
 
 
 @dataclass(frozen=True)
@@ -64,30 +63,21 @@ class AutoSearch:
             radius = float(np.median(view.frame))
 
     def _descend(self, view: ScaledView, radius: float, stopping: Stopping) -> Plan:
-        """Smooth models first. If they stall, cutting planes at a kink, or smoothing in noise."""
-        descent = view.state.memory["descent"] = Descent(view, self._recipe, radius, stopping)
+        """Smooth models first. If they stall, cutting planes for a kink, and wide regions for worse."""
+
+        def watch(descent: Descent | None) -> None:
+            view.state.memory["descent"] = descent
+
+        descent = Descent(view, self._recipe, radius, stopping)
+        watch(descent)
         yield from descent.run(until_stalled=self._recipe.fallbacks)
         if not (self._recipe.fallbacks and descent.stalled) or stopping.is_hopeless(descent.region.extent):
             return
         assert descent.fit is not None
-        radius = _REOPENED * descent.proven_radius
-        kinks = KinkDescent(descent.fit, radius, stopping)
-        if (yield from kinks.probe()):
-            del view.state.memory["descent"]
-            yield from kinks.run()
-            return
-        noise, history = float(np.median(descent.errors)), view.history
-        descent = view.state.memory["descent"] = Descent(view, self._recipe, radius, stopping, noise)
-        best, since = view.incumbent, len(history)
-        for move in descent.run():
-            yield move
-            if (
-                history.f[best] - history.f[view.incumbent] > noise
-                or history.maxcv[view.incumbent] < history.maxcv[best]
-            ):
-                best, since = view.incumbent, len(history)
-            if len(history) - since > _PATIENCE_IN_NOISE * (view.n + 1):
-                return
+        watch(None)
+        kinks = KinkDescent(descent.fit, _REOPENED * descent.proven_radius, stopping)
+        if not ((yield from kinks.probe()) and (yield from kinks.run())):
+            yield from rough_rounds(view, self._recipe, stopping, float(np.median(descent.errors)), watch)
 
     def _move_on(self, view: ScaledView, explorer: Explorer, stopping: Stopping) -> Plan:
         history, size = view.history, len(view.history)

@@ -76,15 +76,15 @@ class KinkDescent:
         self._next = rows[0]
         return bool(change[0] > 0 and is_straight[0] and (is_straight[1:] | is_slack).all())
 
-    def run(self) -> Plan:
-        """Call this after a `probe` that found a kink."""
+    def run(self) -> Generator[Move | None, None, bool]:
+        """Descend after a `probe` that found a kink, and say whether that ended at a minimum."""
         view = self._view
         small_gains = misses = 0
         while small_gains < _SMALL_GAINS_TO_END and misses < 2 * view.n + 6 and not view.state.converged:
             if self._next is not None:
                 yield from self._add_tangent(self._next)
             if (step := self._step()) is None:
-                return
+                return False
             self._spacing = min(max(_SPACING_PER_GAIN * step.gain, _SHORTEST_SPACING), _LONGEST_SPACING)
             (self._next,) = yield from self._evaluate((self._local(self._centre) + step.offset)[None])
             is_small = step.gain < 1e-7 or self._stopping.is_negligible(
@@ -92,6 +92,7 @@ class KinkDescent:
             )
             small_gains = small_gains + 1 if is_small else 0
             misses = 0 if self._judge(step) else misses + 1
+        return small_gains >= _SMALL_GAINS_TO_END
 
     def _judge(self, step: _Step) -> bool:
         """Move the centre if the step gained, and adjust the reach."""

@@ -10,7 +10,7 @@ import numpy as np
 from madssearch.arrays import Array, Indices
 from madssearch.searches.phases import POLL, Plan
 from madssearch.searches.trust_fit import LocalFit, Miss, Recipe, Trial
-from madssearch.searches.trust_geometry import missing_point, spare_point
+from madssearch.searches.trust_geometry import missing_point, retreat_point, spare_point
 from madssearch.searches.trust_shape import Ellipsoid, Logarithms
 from madssearch.searches.view import ScaledView
 from madssearch.state import Resize
@@ -24,6 +24,8 @@ _SHARE_OF_DESCENT, _SHARE_OF_LEAD = 1e-9, 0.01
 # Smooth outputs are predicted well in a small enough region. So if half of the steps still go wrong at
 # this share of the last radius that worked, the outputs are not smooth.
 _STALLED_RADIUS = 0.005
+# In noise one miss means little, so it shrinks the region to no less than this.
+_SHRINK_IN_NOISE = 0.8
 # A poll further out than this many first frames would only find the bounds.
 _LARGEST_FRAME = 2.0
 # Spare places in a batch go to these multiples of the radius, one in three; the rest improve the models.
@@ -51,9 +53,18 @@ class Descent:
     """Its centre is the best point by a penalty function, so it may be slightly infeasible."""
 
     def __init__(
-        self, view: ScaledView, recipe: Recipe, radius: float, stopping: Stopping, noise: float = 0.0
+        self,
+        view: ScaledView,
+        recipe: Recipe,
+        radius: float,
+        stopping: Stopping,
+        noise: float = 0.0,
+        rows: Indices | None = None,
     ) -> None:
-        """With `noise`, the size of the errors in f, a miss of that size does not shrink the region."""
+        """With `noise`, the size of the errors in f, the region shrinks slowly, and not for a miss that small.
+
+        Of the earlier evaluations only `rows` are used, if given.
+        """
         self._view, self._recipe, self._stopping, self._noise = view, recipe, stopping, noise
         self._centre = view.incumbent
         self.region = Ellipsoid(view, Logarithms(view, recipe.logarithms), view.x, radius, np.eye(view.n))
@@ -62,9 +73,11 @@ class Descent:
         self.errors: deque[float] = deque(maxlen=5)
         """By how much, in units of f, the last predictions were off."""
         self._seen = len(view.history)
-        self._rows: Indices = np.arange(self._seen)
+        self._rows: Indices = np.arange(self._seen) if rows is None else rows
         self._trials: list[Trial] = []
         self._miss: Miss | None = None
+        self._failed: Array | None = None
+        self._failures = 0
         self._doubts_geometry = False
         self._balanced = not recipe.ellipsoid
         self._small_gains = self._cashed_in = 0
@@ -106,6 +119,12 @@ class Descent:
             while len(batch) < count and (point := choose([*view.pending, *batch])) is not None:
                 batch.append(point)
 
+        if (
+            self._failed is not None
+            and (point := retreat_point(fit, self._failed, self._failures)) is not None
+        ):
+            batch.append(point)
+        self._failed = None
         if fit.point_count <= view.n or (self._doubts_geometry and wanted == 1):
             fill(wanted, partial(missing_point, fit))
         self._doubts_geometry = False
@@ -162,6 +181,7 @@ class Descent:
         self._judge_trials(rows)
         best = view.incumbent
         if fit is not None:
+            fit.check_fences(rows)
             passes = (history.c[rows][:, list(view.problem.unrelaxable)] <= 0).all(axis=1)
             candidates = np.array([self._centre, best, *rows[passes & ~fit.is_bad(rows)]])
             best = int(candidates[fit.merit(fit.observed(candidates)).argmin()])
@@ -183,8 +203,10 @@ class Descent:
                 verdicts.append((float(trial.fit.merit(before) - trial.fit.merit(after)), after, trial))
         self._trials = [trial for trial in self._trials if view.is_pending(trial.point)]
         if verdicts:
+            self._failures = 0
             self._learn(*max(verdicts, key=lambda verdict: verdict[0]))
         elif failed:
+            self._failed, self._failures = failed[0].point, self._failures + 1
             # A failure says little about the models, and a fence will deal with it.
             self._scale_radius(0.8 * min(1.0, float(np.linalg.norm(failed[0].step))) ** 0.3)
 
@@ -215,6 +237,7 @@ class Descent:
         self._scale_radius(factor * fit.region.radius / self.region.radius)
 
     def _scale_radius(self, factor: float) -> None:
+        factor = max(factor, _SHRINK_IN_NOISE) if self._noise else factor
         largest = min(2 * float((self._view.upper - self._view.lower).max()), 1e12)
         self.region = replace(self.region, radius=min(self.region.radius * factor, largest))
 

@@ -17,8 +17,8 @@ from madssearch.subproblems.trust_region import Domain, SmoothModel, Step, Trust
 # The most of a step's predicted gain that is given up for margins on the constraints.
 _MARGIN_SHARE = 0.3
 # Fences are flat, so they are fitted nearby only. A step goes this share of the way from the last good
-# point to the first bad one, and a lone failure is taken for chance this often.
-_FENCE_REACH, _MOST_FENCES, _TOWARDS_FAILURE, _CHANCE_FAILURE = 10.0, 4, 0.3, 0.3
+# point to the first bad one.
+_FENCE_REACH, _MOST_FENCES, _TOWARDS_FAILURE = 10.0, 4, 0.3
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,8 @@ class Recipe:
     logarithms: bool = True
     ellipsoid: bool = True
     fences: bool = True
+    fitted_flags: bool = False
+    """Fit pass/fail constraints as ±1 instead of fencing them: rougher, but it sees further."""
     margins: bool = True
     """Back off from a constraint by the error of the last prediction."""
     frame_follows: bool = True
@@ -69,6 +71,14 @@ class Miss:
     length: float
 
 
+@dataclass
+class _FenceRecord:
+    """How the run's points beyond a fence have fared. It starts at a guess of three in ten."""
+
+    worked: float = 0.6
+    tried: float = 2.0
+
+
 def training_size(n: int) -> int:
     """Twice what a quadratic needs, but capped, so that a fit's cost has a limit."""
     return min((n + 1) * (n + 2) + 4, max(100, 3 * n))
@@ -85,19 +95,19 @@ class LocalFit:
         self.nearby: Indices = rows[order][: 3 * size]
         offsets = offsets[order][: 3 * size]
         self._switches = self._find_switches() if recipe.fences else np.zeros(history.c.shape[1], dtype=bool)
-        # A run that fails a pass/fail check often stops early, so its other outputs are not fitted.
-        trained = np.flatnonzero(~self.is_bad(self.nearby))[:size]
+        trained = np.flatnonzero(self._has_outputs(self.nearby))[:size]
         self.offsets = offsets[trained]
         self.model = self._fit(self.modelled(self.nearby[trained]))
         self._problem = TrustRegionProblem(self.model, self._view.n)
         self.f_slope = float(self._problem.slopes[0])
-        bad = self.is_bad(self.nearby[:size])
-        self._fences: list[Fence] = []
+        bad = (history.failed[self.nearby] if recipe.fitted_flags else self.is_bad(self.nearby))[:size]
+        self.fences: list[Fence] = []
+        self._record: _FenceRecord = self._view.state.memory.setdefault("fence record", _FenceRecord())
         if recipe.fences and bad.any():
             near = offsets[:size]
             close = np.linalg.norm(near, axis=1) < _FENCE_REACH
             nearest_bad = near[bad & close][: 4 * (self._view.n + 1)]
-            self._fences = find_fences(near[~bad & close], nearest_bad, _MOST_FENCES)
+            self.fences = find_fences(near[~bad & close], nearest_bad, _MOST_FENCES)
 
     @property
     def point_count(self) -> int:
@@ -108,6 +118,21 @@ class LocalFit:
         history = self._view.history
         bad: Mask = history.failed[rows] | (history.c[rows][:, self._switches] > 0).any(axis=1)
         return bad
+
+    def check_fences(self, rows: Indices) -> None:
+        """Learn from new rows whether failures mark a region or come by chance."""
+        steps = self.region.to_local(self._view.points[rows])
+        beyond = np.zeros(len(rows), dtype=bool)
+        for fence in self.fences:
+            beyond |= steps @ fence.normal >= fence.bad
+        self._record.tried += np.count_nonzero(beyond)
+        self._record.worked += np.count_nonzero(beyond & ~self.is_bad(rows))
+
+    def heeded_fences(self) -> list[Fence]:
+        """A random choice: a few bad points can always be fenced off, also if they failed by chance."""
+        share = self._record.worked / self._record.tried
+        rng = self._view.state.rng
+        return [fence for fence in self.fences if share < 0.5 and rng.random() > share**fence.count]
 
     def observed(self, rows: Indices) -> Array:
         return self.model.warp(self.modelled(rows))
@@ -122,7 +147,7 @@ class LocalFit:
         steps = self.region.to_local(points)
         outputs = self.model.predict(steps)
         risk = np.zeros(len(steps))
-        for fence in self._fences:
+        for fence in self.fences:
             risk += fence.count * (steps @ fence.normal > fence.bad)
         return np.lexsort((outputs[:, 0], self._problem.violation(outputs), risk))
 
@@ -163,9 +188,7 @@ class LocalFit:
 
     def domain(self, size: float = 1.0) -> Domain:
         """The region at `size` times its radius, inside the fences."""
-        domain, rng = self.region.domain(size), self._view.state.rng
-        # The fewer failures stand behind a fence, the likelier they were chance.
-        fences = [fence for fence in self._fences if rng.random() > _CHANCE_FAILURE**fence.count]
+        domain, fences = self.region.domain(size), self.heeded_fences()
         limits = [fence.good + _TOWARDS_FAILURE * (fence.bad - fence.good) for fence in fences]
         matrix = np.vstack([domain.matrix, *(fence.normal for fence in fences)])
         return replace(domain, matrix=matrix, limit=np.concatenate([domain.limit, limits]))
@@ -174,7 +197,8 @@ class LocalFit:
         """f from its value at the centre, and the constraints with the pass/fail ones out of the way."""
         values = self._view.outputs(rows)
         values[:, 0] -= self._view.history.f[self.centre]
-        values[:, 1:][:, self._switches] = -1.0
+        flags = values[:, 1:][:, self._switches]
+        values[:, 1:][:, self._switches] = np.where((flags > 0) & self._recipe.fitted_flags, 1.0, -1.0)
         return values
 
     def _fit(self, values: Array) -> Model:
@@ -185,6 +209,12 @@ class LocalFit:
             to_logs = self.region.axes / logs.per_log[:, None]
             return LogOrPlainModel(self.offsets, values, to_logs, logs.logged, transforms=transforms)
         return LocalModel(self.offsets, values, transforms=transforms)
+
+    def _has_outputs(self, rows: Indices) -> Mask:
+        """A run that fails a pass/fail check may stop early, and then prints the same f each time."""
+        failed, bad = self._view.history.failed[rows], self.is_bad(rows)
+        flagged_f = self._view.history.f[rows[bad & ~failed]]
+        return ~failed if np.unique(flagged_f).size > max(1, flagged_f.size / 2) else ~bad
 
     def _find_switches(self) -> Mask:
         """The constraints that the centre passes and that seem to say only pass or fail."""

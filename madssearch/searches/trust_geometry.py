@@ -11,6 +11,8 @@ _NEAR, _ENOUGH_COVER = 7.0, 0.3**2
 _AS_GOOD = 0.7
 # Points that only fill a batch stay this close to the model step, for the sake of the slopes there.
 _SPARE_DISTANCE = 0.2
+# The first retreat behind a fence, as a share of the step that failed.
+_FIRST_RETREAT = 0.1
 
 
 def missing_point(fit: LocalFit, planned: list[Array]) -> Array | None:
@@ -21,6 +23,21 @@ def missing_point(fit: LocalFit, planned: list[Array]) -> Array | None:
 def spare_point(fit: LocalFit, planned: list[Array], anchor: Array) -> Array | None:
     """A point near the local point `anchor`, in the direction that is known least there."""
     return _most_telling(fit, planned, anchor, spare=True)
+
+
+def retreat_point(fit: LocalFit, failed: Array, failures: int) -> Array | None:
+    """A step that `failed`, drawn back behind its fence, and further with each of the `failures` in a row.
+
+    Good points near the centre say little about the tilt of a fence. One out there, beside a bad one, does.
+    """
+    step = fit.region.to_local(failed)
+    crossed = [fence for fence in fit.heeded_fences() if fence.count > 1 and fence.normal @ step > fence.good]
+    if not crossed:
+        return None
+    fence = max(crossed, key=lambda fence: fence.count)
+    depth = min(_FIRST_RETREAT * 2 ** (failures - 1), 1.0) * np.linalg.norm(step)
+    point = fit.region.to_mesh(step - (fence.normal @ step - fence.good + depth) * fence.normal)
+    return point if fit.region.view.is_new(point)[0] else None
 
 
 def _most_telling(fit: LocalFit, planned: list[Array], anchor: Array, *, spare: bool) -> Array | None:
