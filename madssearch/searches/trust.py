@@ -61,7 +61,7 @@ class Descent:
         noise: float = 0.0,
         rows: Indices | None = None,
     ) -> None:
-        """With `noise`, the size of the errors in f, the region shrinks slowly, and not for a miss that small.
+        """With `noise`, the size of f's errors, the region shrinks slowly, and not for a miss that small.
 
         Of the earlier evaluations only `rows` are used, if given.
         """
