@@ -135,11 +135,22 @@ class Box:
         return solve(as_subproblem(predict), region, starts, self.rng, effort).points[:1]
 
     def best_first(self, rows: Indices) -> Indices:
-        """Rows that did not fail: by the number of violated constraints, the largest violation, then f."""
+        """Rows that did not fail: by the number of violated constraints, the largest violation, then f.
+
+        Those that break an unrelaxable constraint come last.
+        """
         if not self.constrained:
             return rows[np.argsort(self.history.f[rows], kind="stable")]
         excess = np.maximum(self.history.c[rows] / self.view.constraint_scale, 0.0)
-        return rows[np.lexsort((self.history.f[rows], excess.max(axis=1), (excess > 0).sum(axis=1)))]
+        keys = self.history.f[rows], excess.max(axis=1), (excess > 0).sum(axis=1), self._blocked(rows)
+        return rows[np.lexsort(keys)]
+
+    def starts_among(self, rows: Indices) -> Indices:
+        """Those that MADS can start from. Once any point meets the unrelaxable constraints, these must."""
+        return rows if self._blocked(self.good_rows).all() else rows[~self._blocked(rows)]
+
+    def _blocked(self, rows: Indices) -> Mask:
+        return self.history.c[rows][:, list(self.view.problem.unrelaxable)].max(axis=1, initial=0.0) > 0
 
     @property
     def good_rows(self) -> Indices:

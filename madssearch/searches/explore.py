@@ -71,15 +71,18 @@ class Explorer:
     def step(self) -> Iterator[Move]:
         box = self._box = Box(self._state)
         self._minima.append(box.view.incumbent)
-        restart = (yield from self._look_near(next(self._reaches))) if self._near_is_due() else None
-        while restart is None:
-            design = weighted_design(box, max(box.n + 1, self._state.batch_size))
-            self._samples += (yield from self._sample(design)).tolist()
-            if self._samples:
-                restart = self._take_loneliest()
-            elif not len(design):
+        while True:
+            if self._near_is_due() and (restart := (yield from self._look_near(next(self._reaches)))):
+                yield restart
                 return
-        yield restart
+            design = weighted_design(box, max(box.n + 1, self._state.batch_size))
+            rows = np.append(np.array(self._samples, dtype=np.intp), (yield from self._sample(design)))
+            self._samples = box.starts_among(rows).tolist()
+            if self._samples:
+                yield self._take_loneliest()
+                return
+            if not len(design):
+                return
 
     def _near_is_due(self) -> bool:
         """Every round after a new best point until each reach has had its turn, and then rarely."""
@@ -105,10 +108,10 @@ class Explorer:
         return None
 
     def _sample(self, points: Array) -> Generator[Move, None, Indices]:
-        """Evaluate the new points, and return the rows that came in meanwhile and did not fail."""
+        """Evaluate the new points, and return the rows that came in meanwhile and could be starts."""
         box, first = self._box, len(self._box.history)
         yield from evaluate(box, distinct_new(box, points))
-        return first + np.flatnonzero(~box.history.failed[first:])
+        return box.starts_among(first + np.flatnonzero(~box.history.failed[first:]))
 
     def _take_loneliest(self) -> Restart:
         """The sample with the largest distance to a better point, discounted by its rank."""

@@ -116,7 +116,7 @@ def in_phases(
         while not box.view.budgeted:
             yield POLL
         phase = Phase(box, len(box.history))
-        while not len(phase.rows):
+        while not len(box.starts_among(phase.rows)):
             design = next_design()
             yield from evaluate(box, design) if len(design) else [POLL]
         yield Restart(box.history.x[phase.best])

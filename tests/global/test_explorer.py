@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from madssearch import Restart, minimize
+from madssearch import RBFSearch, Restart, minimize
 from madssearch.searches.explore import Explorer
 from madssearch.searches.phases import POLL, resume
 
@@ -61,3 +61,22 @@ def test_a_run_is_hopeless_in_a_known_basin_or_once_settled(start, radius, hopel
 
     minimize(bowl, [0.5, 0.5], bounds=[(0, 1)] * 2, search=lambda state: resume(state, plan), max_evals=4)
     assert verdicts == [hopeless]
+
+
+@pytest.mark.parametrize(
+    "search", [exploring, RBFSearch(points=3, min_distance=0.2)], ids=["explorer", "rbf"]
+)
+def test_no_restart_breaks_an_unrelaxable_constraint(search):
+    starts = []
+
+    def watch(state):
+        for move in search(state):
+            if isinstance(move, Restart):
+                starts.append(move.x[0])
+            yield move
+
+    def strip(x):
+        return ((x - 0.1) ** 2).sum(), [float(x[0] > 0.25)]
+
+    minimize(strip, [0.1, 0.1], bounds=[(0, 1)] * 2, unrelaxable=[0], search=watch, max_evals=160)
+    assert len(starts) > 1 and max(starts) <= 0.25
