@@ -53,10 +53,14 @@ class Problem:
         return np.clip(round_to_grid(points, self.granularity), self.lower, self.upper)
 
     def meets_linear(self, points: Array) -> Mask:
-        return np.asarray((points @ self.linear_matrix.T <= self.linear_limit).all(axis=-1))
+        matrix = self.linear_matrix
+        # On decimal grids 0.1 + 0.2 is 0.3, whatever doubles make of it.
+        on_grids = ~(matrix[:, self.granularity == 0]).any(axis=1)
+        allowance = 1e-15 * on_grids * (np.abs(points) @ np.abs(matrix).T)
+        return np.asarray((points @ matrix.T <= self.linear_limit + allowance).all(axis=-1))
 
-    def nearest_valid(self, x: Array) -> Array:
-        """The point nearest to x, in the scaled 1-norm, that also meets the linear constraints."""
+    def nearest_valid(self, x: Array) -> Array | None:
+        """The point nearest to x, in the scaled 1-norm, that meets the linear constraints, if one is found."""
         x = self.snap(x)
         if self.meets_linear(x):
             return x
@@ -78,7 +82,7 @@ class Problem:
                 point = self.snap(x + (solution.x[:n] - solution.x[n:]) * unit)
                 if self.meets_linear(point):
                     return point
-        raise ValueError("no point inside the bounds meets the linear constraints")
+        return None
 
     def key(self, point: Array) -> bytes:
         """Equal for two points that count as the same one."""

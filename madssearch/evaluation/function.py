@@ -35,6 +35,15 @@ def _flatten(c: Any) -> Array:
         return np.concatenate([np.array(part, dtype=float).ravel() for part in c])
 
 
+def with_constraints(outputs: Outputs, x: Array, constraints: Sequence[Callable[[Array], Array]]) -> Outputs:
+    """Append the values of constraints that are given beside the function."""
+    if not constraints or outputs.failed:
+        return outputs
+    return replace(
+        outputs, c=np.concatenate([outputs.c, *(constraint(x.copy()) for constraint in constraints)])
+    )
+
+
 @dataclass(frozen=True)
 class FunctionBlackbox:
     """Calls `fun` and each of `constraints` once a point, each with its own copy of the point."""
@@ -53,12 +62,10 @@ class FunctionBlackbox:
         else:
             # Outside the `try`: a wrong kind of return value is the caller's mistake, not a failed run.
             outputs = read_outputs(returned)
-        if self.constraints and not outputs.failed:
-            try:
-                more = [constraint(x.copy()) for constraint in self.constraints]
-                outputs = replace(outputs, c=np.concatenate([outputs.c, *more]))
-            except Exception as error:
-                outputs = self._failure(error)
+        try:
+            outputs = with_constraints(outputs, x, self.constraints)
+        except Exception as error:
+            outputs = self._failure(error)
         return replace(outputs, seconds=time.perf_counter() - started)
 
     def _failure(self, error: Exception) -> Outputs:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import LinearConstraint, OptimizeResult
 
 from madssearch.arrays import Array
-from madssearch.evaluation.function import read_outputs
+from madssearch.evaluation.function import read_outputs, with_constraints
 from madssearch.evaluation.journal import Journal
 from madssearch.exchange import Evaluation, Reply, Request
 from madssearch.frontends.constraints import read_constraints
@@ -81,6 +81,7 @@ class Optimizer:
             seed=seed,
             batch_size=batch_size,
             initial=initial,
+            constraints=known.outputs,
             nomad=nomad,
         )
         self._constraints = known.outputs
@@ -115,10 +116,8 @@ class Optimizer:
         index = self._index_of(np.asarray(x, dtype=float))
         assert self._request is not None
         point, asked_at = self._asked[index]
-        outputs = read_outputs(f if c is None else (f, c))
+        outputs = with_constraints(read_outputs(f if c is None else (f, c)), point, self._constraints)
         if not outputs.failed:
-            more = [constraint(point.copy()) for constraint in self._constraints]
-            outputs = replace(outputs, c=np.concatenate([outputs.c, *more]))
             self._check_count(outputs.c.size)
         outputs = replace(outputs, seconds=time.perf_counter() - asked_at)
         evaluation = Evaluation(point, outputs, self._request.source)

@@ -17,6 +17,8 @@ from madssearch.problem import Problem, round_to_grid
 MOST_VARIABLES = 1000
 # NOMAD's rule for the first frame: a tenth of the range, or of the start where a bound is open.
 _FIRST_STEP_SHARE = 0.1
+# A bound this many times the start away, or this far from a start of 0, stands for "none" and gives no scale.
+_FAR_BOUND, _FAR_FROM_ZERO = 1e7, 1e12
 
 
 def make_problem(
@@ -49,7 +51,9 @@ def make_problem(
         linear_limit=limit,
         unrelaxable=_read_indices(unrelaxable),
     )
-    valid = np.array([problem.nearest_valid(x) for x in inside])
+    valid = np.array([moved for x in inside if (moved := problem.nearest_valid(x)) is not None])
+    if len(valid) < (1 if starts is None else len(starts)):
+        raise ValueError("no point inside the bounds meets the linear constraints")
     # The tolerance lets 4095.1 pass as a multiple of 0.1, in single precision too.
     if starts is not None and (np.abs(valid - starts) > 1e-7 * np.abs(starts) + 1e-9 * problem.scale).any():
         warn(f"x0 breaks its bounds, grid or linear constraints; it was moved to {valid.squeeze().tolist()}")
@@ -171,9 +175,10 @@ def _design(lower: Array, upper: Array, seed: int) -> Array:
 def _choose_scale(start: Array, lower: Array, upper: Array, steps: Array, given: Any) -> Array:
     width = upper - lower
     room = np.minimum(start - lower, upper - start)
-    size = np.maximum(np.abs(start), np.where(np.isfinite(room), room, 0))
+    far = np.where(start == 0, _FAR_FROM_ZERO, _FAR_BOUND * np.maximum(np.abs(start), 1))
+    size = np.maximum(np.abs(start), np.where(room < far, room, 0))
     # A start of 0 says nothing about an open variable, so its first step is 1, as in NOMAD.
-    scale = _FIRST_STEP_SHARE * np.where(np.isfinite(width), width, np.where(size > 0, size, 10.0))
+    scale = _FIRST_STEP_SHARE * np.where(width < far, width, np.where(size > 0, size, 10.0))
     if given is not None:
         wanted = per_variable("the initial frame size", given, start.size)
         if (wanted <= 0).any() or np.isinf(wanted).any():

@@ -129,6 +129,7 @@ def minimize(
         seed=seed,
         batch_size=(1 if asynchronous else worker_count(workers)) if batch_size is None else batch_size,
         initial=initial,
+        constraints=known.outputs,
         nomad=nomad,
     )
     hook = None if callback is None else _calling_back(callback)

@@ -2,15 +2,18 @@
 
 import numbers
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.optimize import OptimizeResult
 
-from madssearch.evaluation.function import read_outputs
+from madssearch.arrays import Array
+from madssearch.evaluation.function import read_outputs, with_constraints
 from madssearch.evaluation.journal_format import read_journal
 from madssearch.exchange import Evaluation, Outputs
 from madssearch.frontends.inputs import per_variable, warn
+from madssearch.history import History
 from madssearch.mads.settings import Settings
 from madssearch.problem import Problem
 from madssearch.searches.registry import choose_order, make_searches
@@ -28,6 +31,7 @@ def make_settings(
     seed: int = 0,
     batch_size: int = 1,
     initial: Any = None,
+    constraints: Sequence[Callable[[Array], Array]] = (),
     nomad: str | Sequence[str] | None = None,
 ) -> Settings:
     searches = make_searches(search, problem)
@@ -51,7 +55,7 @@ def make_settings(
         xtol=tolerance,
         seed=seed,
         batch_size=read_count("batch_size", batch_size),
-        initial=read_initial(initial, problem),
+        initial=read_initial(initial, problem, constraints),
     )
 
 
@@ -77,10 +81,14 @@ def read_seed(seed: Any) -> int:
     return int(seed)
 
 
-def read_initial(initial: Any, problem: Problem) -> list[Evaluation]:
+def read_initial(
+    initial: Any, problem: Problem, constraints: Sequence[Callable[[Array], Array]]
+) -> list[Evaluation]:
     """Read a result, a history, a journal, `(X, f)`, `(X, f, c)`, or a list of `(x, what fun returned)`."""
     if initial is None:
         return []
+    # A run's own records hold the columns of the `constraints` already.
+    is_record = isinstance(initial, str | os.PathLike | History | OptimizeResult)
     if isinstance(initial, str | os.PathLike):
         initial = read_journal(initial)
     try:
@@ -102,7 +110,11 @@ def read_initial(initial: Any, problem: Problem) -> list[Evaluation]:
     if len(valid) < len(evaluations):
         left_out = len(evaluations) - len(valid)
         warn(f"initial: {left_out} points break the bounds, grid or linear constraints and are left out")
-    return [Evaluation(problem.snap(evaluation.x), evaluation.outputs, "initial") for evaluation in valid]
+    missing = () if is_record else constraints
+    return [
+        Evaluation(problem.snap(given.x), with_constraints(given.outputs, given.x, missing), "initial")
+        for given in valid
+    ]
 
 
 def _as_evaluations(initial: Any) -> list[Evaluation]:

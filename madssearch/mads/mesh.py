@@ -37,7 +37,9 @@ class Mesh:
     def __init__(self, problem: Problem, xtol: Array | None = None) -> None:
         self._problem = problem
         self._is_free = problem.lower < problem.upper
-        self._xtol = _CONVERGED_FRAME * problem.scale if xtol is None else xtol
+        # Bounds far wider than the start say little about how many digits matter.
+        typical = np.minimum(problem.scale, 1e3 * np.maximum(np.abs(problem.starts[0]), 1))
+        self._xtol = _CONVERGED_FRAME * typical if xtol is None else xtol
         self.granular = problem.granularity > 0
         self.unit = np.where(self.granular, problem.granularity, problem.scale)
         self._lowest = np.where(self.granular, 0, _LOWEST_LEVEL)

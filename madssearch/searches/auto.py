@@ -1,6 +1,6 @@
 """The default search. docs/default-search.md explains it on a page."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -15,10 +15,12 @@ from madssearch.searches.trust import Descent, Stopping, poll_gained, polls_unti
 from madssearch.searches.trust_fit import Recipe
 from madssearch.searches.trust_rough import rough_rounds
 from madssearch.searches.view import ScaledView
-from madssearch.state import SearchState
+from madssearch.state import Restart, SearchState
 
 # After a stall, the cutting planes start at this share of the last radius at which the models were right.
 _REOPENED = 0.3
+# Among rough outputs the best point is never quite a minimum, so one restart in this many goes back to it.
+_RETURN_EVERY = 3
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class AutoSearch:
             raise ValueError(f"restarts must be True or False, not {self.restarts!r}")
 
     def __call__(self, state: SearchState) -> Iterator[Move]:
-        return resume(state, lambda box: self._plan(box.view))
+        return resume(state, lambda box: _Course(box.view, self._recipe, self.restarts).plan())
 
     def order(self, state: SearchState, points: Array) -> Indices:
         """Poll points by the latest models, those behind a fence last."""
@@ -46,43 +48,74 @@ class AutoSearch:
             return order_by_quadratic(state, points)
         return descent.fit.rank(descent.region.view.problem.to_scaled(points))
 
-    def _plan(self, view: ScaledView) -> Plan:
-        history, explorer = view.history, Explorer(view.state)
-        stopping = Stopping(view, float(history.f[view.incumbent]), is_hopeless=explorer.is_hopeless)
+
+class _Course:
+    """One run of the default search: descend, poll, move on, and again."""
+
+    def __init__(self, view: ScaledView, recipe: Recipe, restarts: bool) -> None:
+        self._view, self._recipe, self._explores = view, recipe, restarts and view.budgeted
+        self._explorer = Explorer(view.state)
+        first_f = float(view.history.f[view.incumbent])
+        self._stopping = Stopping(view, first_f, is_hopeless=self._explorer.is_hopeless)
+        self._noise: float | None = None
+        """The size of f's errors, once the outputs have proved rough."""
+        self._best = view.incumbent
+        self._moves = 0
+
+    def plan(self) -> Plan:
+        view, history, stopping = self._view, self._view.history, self._stopping
         radius = 1.0
         while True:
-            yield from self._descend(view, radius, stopping)
+            while (again := (yield from self._descend(radius))) is not None:
+                radius = again
             row = view.incumbent
-            if not (self.restarts and view.budgeted):
+            if not self._explores:
                 yield from polls_until_gain(view, stopping, self._recipe)
-            elif history.maxcv[row] == 0 and history.f[row] <= stopping.rival and not view.state.converged:
+            elif history.maxcv[row] == 0 and history.f[row] < stopping.rival and not view.state.converged:
                 # The best point so far is the answer, so it gets a poll before it is left.
                 yield POLL
-            if not poll_gained(view, stopping, row):
-                yield from self._move_on(view, explorer, stopping)
+            if self._explores and (self._noise is not None or not poll_gained(view, stopping, row)):
+                yield from self._move_on()
             radius = float(np.median(view.frame))
 
-    def _descend(self, view: ScaledView, radius: float, stopping: Stopping) -> Plan:
-        """Smooth models first. If they stall, cutting planes for a kink, and wide regions for worse."""
+    def _descend(self, radius: float) -> Generator[Move | None, None, float | None]:
+        """Smooth models first. If they stall, cutting planes for a kink, and wide regions for worse.
 
-        def watch(descent: Descent | None) -> None:
-            view.state.memory["descent"] = descent
+        Returns the radius at which to try smooth models again, if the stall was a false alarm.
+        """
+        view, stopping = self._view, self._stopping
+        if self._noise is None or not self._explores:
+            descent = Descent(view, self._recipe, radius, stopping)
+            self._order_by(descent)
+            yield from descent.run(until_stalled=self._recipe.fallbacks)
+            if not (self._recipe.fallbacks and descent.stalled) or stopping.is_hopeless(
+                descent.region.extent
+            ):
+                return None
+            assert descent.fit is not None
+            self._order_by(None)
+            kinks = KinkDescent(descent.fit, _REOPENED * descent.proven_radius, stopping)
+            has_kink = yield from kinks.probe()
+            if (has_kink and (yield from kinks.run())) or self._noise is not None:
+                return kinks.smooth_radius
+            noise = float(np.median(descent.errors))
+            self._noise = None if has_kink else noise
+        else:
+            noise = self._noise
+        yield from rough_rounds(view, self._recipe, stopping, noise, self._order_by)
+        return None
 
-        descent = Descent(view, self._recipe, radius, stopping)
-        watch(descent)
-        yield from descent.run(until_stalled=self._recipe.fallbacks)
-        if not (self._recipe.fallbacks and descent.stalled) or stopping.is_hopeless(descent.region.extent):
+    def _move_on(self) -> Plan:
+        view, history, size = self._view, self._view.history, len(self._view.history)
+        if history.maxcv[view.incumbent] == 0 and history.f[view.incumbent] < self._stopping.rival:
+            self._best, self._stopping.rival = view.incumbent, float(history.f[view.incumbent])
+        self._moves += 1
+        if self._noise is not None and self._moves % _RETURN_EVERY == 0:
+            yield Restart(history.x[self._best])
             return
-        assert descent.fit is not None
-        watch(None)
-        kinks = KinkDescent(descent.fit, _REOPENED * descent.proven_radius, stopping)
-        if not ((yield from kinks.probe()) and (yield from kinks.run())):
-            yield from rough_rounds(view, self._recipe, stopping, float(np.median(descent.errors)), watch)
-
-    def _move_on(self, view: ScaledView, explorer: Explorer, stopping: Stopping) -> Plan:
-        history, size = view.history, len(view.history)
-        if history.maxcv[view.incumbent] == 0:
-            stopping.rival = min(stopping.rival, float(history.f[view.incumbent]))
-        yield from explorer.step()
+        yield from self._explorer.step()
         if len(history) == size:
             yield POLL
+
+    def _order_by(self, descent: Descent | None) -> None:
+        self._view.state.memory["descent"] = descent

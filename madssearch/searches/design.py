@@ -75,8 +75,8 @@ def new_design(box: Box, design: str, count: int) -> Array:
         pool = distinct_new(box, box.valid(spares))
     if len(pool) < len(drawn) and box.limits.size:
         problem = box.view.problem
-        nearest = [problem.nearest_valid(problem.snap(x)) for x in box.to_user(drawn)]
-        pool = distinct_new(box, np.vstack([pool, box.from_user(np.array(nearest))]))
+        nearest = [moved for x in box.to_user(drawn) if (moved := problem.nearest_valid(x)) is not None]
+        pool = distinct_new(box, np.vstack([pool, box.from_user(np.reshape(nearest, (-1, problem.n)))]))
     gaps = cdist(pool, np.vstack([box.points, points])).min(axis=1)
     while len(points) < len(drawn) and gaps.any():
         points = np.vstack([points, pool[gaps.argmax()]])

@@ -23,8 +23,11 @@ _SHAKE = 0.1
 # A plane of f is lowered by this times its squared distance, lest it bar the way where f is not convex.
 _LOCALITY = 0.003
 # Outputs are smooth at a tiny scale if their second difference is below this share of their first.
-_STRAIGHT = 0.05
+_STRAIGHT, _PROBES = 0.05, 3
 _SMALL_GAINS_TO_END = 3
+# Across a kink the slope jumps however short the steps get. So if this many planes in a row agree to this
+# share of the steepest, the smooth models, which are far cheaper, get another turn.
+_PLANES_TO_AGREE, _AGREEMENT = 4, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +62,15 @@ class KinkDescent:
         """The row at which the next tangent plane is due."""
 
     def probe(self) -> Generator[Move | None, None, bool]:
-        """Three points on a tiny line tell a kink, beside which the outputs are smooth, from noise."""
-        # Towards a known point there is room, whatever bounds are active.
-        other = self._view.nearest(2 * self._view.n + 2, self._region.centre)[-1]
+        """Tell a kink, beside which the outputs are smooth, from noise."""
+        # Towards known points there is room, whatever bounds are active. One line may cross a kink.
+        for other in self._view.nearest(2 * self._view.n + 2, self._region.centre)[::-1][:_PROBES]:
+            if (yield from self._is_smooth_towards(other)):
+                return True
+            self._spacing /= 3
+        return False
+
+    def _is_smooth_towards(self, other: int) -> Generator[Move | None, None, bool]:
         direction = self._local(other) * self._continuous
         if not direction.any():
             return False
@@ -77,12 +86,14 @@ class KinkDescent:
         return bool(change[0] > 0 and is_straight[0] and (is_straight[1:] | is_slack).all())
 
     def run(self) -> Generator[Move | None, None, bool]:
-        """Descend after a `probe` that found a kink, and say whether that ended at a minimum."""
+        """Descend after a `probe` that found a kink, and say whether the planes did their job."""
         view = self._view
         small_gains = misses = 0
         while small_gains < _SMALL_GAINS_TO_END and misses < 2 * view.n + 6 and not view.state.converged:
             if self._next is not None:
                 yield from self._add_tangent(self._next)
+                if self.smooth_radius is not None:
+                    return True
             if (step := self._step()) is None:
                 return False
             self._spacing = min(max(_SPACING_PER_GAIN * step.gain, _SHORTEST_SPACING), _LONGEST_SPACING)
@@ -93,6 +104,18 @@ class KinkDescent:
             small_gains = small_gains + 1 if is_small else 0
             misses = 0 if self._judge(step) else misses + 1
         return small_gains >= _SMALL_GAINS_TO_END
+
+    @property
+    def smooth_radius(self) -> float | None:
+        """The span of the last tangent planes, if they agree so well that there is no kink after all."""
+        if len(self._tangents) <= _PLANES_TO_AGREE:
+            return None
+        slopes = np.array([tangent.slopes for tangent in self._tangents])
+        spread = np.linalg.norm(np.ptp(slopes[-_PLANES_TO_AGREE:], axis=0), axis=1)
+        if (spread > _AGREEMENT * np.linalg.norm(slopes, axis=2).max(axis=0)).any():
+            return None
+        points = [tangent.point for tangent in self._tangents[-_PLANES_TO_AGREE:]]
+        return max(float(np.linalg.norm(np.ptp(points, axis=0))), 1e-6)
 
     def _judge(self, step: _Step) -> bool:
         """Move the centre if the step gained, and adjust the reach."""

@@ -18,7 +18,7 @@ from madssearch.state import Resize
 # The share of its predicted gain that makes a step good, and below which it is poor.
 _GOOD, _POOR = 0.7, 0.1
 # A descent ends after this many negligible gains in a row, or at this radius in first frames.
-_SMALL_GAINS_TO_END, _SMALLEST_RADIUS = 3, 1e-8
+_SMALL_GAINS_TO_END, _SMALLEST_RADIUS = 3, 1e-11
 # A gain is negligible beside this share of the descent so far, or of the lead of an earlier descent.
 _SHARE_OF_DESCENT, _SHARE_OF_LEAD = 1e-9, 0.01
 # Smooth outputs are predicted well in a small enough region. So if half of the steps still go wrong at
@@ -67,7 +67,9 @@ class Descent:
         """
         self._view, self._recipe, self._stopping, self._noise = view, recipe, stopping, noise
         self._centre = view.incumbent
-        self.region = Ellipsoid(view, Logarithms(view, recipe.logarithms), view.x, radius, np.eye(view.n))
+        self.region = Ellipsoid(
+            view, Logarithms(view, recipe.logarithms), view.x, radius, np.eye(view.n), np.ones(view.n)
+        )
         self.fit: LocalFit | None = None
         self.proven_radius = radius
         self.errors: deque[float] = deque(maxlen=5)
@@ -101,7 +103,9 @@ class Descent:
             ):
                 return
             if self._recipe.frame_follows:
-                yield Resize(view.to_user_size(np.minimum(self.region.extent, _LARGEST_FRAME)))
+                yield Resize(
+                    view.to_user_size(np.minimum(self.region.extent, _LARGEST_FRAME * self.region.units))
+                )
             idle = 0 if moved else idle + 1
             # The poll is due when the models have wasted a little more than it costs.
             if idle > 2 * view.n + 6 + len(view.pending):
@@ -136,6 +140,10 @@ class Descent:
         if not trials and not batch and not self._trials:
             # The models see no way down. Either they lack points, or the region is too large to tell.
             fill(1, partial(missing_point, fit))
+            if self._noise:
+                # A lucky centre looks like a minimum to any model, so the region is sampled all the same.
+                direction = view.state.rng.normal(size=view.n)
+                fill(1, partial(spare_point, fit, anchor=0.7 * direction / np.linalg.norm(direction)))
             self._scale_radius(0.8 if batch else 0.3)
             self._small_gains += not batch
         if batch or self._trials:
@@ -255,10 +263,12 @@ def polls_until_gain(view: ScaledView, stopping: Stopping, recipe: Recipe) -> Pl
     """Leave the end of a MADS run to the poll, unless it finds a gain that the models missed."""
     row = view.incumbent
     while True:
+        before = view.incumbent
         yield POLL
         if poll_gained(view, stopping, row):
             return
-        if recipe.frame_follows:
+        # While the poll still gains a little, it needs its own frame to finish.
+        if recipe.frame_follows and view.incumbent == before:
             yield Resize(0.0)
 
 

@@ -19,27 +19,31 @@ _RADII = (1.0, 3.0, 0.25)
 _SHRUNK, _PATIENCE = 0.05, 4
 # Old points closer than this share of the radius count once, lest a cluster of them hide the trend.
 _SPACING = 0.15
-# A gain is clear if it exceeds the noise and this share of the descent so far.
-_CLEAR_SHARE = 1e-3
+# A gain is clear if it exceeds the noise, and these shares of the descent so far and of a rival's lead.
+# Smaller gains can go on for ever, while the budget would be better spent elsewhere.
+_SHARE_OF_DESCENT, _SHARE_OF_LEAD = 0.01, 0.15
 
 
 def rough_rounds(
     view: ScaledView, recipe: Recipe, stopping: Stopping, noise: float, watch: Callable[[Descent], None]
 ) -> Plan:
-    """Reopen the region again and again, until each radius has twice brought no clear gain."""
+    """Reopen the region again and again, until each radius in turn has brought no clear gain."""
     history = view.history
 
     def gained_on(row: int) -> bool:
         if history.maxcv[row] > 0:
             return bool(history.maxcv[view.incumbent] < 0.9 * history.maxcv[row])
-        clear = max(noise, _CLEAR_SHARE * abs(stopping.first_f - history.f[row]))
+        f = history.f[row]
+        clear = max(
+            noise, _SHARE_OF_DESCENT * abs(stopping.first_f - f), _SHARE_OF_LEAD * (f - stopping.rival)
+        )
         return bool(history.f[row] - history.f[view.incumbent] > clear)
 
     vain = 0
-    # Every other round fits pass/fail constraints, so each radius meets both ways of handling them.
-    for radius, turn in zip(cycle(_RADII), cycle([recipe, replace(recipe, fitted_flags=True)])):
-        if vain == 2 * len(_RADII) or view.state.converged:
+    for radius in cycle(_RADII):
+        if vain == len(_RADII) or view.state.converged:
             return
+        turn = replace(recipe, fitted_flags=radius == max(_RADII))
         descent = Descent(view, turn, radius, stopping, noise, _thinned(view, _SPACING * radius))
         watch(descent)
         vain += 1

@@ -71,10 +71,12 @@ class Ellipsoid:
     radius: float
     shape: Array
     """Symmetric; grid variables keep their own axes."""
+    units: Array
+    """A factor for each variable, which corrects a first frame that was far too small."""
 
     @cached_property
     def axes(self) -> Array:
-        return self.radius * self.shape
+        return self.radius * self.units[:, None] * self.shape
 
     @cached_property
     def inverse(self) -> Array:
@@ -120,9 +122,12 @@ class Ellipsoid:
 
     def balanced(self, sensitivities: Array) -> "Ellipsoid":
         """Lengthen the axes of open variables that hardly matter: a start is a poor guide to their scale."""
-        is_open = ~np.isfinite(self.view.upper - self.view.lower) & ~self.logs.logged & (sensitivities > 0)
-        stretch = np.clip(_LEAST_SENSITIVITY / np.where(is_open, sensitivities, np.inf), 1, _MOST_BALANCING)
-        return replace(self, shape=self.shape * stretch)
+        is_open = ~np.isfinite(self.view.upper - self.view.lower) & ~self.logs.logged
+        # A start of 1e-17 that changes nothing is a 0 with a rounding error, and gets the step of a start of 1.
+        to_ordinary = 0.1 / self.view.scale
+        most = np.maximum(to_ordinary, np.where(sensitivities > 0, _MOST_BALANCING, 1.0))
+        stretch = np.clip(_LEAST_SENSITIVITY / np.maximum(sensitivities, 1e-100), 1, most)
+        return replace(self, units=np.where(is_open, stretch, 1.0))
 
     def reshaped(self, curvatures: list[Array], good_step: Array | None) -> "Ellipsoid":
         """Narrow the region where the models bend most, and lengthen it along a step that went well.

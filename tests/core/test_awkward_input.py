@@ -265,3 +265,32 @@ def test_arguments_are_left_unchanged():
     lines, x0, bounds = ["DIRECTION_TYPE ORTHO N+1 NEG"], np.zeros(2), np.array(BOX, dtype=float)
     minimize(bowl, x0, bounds=bounds, nomad=lines, max_evals=10)
     assert lines == ["DIRECTION_TYPE ORTHO N+1 NEG"] and not x0.any() and bounds.tolist() == [[-5, 5]] * 2
+
+
+@pytest.mark.parametrize(
+    ("x0", "bounds"),
+    [
+        ([-1.2, 1], [(-1e10, 1e10)] * 2),
+        ([-1.2, 1], [(None, 1e10)] * 2),
+        ([0, 0], [(-1e10, 1e10)] * 2),
+        ([0, 0], [(0, 2**63 - 1)] * 2),
+        ([1e-10, 1], None),
+        ([1e-17, 1], None),
+    ],
+)
+def test_a_misleading_scale_does_not_end_the_run_at_the_start(x0, bounds):
+    assert minimize(bowl, x0, bounds=bounds).x == pytest.approx([1, 2], abs=1e-2)
+
+
+def test_a_linear_limit_on_a_decimal_grid_can_be_reached():
+    limit = LinearConstraint([1, 1], ub=0.3)
+    result = minimize(
+        lambda x: -x[0] - 2 * x[1], [0, 0], bounds=[(0, 0.2)] * 2, granularity=0.1, constraints=limit
+    )
+    assert result.x.tolist() == [0.1, 0.2]
+
+
+def test_earlier_evaluations_get_the_constraints_given_beside_the_function():
+    limit = NonlinearConstraint(np.sum, -np.inf, 2)
+    result = minimize(bowl, [0, 0], constraints=limit, initial=[([1, 2], 0.0)], max_evals=20)
+    assert result.history.c[0] == [1] and result.x == pytest.approx(BEST, abs=1e-2)
