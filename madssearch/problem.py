@@ -60,7 +60,7 @@ class Problem:
         return np.asarray((points @ matrix.T <= self.linear_limit + allowance).all(axis=-1))
 
     def nearest_valid(self, x: Array) -> Array | None:
-        """The point nearest to x, in the scaled 1-norm, that meets the linear constraints, if one is found."""
+        """The point nearest to x, in the scaled 1-norm, that meets the linear constraints, if any."""
         x = self.snap(x)
         if self.meets_linear(x):
             return x

@@ -26,6 +26,7 @@ _SHARE_OF_DESCENT, _SHARE_OF_LEAD = 1e-9, 0.01
 _STALLED_RADIUS = 0.005
 # In noise one miss means little, so it shrinks the region to no less than this.
 _SHRINK_IN_NOISE = 0.8
+_POLL_SUCCESSES = 4
 # A poll further out than this many first frames would only find the bounds.
 _LARGEST_FRAME = 2.0
 # Spare places in a batch go to these multiples of the radius, one in three; the rest improve the models.
@@ -261,12 +262,14 @@ def _radius_factor(ratio: float, length: float) -> float:
 
 def polls_until_gain(view: ScaledView, stopping: Stopping, recipe: Recipe) -> Plan:
     """Leave the end of a MADS run to the poll, unless it finds a gain that the models missed."""
-    row = view.incumbent
-    while True:
+    row, successes = view.incumbent, 0
+    # A poll that keeps creeping on is slower than the models, however little is left to gain.
+    while successes < _POLL_SUCCESSES:
         before = view.incumbent
         yield POLL
         if poll_gained(view, stopping, row):
             return
+        successes += view.incumbent != before
         # While the poll still gains a little, it needs its own frame to finish.
         if recipe.frame_follows and view.incumbent == before:
             yield Resize(0.0)
