@@ -51,6 +51,8 @@ class Sample:
     """f less the incumbent's, then the constraints that matter here, each divided by its range."""
     relevance: Array
     """1 at the incumbent, and falling with distance beyond the trust radius."""
+    h_scale: Array
+    """Takes the constraints in `y` to the units in which the barrier sums their violations."""
 
 
 Fitter = Callable[[Sample], Surrogate | None]
@@ -74,12 +76,12 @@ class Neighbourhood:
         coefficients = (view.n + 1) * (view.n + 2) // 2
         count = max(min(int(_POINTS_PER_COEFFICIENT * coefficients) + 2, _MOST_POINTS), 2 * view.n + 2)
         rows = np.array(list(dict.fromkeys([view.incumbent, *view.nearest(count).tolist(), *also])))
-        x, y = view.points[rows], _local_outputs(view.history.f[rows], view.history.c[rows])
+        x, (y, h_scale) = view.points[rows], _local_outputs(view, rows)
         if not y.any():
             return None
         distance = np.linalg.norm(x - x[0], axis=1)
         reach = max(radius, np.sort(distance)[: view.n + 1][-1])
-        sample = Sample(x, y, 1 / (1 + (distance / reach) ** 2))
+        sample = Sample(x, y, 1 / (1 + (distance / reach) ** 2), h_scale)
         model = fit(sample)
         return None if model is None else cls(view, rows, sample, model, radius)
 
@@ -96,7 +98,10 @@ class Neighbourhood:
 
         # The uncertainties are rough and dear. The prediction is neither, and its optimum is a good start.
         points = best_points(self._prediction, self._centre, _PREDICTION_EFFORT)
-        if len(points) and formulation is not None:
+        if len(points) and view.history.maxcv[view.incumbent] > 0 and self._violation(points[:1])[0] > 0:
+            # Nothing within reach is feasible, so only a lower violation, as the barrier counts it, succeeds.
+            points = best_points(self._violation, np.array([self._centre, points[0]]), _PREDICTION_EFFORT)
+        elif len(points) and formulation is not None:
             starts = self._centre + _START_SHARES * (points[0] - self._centre)
             points = best_points(lambda batch: formulation(self._model.at(batch), 0.0), starts, effort)
         # An integer's step of 1 is never too short.
@@ -122,6 +127,10 @@ class Neighbourhood:
     def _prediction(self, points: Array) -> tuple[Array, Array]:
         estimate = self._model.at(points)
         return estimate.f, estimate.c
+
+    def _violation(self, points: Array) -> tuple[Array, Array]:
+        c = self._model.at(points).c
+        return np.linalg.norm(np.maximum(c, 0) * self._sample.h_scale, axis=1), c[:, :0]
 
     def _anchor(self, index: int, margin: Array | float) -> None:
         outputs = self._sample.y[index].copy()
@@ -162,14 +171,15 @@ class Neighbourhood:
         return next((point for point in points if self.view.is_new(point)[0]), None)
 
 
-def _local_outputs(f: Array, c: Array) -> Array:
-    """Outputs without units or offset, and without the constraints that cannot steer the search."""
+def _local_outputs(view: ScaledView, rows: Indices) -> tuple[Array, Array]:
+    """A sample's `y` and `h_scale`."""
+    f, c = view.history.f[rows], view.history.c[rows]
     spread = np.ptp(c, axis=0)
-    c = c[:, (spread > 0) & (c.max(axis=0) + _INACTIVE_RANGES * spread > 0)]
+    matters = (spread > 0) & (c.max(axis=0) + _INACTIVE_RANGES * spread > 0)
+    c = c[:, matters]
     # A flag, or max(0, g), is 0 wherever it is met. Left so, every feasible point would be on the boundary.
     is_flag = c.min(axis=0) == 0
     c = np.where(is_flag & (c == 0) & ((c == 0).sum(axis=0) > 1), -np.where(c > 0, c, np.inf).min(axis=0), c)
     y = np.column_stack([f - f[0], c])
     spread = np.ptp(y, axis=0)
-    scaled: Array = y / np.where(spread > 0, spread, 1.0)
-    return scaled
+    return y / np.where(spread > 0, spread, 1.0), spread[1:] / view.constraint_scale[matters]
