@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from madssearch.arrays import Array
+from madssearch.exchange import FAILURE_MAGNITUDE
 from madssearch.history import History
 
 
@@ -47,6 +48,8 @@ def make_result(
             message += f" The first cause: {failure}"
     else:
         x, fun, constr, maxcv = history.x[best], history.f[best], history.c[best], history.maxcv[best]
+        if fun < -0.1 * FAILURE_MAGNITUDE:
+            message += " f seems unbounded: it is close to -1e20, which counts as a failure."
         if maxcv > 0:
             message = f"No feasible point was found; x is the least infeasible. {message}"
     return OptimizeResult(

@@ -8,6 +8,8 @@ from scipy.optimize import OptimizeResult
 
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.minimize import minimize, takes_intermediate_result
+from madssearch.mads.run import Stop
+from madssearch.result import Status
 
 _SCIPY_NAMES = {"maxfev": "max_evals", "tol": "xtol", "disp": "progress"}
 
@@ -38,6 +40,6 @@ def scipy_method(
         elif callback is not None:
             callback(result.x)
         if most_iterations is not None and result.nit >= most_iterations:
-            raise StopIteration
+            raise Stop(Status.MAX_ITERATIONS)
 
     return minimize(fun, x0, args, callback=after_iteration, **options)

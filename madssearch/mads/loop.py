@@ -38,10 +38,6 @@ def _iterate(run: Run, poll: Poll) -> Steps[None]:
         run.converged = False
     elif run.converged:
         raise Stop(Status.CONVERGED)
-    elif run.mesh.collapsed and not run.mesh.granular.any() and run.barrier.blocked is None:
-        # Gains on a frame below xtol could go on for ever, so this poll is the last whatever it finds.
-        yield from poll.step()
-        run.converged = True
     elif not (yield from poll.step()):
         run.converged = poll.exhausted
         # A pass/fail constraint gives the poll no slope to follow, so look further afield.

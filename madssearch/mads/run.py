@@ -25,6 +25,7 @@ Observer = Callable[["Run", Evaluation], None]
 
 # Without any limit from the user, a run that does not converge ends after this many (n + 1) evaluations.
 _DEFAULT_BUDGET = 1000
+_NOT_A_NUMBER = "an output was missing, NaN, or 1e20 or more in size."
 
 
 class Stop(Exception):
@@ -84,6 +85,10 @@ class Run:
         return self.mesh.mesh_size
 
     @property
+    def collapsed(self) -> bool:
+        return self.mesh.collapsed
+
+    @property
     def constraint_scale(self) -> Array:
         return self.barrier.constraint_scale
 
@@ -136,7 +141,7 @@ class Run:
         self.nfev += paid and evaluation.outputs.counted
         self._unseen.append(row)
         if self.history.failed[row]:
-            self._first_failure = self._first_failure or evaluation.outputs.note
+            self._first_failure = self._first_failure or evaluation.outputs.note or _NOT_A_NUMBER
         else:
             self._check_unrelaxable()
             self.barrier.observe()

@@ -23,7 +23,7 @@ def evaluate_starts(run: Run) -> Steps[None]:
     empty_rounds = 0
     while not run.barrier.rows:
         size = len(run.history)
-        if size >= max(patience, 2) or empty_rounds == _EMPTY_ROUNDS:
+        if size - len(run.settings.initial) >= max(patience, 2) or empty_rounds == _EMPTY_ROUNDS:
             if not len(run.pending):
                 raise Stop(Status.ALL_FAILED)
             yield from run.wait()

@@ -113,7 +113,8 @@ class _Course:
         if self._noise is not None and self._moves % _RETURN_EVERY == 0:
             yield Restart(history.x[self._best])
             return
-        yield from self._explorer.step()
+        # The wide regions of a rough descent have covered the neighbourhood already.
+        yield from self._explorer.step(look_near=self._noise is None)
         if len(history) == size:
             yield POLL
 

@@ -68,7 +68,7 @@ class Explorer:
         settled = 0 < radii.max() < _TRAILING_RADIUS and box.history.maxcv[incumbent] == 0
         return bool(settled or gap < min(2 * (radii / box.width).max(), _SAME_BASIN))
 
-    def step(self) -> Iterator[Move]:
+    def step(self, *, look_near: bool = True) -> Iterator[Move]:
         box = self._box = Box(self._state)
         self._minima.append(box.view.incumbent)
         while True:

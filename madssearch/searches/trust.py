@@ -100,6 +100,7 @@ class Descent:
                 or self.region.radius < _SMALLEST_RADIUS
                 or (until_stalled and self.stalled)
                 or view.state.converged
+                or (self._doubts_geometry and view.collapsed and not view.granularity.all())
                 or self._stopping.is_hopeless(self.region.extent)
             ):
                 return

@@ -74,6 +74,11 @@ class ScaledView:
         return self._run.first_row
 
     @property
+    def collapsed(self) -> bool:
+        """Whether the frame is below `xtol`."""
+        return self._run.collapsed
+
+    @property
     def budgeted(self) -> bool:
         """Whether the user set a budget and no `xtol`. If not, the first convergence ends the run."""
         return self._run.budgeted

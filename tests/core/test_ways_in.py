@@ -53,8 +53,23 @@ def test_each_limit_ends_the_run():
 
 
 def test_without_a_limit_the_run_ends_at_convergence():
+    assert minimize(scipy.optimize.rosen, [-1.2, 1]).nfev < 250
     result = minimize(constrained, [0, 0])
     assert result.status == 0 and result.nfev < 150 and result.fun == pytest.approx(0.5, abs=1e-7)
+
+
+def test_a_looser_xtol_ends_sooner_but_not_while_the_poll_gains():
+    def valley(x):
+        return ((x - 1.3) ** 4).sum() + abs(x[0] - x[1])
+
+    loose, tight = (minimize(valley, [-1.2, 1], xtol=xtol) for xtol in (0.03, None))
+    assert loose.nfev < 0.6 * tight.nfev and tight.fun < loose.fun
+    assert minimize(bowl, [0.005, 0.005], xtol=1e-4, search="none").fun < 1e-5
+
+
+def test_failures_among_earlier_evaluations_do_not_end_the_run():
+    failures = [([-k, 0], None) for k in range(1, 12)]
+    assert minimize(lambda x: bowl(x) if x.any() else None, [0, 0], initial=failures, max_evals=30).success
 
 
 def test_the_callback_sees_each_iteration_and_can_stop_the_run():
@@ -173,7 +188,8 @@ def test_the_scipy_method_gives_the_run_of_minimize():
     ours = minimize(bowl, [0, 0], max_evals=25, seed=3, **shared)
     np.testing.assert_array_equal(theirs.history.x, ours.history.x)
     assert isinstance(seen[0], np.ndarray)
-    assert scipy.optimize.minimize(bowl, [0, 0], method=scipy_method, options={"maxiter": 2}).nit == 2
+    limited = scipy.optimize.minimize(bowl, [0, 0], method=scipy_method, options={"maxiter": 2})
+    assert limited.nit == 2 and "iteration limit" in limited.message
 
 
 @pytest.mark.parametrize("batch_size", [1, 3])
