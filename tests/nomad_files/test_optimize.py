@@ -89,7 +89,8 @@ def test_block_callbacks_get_blocks_and_may_fail_some_points():
     with pytest.warns(UserWarning, match="returned False"):
         result = optimize(block, "BB_MAX_BLOCK_SIZE 3", "MAX_BB_EVAL 20", fSurrogate=surrogate)
     assert (max(sizes), sum(sizes), result["nb_evals"]) == (3, 20, 20)
-    assert {*bowl.points[1:]} <= {*cheap.points}
+    # The first block is the start and its neighbours; every later point comes from a poll.
+    assert {*bowl.points[3:]} <= {*cheap.points}
 
 
 @pytest.mark.parametrize(
