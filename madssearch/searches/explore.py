@@ -72,7 +72,11 @@ class Explorer:
         box = self._box = Box(self._state)
         self._minima.append(box.view.incumbent)
         while True:
-            if self._near_is_due() and (restart := (yield from self._look_near(next(self._reaches)))):
+            if (
+                look_near
+                and self._near_is_due()
+                and (restart := (yield from self._look_near(next(self._reaches))))
+            ):
                 yield restart
                 return
             design = weighted_design(box, max(box.n + 1, self._state.batch_size))
