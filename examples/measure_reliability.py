@@ -5,11 +5,11 @@ python examples/measure_reliability.py {kills,throughput,target,busy} [--help]
 
 import argparse
 import multiprocessing
-import statistics
 import tempfile
 import time
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,9 @@ import madssearch_problems
 from madssearch.evaluation.journal_format import read_journal
 
 TOLERANCE = 1e-3
+# A run gives up on the target after the time of this many evaluations.
+PATIENCE = 60
+STAGGER_SECONDS = 10
 
 
 def solve(problem, pause, ledger=None, **options):
@@ -107,51 +110,63 @@ def uneven_pause(shortest):
     return lambda x: shortest * np.random.default_rng(x.view(np.uint64)).uniform(1, 10)
 
 
-def timed_run(name, seed, workers, sleep, to_target):
+def side_by_side(function, cases, jobs):
+    """The results of runs that mostly sleep. They start apart, so as not to queue for the processor."""
+    with ProcessPoolExecutor(jobs) as pool:
+        runs = []
+        for case in cases:
+            runs.append(pool.submit(function, *case))
+            time.sleep(STAGGER_SECONDS)
+        return [run.result() for run in runs]
+
+
+def timed_run(name, seed, count, sleep, to_target, threads):
     problem = madssearch_problems.get(name)
-    target = problem.best_known + TOLERANCE * abs(problem.best_known) if to_target else None
-    options = {"max_evals": 100 * (problem.n + 1) if to_target else 120, "f_target": target}
+    # Some problems load a library in their first call, which is no part of the run.
+    problem.fun(np.array(problem.x0, dtype=float))
+    workers = ThreadPoolExecutor(count) if threads else count
+    target = problem.best_known + TOLERANCE * (abs(problem.best_known) or 1) if to_target else None
+    options = {"max_time": PATIENCE * sleep, "f_target": target} if to_target else {"max_evals": 25 * count}
     result, seconds = solve(problem, lambda x: sleep, workers=workers, seed=seed, **options)
     return seconds, result.nfev, not to_target or (result.maxcv == 0 and result.fun <= target)
 
 
 def compare(arguments, to_target):
-    """One worker against four, on every engineering problem. Several runs sleep side by side."""
-    names = [problem.name for problem in madssearch_problems.suite("engineering")]
+    """One worker against four, on every problem of a suite."""
+    names = [problem.name for problem in madssearch_problems.suite(arguments.suite)]
     cases = [(name, seed) for name in names for seed in range(arguments.seeds)]
+    options = arguments.sleep, to_target, arguments.threads
+    runs = side_by_side(timed_run, [(*case, k, *options) for case in cases for k in (1, 4)], arguments.jobs)
     print(f"{'problem':22} seed  1 worker: evals      s  4 workers: evals      s  ratio")
     ratios = []
-    with ProcessPoolExecutor(arguments.jobs) as jobs:
-        runs = [
-            [jobs.submit(timed_run, *case, k, arguments.sleep, to_target) for k in (1, 4)] for case in cases
-        ]
-        for (name, seed), (one, four) in zip(cases, runs, strict=True):
-            (slow, few, reached), (fast, many, also_reached) = one.result(), four.result()
-            if not to_target:
-                ratio = (many / fast) / (few / slow)
-            elif also_reached:
-                ratio = slow / fast
-            else:
-                ratio = 0.0 if reached else np.nan
-            ratios.append(ratio)
-            missed = "" if reached else " (1 worker missed the target)"
-            missed += "" if also_reached else " (4 workers missed the target)"
-            print(f"{name:22} {seed:4} {few:16} {slow:6.1f} {many:17} {fast:6.1f} {ratio:6.2f}{missed}")
-    ratios = [ratio for ratio in ratios if not np.isnan(ratio)]
-    print(f"median ratio {statistics.median(ratios):.2f}, from {min(ratios):.2f} to {max(ratios):.2f}")
+    for (name, seed), one, four in zip(cases, runs[::2], runs[1::2], strict=True):
+        (slow, few, reached), (fast, many, also_reached) = one, four
+        if not to_target:
+            ratio = (many / fast) / (few / slow)
+        elif also_reached:
+            ratio = slow / fast
+        else:
+            ratio = 0.0 if reached else np.nan
+        ratios.append(ratio)
+        missed = "" if reached else " (1 worker missed the target)"
+        missed += "" if also_reached else " (4 workers missed the target)"
+        print(f"{name:22} {seed:4} {few:16} {slow:6.1f} {many:17} {fast:6.1f} {ratio:6.2f}{missed}")
+    print(f"median ratio {np.nanmedian(ratios):.2f}, from {np.nanmin(ratios):.2f} to {np.nanmax(ratios):.2f}")
+
+
+def busy_run(asynchronous, seed, sleep):
+    options = {"workers": 8, "asynchronous": asynchronous, "max_evals": 240, "seed": seed}
+    result, seconds = solve(madssearch_problems.get("welded-beam"), uneven_pause(sleep), **options)
+    share = result.history.seconds.sum() / (8 * seconds)
+    return (
+        f"asynchronous={asynchronous}, seed {seed}: {share:.1%} busy, "
+        f"{result.nfev} evaluations in {seconds:.1f} s, f = {result.fun:.5f}"
+    )
 
 
 def busy(arguments):
-    problem, pause = madssearch_problems.get("welded-beam"), uneven_pause(arguments.sleep)
-    for asynchronous in (False, True):
-        for seed in range(arguments.seeds):
-            options = {"workers": 8, "asynchronous": asynchronous, "max_evals": 320, "seed": seed}
-            result, seconds = solve(problem, pause, **options)
-            share = result.history.seconds.sum() / (8 * seconds)
-            print(
-                f"asynchronous={asynchronous}, seed {seed}: {share:.1%} busy, "
-                f"{result.nfev} evaluations in {seconds:.1f} s, f = {result.fun:.5f}"
-            )
+    cases = [(mode, seed, arguments.sleep) for mode in (False, True) for seed in range(arguments.seeds)]
+    print(*side_by_side(busy_run, cases, len(cases)), sep="\n")
 
 
 def main():
@@ -162,21 +177,15 @@ def main():
         command = commands.add_parser(name, help=purpose)
         command.set_defaults(measure=measure)
         for option, default in defaults.items():
-            command.add_argument(
-                f"--{option}", type=type(default), default=default, help=f"default {default}"
-            )
+            kind = {"action": "store_true"} if default is False else {"type": type(default)}
+            command.add_argument(f"--{option}", default=default, help=f"default {default}", **kind)
 
     add("kills", "kill -9 at random moments, and resume", kills, kills=50, workers=1)
-    add("throughput", "evaluations a second", lambda given: compare(given, False), sleep=0.5, seeds=1, jobs=4)
-    add(
-        "target",
-        "time to the best known value",
-        lambda given: compare(given, True),
-        sleep=0.5,
-        seeds=3,
-        jobs=4,
-    )
-    add("busy", "the share of the time that 8 workers spend evaluating", busy, sleep=0.2, seeds=3)
+    throughput, target = partial(compare, to_target=False), partial(compare, to_target=True)
+    common = {"suite": "engineering", "seeds": 1, "jobs": 16, "threads": False}
+    add("throughput", "evaluations a second", throughput, sleep=20.0, **common)
+    add("target", "time to the best known value", target, sleep=10.0, **common)
+    add("busy", "the share of the time that 8 workers spend evaluating", busy, sleep=2.0, seeds=3)
     arguments = parser.parse_args()
     arguments.measure(arguments)
 
