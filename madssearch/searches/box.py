@@ -150,7 +150,8 @@ class Box:
         return rows if self._blocked(self.good_rows).all() else rows[~self._blocked(rows)]
 
     def _blocked(self, rows: Indices) -> Mask:
-        return self.history.c[rows][:, list(self.view.problem.unrelaxable)].max(axis=1, initial=0.0) > 0
+        worst: Array = self.history.c[rows][:, list(self.view.problem.unrelaxable)].max(axis=1, initial=0.0)
+        return worst > 0
 
     @property
     def good_rows(self) -> Indices:
