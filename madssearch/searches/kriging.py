@@ -33,7 +33,7 @@ class KrigingSearch:
 
     name: ClassVar[str] = "kriging"
 
-    formulation: str = "SP3"
+    formulation: str = "SP4"
     lam: float = 0.0
 
     def __post_init__(self) -> None:
