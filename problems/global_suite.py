@@ -186,5 +186,4 @@ def _lifted(objective: Objective, minimum: float, x: Array) -> tuple[float, Arra
 
 def _random_start(name: str, bounds: Sequence[tuple[float, float]], seed: int) -> Array:
     lower, upper = np.transpose(bounds)
-    start: Array = np.random.default_rng([crc32(name.encode()), seed]).uniform(lower, upper)
-    return start
+    return np.asarray(np.random.default_rng([crc32(name.encode()), seed]).uniform(lower, upper))

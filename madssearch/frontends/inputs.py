@@ -107,7 +107,7 @@ def _bound_arrays(bounds: Any) -> tuple[Array, Array]:
         pairs = list(bounds) if np.iterable(bounds) else [None]
     if len(pairs) == 2 and not any(map(np.iterable, pairs)):
         pairs = [tuple(pairs)]
-    if not all(np.iterable(pair) and len(pair) == 2 for pair in pairs):
+    if not all(np.iterable(pair) and len(list(pair)) == 2 for pair in pairs):
         raise ValueError("bounds must be SciPy's Bounds, or one (lower, upper) pair for each variable")
     lower = _numbers("bounds", [-np.inf if low is None else low for low, _ in pairs])
     upper = _numbers("bounds", [np.inf if high is None else high for _, high in pairs])

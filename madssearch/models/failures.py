@@ -29,6 +29,7 @@ def find_fences(good: Array, bad: Array, most: int) -> list[Fence]:
     groups: list[tuple[list[Array], Fence]] = []
     for point in bad:
         for index, (members, fence) in enumerate(groups):
+            joint: Fence | None
             if fence.normal @ point >= fence.bad:
                 joint = Fence(fence.normal, fence.good, fence.bad, fence.count + 1)
             else:

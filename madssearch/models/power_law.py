@@ -21,7 +21,8 @@ class LogOrPlainModel:
     def __init__(
         self, points: Array, values: Array, to_logs: Array, logged: Mask, *, transforms: bool = True
     ) -> None:
-        self._to_logs, self._from_logs, self._logged = to_logs, np.linalg.inv(to_logs), logged
+        self._to_logs, self._logged = to_logs, logged
+        self._from_logs: Array = np.asarray(np.linalg.inv(to_logs), dtype=float)
         distance = np.linalg.norm(points, axis=1)
         self._log = LocalModel(points, values, distance, transforms=transforms)
         self._plain = LocalModel(self._to_plain(points), values, distance, transforms=transforms)
@@ -51,4 +52,5 @@ class LogOrPlainModel:
 
     def _to_plain(self, points: Array) -> Array:
         logs = points @ self._to_logs.T
-        return np.where(self._logged, np.expm1(np.minimum(logs, _LARGEST_EXPONENT)), logs) @ self._from_logs.T
+        plain: Array = np.where(self._logged, np.expm1(np.minimum(logs, _LARGEST_EXPONENT)), logs)
+        return plain @ self._from_logs.T
