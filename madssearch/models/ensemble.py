@@ -56,9 +56,9 @@ class Ensemble:
             ],
             axis=1,
         )
-        used = weights.any(axis=1)
+        used = np.flatnonzero(weights.any(axis=1))
         self.weights: Array = weights[used]
-        self._fits = [fit for fit, is_used in zip(working, used, strict=True) if is_used]
+        self._fits = [working[member] for member in used]
         self._offsets = np.tile(self._mean / self.deviation, (len(self._fits), 1, 1))
 
     def at(self, points: Array) -> "EnsembleEstimate":
@@ -69,7 +69,8 @@ class Ensemble:
         self._offsets += outputs / self.deviation - self.member_values(self.standardise(point[None]))
 
     def standardise(self, points: Array) -> Array:
-        return (points - self._centre) / self._spread
+        u: Array = (points - self._centre) / self._spread
+        return u
 
     def member_values(self, u: Array) -> Array:
         """Members × points × outputs, in standard deviations but with 0 where it was."""
