@@ -66,8 +66,8 @@ class _Course:
         view, history, stopping = self._view, self._view.history, self._stopping
         radius = 1.0
         while True:
-            while (again := (yield from self._descend(radius))) is not None:
-                radius = again
+            if (again := (yield from self._descend(radius, first_try=True))) is not None:
+                yield from self._descend(again, first_try=False)
             row = view.incumbent
             if not self._explores:
                 yield from polls_until_gain(view, stopping, self._recipe)
@@ -78,7 +78,7 @@ class _Course:
                 yield from self._move_on()
             radius = float(np.median(view.frame))
 
-    def _descend(self, radius: float) -> Generator[Move | None, None, float | None]:
+    def _descend(self, radius: float, *, first_try: bool) -> Generator[Move | None, None, float | None]:
         """Smooth models first. If they stall, cutting planes for a kink, and wide regions for worse.
 
         Returns the radius at which to try smooth models again, if the stall was a false alarm.
@@ -94,7 +94,9 @@ class _Course:
                 return None
             assert descent.fit is not None
             self._order_by(None)
-            kinks = KinkDescent(descent.fit, _REOPENED * descent.proven_radius, stopping)
+            kinks = KinkDescent(
+                descent.fit, _REOPENED * descent.proven_radius, stopping, may_hand_back=first_try
+            )
             has_kink = yield from kinks.probe()
             if (has_kink and (yield from kinks.run())) or self._noise is not None:
                 return kinks.smooth_radius

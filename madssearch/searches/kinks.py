@@ -26,7 +26,7 @@ _LOCALITY = 0.003
 _STRAIGHT, _PROBES = 0.05, 3
 _SMALL_GAINS_TO_END = 3
 # Across a kink the slope jumps however short the steps get. So if this many planes in a row agree to this
-# share of the steepest, the smooth models, which are far cheaper, get another turn.
+# share of the typical slope, the smooth models, which are far cheaper, get one more turn.
 _PLANES_TO_AGREE, _AGREEMENT = 4, 0.2
 
 
@@ -47,9 +47,10 @@ class _Step:
 
 
 class KinkDescent:
-    def __init__(self, fit: LocalFit, reach: float, stopping: Stopping) -> None:
+    def __init__(self, fit: LocalFit, reach: float, stopping: Stopping, *, may_hand_back: bool) -> None:
         """It goes on from where `fit`, the last of a smooth descent, has stalled."""
         self._fit, self._reach, self._stopping = fit, reach, stopping
+        self._may_hand_back = may_hand_back
         self._view = view = fit.region.view
         self._continuous = view.granularity == 0
         self._region = replace(fit.region, radius=1.0, shape=np.eye(view.n))
@@ -108,11 +109,11 @@ class KinkDescent:
     @property
     def smooth_radius(self) -> float | None:
         """The span of the last tangent planes, if they agree so well that there is no kink after all."""
-        if len(self._tangents) <= _PLANES_TO_AGREE:
+        if not self._may_hand_back or len(self._tangents) <= _PLANES_TO_AGREE:
             return None
         slopes = np.array([tangent.slopes for tangent in self._tangents])
         spread = np.linalg.norm(np.ptp(slopes[-_PLANES_TO_AGREE:], axis=0), axis=1)
-        if (spread > _AGREEMENT * np.linalg.norm(slopes, axis=2).max(axis=0)).any():
+        if (spread > _AGREEMENT * np.median(np.linalg.norm(slopes, axis=2), axis=0)).any():
             return None
         points = [tangent.point for tangent in self._tangents[-_PLANES_TO_AGREE:]]
         return max(float(np.linalg.norm(np.ptp(points, axis=0))), 1e-6)

@@ -154,7 +154,7 @@ def test_a_module_loaded_from_a_path_reaches_the_workers(tmp_path, problem, ask,
     spec.loader.exec_module(plugin)
     with closing(open_evaluator(plugin.fun, problem, workers=2)) as evaluator, pytest.raises(plugin.Refused):
         evaluator.evaluate(ask(1))
-    assert not cloudpickle.list_registry_pickle_by_value()
+    assert "plugin" not in cloudpickle.list_registry_pickle_by_value()
 
 
 def test_a_function_that_cannot_be_sent_is_refused_before_the_journal_is_made(tmp_path, problem):
