@@ -56,7 +56,7 @@ class Box:
     def points(self) -> Array:
         """Every row of the history, failed ones too."""
         if len(self._points) < len(self.history):
-            self._points = self._from_view(self.view.points)
+            self._points = np.vstack([self._points, self._from_view(self.view.points[len(self._points) :])])
         return self._points
 
     @property
@@ -186,11 +186,14 @@ class Box:
             taken.append(int(gaps.argmax()))
         return rows[taken]
 
-    def nearest(self, samples: Array, metric: str = "euclidean") -> tuple[Array, Mask]:
-        """Each sample's distance to the evaluated and running points, and whether the nearest one failed."""
+    def nearest(self, samples: Array, metric: str = "euclidean", stride: int = 1) -> tuple[Array, Mask]:
+        """Each sample's distance to the evaluated and running points, and whether the nearest one failed.
+
+        With a `stride`, only every so many evaluated points count.
+        """
         if not len(samples):
             return np.empty(0), np.empty(0, dtype=bool)
-        points, failed = self.points, self.history.failed
+        points, failed = self.points[::stride], self.history.failed[::stride]
         # No point further from the middle than twice the samples' reach, plus the least gap, can be nearest.
         middle = samples.mean(axis=0, keepdims=True)
         gaps = cdist(middle, points, metric)[0]

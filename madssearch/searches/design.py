@@ -25,6 +25,7 @@ _SPARES_PER_POINT = 30
 # c of equation (13), from Table 2 of that paper.
 _STEEPNESS_CYCLE = (0, 2, 4, 6)
 # These keep the cost of a weighted design to some milliseconds, however long the run.
+_MOST_FOR_GAPS = 1000
 _WEIGHTED_POOL, _MOST_POINTS, _LEAST_SPACING = 1000, 150, 0.01
 # A sample's gap counts up to this many times its distance from the bounds. With no such limit, the
 # furthest samples are always in the corners.
@@ -97,7 +98,8 @@ def weighted_design(box: Box, count: int) -> Array:
     outputs = box.outputs(rows)
     outputs[:, 0] = clip_outliers(outputs[:, 0])
     predicted = RBFInterpolant(box.points[rows], outputs, "linear").predict(pool)
-    gaps, near_failure = box.nearest(pool, "chebyshev")
+    # A sample of a long history shows its gaps well enough, and keeps a late design as cheap as an early one.
+    gaps, near_failure = box.nearest(pool, "chebyshev", stride=1 + len(box.history) // _MOST_FOR_GAPS)
     to_edge = np.where(box.discrete, 1.0, np.minimum(pool, 1 - pool)).min(axis=1)
     gaps = np.minimum(gaps, _EDGE_FACTOR * to_edge + _LEAST_SPACING)
     values = np.where(promising(predicted[:, 1:], near_failure), predicted[:, 0], predicted[:, 0].max())
