@@ -8,6 +8,7 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from madssearch.arrays import Array
 from madssearch.evaluation.journal import Journal, JournalledEvaluator
 from madssearch.evaluation.serial import OnFinish
+from madssearch.evaluation.waking import WAKE_SECONDS
 from madssearch.exchange import Evaluation, Evaluator, Outputs, Reply, Request
 from madssearch.problem import Problem
 
@@ -31,11 +32,13 @@ class BlockEvaluator:
             for first in firsts:
                 self._evaluate_block(request, first, None)
         else:
-            futures = [
+            running = {
                 self._pool.submit(self._evaluate_block, request, first, self._cancel) for first in firsts
-            ]
-            for future in wait(futures, return_when=FIRST_EXCEPTION).done:
-                future.result()
+            }
+            while running:
+                done, running = wait(running, WAKE_SECONDS, FIRST_EXCEPTION)
+                for future in done:
+                    future.result()
         return Reply(self._hand_over())
 
     def close(self) -> Sequence[Evaluation]:

@@ -14,11 +14,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+from madssearch.evaluation.waking import WAKE_SECONDS
+
 _HAS_PROCESS_GROUPS = hasattr(os, "killpg")
 _GUARD = str(Path(__file__).with_name("guard.py"))
 # Time for a launcher such as mpirun to pass SIGTERM on. It must stay below the grace that a worker gets.
 _GRACE_SECONDS = 0.5
-_CANCEL_CHECK_SECONDS = 0.1
 # Far more than any list of outputs, and little enough to read whatever a program has printed.
 _MOST_BYTES = 2**24
 
@@ -81,15 +82,14 @@ def _guard(scratch: Path) -> Iterator[IO[bytes] | None]:
 
 def _wait(process: subprocess.Popen[bytes], timeout: float | None, cancel: threading.Event | None) -> str:
     deadline = time.monotonic() + (timeout or math.inf)
-    # Waiting with a time limit polls, so without need for one the wait is left to the system.
-    status = process.wait() if timeout is None and cancel is None else None
+    status = None
     while status is None:
         if cancel is not None and cancel.is_set():
             raise Cancelled
         if (left := deadline - time.monotonic()) <= 0:
             return f"it passed the time limit of {timeout:g} s"
         with contextlib.suppress(subprocess.TimeoutExpired):
-            status = process.wait(min(left, _CANCEL_CHECK_SECONDS))
+            status = process.wait(min(left, WAKE_SECONDS))
     if status < 0:
         return f"it was ended by signal {-status} ({signal.strsignal(-status)})"
     return f"it exited with status {status}" if status else ""

@@ -8,6 +8,7 @@ from typing import Protocol
 
 from madssearch.arrays import Array
 from madssearch.evaluation.serial import OnFinish
+from madssearch.evaluation.waking import WAKE_SECONDS
 from madssearch.exchange import Evaluation, Outputs, Reply, Request
 
 Deliver = Callable[[Outputs | BaseException], None]
@@ -60,7 +61,8 @@ class ParallelEvaluator:
         else:
             may_run = max(len(self._jobs) - 1, 0)
         with self._changed:
-            self._changed.wait_for(lambda: self._error is not None or len(self._running()) <= may_run)
+            while self._error is None and len(self._running()) > may_run:
+                self._changed.wait(WAKE_SECONDS)
             self._raise_error()
             return Reply(self._hand_over(), [job.point for job in self._jobs])
 
