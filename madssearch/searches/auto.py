@@ -7,10 +7,12 @@ from typing import ClassVar
 import numpy as np
 
 from madssearch.arrays import Array, Indices
+from madssearch.searches.box import Box
 from madssearch.searches.explore import Explorer
 from madssearch.searches.kinks import KinkDescent
 from madssearch.searches.ordering import order_by_quadratic
 from madssearch.searches.phases import POLL, Move, Plan, resume
+from madssearch.searches.scout import is_obstructed, scout
 from madssearch.searches.trust import Descent, Stopping, poll_gained, polls_until_gain
 from madssearch.searches.trust_fit import Recipe
 from madssearch.searches.trust_rough import rough_rounds
@@ -61,6 +63,7 @@ class _Course:
         """The size of f's errors, once the outputs have proved rough."""
         self._best = view.incumbent
         self._moves = 0
+        self._scouted = -1
 
     def plan(self) -> Plan:
         view, history, stopping = self._view, self._view.history, self._stopping
@@ -111,6 +114,12 @@ class _Course:
         view, history, size = self._view, self._view.history, len(self._view.history)
         if history.maxcv[view.incumbent] == 0 and history.f[view.incumbent] < self._stopping.rival:
             self._best, self._stopping.rival = view.incumbent, float(history.f[view.incumbent])
+        if self._recipe.scout and self._scouted != self._best and is_obstructed(box := Box(view.state)):
+            yield from scout(box, self._stopping.first_f)
+            self._scouted = self._best
+            if box.best != self._best:
+                yield Restart(history.x[box.best], box.to_user_size(np.maximum(0.03, box.steps)))
+                return
         self._moves += 1
         if self._noise is not None and self._moves % _RETURN_EVERY == 0:
             yield Restart(history.x[self._best])

@@ -38,6 +38,7 @@ class Recipe:
     frame_follows: bool = True
     fallbacks: bool = True
     """Cutting planes at kinks, and a larger region in noise."""
+    scout: bool = True
 
 
 class Model(SmoothModel, Protocol):

@@ -1,0 +1,120 @@
+"""A search among failures and pass/fail constraints, which give a descent no slope to follow round them.
+
+It changes some variables of the best points, by steps of all sizes, and evaluates the samples with the
+largest EI·P (SP4). Forests give both: one for f, and one for each way in which a point can be lost.
+"""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from madssearch.arrays import Array, Indices, Mask
+from madssearch.models.forest import forest_predictions
+from madssearch.searches.box import Box
+from madssearch.searches.design import distinct_new
+from madssearch.searches.phases import Plan, evaluate
+from madssearch.subproblems.criteria import Gaussian
+
+# Lengths are in widths of the box.
+# The scout is called for once this share of all evaluations has failed or broken a pass/fail constraint.
+_LOST_SHARE = 0.1
+# It gives up after this many (n + 1) evaluations without a clear gain, which is this share of the way from
+# the first f to the best.
+_PATIENCE, _CLEAR_GAIN = 12, 0.003
+# Each parent is chosen less often than the next better one, by this share.
+_PARENTS, _PARENT_SPACING, _PARENT_DECAY = 12, 0.3, 0.4
+_SHORTEST_STEP, _LONGEST_STEP = 0.05, 0.6
+# Anything finer is the descent's job, and its clusters would outweigh the rest in a forest.
+_RESOLUTION = 0.03
+# Points chosen from one fit, which keep about this far apart.
+_PER_FIT, _APART = 6, 0.3
+# These bound the cost of a fit, however long the run.
+_SAMPLES, _MOST_POINTS, _MOST_FLAGS = 1000, 500, 4
+# No sample is ruled out for good: a forest is surest where it has seen least.
+_LEAST_CHANCE = 0.05
+# The highest values of f are cut off at this quantile, so that the trees split where f is low.
+_CUT_OFF = 0.75
+
+
+def is_obstructed(box: Box) -> bool:
+    """Whether a feasible point is known, and much was lost on the way."""
+    history = box.history
+    lost = history.failed | (history.c[:, _flags(box)] > 0).any(axis=1)
+    return bool(history.maxcv[box.best] == 0 and lost.mean() >= _LOST_SHARE)
+
+
+def scout(box: Box, first_f: float) -> Plan:
+    history = box.history
+    record, since = history.f[box.best], len(history)
+    while len(history) - since < _PATIENCE * (box.n + 1):
+        size = len(history) + len(box.pending)
+        yield from evaluate(box, _choose(box, _mutants(box)))
+        if len(history) + len(box.pending) == size:
+            return
+        if record - history.f[box.best] > _CLEAR_GAIN * abs(first_f - record):
+            record, since = history.f[box.best], len(history)
+
+
+def _flags(box: Box) -> Indices:
+    """The constraints that are unrelaxable or take just two values, most often broken first."""
+    c = box.history.c[box.good_rows]
+    is_flag = ((c == c.min(axis=0)) | (c == c.max(axis=0))).all(axis=0)
+    is_flag[list(box.view.problem.unrelaxable)] = True
+    broken = (c > 0).sum(axis=0) * is_flag
+    return np.argsort(-broken, kind="stable")[: np.count_nonzero(broken)]
+
+
+def _mutants(box: Box) -> Array:
+    rng, shape = box.rng, (_SAMPLES, box.n)
+    feasible = np.flatnonzero(box.history.maxcv == 0)
+    parents = _thinned(box, box.best_first(feasible), _PARENTS, _PARENT_SPACING)
+    ranks = np.minimum(rng.geometric(_PARENT_DECAY, _SAMPLES), len(parents)) - 1
+    # Each sample has its own share of variables that move, and at least one does.
+    draws = rng.random(shape)
+    moves = draws <= np.maximum(rng.random((_SAMPLES, 1)), draws.min(axis=1, keepdims=True))
+    lengths = _SHORTEST_STEP * (_LONGEST_STEP / _SHORTEST_STEP) ** rng.random((_SAMPLES, 1))
+    steps = moves * np.maximum(lengths, box.steps) * rng.normal(size=shape)
+    return box.valid(np.clip(box.points[parents[ranks]] + steps, 0, 1))
+
+
+def _choose(box: Box, samples: Array) -> Array:
+    history = box.history
+    newest_first = np.arange(len(history))[::-1]
+    rows = _thinned(box, np.append(box.best, newest_first), _MOST_POINTS, _RESOLUTION)
+    if len(samples):
+        known = np.vstack([box.points[rows], box.pending])
+        samples = samples[cdist(samples, known).min(axis=1) > _RESOLUTION]
+    if not len(samples):
+        return samples
+    scores = _log_ei_times_p(box, rows, samples)
+    chosen = []
+    for _ in range(max(_PER_FIT, box.state.batch_size)):
+        chosen.append(scores.argmax())
+        nearness = np.abs(samples - samples[chosen[-1]]).max(axis=1) / _APART
+        scores = scores + 2 * np.log(np.clip(nearness, 1e-100, 1))
+    return distinct_new(box, samples[chosen])
+
+
+def _log_ei_times_p(box: Box, rows: Indices, samples: Array) -> Array:
+    history = box.history
+
+    def log_chance(among: Indices, lost: Mask) -> Array:
+        risk = forest_predictions(box.points[among], lost.astype(float), samples, box.rng).mean(axis=0)
+        return np.log1p(-(1 - _LEAST_CHANCE) * risk)
+
+    worked = rows[~history.failed[rows]]
+    broken, flags = history.c[worked] > 0, _flags(box)[:_MOST_FLAGS]
+    ways = [*broken[:, flags].T, np.delete(broken, flags, axis=1).any(axis=1)]
+    log_p = log_chance(rows, history.failed[rows]) + sum(log_chance(worked, way) for way in ways)
+    gains = history.f[box.best] - history.f[worked]
+    gains = np.maximum(gains, np.quantile(gains, 1 - _CUT_OFF))
+    trees = forest_predictions(box.points[worked], gains, samples, box.rng)
+    scores: Array = log_p + Gaussian().log_ei(trees.mean(axis=0), trees.std(axis=0) + 1e-4 * np.ptp(gains))
+    return scores
+
+
+def _thinned(box: Box, rows: Indices, most: int, spacing: float) -> Indices:
+    kept = []
+    while rows.size and len(kept) < most:
+        kept.append(rows[0])
+        rows = rows[cdist(box.points[rows[:1]], box.points[rows])[0] >= spacing]
+    return np.array(kept)
