@@ -44,16 +44,21 @@ class Problem:
         return scaled
 
     def from_scaled(self, scaled: Array) -> Array:
+        if self.free.size == self.n:
+            moved: Array = self.starts[0] + scaled * self.scale
+            return moved
         points = np.broadcast_to(self.starts[0], (*scaled.shape[:-1], self.n)).copy()
         points[..., self.free] += scaled * self.scale[self.free]
         return points
 
     def snap(self, points: Array) -> Array:
         """The nearest points that are inside the bounds and on the variables' grids."""
-        return np.clip(round_to_grid(points, self.granularity), self.lower, self.upper)
+        return round_to_grid(points, self.granularity).clip(self.lower, self.upper)
 
     def meets_linear(self, points: Array) -> Mask:
         matrix = self.linear_matrix
+        if not len(matrix):
+            return np.ones(points.shape[:-1], dtype=bool)
         # On decimal grids 0.1 + 0.2 is 0.3, whatever doubles make of it.
         on_grids = ~(matrix[:, self.granularity == 0]).any(axis=1)
         allowance = 1e-15 * on_grids * (np.abs(points) @ np.abs(matrix).T)
@@ -91,7 +96,7 @@ class Problem:
     def keys(self, points: Array) -> list[bytes]:
         scaled = (points - self.starts[0]) / self.scale
         # Adding 0.0 turns -0.0 into 0.0.
-        return [row.tobytes() for row in np.round(scaled, _SAME_POINT_DECIMALS) + 0.0]
+        return [row.tobytes() for row in scaled.round(_SAME_POINT_DECIMALS) + 0.0]
 
 
 def round_to_grid(points: Array, granularity: Array) -> Array:

@@ -101,11 +101,11 @@ class SearchState:
 
     @property
     def frame_size(self) -> Array:
-        return self._run.frame_size
+        return self._run.frame_size.copy()
 
     @property
     def mesh_size(self) -> Array:
-        return self._run.mesh_size
+        return self._run.mesh_size.copy()
 
     @property
     def bounds(self) -> Bounds:

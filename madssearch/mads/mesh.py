@@ -49,16 +49,6 @@ class Mesh:
         self.reset()
 
     @property
-    def frame_size(self) -> Array:
-        return np.where(self._is_free, self.unit * size_of(self.level), 0.0)
-
-    @property
-    def mesh_size(self) -> Array:
-        decade = self.level // 3
-        size = 10.0 ** (decade - np.abs(decade - self.anchor))
-        return np.where(self._is_free, self.unit * np.where(self.granular, np.maximum(size, 1), size), 0.0)
-
-    @property
     def collapsed(self) -> bool:
         small = (self.frame_size < self._xtol) | (self.level <= self._lowest)
         return bool(small[self._is_free].all())
@@ -69,6 +59,11 @@ class Mesh:
 
     def set_level(self, level: Indices) -> None:
         self.level: Indices = np.clip(level, self._lowest, _HIGHEST_LEVEL)
+        decade = self.level // 3
+        size = 10.0 ** (decade - np.abs(decade - self.anchor))
+        self._cell: Array = self.unit * np.where(self.granular, np.maximum(size, 1), size)
+        self.mesh_size: Array = self._cell * self._is_free
+        self.frame_size: Array = self.unit * size_of(self.level) * self._is_free
 
     def note_failed_poll(self) -> None:
         self._floor = self.level - _LEVELS_BELOW_FAILED_POLL
@@ -83,10 +78,9 @@ class Mesh:
 
     def project(self, points: Array, centre: Array) -> Array:
         """The nearest points of the mesh around `centre` that lie inside the bounds."""
-        problem = self._problem
-        size = np.where(self._is_free, self.mesh_size, 1.0)
+        problem, size = self._problem, self._cell
         # The allowance keeps a bound that is on the mesh from being lost to rounding.
         fewest = np.ceil((problem.lower - centre) / size - 1e-9)
         most = np.floor((problem.upper - centre) / size + 1e-9)
-        steps = np.clip(np.round((points - centre) / size), fewest, most)
+        steps = ((points - centre) / size).round().clip(fewest, most)
         return problem.snap(centre + steps * size)

@@ -49,13 +49,13 @@ def maximin_hypercube(count: int, n: int, rng: np.random.Generator) -> Array:
 
 def symmetric_hypercube(count: int, n: int, rng: np.random.Generator) -> Array:
     """A Latin hypercube that holds the reflection of each point through the centre (section 2.2.2)."""
-
-    def draw() -> Array:
-        half = count // 2
-        offsets = (0.5 - latin_hypercube(half, n, rng) * half / count) * rng.choice([-1, 1], (half, n))
-        return 0.5 + np.vstack([offsets, np.zeros((count % 2, n)), -offsets[::-1]])
-
-    return max((draw() for _ in range(_SYMMETRIC_DRAWS)), key=lambda points: pdist(points).min(initial=1))
+    half, columns = count // 2, _SYMMETRIC_DRAWS * n
+    offsets = (0.5 - latin_hypercube(half, columns, rng) * half / count) * rng.choice(
+        [-1, 1], (half, columns)
+    )
+    side_by_side = 0.5 + np.vstack([offsets, np.zeros((count % 2, columns)), -offsets[::-1]])
+    draws = np.hsplit(side_by_side, _SYMMETRIC_DRAWS)
+    return max(draws, key=lambda points: pdist(points).min(initial=1))
 
 
 def factorial(count: int, n: int, rng: np.random.Generator) -> Array:

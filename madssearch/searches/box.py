@@ -35,6 +35,8 @@ class Box:
         self.state, self.rng, self.history = state, state.rng, state.history
         self.view = view = ScaledView.of(state)
         self.n = view.n
+        self._best = -1, -1
+        """The length of the history when the best row was last looked for, and that row."""
         # The start is the view's origin.
         best, reach = view.points[self.best], _OPEN_REACH + view.mesh
         ends = view.project(np.array([np.minimum(best, 0) - reach, np.maximum(best, 0) + reach]))
@@ -160,7 +162,9 @@ class Box:
     @property
     def best(self) -> int:
         """The best row of the run, over all restarts."""
-        return int(self.best_first(self.good_rows)[0])
+        if self._best[0] != len(self.history):
+            self._best = len(self.history), int(self.best_first(self.good_rows)[0])
+        return self._best[1]
 
     def outputs(self, rows: Indices) -> Array:
         """f, then the constraints in units of their typical size."""

@@ -27,6 +27,8 @@ _STEEPNESS_CYCLE = (0, 2, 4, 6)
 # These keep the cost of a weighted design to some milliseconds, however long the run.
 _MOST_FOR_GAPS = 1000
 _WEIGHTED_POOL, _MOST_POINTS, _LEAST_SPACING = 1000, 150, 0.01
+# In few variables, less covers the box as well.
+_POOL_PER_VARIABLE, _POINTS_PER_VARIABLE = 200, 25
 # A sample's gap counts up to this many times its distance from the bounds. With no such limit, the
 # furthest samples are always in the corners.
 _EDGE_FACTOR = 4
@@ -91,10 +93,12 @@ def weighted_design(box: Box, count: int) -> Array:
     Equation (13) of Ji, Kim and Xu, "A new framework for combining global and local methods in black box
     optimization". A sample that is predicted infeasible, or is next to a failure, counts as the highest.
     """
-    pool = distinct_new(box, box.valid(box.uniform(_WEIGHTED_POOL + count)))
+    pool = box.valid(box.uniform(min(_WEIGHTED_POOL, _POOL_PER_VARIABLE * box.n) + count))
+    if box.discrete.all():
+        pool = distinct_new(box, pool)
     if len(pool) <= count:
         return new_design(box, "maximin", count)
-    rows = box.spread_out(box.good_rows, _MOST_POINTS, _LEAST_SPACING)
+    rows = box.spread_out(box.good_rows, min(_MOST_POINTS, _POINTS_PER_VARIABLE * box.n), _LEAST_SPACING)
     outputs = box.outputs(rows)
     outputs[:, 0] = clip_outliers(outputs[:, 0])
     predicted = RBFInterpolant(box.points[rows], outputs, "linear").predict(pool)
@@ -111,7 +115,7 @@ def weighted_design(box: Box, count: int) -> Array:
 
 
 def distinct_new(box: Box, points: Array) -> Array:
-    points = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
+    points = np.array(list({point.tobytes(): point for point in points + 0.0}.values())).reshape(-1, box.n)
     return points[box.is_new(points)]
 
 

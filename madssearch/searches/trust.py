@@ -205,7 +205,7 @@ class Descent:
         view = self._view
         verdicts, failed = [], []
         for trial in self._trials:
-            match = rows[np.abs(view.points[rows] - trial.point).max(axis=1) < 1e-11][:1]
+            match = view.rows_at(trial.point, rows)[:1]
             if match.size and trial.fit.is_bad(match)[0]:
                 failed.append(trial)
             elif match.size:

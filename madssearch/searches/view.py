@@ -7,6 +7,9 @@ import numpy as np
 from madssearch.arrays import Array, Indices, Mask
 from madssearch.state import SearchState
 
+# What a mesh point can change by on its way to the user's units and back.
+_ROUNDING = 1e-11
+
 
 class ScaledView:
     """The run without its fixed variables, each of the others in units of its first frame size.
@@ -122,7 +125,11 @@ class ScaledView:
         return self._run.is_new(self._run.project(self.to_user(np.atleast_2d(points))))
 
     def is_pending(self, point: Array) -> bool:
-        return bool((np.abs(self.pending - point).max(axis=1) < 1e-11).any())
+        return bool(_matches(self.pending, point).any())
+
+    def rows_at(self, point: Array, rows: Indices) -> Indices:
+        """Those of the `rows` that hold this mesh point."""
+        return rows[_matches(self.points[rows], point)]
 
     def to_user(self, points: Array) -> Array:
         return self.problem.from_scaled(points)
@@ -135,3 +142,8 @@ class ScaledView:
 
     def _to_scaled_size(self, size: Array) -> Array:
         return size[self.problem.free] / self.scale
+
+
+def _matches(points: Array, point: Array) -> Mask:
+    same: Mask = (np.abs(points - point) < _ROUNDING).all(axis=1)
+    return same
