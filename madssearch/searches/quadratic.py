@@ -9,6 +9,7 @@ import numpy as np
 from madssearch.searches.phases import Move, Plan, resume
 from madssearch.searches.trust import Descent, Stopping, polls_until_gain
 from madssearch.searches.trust_fit import Recipe
+from madssearch.searches.trust_rough import rough_rounds
 from madssearch.searches.view import ScaledView
 from madssearch.state import SearchState
 
@@ -30,8 +31,13 @@ class QuadraticSearch:
 
     def _plan(self, view: ScaledView) -> Plan:
         stopping = Stopping(view, float(view.history.f[view.incumbent]))
-        radius = 1.0
+        radius, reopened = 1.0, False
         while True:
-            yield from Descent(view, _RECIPE, radius, stopping).run()
+            descent = Descent(view, _RECIPE, radius, stopping)
+            yield from descent.run(until_stalled=not reopened)
+            if descent.stalled and not reopened:
+                # Noise would collapse the frame and end the run, where regression over a wide region gains.
+                reopened = True
+                yield from rough_rounds(view, _RECIPE, stopping, float(np.median(descent.errors)))
             yield from polls_until_gain(view, stopping, _RECIPE)
             radius = float(np.median(view.frame))

@@ -25,7 +25,11 @@ _SHARE_OF_DESCENT, _SHARE_OF_LEAD = 0.01, 0.15
 
 
 def rough_rounds(
-    view: ScaledView, recipe: Recipe, stopping: Stopping, noise: float, watch: Callable[[Descent], None]
+    view: ScaledView,
+    recipe: Recipe,
+    stopping: Stopping,
+    noise: float,
+    watch: Callable[[Descent], None] = lambda descent: None,
 ) -> Plan:
     """Reopen the region again and again, until each radius in turn has brought no clear gain."""
     history = view.history
