@@ -10,15 +10,18 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from madssearch.arrays import Array
+from madssearch.arrays import Array, Mask
 from madssearch.exchange import FAILURE_MAGNITUDE
 from madssearch.problem import Problem, round_to_grid
 
 MOST_VARIABLES = 1000
 # NOMAD's rule for the first frame: a tenth of the range, or of the start where a bound is open.
 _FIRST_STEP_SHARE = 0.1
-# A bound this many times the start away, or this far from a start of 0, stands for "none" and gives no scale.
-_FAR_BOUND, _FAR_FROM_ZERO = 1e7, 1e12
+# A bound this many times the start, and at least this large, stands for "none" and gives no scale: a first
+# step that is too short soon grows, while one that is far too long makes smooth outputs look rough.
+_FAR_BOUND = 1e3
+# A start of 0 is no evidence of a variable's size. Its bound must be a power of ten too, or this large.
+_FAR_FROM_ZERO = 1e12
 
 
 def make_problem(
@@ -172,13 +175,22 @@ def _design(lower: Array, upper: Array, seed: int) -> Array:
     return design
 
 
+def _stands_for_none(bounds: Array, start: Array) -> Mask:
+    sizes = np.abs(bounds)
+    digits = np.log10(np.clip(sizes, 1, _FAR_FROM_ZERO))
+    # The tolerance takes in 999,999 and its like.
+    is_round = np.abs(digits - digits.round()) < 1e-3
+    far: Mask = (sizes >= _FAR_BOUND * np.maximum(np.abs(start), 1)) & (is_round | (start != 0))
+    return far
+
+
 def _choose_scale(start: Array, lower: Array, upper: Array, steps: Array, given: Any) -> Array:
     width = upper - lower
-    room = np.minimum(start - lower, upper - start)
-    far = np.where(start == 0, _FAR_FROM_ZERO, _FAR_BOUND * np.maximum(np.abs(start), 1))
-    size = np.maximum(np.abs(start), np.where(room < far, room, 0))
+    bounds = np.array([lower, upper])
+    is_far = _stands_for_none(bounds, start)
+    size = np.maximum(np.abs(start), np.where(is_far, 0, np.abs(bounds - start)).max(axis=0))
     # A start of 0 says nothing about an open variable, so its first step is 1, as in NOMAD.
-    scale = _FIRST_STEP_SHARE * np.where(width < far, width, np.where(size > 0, size, 10.0))
+    scale = _FIRST_STEP_SHARE * np.where(is_far.any(axis=0), np.where(size > 0, size, 10.0), width)
     if given is not None:
         wanted = per_variable("the initial frame size", given, start.size)
         if (wanted <= 0).any() or np.isinf(wanted).any():

@@ -147,7 +147,9 @@ class Descent:
                 direction = view.state.rng.normal(size=view.n)
                 fill(1, partial(spare_point, fit, anchor=0.7 * direction / np.linalg.norm(direction)))
             self._scale_radius(0.8 if batch else 0.3)
-            self._small_gains += not batch
+            # A gain that only the mesh withholds is no end: the mesh shrinks with the region.
+            withheld = not (self._noise or self._stopping.is_negligible(fit.promised, self._centre))
+            self._small_gains += not (batch or withheld)
         if batch or self._trials:
             # Spare workers look around the new step, so that the next models know their slopes there.
             anchor = fit.region.to_local(trials[0].point) if trials else np.zeros(view.n)

@@ -102,6 +102,8 @@ class LocalFit:
         self._problem = TrustRegionProblem(self.model, self._view.n)
         self.f_slope = float(self._problem.slopes[0])
         bad = (history.failed[self.nearby] if recipe.fitted_flags else self.is_bad(self.nearby))[:size]
+        self.promised = 0.0
+        """What the last model step would have gained, in units of f, had there been no mesh."""
         self.fences: list[Fence] = []
         self._record: _FenceRecord = self._view.state.memory.setdefault("fence record", _FenceRecord())
         if recipe.fences and bad.any():
@@ -170,7 +172,7 @@ class LocalFit:
         predicted = self.model.predict(step.point)
         self._raise_penalty(predicted, step.multipliers)
         gain = float(self.merit(problem.origin) - self.merit(predicted))
-        point = step.point
+        point, self.promised = step.point, gain * self.f_slope
         if gain > 0 and predicted.size > 1:
             rounding = self._rounding_margins(point)
             wishes = [rounding]

@@ -122,7 +122,7 @@ class Ellipsoid:
 
     def balanced(self, sensitivities: Array) -> "Ellipsoid":
         """Lengthen the axes of open variables that hardly matter: a start is a poor guide to their scale."""
-        is_open = ~np.isfinite(self.view.upper - self.view.lower) & ~self.logs.logged
+        is_open = (self.view.upper - self.view.lower > _MOST_BALANCING) & ~self.logs.logged
         # A start of 1e-17 that changes nothing is a rounded 0, and gets the step of a start of 1.
         to_ordinary = 0.1 / self.view.scale
         most = np.maximum(to_ordinary, np.where(sensitivities > 0, _MOST_BALANCING, 1.0))
