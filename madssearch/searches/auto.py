@@ -12,7 +12,7 @@ from madssearch.searches.explore import Explorer
 from madssearch.searches.kinks import KinkDescent
 from madssearch.searches.ordering import order_by_quadratic
 from madssearch.searches.phases import POLL, Move, Plan, resume
-from madssearch.searches.scout import is_obstructed, scout
+from madssearch.searches.scout import is_obstructed, restart_at_best, scout
 from madssearch.searches.trust import Descent, Stopping, poll_gained, polls_until_gain
 from madssearch.searches.trust_fit import Recipe
 from madssearch.searches.trust_rough import rough_rounds
@@ -56,14 +56,14 @@ class _Course:
 
     def __init__(self, view: ScaledView, recipe: Recipe, restarts: bool) -> None:
         self._view, self._recipe, self._explores = view, recipe, restarts and view.budgeted
-        self._explorer = Explorer(view.state)
+        self._explorer = Explorer(view.state, avoids_losses=recipe.scout)
         first_f = float(view.history.f[view.incumbent])
         self._stopping = Stopping(view, first_f, is_hopeless=self._explorer.is_hopeless)
         self._noise: float | None = None
         """The size of f's errors, once the outputs have proved rough."""
         self._best = view.incumbent
         self._moves = 0
-        self._scouted = -1
+        self._may_scout = recipe.scout
 
     def plan(self) -> Plan:
         view, history, stopping = self._view, self._view.history, self._stopping
@@ -114,12 +114,13 @@ class _Course:
         view, history, size = self._view, self._view.history, len(self._view.history)
         if history.maxcv[view.incumbent] == 0 and history.f[view.incumbent] < self._stopping.rival:
             self._best, self._stopping.rival = view.incumbent, float(history.f[view.incumbent])
-        if self._recipe.scout and self._scouted != self._best and is_obstructed(box := Box(view.state)):
-            yield from scout(box, self._stopping.first_f)
-            self._scouted = self._best
+        if self._may_scout and is_obstructed(box := Box(view.state)):
+            # The scout stays near the best points, so after a turn in vain the explorer has one.
+            self._may_scout = yield from scout(box, self._stopping.first_f)
             if box.best != self._best:
-                yield Restart(history.x[box.best], box.to_user_size(np.maximum(0.03, box.steps)))
+                yield restart_at_best(box)
                 return
+        self._may_scout = self._recipe.scout
         self._moves += 1
         if self._noise is not None and self._moves % _RETURN_EVERY == 0:
             yield Restart(history.x[self._best])

@@ -16,6 +16,7 @@ from madssearch.models.designs import symmetric_hypercube
 from madssearch.searches.box import Box
 from madssearch.searches.design import distinct_new, weighted_design
 from madssearch.searches.phases import Move, evaluate
+from madssearch.searches.scout import chance_of_start, is_obstructed
 from madssearch.state import Restart, SearchState
 from madssearch.subproblems.solver import Effort
 
@@ -47,8 +48,8 @@ class Explorer:
     That ends in a `Restart`, unless the box has no new point left.
     """
 
-    def __init__(self, state: SearchState) -> None:
-        self._state = state
+    def __init__(self, state: SearchState, *, avoids_losses: bool = True) -> None:
+        self._state, self._avoids_losses = state, avoids_losses
         self._box = Box(state)
         self._reaches, self._discounts = cycle(_REACHES), cycle(_DISCOUNTS)
         self._best, self._rounds = -1, 0
@@ -79,7 +80,8 @@ class Explorer:
             ):
                 yield restart
                 return
-            design = weighted_design(box, max(box.n + 1, self._state.batch_size))
+            chance = chance_of_start if self._avoids_losses and is_obstructed(box) else None
+            design = weighted_design(box, max(box.n + 1, self._state.batch_size), chance)
             rows = np.append(np.array(self._samples, dtype=np.intp), (yield from self._sample(design)))
             self._samples = box.starts_among(rows).tolist()
             if self._samples:

@@ -4,14 +4,17 @@ It changes some variables of the best points, by steps of all sizes, and evaluat
 largest EI·P (SP4). Forests give both: one for f, and one for each way in which a point can be lost.
 """
 
+from collections.abc import Generator
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from madssearch.arrays import Array, Indices, Mask
+from madssearch.arrays import Array, Indices
 from madssearch.models.forest import forest_predictions
 from madssearch.searches.box import Box
 from madssearch.searches.design import distinct_new
-from madssearch.searches.phases import Plan, evaluate
+from madssearch.searches.phases import Move, evaluate
+from madssearch.state import Restart
 from madssearch.subproblems.criteria import Gaussian
 
 # Lengths are in widths of the box.
@@ -29,8 +32,8 @@ _RESOLUTION = 0.03
 _PER_FIT, _APART = 6, 0.3
 # These bound the cost of a fit, however long the run.
 _SAMPLES, _MOST_POINTS, _MOST_FLAGS = 1000, 500, 4
-# No sample is ruled out for good: a forest is surest where it has seen least.
-_LEAST_CHANCE = 0.05
+# Trees can all agree and be wrong, so no sample has a chance of 0, nor a σ below this share of f's range.
+_LEAST_CHANCE, _LEAST_DOUBT = 0.05, 1e-4
 # The highest values of f are cut off at this quantile, so that the trees split where f is low.
 _CUT_OFF = 0.75
 
@@ -42,16 +45,28 @@ def is_obstructed(box: Box) -> bool:
     return bool(history.maxcv[box.best] == 0 and lost.mean() >= _LOST_SHARE)
 
 
-def scout(box: Box, first_f: float) -> Plan:
-    history = box.history
-    record, since = history.f[box.best], len(history)
+def scout(box: Box, first_f: float) -> Generator[Move, None, bool]:
+    """Go on for as long as there are clear gains, and say whether there was one."""
+    history, first = box.history, len(box.history)
+    record, since = history.f[box.best], first
     while len(history) - since < _PATIENCE * (box.n + 1):
         size = len(history) + len(box.pending)
         yield from evaluate(box, _choose(box, _mutants(box)))
         if len(history) + len(box.pending) == size:
-            return
+            break
         if record - history.f[box.best] > _CLEAR_GAIN * abs(first_f - record):
             record, since = history.f[box.best], len(history)
+    return since > first
+
+
+def restart_at_best(box: Box) -> Restart:
+    """Hand the scout's find to a descent, on the scale at which the scout leaves off."""
+    return Restart(box.history.x[box.best], box.to_user_size(np.maximum(_RESOLUTION, box.steps)))
+
+
+def chance_of_start(box: Box, samples: Array) -> Array:
+    """The probability that a sample neither fails nor breaks a pass/fail constraint."""
+    return np.exp(_log_p(box, _training_rows(box), samples, relaxable_too=False))
 
 
 def _flags(box: Box) -> Indices:
@@ -77,15 +92,12 @@ def _mutants(box: Box) -> Array:
 
 
 def _choose(box: Box, samples: Array) -> Array:
-    history = box.history
-    newest_first = np.arange(len(history))[::-1]
-    rows = _thinned(box, np.append(box.best, newest_first), _MOST_POINTS, _RESOLUTION)
-    if len(samples):
-        known = np.vstack([box.points[rows], box.pending])
-        samples = samples[cdist(samples, known).min(axis=1) > _RESOLUTION]
+    rows = _training_rows(box)
+    known = np.vstack([box.points[rows], box.pending])
+    samples = samples[cdist(samples, known).min(axis=1) > _RESOLUTION]
     if not len(samples):
         return samples
-    scores = _log_ei_times_p(box, rows, samples)
+    scores = _log_ei(box, rows, samples) + _log_p(box, rows, samples)
     chosen = []
     for _ in range(max(_PER_FIT, box.state.batch_size)):
         chosen.append(scores.argmax())
@@ -94,22 +106,33 @@ def _choose(box: Box, samples: Array) -> Array:
     return distinct_new(box, samples[chosen])
 
 
-def _log_ei_times_p(box: Box, rows: Indices, samples: Array) -> Array:
-    history = box.history
+def _training_rows(box: Box) -> Indices:
+    newest_first = np.arange(len(box.history))[::-1][: 4 * _MOST_POINTS]
+    return _thinned(box, np.append(box.best, newest_first), _MOST_POINTS, _RESOLUTION)
 
-    def log_chance(among: Indices, lost: Mask) -> Array:
-        risk = forest_predictions(box.points[among], lost.astype(float), samples, box.rng).mean(axis=0)
-        return np.log1p(-(1 - _LEAST_CHANCE) * risk)
 
-    worked = rows[~history.failed[rows]]
-    broken, flags = history.c[worked] > 0, _flags(box)[:_MOST_FLAGS]
-    ways = [*broken[:, flags].T, np.delete(broken, flags, axis=1).any(axis=1)]
-    log_p = log_chance(rows, history.failed[rows]) + sum(log_chance(worked, way) for way in ways)
-    gains = history.f[box.best] - history.f[worked]
+def _log_ei(box: Box, rows: Indices, samples: Array) -> Array:
+    worked = rows[~box.history.failed[rows]]
+    gains = box.history.f[box.best] - box.history.f[worked]
     gains = np.maximum(gains, np.quantile(gains, 1 - _CUT_OFF))
     trees = forest_predictions(box.points[worked], gains, samples, box.rng)
-    scores: Array = log_p + Gaussian().log_ei(trees.mean(axis=0), trees.std(axis=0) + 1e-4 * np.ptp(gains))
-    return scores
+    return Gaussian().log_ei(trees.mean(axis=0), trees.std(axis=0) + _LEAST_DOUBT * np.ptp(gains))
+
+
+def _log_p(box: Box, rows: Indices, samples: Array, *, relaxable_too: bool = True) -> Array:
+    """Each pass/fail constraint has its own forest, as it depends on its own few variables."""
+    failed = box.history.failed[rows]
+    worked = rows[~failed]
+    broken, flags = box.history.c[worked] > 0, _flags(box)[:_MOST_FLAGS]
+    losses = [(rows, failed), *((worked, broken[:, flag]) for flag in flags)]
+    if relaxable_too:
+        losses.append((worked, np.delete(broken, flags, axis=1).any(axis=1)))
+    risks = [
+        forest_predictions(box.points[among], lost.astype(float), samples, box.rng).mean(axis=0)
+        for among, lost in losses
+    ]
+    total: Array = np.log1p(-(1 - _LEAST_CHANCE) * np.array(risks)).sum(axis=0)
+    return total
 
 
 def _thinned(box: Box, rows: Indices, most: int, spacing: float) -> Indices:

@@ -27,7 +27,7 @@ _STALLED_RADIUS = 0.005
 # In noise one miss means little, so it shrinks the region to no less than this.
 _SHRINK_IN_NOISE = 0.8
 _POLL_SUCCESSES = 4
-# A poll further out than this many first frames would only find the bounds.
+# A poll further out than this many first frames would only find the bounds, and its mesh is coarse.
 _LARGEST_FRAME = 2.0
 # Spare places in a batch go to these multiples of the radius, one in three; the rest improve the models.
 _SIZES = (1.0, 2.5, 0.4)
@@ -105,9 +105,7 @@ class Descent:
             ):
                 return
             if self._recipe.frame_follows:
-                yield Resize(
-                    view.to_user_size(np.minimum(self.region.extent, _LARGEST_FRAME * self.region.units))
-                )
+                yield Resize(view.to_user_size(np.minimum(self.region.extent, _LARGEST_FRAME)))
             idle = 0 if moved else idle + 1
             # The poll is due when the models have wasted a little more than it costs.
             if idle > 2 * view.n + 6 + len(view.pending):

@@ -39,6 +39,7 @@ class Recipe:
     fallbacks: bool = True
     """Cutting planes at kinks, and a larger region in noise."""
     scout: bool = True
+    """Forests that steer the exploring round failures and pass/fail constraints."""
 
 
 class Model(SmoothModel, Protocol):

@@ -106,8 +106,9 @@ class Ellipsoid:
         own_axis = np.where(discrete, self.axes.diagonal(), 1.0)
         grid = view.granularity / own_axis
         reach = np.round(size / np.where(discrete, grid, 1.0) + _GRID_ALLOWANCE) * grid
-        below = self._origin - self.logs.forward(view.lower)
-        above = self.logs.forward(view.upper) - self._origin
+        lowest, highest = view.mesh_bounds()
+        below = np.maximum(self._origin - self.logs.forward(lowest), 0)
+        above = np.maximum(self.logs.forward(highest) - self._origin, 0)
         matrix, limit = view.linear
         # Rounding to the mesh must not carry a step across a linear constraint.
         slack = limit - matrix @ self.centre - np.abs(matrix) @ (view.mesh * ~discrete)

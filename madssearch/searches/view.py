@@ -120,6 +120,12 @@ class ScaledView:
         """Where the loop would put these points: on the mesh and the grids, inside the bounds."""
         return self.problem.to_scaled(self._run.project(self.to_user(points)))
 
+    def mesh_bounds(self) -> Array:
+        """The lowest and the highest values that the mesh has inside the bounds."""
+        bounds = np.array([self.lower, self.upper])
+        finite = np.isfinite(bounds)
+        return np.where(finite, self.project(np.where(finite, bounds, 0.0)), bounds)
+
     def is_new(self, points: Array) -> Mask:
         """For each row, whether the loop would evaluate it after projection rather than skip it."""
         return self._run.is_new(self._run.project(self.to_user(np.atleast_2d(points))))

@@ -20,6 +20,8 @@ _ROOM_FOR_OBJECTIVE = 0.1
 _ROUNDING_STAGES = 3
 # A margin is not worth more than this share of the radius.
 _LONGEST_BACK_OFF = 0.5
+# A step that stops short with less gain than this, in slopes of f, is solved again on a finer scale.
+_HIDDEN_GAIN = 1e-2
 _SLSQP = {"maxiter": 25, "ftol": 1e-7}
 
 
@@ -160,7 +162,8 @@ class TrustRegionProblem:
 
         point, found = descend(point, 1.0)
         # If the steepest directions are blocked, what is left to gain can hide below SLSQP's tolerance.
-        if (gain := abs(self._values(point)[0] - self.origin[0]) / self.slopes[0]) < 1e-4:
+        gain = abs(self._values(point)[0] - self.origin[0]) / self.slopes[0]
+        if gain < _HIDDEN_GAIN and np.linalg.norm(point) < 0.9 * domain.radius:
             point, found = descend(point, max(gain, 1e-4) * 10)
         multipliers = np.zeros(self.origin.size - 1)
         multipliers[near - 1] = np.nan_to_num(np.clip(found, 0, 1e6))
