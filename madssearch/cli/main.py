@@ -1,6 +1,7 @@
 """The entry point: each command is a module that adds its parser and sets `handler` on it."""
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -11,6 +12,8 @@ from madssearch.cli import bench, report, run, solve
 COMMANDS: tuple[ModuleType, ...] = (solve, run, bench, report)
 
 EXIT_BAD_INPUT = 2
+# What a shell reports for a program that SIGPIPE ended.
+EXIT_BROKEN_PIPE = 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,7 +26,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         command.add_parser(commands)
     arguments = parser.parse_args(argv)
     try:
-        return int(arguments.handler(arguments))
+        code = int(arguments.handler(arguments))
+        sys.stdout.flush()
+        return code
+    except BrokenPipeError:
+        # A reader such as `head` has seen enough. Python flushes once more at exit, which must not fail.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return EXIT_BROKEN_PIPE
     except (ValueError, OSError, ImportError) as error:
         print(f"madssearch: error: {error}", file=sys.stderr)
         return EXIT_BAD_INPUT

@@ -1,6 +1,7 @@
 """`madssearch report`: tables and plots of benchmark results, or the progress of a run from its journal."""
 
 import argparse
+from contextlib import suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -54,7 +55,9 @@ def _report(arguments: argparse.Namespace) -> int:
     rule = {} if arguments.feasibility is None else {"feasibility": arguments.feasibility}
     comparisons = [Comparison(runs, tau, optimum=arguments.optimum, **rule) for tau in arguments.tau]
     against = arguments.against and [group.split("|") for group in arguments.against]
-    print(text_report(comparisons, against, arguments.by_problem), flush=True)
+    # The files are still wanted if only the head of the table is.
+    with suppress(BrokenPipeError):
+        print(text_report(comparisons, against, arguments.by_problem), flush=True)
     folder = arguments.output or first / "report"
     written = write_report(
         comparisons, folder, against=against, formats=arguments.formats, eval_seconds=arguments.eval_seconds

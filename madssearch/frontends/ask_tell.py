@@ -14,9 +14,8 @@ from madssearch.arrays import Array
 from madssearch.evaluation.function import read_outputs, with_constraints
 from madssearch.evaluation.journal import Journal
 from madssearch.exchange import Evaluation, Reply, Request
-from madssearch.frontends.constraints import read_constraints
 from madssearch.frontends.driver import advance, carrying_result, record_leftovers
-from madssearch.frontends.inputs import count_variables, make_problem
+from madssearch.frontends.inputs import read_problem
 from madssearch.frontends.minimize import refuse_unknown
 from madssearch.frontends.options import make_settings, read_seed
 from madssearch.mads.loop import mads
@@ -60,15 +59,8 @@ class Optimizer:
     ) -> None:
         refuse_unknown(unknown, Optimizer.__init__)
         seed = read_seed(seed)
-        known = read_constraints(constraints, count_variables(x0, bounds), equality_tol)
-        problem = make_problem(
-            x0,
-            bounds,
-            integrality=integrality,
-            granularity=granularity,
-            unrelaxable=unrelaxable,
-            linear=known.linear,
-            seed=seed,
+        problem, known = read_problem(
+            x0, bounds, constraints, equality_tol, integrality, granularity, unrelaxable, seed
         )
         settings = make_settings(
             problem,

@@ -12,6 +12,7 @@ from scipy.optimize import Bounds
 
 from madssearch.arrays import Array, Mask
 from madssearch.exchange import FAILURE_MAGNITUDE
+from madssearch.frontends.constraints import Constraints, read_constraints
 from madssearch.problem import Problem, round_to_grid
 
 MOST_VARIABLES = 1000
@@ -22,6 +23,22 @@ _FIRST_STEP_SHARE = 0.1
 _FAR_BOUND = 1e3
 # A start of 0 is no evidence of a variable's size. Its bound must be a power of ten too, or this large.
 _FAR_FROM_ZERO = 1e12
+
+
+def read_problem(
+    x0: Any,
+    bounds: Any,
+    constraints: Any,
+    equality_tol: float,
+    integrality: Any,
+    granularity: Any,
+    unrelaxable: Any,
+    seed: int,
+) -> tuple[Problem, Constraints]:
+    """The problem that the arguments of `minimize` or `Optimizer` state, and its SciPy constraints."""
+    known = read_constraints(constraints, count_variables(x0, bounds), equality_tol)
+    grids = {"integrality": integrality, "granularity": granularity}
+    return make_problem(x0, bounds, **grids, unrelaxable=unrelaxable, linear=known.linear, seed=seed), known
 
 
 def make_problem(

@@ -14,9 +14,8 @@ from madssearch.errors import unknown_name
 from madssearch.evaluation.assemble import open_evaluator, worker_count
 from madssearch.evaluation.executable import Executable
 from madssearch.evaluation.function import FunctionBlackbox
-from madssearch.frontends.constraints import read_constraints
 from madssearch.frontends.driver import solve
-from madssearch.frontends.inputs import count_variables, make_problem
+from madssearch.frontends.inputs import read_problem
 from madssearch.frontends.options import make_settings, read_flag, read_seed
 from madssearch.frontends.progress import watching
 from madssearch.mads.loop import IterationHook
@@ -104,15 +103,8 @@ def minimize(
     if read_flag("asynchronous", asynchronous) and batch_size not in (None, 1):
         raise ValueError("an asynchronous run has no batches: leave out batch_size")
     seed = read_seed(seed)
-    known = read_constraints(constraints, count_variables(x0, bounds), equality_tol)
-    problem = make_problem(
-        x0,
-        bounds,
-        integrality=integrality,
-        granularity=granularity,
-        unrelaxable=unrelaxable,
-        linear=known.linear,
-        seed=seed,
+    problem, known = read_problem(
+        x0, bounds, constraints, equality_tol, integrality, granularity, unrelaxable, seed
     )
     if isinstance(fun, Executable):
         if args != ():

@@ -27,6 +27,8 @@ _STALLED_RADIUS = 0.005
 # In noise one miss means little, so it shrinks the region to no less than this.
 _SHRINK_IN_NOISE = 0.8
 _POLL_SUCCESSES = 4
+# After this many failed steps in a row, retreats have not found the tilt of the boundary.
+_FAILURES_FOR_FENCE = 10
 # A poll further out than this many first frames would only find the bounds, and its mesh is coarse.
 _LARGEST_FRAME = 2.0
 # Spare places in a batch go to these multiples of the radius, one in three; the rest improve the models.
@@ -217,8 +219,9 @@ class Descent:
             self._learn(*max(verdicts, key=lambda verdict: verdict[0]))
         elif failed:
             self._failed, self._failures = failed[0].point, self._failures + 1
-            # A failure says little about the models, and a fence will deal with it.
-            self._scale_radius(0.8 * min(1.0, float(np.linalg.norm(failed[0].step))) ** 0.3)
+            # A failure says little about the models, and a fence will deal with it, unless it goes on.
+            shrink = 0.8 if self._failures <= _FAILURES_FOR_FENCE else 0.4
+            self._scale_radius(shrink * min(1.0, float(np.linalg.norm(failed[0].step))) ** 0.3)
 
     def _learn(self, gain: float, actual: Array, trial: Trial) -> None:
         """Trust the models as far as they have proved right."""

@@ -1,5 +1,7 @@
 import csv
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -65,6 +67,14 @@ def test_report_joins_folders_and_writes_tables_and_plots(folders, tmp_path, cap
     assert solved == ["2", "8", "", "4", "4", "6"]
     images = sorted((tmp_path / "A" / "report").glob("*.png"))
     assert [image.read_bytes()[1:4] for image in images] == [b"PNG"] * 4
+
+
+def test_a_reader_that_leaves_early_costs_neither_the_files_nor_an_error(folders, tmp_path):
+    command = [sys.executable, "-m", "madssearch", "report", *folders, "--tau", "0.1", "--formats"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert process.stderr.read() == b""
+    assert process.returncode == 141 and (tmp_path / "A" / "report" / "table.csv").exists()
 
 
 def test_report_selects_orders_and_renames(folders, tmp_path):

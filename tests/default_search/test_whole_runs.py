@@ -52,9 +52,11 @@ def test_a_kinked_valley_is_followed_to_its_end():
     assert minimize(valley, [-1, 1.5, 0.3], bounds=BOX, max_evals=300, f_target=best + 2e-3).status == 1
 
 
-def test_noise_does_not_end_the_descent():
+@pytest.mark.parametrize("search", ["auto", "quadratic"])
+def test_noise_does_not_end_the_descent(search):
     rng = np.random.default_rng(0)
-    result = minimize(lambda x: bowl(x) + 0.01 * rng.normal(), [-4, 4, -4], bounds=BOX, max_evals=120)
+    options = {"bounds": BOX, "max_evals": 120, "search": search}
+    result = minimize(lambda x: bowl(x) + 0.01 * rng.normal(), [-4, 4, -4], **options)
     assert bowl(result.x) < 0.02
 
 
@@ -72,6 +74,16 @@ def test_badly_scaled_open_variables_are_evened_out():
     sizes = np.array([1e-3, 1, 1e3])
     result = minimize(lambda x: bowl(x / sizes), [0.01, 0.01, 0.01], max_evals=150, f_target=1e-6)
     assert result.status == 1
+
+
+@pytest.mark.parametrize(
+    ("start", "limits"), [(0, (-1e10, 1e10)), (0, (-999_999, 999_999)), (0, (-1, 1e6)), (0.5, (-4e6, 4e6))]
+)
+def test_bounds_that_stand_for_none_cost_no_accuracy(start, limits):
+    def fun(x):
+        return x.sum(), [x @ x - 3]
+
+    assert minimize(fun, [start] * 3, bounds=[limits] * 3, max_evals=40, f_target=-3 + 1e-6).status == 1
 
 
 def test_restarts_find_the_deeper_well_and_can_be_turned_off():
