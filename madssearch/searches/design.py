@@ -1,7 +1,6 @@
 """A space-filling design as a search step of its own, and the designs that the global searches start from."""
 
-import numbers
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import cycle, islice
 from typing import ClassVar
@@ -10,12 +9,12 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from madssearch.arrays import Array
-from madssearch.errors import unknown_name
 from madssearch.models.designs import DESIGNS
 from madssearch.models.outliers import clip_outliers
 from madssearch.models.rbf_interpolant import RBFInterpolant
 from madssearch.problem import Problem
 from madssearch.searches.box import Box, promising, require_bounds
+from madssearch.searches.checks import check_choice, check_count
 from madssearch.searches.phases import Move, Plan, evaluate, resume
 from madssearch.state import SearchState
 from madssearch.subproblems.merits import weighted_distance
@@ -119,19 +118,3 @@ def weighted_design(box: Box, count: int, chance: Callable[[Box, Array], Array] 
 def distinct_new(box: Box, points: Array) -> Array:
     points = np.array(list({point.tobytes(): point for point in points + 0.0}.values())).reshape(-1, box.n)
     return points[box.is_new(points)]
-
-
-def check_choice(option: str, value: object, choices: Iterable[str]) -> None:
-    if not (isinstance(value, str) and value in choices):
-        raise ValueError(unknown_name(option, str(value), choices))
-
-
-def check_count(option: str, value: object, least: int = 1, most: float = np.inf) -> None:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
-        limits = f"from {least}" + (f" to {most}" if most < np.inf else "")
-        raise ValueError(f"{option} must be a whole number {limits}, not {value!r}")
-
-
-def check_share(option: str, value: object) -> None:
-    if not (isinstance(value, numbers.Real) and 0 < float(value) < 1):
-        raise ValueError(f"{option} must be a number between 0 and 1, not {value!r}")

@@ -12,8 +12,9 @@ from madssearch.models.regressor import Regressor, support_vector_regression
 from madssearch.models.uncertainty import UNCERTAINTIES
 from madssearch.models.weights import WEIGHTINGS
 from madssearch.problem import Problem
+from madssearch.searches.checks import check_choice
 from madssearch.searches.neighbourhood import Sample
-from madssearch.searches.surrogate_step import check_choice, check_formulation, surrogate_step
+from madssearch.searches.surrogate_step import check_formulation, surrogate_step
 from madssearch.searches.view import ScaledView
 from madssearch.state import Resize, SearchState
 from madssearch.subproblems.criteria import Sigmoid

@@ -15,7 +15,8 @@ from madssearch.models.outliers import clip_outliers
 from madssearch.models.selection import SelectedKriging, SelectedModel, SelectedRBF
 from madssearch.problem import Problem
 from madssearch.searches.box import Box, promising, require_bounds
-from madssearch.searches.design import check_choice, check_count, check_share, new_design, weighted_design
+from madssearch.searches.checks import check_choice, check_count, check_share
+from madssearch.searches.design import new_design, weighted_design
 from madssearch.searches.phases import Move, Phase, Plan, in_phases, resume
 from madssearch.state import SearchState
 from madssearch.subproblems.criteria import Gaussian

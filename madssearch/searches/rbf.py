@@ -13,7 +13,8 @@ from madssearch.models.outliers import compress_high
 from madssearch.models.rbf_interpolant import KERNELS, RBFInterpolant
 from madssearch.problem import Problem
 from madssearch.searches.box import Box, promising, require_bounds
-from madssearch.searches.design import check_choice, check_count, check_share, new_design
+from madssearch.searches.checks import check_choice, check_count, check_share
+from madssearch.searches.design import new_design
 from madssearch.searches.phases import Move, Phase, Plan, in_phases, resume
 from madssearch.state import SearchState
 from madssearch.subproblems import merits, samplers

@@ -9,7 +9,7 @@ from collections.abc import Generator
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from madssearch.arrays import Array, Indices
+from madssearch.arrays import Array, Indices, Mask
 from madssearch.models.forest import forest_predictions
 from madssearch.searches.box import Box
 from madssearch.searches.design import distinct_new
@@ -93,13 +93,13 @@ def _mutants(box: Box) -> Array:
 
 def _choose(box: Box, samples: Array) -> Array:
     rows = _training_rows(box)
-    known = np.vstack([box.points[rows], box.pending])
-    samples = samples[cdist(samples, known).min(axis=1) > _RESOLUTION]
+    is_novel: Mask = cdist(samples, np.vstack([box.points[rows], box.pending])).min(axis=1) > _RESOLUTION
+    samples = samples[is_novel]
     if not len(samples):
         return samples
     scores = _log_ei(box, rows, samples) + _log_p(box, rows, samples)
-    chosen = []
-    for _ in range(max(_PER_FIT, box.state.batch_size)):
+    chosen, whole_batches = [], _PER_FIT + -_PER_FIT % box.state.batch_size
+    for _ in range(whole_batches):
         chosen.append(scores.argmax())
         nearness = np.abs(samples - samples[chosen[-1]]).max(axis=1) / _APART
         scores = scores + 2 * np.log(np.clip(nearness, 1e-100, 1))
@@ -126,7 +126,7 @@ def _log_p(box: Box, rows: Indices, samples: Array, *, relaxable_too: bool = Tru
     broken, flags = box.history.c[worked] > 0, _flags(box)[:_MOST_FLAGS]
     losses = [(rows, failed), *((worked, broken[:, flag]) for flag in flags)]
     if relaxable_too:
-        losses.append((worked, np.delete(broken, flags, axis=1).any(axis=1)))
+        losses.append((worked, np.delete(broken, flags, axis=1).sum(axis=1) > 0))
     risks = [
         forest_predictions(box.points[among], lost.astype(float), samples, box.rng).mean(axis=0)
         for among, lost in losses
@@ -136,7 +136,7 @@ def _log_p(box: Box, rows: Indices, samples: Array, *, relaxable_too: bool = Tru
 
 
 def _thinned(box: Box, rows: Indices, most: int, spacing: float) -> Indices:
-    kept = []
+    kept: list[int] = []
     while rows.size and len(kept) < most:
         kept.append(rows[0])
         rows = rows[cdist(box.points[rows[:1]], box.points[rows])[0] >= spacing]

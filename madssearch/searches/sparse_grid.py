@@ -13,7 +13,8 @@ from madssearch.arrays import Array, Indices
 from madssearch.models import sparse_grid
 from madssearch.problem import Problem
 from madssearch.searches.box import Box, require_bounds
-from madssearch.searches.design import check_count, check_share, distinct_new, weighted_design
+from madssearch.searches.checks import check_count, check_share
+from madssearch.searches.design import distinct_new, weighted_design
 from madssearch.searches.phases import POLL, Move, Phase, Plan, evaluate, in_phases, resume
 from madssearch.state import Resize, SearchState
 from madssearch.subproblems.solver import Effort

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from madssearch.arrays import Array
-from madssearch.errors import unknown_name
+from madssearch.searches.checks import check_choice
 from madssearch.searches.neighbourhood import Fitter, Neighbourhood
 from madssearch.searches.view import ScaledView
 from madssearch.state import Resize, SearchState
@@ -100,11 +100,6 @@ def _worth_repairing(view: ScaledView, row: int, misses: list[int]) -> bool:
         return bool(maxcv[row] > 0)
     now, before = view.violation(view.history.c[[row, misses[-1]]])
     return bool(now < _REPAIR_PROGRESS**2 * before)
-
-
-def check_choice(option: str, value: object, valid: tuple[str, ...]) -> None:
-    if not (isinstance(value, str) and value in valid):
-        raise ValueError(unknown_name(option, str(value), valid))
 
 
 def check_formulation(formulation: object, lam: object) -> None:

@@ -151,5 +151,5 @@ class ScaledView:
 
 
 def _matches(points: Array, point: Array) -> Mask:
-    same: Mask = (np.abs(points - point) < _ROUNDING).all(axis=1)
+    same: Mask = np.abs(points - point).max(axis=1) < _ROUNDING
     return same
