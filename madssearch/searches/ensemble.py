@@ -46,7 +46,7 @@ class EnsembleSearch:
     name: ClassVar[str] = "ensemble"
 
     formulation: str = "SP3"
-    lam: float = 0.0
+    lam: float = 0.1
     uncertainty: str = "smooth"
     constraint_uncertainty: str | None = None
     weighting: str = "select"

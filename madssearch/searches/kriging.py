@@ -33,8 +33,8 @@ class KrigingSearch:
 
     name: ClassVar[str] = "kriging"
 
-    formulation: str = "SP4"
-    lam: float = 0.0
+    formulation: str = "SP3"
+    lam: float = 0.1
 
     def __post_init__(self) -> None:
         check_formulation(self.formulation, self.lam)
