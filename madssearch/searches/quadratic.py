@@ -39,5 +39,6 @@ class QuadraticSearch:
                 # Noise would collapse the frame and end the run, where regression over a wide region gains.
                 reopened = True
                 yield from rough_rounds(view, _RECIPE, stopping, float(np.median(descent.errors)))
-            yield from polls_until_gain(view, stopping, _RECIPE)
+            else:
+                yield from polls_until_gain(view, stopping, _RECIPE)
             radius = float(np.median(view.frame))

@@ -19,6 +19,8 @@ _MARGIN_SHARE = 0.3
 # Fences are flat, so they are fitted nearby only. A step goes this share of the way from the last good
 # point to the first bad one.
 _FENCE_REACH, _MOST_FENCES, _TOWARDS_FAILURE = 10.0, 4, 0.3
+# A fence is ignored at least this often. One that is always heeded is never found to be chance.
+_LEAST_DOUBT = 0.2
 
 
 @dataclass(frozen=True)
@@ -136,7 +138,7 @@ class LocalFit:
         """A random choice: a few bad points can always be fenced off, also if they failed by chance."""
         share = self._record.worked / self._record.tried
         rng = self._view.state.rng
-        return [fence for fence in self.fences if share < 0.5 and rng.random() > share**fence.count]
+        return [fence for fence in self.fences if share < 0.5 and rng.random() > max(share**fence.count, _LEAST_DOUBT)]
 
     def observed(self, rows: Indices) -> Array:
         return self.model.warp(self.modelled(rows))
