@@ -23,6 +23,8 @@ from madssearch.state import Restart, SearchState
 _REOPENED = 0.3
 # Among rough outputs the best point is never quite a minimum, so one restart in this many goes back to it.
 _RETURN_EVERY = 3
+# A descent is stuck if this many (n + 1) evaluations have added less than this share to its gain.
+_CREEPING_FOR, _CREEP = 8, 1e-3
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,9 @@ class _Course:
         view, history, stopping = self._view, self._view.history, self._stopping
         radius = 1.0
         while True:
-            if (again := (yield from self._descend(radius, first_try=True))) is not None:
-                yield from self._descend(again, first_try=False)
+            if (yield from self._scouting_when_stuck(self._descend_twice(radius))):
+                radius = float(np.median(view.frame))
+                continue
             row = view.incumbent
             if not self._explores:
                 yield from polls_until_gain(view, stopping, self._recipe)
@@ -80,6 +83,32 @@ class _Course:
             if self._explores and (self._noise is not None or not poll_gained(view, stopping, row)):
                 yield from self._move_on()
             radius = float(np.median(view.frame))
+
+    def _scouting_when_stuck(self, descent: Plan) -> Generator[Move | None, None, bool]:
+        """Follow a descent, which can creep along a boundary for ever. True if the scout found better."""
+        view, history = self._view, self._view.history
+        record, since = history.f[view.incumbent], len(history)
+        for move in descent:
+            yield move
+            f = history.f[view.incumbent]
+            if abs(record - f) > _CREEP * abs(self._stopping.first_f - f):
+                record, since = f, len(history)
+            elif len(history) - since > _CREEPING_FOR * (view.n + 1):
+                since = len(history)
+                if f < self._stopping.rival and (box := self._box_to_scout()) is not None:
+                    self._may_scout = yield from scout(box, self._stopping.first_f)
+                    if self._may_scout:
+                        yield restart_at_best(box)
+                        return True
+        return False
+
+    def _box_to_scout(self) -> Box | None:
+        box = Box(self._view.state) if self._explores and self._may_scout else None
+        return box if box is not None and is_obstructed(box) else None
+
+    def _descend_twice(self, radius: float) -> Plan:
+        if (again := (yield from self._descend(radius, first_try=True))) is not None:
+            yield from self._descend(again, first_try=False)
 
     def _descend(self, radius: float, *, first_try: bool) -> Generator[Move | None, None, float | None]:
         """Smooth models first. If they stall, cutting planes for a kink, and wide regions for worse.
@@ -114,7 +143,7 @@ class _Course:
         view, history, size = self._view, self._view.history, len(self._view.history)
         if history.maxcv[view.incumbent] == 0 and history.f[view.incumbent] < self._stopping.rival:
             self._best, self._stopping.rival = view.incumbent, float(history.f[view.incumbent])
-        if self._may_scout and is_obstructed(box := Box(view.state)):
+        if (box := self._box_to_scout()) is not None:
             # The scout stays near the best points, so after a turn in vain the explorer has one.
             self._may_scout = yield from scout(box, self._stopping.first_f)
             if box.best != self._best:

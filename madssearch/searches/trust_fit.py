@@ -138,7 +138,11 @@ class LocalFit:
         """A random choice: a few bad points can always be fenced off, also if they failed by chance."""
         share = self._record.worked / self._record.tried
         rng = self._view.state.rng
-        return [fence for fence in self.fences if share < 0.5 and rng.random() > max(share**fence.count, _LEAST_DOUBT)]
+        return [
+            fence
+            for fence in self.fences
+            if share < 0.5 and rng.random() > max(share**fence.count, _LEAST_DOUBT)
+        ]
 
     def observed(self, rows: Indices) -> Array:
         return self.model.warp(self.modelled(rows))
