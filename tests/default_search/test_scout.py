@@ -9,6 +9,8 @@ from sklearn.ensemble import ExtraTreesRegressor
 
 from madssearch import AutoSearch, minimize
 from madssearch.models.forest import forest_predictions
+from madssearch.searches import auto
+from madssearch.searches.scout import scout
 
 CUBE = [(0, 1)] * 6
 START = [0.2, 0.3, 0.3, 0.3, 0.5, 0.5]
@@ -41,6 +43,14 @@ def test_the_scout_finds_the_way_round_a_flag():
     options = {"bounds": CUBE, "unrelaxable": [0], "max_evals": 450, "f_target": -0.99}
     assert minimize(gated, START, **options).status == 1
     assert minimize(gated, START, search=WithoutScout(), **options).fun > -0.5
+
+
+def test_a_descent_that_is_stuck_at_a_flag_gives_way_to_the_scout(monkeypatch):
+    turns = []
+    monkeypatch.setattr(auto, "scout", lambda *arguments: turns.append(arguments) or scout(*arguments))
+    # Left alone, this descent goes on for about 180 evaluations.
+    minimize(gated, START, bounds=CUBE, batch_size=4, max_evals=110)
+    assert turns
 
 
 def test_the_scout_keeps_to_grids_and_linear_constraints_and_repeats_itself():
