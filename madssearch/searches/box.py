@@ -19,6 +19,7 @@ _NEAR_SHARE = 0.6
 # In first frames, of which a bounded variable spans 10: an open side is put this far beyond the start and
 # the best point.
 _OPEN_REACH = 10.0
+_MOST_SCANNED = 1600
 
 
 def require_bounds(name: str, problem: Problem) -> None:
@@ -181,7 +182,7 @@ class Box:
 
     def spread_out(self, rows: Indices, most: int, spacing: float) -> Indices:
         """At most `most` rows, `spacing` apart: the best one, then always the furthest from those taken."""
-        rows = self.best_first(rows)
+        rows = sparse(self.best_first(rows))
         points, gaps, taken = self.points[rows], np.full(len(rows), np.inf), [0]
         for _ in range(most - 1):
             gaps = np.minimum(gaps, cdist(points[taken[-1:]], points)[0])
@@ -214,6 +215,11 @@ class Box:
     def _to_view(self, points: Array) -> Array:
         scaled: Array = self._lower + points * self.width
         return scaled
+
+
+def sparse(rows: Indices) -> Indices:
+    """The first row, and evenly as many of the rest as keep a late step as cheap as an early one."""
+    return rows[:: 1 + len(rows) // _MOST_SCANNED]
 
 
 def as_subproblem(predict: Callable[[Array], Array]) -> BatchFunction:

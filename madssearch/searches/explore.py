@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 
 from madssearch.arrays import Array, Indices
 from madssearch.models.designs import symmetric_hypercube
-from madssearch.searches.box import Box
+from madssearch.searches.box import Box, sparse
 from madssearch.searches.design import distinct_new, weighted_design
 from madssearch.searches.phases import Move, evaluate
 from madssearch.searches.scout import chance_of_start, is_obstructed
@@ -126,6 +126,7 @@ class Explorer:
         ranked = box.best_first(box.good_rows)
         place = np.zeros(len(box.history), dtype=np.intp)
         place[ranked] = np.arange(len(ranked))
+        ranked = sparse(ranked)
         is_better = place[ranked] < place[rows, None]
         gaps = cdist(box.points[rows], box.points[ranked]).min(axis=1, where=is_better, initial=np.inf)
         chosen = np.argmax(gaps * np.exp(-next(self._discounts) * np.arange(len(rows)) / len(rows)))
