@@ -4,7 +4,7 @@ The switches are internal, and may change in any release.
 """
 
 from madssearch import AutoSearch
-from madssearch.searches.trust_fit import Recipe
+from madssearch.searches.trust_region.fit import Recipe
 
 
 def without(ingredient):

@@ -1,19 +1,19 @@
 """Surrogate search steps for NOMAD's MADS."""
 
-from madssearch.evaluation.executable import Executable
+from madssearch.core.protocol import Resize, Restart, SearchState
+from madssearch.evaluation.programs.executable import Executable
 from madssearch.frontends.ask_tell import Optimizer
 from madssearch.frontends.minimize import minimize
 from madssearch.frontends.nomad.optimize import optimize
 from madssearch.frontends.scipy_method import scipy_method
-from madssearch.searches.auto import AutoSearch
-from madssearch.searches.design import DesignSearch
-from madssearch.searches.ensemble import EnsembleSearch
-from madssearch.searches.global_local import GlobalLocalSearch
-from madssearch.searches.kriging import KrigingSearch
+from madssearch.searches.default.auto import AutoSearch
+from madssearch.searches.global_.design import DesignSearch
+from madssearch.searches.global_.global_local import GlobalLocalSearch
+from madssearch.searches.global_.rbf import RBFSearch
+from madssearch.searches.global_.sparse_grid import SparseGridSearch
 from madssearch.searches.quadratic import QuadraticSearch
-from madssearch.searches.rbf import RBFSearch
-from madssearch.searches.sparse_grid import SparseGridSearch
-from madssearch.state import Resize, Restart, SearchState
+from madssearch.searches.uncertainty.ensemble import EnsembleSearch
+from madssearch.searches.uncertainty.kriging import KrigingSearch
 
 __all__ = [
     "AutoSearch",

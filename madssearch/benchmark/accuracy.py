@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from madssearch.arrays import Array, Mask
+from madssearch.core.arrays import Array, Mask
 
 # COBYLA and COBYQA approach an active constraint from outside, so c <= 0 exactly would deny them
 # problems that any user would call solved.

@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from madssearch.arrays import Array
 from madssearch.benchmark.accuracy import FEASIBILITY, Accuracy, solves
 from madssearch.benchmark.runs import Run
-from madssearch.errors import unknown_name
+from madssearch.core.arrays import Array
+from madssearch.core.errors import unknown_name
 
 Curve = tuple[Array, Array]
 """A rising step function: the places where it steps, and its value from each place on."""

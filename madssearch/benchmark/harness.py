@@ -22,7 +22,7 @@ from madssearch.benchmark.progress import progress_display
 from madssearch.benchmark.references import load_object
 from madssearch.benchmark.runs import NewerFormatError, Run, read_run, write_run
 from madssearch.benchmark.solvers import Solver, resolve
-from madssearch.errors import unknown_name
+from madssearch.core.errors import unknown_name
 from madssearch_problems import Problem
 from madssearch_problems.catalogue import SUITES
 

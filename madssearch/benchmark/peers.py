@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from madssearch.arrays import Array
+from madssearch.core.arrays import Array
 from madssearch_problems import Problem
 
 # For the solvers that take no constraints: the weight of the violation, in units of 1 + |f(x0)|.

@@ -12,9 +12,9 @@ from typing import Any, NoReturn
 import numpy as np
 import psutil
 
-from madssearch.arrays import Array
 from madssearch.benchmark.accuracy import FEASIBILITY
-from madssearch.exchange import Outputs
+from madssearch.core.arrays import Array
+from madssearch.core.outputs import Outputs
 from madssearch_problems import Problem
 
 # Listing a process's children reads the whole process table, which costs more than most evaluations.

@@ -10,7 +10,7 @@ from typing import Any
 
 import cloudpickle
 
-from madssearch.errors import unknown_name
+from madssearch.core.errors import unknown_name
 
 
 def load_object(location: str, name: str) -> Any:

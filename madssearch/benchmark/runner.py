@@ -23,9 +23,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from madssearch.arrays import Array
 from madssearch.benchmark.recorder import Recorder, RunOver
 from madssearch.benchmark.runs import Run, write_run
+from madssearch.core.arrays import Array
 from madssearch_problems import Problem
 
 _POLL_SECONDS = 0.01

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from madssearch.arrays import Array
+from madssearch.core.arrays import Array
 
 FORMAT = "madssearch-benchmark-run"
 VERSION = 1

@@ -15,7 +15,7 @@ import madssearch
 from madssearch.benchmark import peers
 from madssearch.benchmark.identity import describe, origin, own_code, versions
 from madssearch.benchmark.references import load_object
-from madssearch.errors import unknown_name
+from madssearch.core.errors import unknown_name
 from madssearch.searches.registry import SEARCHES
 from madssearch_problems import Problem
 

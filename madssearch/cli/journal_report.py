@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from madssearch.arrays import Array, Indices, Mask
-from madssearch.evaluation.journal_format import read_journal
-from madssearch.history import History, append
+from madssearch.core.arrays import Array, Indices, Mask
+from madssearch.core.history import History, append
+from madssearch.evaluation.journal.format import read_journal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from madssearch.errors import unknown_name
+from madssearch.core.errors import unknown_name
 
 if TYPE_CHECKING:
     from madssearch.benchmark import Run

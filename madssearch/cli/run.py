@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from madssearch.cli.running import EXIT_CODES, add_shared_flags, plain_warnings, run_and_report, shared_words
-from madssearch.evaluation.journal import Journal
+from madssearch.evaluation.journal.replay import Journal
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.nomad.file_run import FileRun
 from madssearch.frontends.nomad.job import Job

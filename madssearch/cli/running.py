@@ -13,7 +13,7 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 
 from madssearch.cli.summary import Exit, as_json, as_text, exit_code
-from madssearch.evaluation.cluster import connect
+from madssearch.evaluation.pools.cluster import connect
 
 EXIT_CODES = """\
 exit codes:

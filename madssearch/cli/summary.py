@@ -10,9 +10,9 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
+from madssearch.core.history import History
+from madssearch.core.result import Status
 from madssearch.evaluation.text import write_numbers
-from madssearch.history import History
-from madssearch.result import Status
 
 JSON_VERSION = 1
 _WIDTH = 110

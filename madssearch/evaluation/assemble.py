@@ -4,14 +4,14 @@ import os
 from concurrent.futures import Executor
 from numbers import Integral
 
-from madssearch.evaluation.cluster import DaskPool, cluster_size, dask_client
-from madssearch.evaluation.executors import ExecutorPool, executor_size, usable_cores
-from madssearch.evaluation.journal import Journal, JournalledEvaluator
-from madssearch.evaluation.parallel import ParallelEvaluator, Pool
-from madssearch.evaluation.processes import ProcessPool
+from madssearch.core.exchange import Blackbox, Evaluator
+from madssearch.core.problem import Problem
+from madssearch.evaluation.journal.replay import Journal, JournalledEvaluator
+from madssearch.evaluation.pools.cluster import DaskPool, cluster_size, dask_client
+from madssearch.evaluation.pools.executors import ExecutorPool, executor_size, usable_cores
+from madssearch.evaluation.pools.parallel import ParallelEvaluator, Pool
+from madssearch.evaluation.pools.processes import ProcessPool
 from madssearch.evaluation.serial import SerialEvaluator
-from madssearch.exchange import Blackbox, Evaluator
-from madssearch.problem import Problem
 
 # As in SciPy and scikit-learn.
 _ALL_CORES = -1

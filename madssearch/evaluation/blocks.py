@@ -5,12 +5,13 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
-from madssearch.arrays import Array
-from madssearch.evaluation.journal import Journal, JournalledEvaluator
+from madssearch.core.arrays import Array
+from madssearch.core.exchange import Evaluation, Evaluator, Reply, Request
+from madssearch.core.outputs import Outputs
+from madssearch.core.problem import Problem
+from madssearch.evaluation.journal.replay import Journal, JournalledEvaluator
 from madssearch.evaluation.serial import OnFinish
 from madssearch.evaluation.waking import WAKE_SECONDS
-from madssearch.exchange import Evaluation, Evaluator, Outputs, Reply, Request
-from madssearch.problem import Problem
 
 RunBlock = Callable[[Array, threading.Event | None], Sequence[Outputs]]
 """Gives the outputs of rows of points. On a thread it gets an event, which asks it to give up."""

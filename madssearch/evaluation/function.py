@@ -7,32 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from madssearch.arrays import Array
-from madssearch.exchange import Outputs
-
-
-def read_outputs(returned: Any) -> Outputs:
-    """Read f alone, `(f, c)`, or None for a failure."""
-    if isinstance(returned, Outputs):
-        return returned
-    is_pair = isinstance(returned, tuple | list) and len(returned) == 2
-    f, c = returned if is_pair else (returned, ())
-    try:
-        if f is None or c is None:
-            return Outputs() if f is None else read_outputs(f)
-        if isinstance(f, str | bytes) or np.iscomplexobj(f):
-            raise TypeError
-        return Outputs(np.asarray(f, dtype=float).item(), _flatten(c))
-    except (TypeError, ValueError):
-        raise ValueError(f"fun must return a real number f or a pair (f, c), not {returned!r:.200}") from None
-
-
-def _flatten(c: Any) -> Array:
-    try:
-        return np.array(c, dtype=float).ravel()
-    except ValueError:
-        # Such as [stresses - limit, deflection - 5]: arrays beside numbers.
-        return np.concatenate([np.array(part, dtype=float).ravel() for part in c])
+from madssearch.core.arrays import Array
+from madssearch.core.outputs import Outputs, read_outputs
 
 
 def with_constraints(outputs: Outputs, x: Array, constraints: Sequence[Callable[[Array], Array]]) -> Outputs:

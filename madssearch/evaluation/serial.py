@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from madssearch.exchange import Blackbox, Evaluation, Reply, Request
+from madssearch.core.exchange import Blackbox, Evaluation, Reply, Request
 
 OnFinish = Callable[[Evaluation], None]
 """Told of each evaluation the moment it finishes, perhaps on another thread."""

@@ -10,18 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import LinearConstraint, OptimizeResult
 
-from madssearch.arrays import Array
-from madssearch.evaluation.function import read_outputs, with_constraints
-from madssearch.evaluation.journal import Journal
-from madssearch.exchange import Evaluation, Reply, Request
+from madssearch.core.arrays import Array
+from madssearch.core.exchange import Evaluation, Reply, Request
+from madssearch.core.outputs import read_outputs
+from madssearch.core.protocol import Search
+from madssearch.core.result import Status
+from madssearch.evaluation.function import with_constraints
+from madssearch.evaluation.journal.replay import Journal
 from madssearch.frontends.driver import advance, carrying_result, record_leftovers
 from madssearch.frontends.inputs import read_problem
 from madssearch.frontends.minimize import refuse_unknown
 from madssearch.frontends.options import make_settings, read_seed
 from madssearch.mads.loop import mads
 from madssearch.mads.run import Run
-from madssearch.result import Status
-from madssearch.state import Search
 
 # A point that went through a text file with six digits is still the point that was asked for.
 _ROUNDING = 1e-5

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from madssearch.arrays import Array
-from madssearch.errors import unknown_name
+from madssearch.core.arrays import Array
+from madssearch.core.errors import unknown_name
 
 
 @dataclass(frozen=True, eq=False)

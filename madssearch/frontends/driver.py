@@ -9,12 +9,12 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 from threadpoolctl import ThreadpoolController
 
-from madssearch.exchange import Evaluation, Evaluator, Reply, Request
+from madssearch.core.exchange import Evaluation, Evaluator, Reply, Request
+from madssearch.core.problem import Problem
+from madssearch.core.result import Status
 from madssearch.mads.loop import IterationHook, mads
 from madssearch.mads.run import Observer, Run, Steps
 from madssearch.mads.settings import Settings
-from madssearch.problem import Problem
-from madssearch.result import Status
 
 
 def solve(

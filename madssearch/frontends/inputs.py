@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from madssearch.arrays import Array, Mask
-from madssearch.exchange import FAILURE_MAGNITUDE
+from madssearch.core.arrays import Array, Mask
+from madssearch.core.outputs import FAILURE_MAGNITUDE
+from madssearch.core.problem import Problem, round_to_grid
 from madssearch.frontends.constraints import Constraints, read_constraints
-from madssearch.problem import Problem, round_to_grid
 
 MOST_VARIABLES = 1000
 # NOMAD's rule for the first frame: a tenth of the range, or of the start where a bound is open.

@@ -10,18 +10,18 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from madssearch.errors import unknown_name
+from madssearch.core.errors import unknown_name
+from madssearch.core.protocol import Search
+from madssearch.core.result import Status
 from madssearch.evaluation.assemble import open_evaluator, worker_count
-from madssearch.evaluation.executable import Executable
 from madssearch.evaluation.function import FunctionBlackbox
+from madssearch.evaluation.programs.executable import Executable
 from madssearch.frontends.driver import solve
 from madssearch.frontends.inputs import read_problem
 from madssearch.frontends.options import make_settings, read_flag, read_seed
 from madssearch.frontends.progress import watching
 from madssearch.mads.loop import IterationHook
 from madssearch.mads.run import Run, Stop
-from madssearch.result import Status
-from madssearch.state import Search
 
 
 def minimize(

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from madssearch.arrays import Array
-from madssearch.evaluation.function import read_outputs, with_constraints
-from madssearch.evaluation.journal_format import read_journal
-from madssearch.exchange import Evaluation, Outputs
+from madssearch.core.arrays import Array
+from madssearch.core.exchange import Evaluation
+from madssearch.core.history import History
+from madssearch.core.outputs import Outputs, read_outputs
+from madssearch.core.problem import Problem
+from madssearch.evaluation.function import with_constraints
+from madssearch.evaluation.journal.format import read_journal
 from madssearch.frontends.inputs import per_variable, warn
-from madssearch.history import History
 from madssearch.mads.settings import Settings
-from madssearch.problem import Problem
 from madssearch.searches.registry import choose_order, make_searches
 
 

@@ -8,8 +8,8 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
+from madssearch.core.exchange import Evaluation
 from madssearch.evaluation.text import write_numbers
-from madssearch.exchange import Evaluation
 from madssearch.frontends.inputs import warn
 from madssearch.mads.run import Observer, Run
 

@@ -6,10 +6,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from madssearch.core.result import Status
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.minimize import minimize, takes_intermediate_result
 from madssearch.mads.run import Stop
-from madssearch.result import Status
 
 _SCIPY_NAMES = {"maxfev": "max_evals", "tol": "xtol", "disp": "progress"}
 

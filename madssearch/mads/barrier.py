@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from madssearch.arrays import Array
-from madssearch.history import History
+from madssearch.core.arrays import Array
+from madssearch.core.history import History
 
 # NOMAD keeps every infeasible point below h_max, and each costs time in every later iteration.
 _MOST_INFEASIBLE = 30

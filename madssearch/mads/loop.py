@@ -5,11 +5,11 @@ blackbox optimization", as a generator that yields requests for evaluations and 
 from collections.abc import Callable
 from contextlib import closing
 
+from madssearch.core.result import Status
 from madssearch.mads.poll_step import Poll
 from madssearch.mads.run import Run, Steps, Stop
 from madssearch.mads.search_step import search_step
 from madssearch.mads.start import evaluate_starts, scatter
-from madssearch.result import Status
 
 IterationHook = Callable[[Run], None]
 

@@ -4,8 +4,8 @@ discrete variables". A frame size is a·10^b units with a in {1, 2, 5}, stored a
 
 import numpy as np
 
-from madssearch.arrays import Array, Indices
-from madssearch.problem import Problem
+from madssearch.core.arrays import Array, Indices
+from madssearch.core.problem import Problem
 
 _MANTISSAS = np.array([1.0, 2.0, 5.0])
 # The mesh starts this many decades finer than the frame, so that search points lose little to rounding.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from madssearch.arrays import Array
+from madssearch.core.arrays import Array
 from madssearch.mads.nomad.parameters import poll_lines
 from madssearch.mads.nomad.process import NomadProcess
 from madssearch.mads.nomad.step import NomadStep, check_lines

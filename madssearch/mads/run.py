@@ -7,15 +7,15 @@ from typing import TypeVar
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from madssearch.arrays import Array, Mask
-from madssearch.exchange import Evaluation, Reply, Request
-from madssearch.history import History, append
+from madssearch.core.arrays import Array, Mask
+from madssearch.core.exchange import Evaluation, Reply, Request
+from madssearch.core.history import History, append
+from madssearch.core.problem import Problem
+from madssearch.core.protocol import SearchState
+from madssearch.core.result import Status, make_result
 from madssearch.mads.barrier import Barrier
 from madssearch.mads.mesh import Mesh
 from madssearch.mads.settings import Settings
-from madssearch.problem import Problem
-from madssearch.result import Status, make_result
-from madssearch.state import SearchState
 
 T = TypeVar("T")
 Steps = Generator[Request, Reply, T]

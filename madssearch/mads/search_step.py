@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from madssearch.arrays import Array, Mask
+from madssearch.core.arrays import Array, Mask
+from madssearch.core.protocol import Outcome, Resize, Restart, SearchState
 from madssearch.mads.run import Run, Steps, search_name
-from madssearch.state import Outcome, Resize, Restart, SearchState
 
 # MADS needs each search step to be finite. A search that offers this many useless points in a row, or
 # pays for 100(n + 1) without a success, is cut off; it is called again after the poll.

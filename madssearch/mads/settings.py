@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from madssearch.arrays import Array
-from madssearch.exchange import Evaluation
-from madssearch.state import PollOrder, Search
+from madssearch.core.arrays import Array
+from madssearch.core.exchange import Evaluation
+from madssearch.core.protocol import PollOrder, Search
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

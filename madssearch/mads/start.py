@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from madssearch.arrays import Array
+from madssearch.core.arrays import Array
+from madssearch.core.result import Status
 from madssearch.mads.run import Run, Steps, Stop
-from madssearch.result import Status
 
 # A blackbox that never works is given up after this share of the budget, or 10(n + 1) evaluations.
 _SHARE_FOR_FAILURES = 1 / 3

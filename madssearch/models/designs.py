@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial.distance import cdist, pdist, squareform
 
-from madssearch.arrays import Array
+from madssearch.core.arrays import Array
 
 # The smallest distance gains little after this many exchanges, which take about 3 ms.
 _EXCHANGES = 100

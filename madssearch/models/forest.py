@@ -6,7 +6,7 @@ based on distances does not.
 
 import numpy as np
 
-from madssearch.arrays import Array
+from madssearch.core.arrays import Array
 
 _TREES = 12
 

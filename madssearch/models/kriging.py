@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from madssearch.arrays import Array
+from madssearch.core.arrays import Array
 
 # The least nugget that lets repeated points through a Cholesky factorisation, and one above which
 # the model is mostly noise.

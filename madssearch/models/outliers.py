@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from madssearch.arrays import Array
+from madssearch.core.arrays import Array
 
 # κ in Table 2 of Ji, Kim and Xu.
 _FENCE = 1.5

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
-from madssearch.arrays import Array
+from madssearch.core.arrays import Array
 
 # Relative to the largest kernel value. It makes the system regular even when points coincide.
 _LEAST_RIDGE = 1e-14

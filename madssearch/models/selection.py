@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from madssearch.arrays import Array
+from madssearch.core.arrays import Array
 from madssearch.models.kriging import Correlation, Kriging, likeliest_correlation
 from madssearch.models.rbf_interpolant import RBFInterpolant
 

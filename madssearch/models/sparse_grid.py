@@ -14,7 +14,7 @@ from itertools import product
 import numpy as np
 from scipy.linalg import lstsq
 
-from madssearch.arrays import Array, Indices
+from madssearch.core.arrays import Array, Indices
 
 Block = tuple[int, ...]
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from madssearch.arrays import Array, Indices, Mask
-from madssearch.problem import Problem
+from madssearch.core.arrays import Array, Indices, Mask
+from madssearch.core.problem import Problem
+from madssearch.core.protocol import SearchState
 from madssearch.searches.view import ScaledView
-from madssearch.state import SearchState
 from madssearch.subproblems.solver import BatchFunction, Effort, Region, solve
 
 # Moves onto the most violated linear constraint. More are needed only in a sharp corner, where the

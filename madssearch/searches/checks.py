@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from madssearch.errors import unknown_name
+from madssearch.core.errors import unknown_name
 
 
 def check_choice(option: str, value: object, choices: Iterable[str]) -> None:

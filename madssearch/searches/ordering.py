@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from madssearch.arrays import Array, Indices
-from madssearch.models.quadratic import QuadraticModel
+from madssearch.core.arrays import Array, Indices
+from madssearch.core.protocol import SearchState
+from madssearch.models.local.quadratic import QuadraticModel
 from madssearch.searches.view import ScaledView
-from madssearch.state import SearchState
 
 # The cap keeps a late poll as cheap to order as an early one.
 _MOST_POINTS = 150

@@ -6,12 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from madssearch.searches.phases import Move, Plan, resume
-from madssearch.searches.trust import Descent, Stopping, polls_until_gain
-from madssearch.searches.trust_fit import Recipe
-from madssearch.searches.trust_rough import rough_rounds
+from madssearch.core.protocol import SearchState
+from madssearch.searches.plan import Move, Plan, resume
+from madssearch.searches.trust_region.descent import Descent, Stopping, polls_until_gain
+from madssearch.searches.trust_region.fit import Recipe
+from madssearch.searches.trust_region.rough import rough_rounds
 from madssearch.searches.view import ScaledView
-from madssearch.state import SearchState
 
 _RECIPE = Recipe(model_choice=False, logarithms=False, fences=False)
 

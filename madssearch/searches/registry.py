@@ -3,18 +3,18 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from madssearch.errors import unknown_name
-from madssearch.problem import Problem
-from madssearch.searches.auto import AutoSearch
-from madssearch.searches.design import DesignSearch
-from madssearch.searches.ensemble import EnsembleSearch
-from madssearch.searches.global_local import GlobalLocalSearch
-from madssearch.searches.kriging import KrigingSearch
+from madssearch.core.errors import unknown_name
+from madssearch.core.problem import Problem
+from madssearch.core.protocol import PollOrder, Search
+from madssearch.searches.default.auto import AutoSearch
+from madssearch.searches.global_.design import DesignSearch
+from madssearch.searches.global_.global_local import GlobalLocalSearch
+from madssearch.searches.global_.rbf import RBFSearch
+from madssearch.searches.global_.sparse_grid import SparseGridSearch
 from madssearch.searches.ordering import order_by_quadratic
 from madssearch.searches.quadratic import QuadraticSearch
-from madssearch.searches.rbf import RBFSearch
-from madssearch.searches.sparse_grid import SparseGridSearch
-from madssearch.state import PollOrder, Search
+from madssearch.searches.uncertainty.ensemble import EnsembleSearch
+from madssearch.searches.uncertainty.kriging import KrigingSearch
 
 SEARCHES: dict[str, Callable[..., Search]] = {
     "auto": AutoSearch,

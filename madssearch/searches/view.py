@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from madssearch.arrays import Array, Indices, Mask
-from madssearch.state import SearchState
+from madssearch.core.arrays import Array, Indices, Mask
+from madssearch.core.protocol import SearchState
 
 # What a mesh point can change by on its way to the user's units and back.
 _ROUNDING = 1e-11

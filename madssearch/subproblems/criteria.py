@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import erfcx, log_expit, log_ndtr, ndtr
 
-from madssearch.arrays import Array
+from madssearch.core.arrays import Array
 
 # Stands in for σ = 0. Any value over it, squared, is still a double.
 SMALLEST_SIGMA = 1e-100

@@ -5,7 +5,7 @@ minimization", in which an output is modelled by the highest of its tangent plan
 import numpy as np
 from scipy.optimize import nnls
 
-from madssearch.arrays import Array
+from madssearch.core.arrays import Array
 
 # The height gets a curvature of 1/30², too faint to matter, which makes this a least-distance problem.
 _SOFTNESS = 30.0

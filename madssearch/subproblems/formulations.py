@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from madssearch.arrays import Array
+from madssearch.core.arrays import Array
 from madssearch.subproblems.criteria import SMALLEST_SIGMA, Criteria, log_sigma
 
 FORMULATIONS = ("SP1", "SP2", "SP3", "SP4", "SP5", "SP6", "SP7", "SP8")

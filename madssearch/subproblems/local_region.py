@@ -7,7 +7,7 @@ from bisect import bisect_left
 import numpy as np
 from scipy.optimize import nnls
 
-from madssearch.arrays import Array
+from madssearch.core.arrays import Array
 
 # For unit vectors: a residual or a singular value below this is rounding error.
 _ROUNDING = 1e-9

@@ -7,7 +7,7 @@ and Liberti, "Surrogate-based methods for black-box optimization", unless they s
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from madssearch.arrays import Array
+from madssearch.core.arrays import Array
 from madssearch.subproblems.criteria import log_sigma
 
 

@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from madssearch.arrays import Array, Mask
+from madssearch.core.arrays import Array, Mask
 
 # Steps are halved at most this often, to a millionth of the scale.
 _MOST_HALVINGS = 20

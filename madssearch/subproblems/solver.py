@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import Bounds, minimize, nnls
 
-from madssearch.arrays import Array, Mask
+from madssearch.core.arrays import Array, Mask
 
 BatchFunction = Callable[[Array], tuple[Array, Array]]
 """From B points to B objective values and B × m constraint values, wanted at or below 0."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from madssearch.arrays import Array
+from madssearch.core.arrays import Array
 from madssearch.subproblems.solver import BatchFunction, Effort, Region, solve
 
 _NODE_EFFORT = Effort(samples=0, gradients=10, rounds=0)

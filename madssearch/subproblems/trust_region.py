@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from scipy.optimize import minimize
 
-from madssearch.arrays import Array
+from madssearch.core.arrays import Array
 from madssearch.subproblems.cutting_planes import proximal_step
 
 # A constraint this many of its slopes from its limit cannot become active inside the region.

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-# Top to bottom; the core files come last.
-ROOMS = ["cli", "benchmark", "frontends", "evaluation", "searches", "mads", "subproblems", "models"]
+# Top to bottom.
+ROOMS = ["cli", "benchmark", "frontends", "evaluation", "searches", "mads", "subproblems", "models", "core"]
 # Pairs that the order allows, but that would tie a general part to a concrete one.
 APART = {("mads", "models"), ("mads", "subproblems"), ("subproblems", "models")}
 

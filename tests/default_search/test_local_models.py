@@ -12,10 +12,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 from sklearn.svm import SVC
 
-from madssearch.models.failures import find_fences
-from madssearch.models.local import LocalModel
-from madssearch.models.power_law import LogOrPlainModel
-from madssearch.models.quadratic import QuadraticModel
+from madssearch.models.local.failures import find_fences
+from madssearch.models.local.likeliest import LocalModel
+from madssearch.models.local.power_law import LogOrPlainModel
+from madssearch.models.local.quadratic import QuadraticModel
 from madssearch.subproblems.cutting_planes import proximal_step
 from madssearch.subproblems.trust_region import Domain, TrustRegionProblem
 

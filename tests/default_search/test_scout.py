@@ -9,8 +9,8 @@ from sklearn.ensemble import ExtraTreesRegressor
 
 from madssearch import AutoSearch, minimize
 from madssearch.models.forest import forest_predictions
-from madssearch.searches import auto
-from madssearch.searches.scout import scout
+from madssearch.searches.default import auto
+from madssearch.searches.default.forest import scout
 
 CUBE = [(0, 1)] * 6
 START = [0.2, 0.3, 0.3, 0.3, 0.5, 0.5]

@@ -5,7 +5,7 @@ import pytest
 
 import madssearch_problems
 from madssearch import AutoSearch, Optimizer, QuadraticSearch, minimize
-from madssearch.searches.trust_fit import LocalFit
+from madssearch.searches.trust_region.fit import LocalFit
 
 BOX = [(-5, 5)] * 3
 TARGET = np.array([1.31, -0.77, 2.13])

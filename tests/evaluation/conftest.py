@@ -5,8 +5,8 @@ import numpy as np
 import psutil
 import pytest
 
-from madssearch.exchange import Request
-from madssearch.problem import Problem
+from madssearch.core.exchange import Request
+from madssearch.core.problem import Problem
 
 
 @pytest.fixture(scope="session")

@@ -8,14 +8,14 @@ from contextlib import closing
 
 import pytest
 
+from madssearch.core.outputs import Outputs
 from madssearch.evaluation.assemble import open_evaluator, worker_count
-from madssearch.evaluation.cluster import connect
-from madssearch.exchange import Outputs
+from madssearch.evaluation.pools.cluster import connect
 
 distributed = pytest.importorskip("distributed")
 
 WORKER = """
-import asyncio, sys, distributed, madssearch.evaluation.cluster
+import asyncio, sys, distributed, madssearch.evaluation.pools.cluster
 
 async def serve():
     options = {"nthreads": 1, "host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}

@@ -10,11 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from madssearch.core.outputs import Outputs
 from madssearch.evaluation.assemble import open_evaluator
-from madssearch.evaluation.journal import Journal, JournalledEvaluator
-from madssearch.evaluation.journal_format import read_journal
+from madssearch.evaluation.journal.format import read_journal
+from madssearch.evaluation.journal.replay import Journal, JournalledEvaluator
 from madssearch.evaluation.serial import SerialEvaluator
-from madssearch.exchange import Outputs
 
 
 class Killed(BaseException):

@@ -8,9 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from madssearch.evaluation.journal import Journal
-from madssearch.evaluation.journal_format import is_journal, read_journal
-from madssearch.exchange import Evaluation, Outputs
+from madssearch.core.exchange import Evaluation
+from madssearch.core.outputs import Outputs
+from madssearch.evaluation.journal.format import is_journal, read_journal
+from madssearch.evaluation.journal.replay import Journal
 
 SAMPLE = Path(__file__).parent / "data" / "journal-v1.csv"
 TEXT = SAMPLE.read_text(encoding="utf-8")

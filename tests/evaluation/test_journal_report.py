@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 
 from madssearch.cli.journal_report import draw, report_journal
-from madssearch.evaluation.journal import Journal
-from madssearch.evaluation.journal_format import read_journal
-from madssearch.exchange import Evaluation, Outputs
-from madssearch.history import History, append
+from madssearch.core.exchange import Evaluation
+from madssearch.core.history import History, append
+from madssearch.core.outputs import Outputs
+from madssearch.evaluation.journal.format import read_journal
+from madssearch.evaluation.journal.replay import Journal
 
 SAMPLE = Path(__file__).parent / "data" / "journal-v1.csv"
 

@@ -12,10 +12,10 @@ from contextlib import closing
 import cloudpickle
 import pytest
 
+from madssearch.core.outputs import Outputs
 from madssearch.evaluation.assemble import open_evaluator, worker_count
-from madssearch.evaluation.journal import Journal
-from madssearch.evaluation.journal_format import read_journal
-from madssearch.exchange import Outputs
+from madssearch.evaluation.journal.format import read_journal
+from madssearch.evaluation.journal.replay import Journal
 
 pytestmark = pytest.mark.usefixtures("no_process_left")
 
@@ -196,7 +196,8 @@ SCRIPT_WITHOUT_GUARD = """
 import ctypes, os, signal, subprocess, sys
 import numpy as np
 from madssearch.evaluation.assemble import open_evaluator
-from madssearch.exchange import Outputs, Request
+from madssearch.core.outputs import Outputs
+from madssearch.core.exchange import Request
 
 def blackbox(x):
     program = subprocess.Popen([sys.executable, "-S", "-c", "import time; time.sleep(600)"])

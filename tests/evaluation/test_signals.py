@@ -11,7 +11,7 @@ import pytest
 from madssearch import Executable
 from madssearch.evaluation.assemble import open_evaluator
 from madssearch.evaluation.blocks import BlockEvaluator
-from madssearch.evaluation.executable import run_block
+from madssearch.evaluation.programs.executable import run_block
 
 
 @pytest.mark.parametrize("way", ["serial", "workers", "blocks"])

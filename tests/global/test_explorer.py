@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from madssearch import RBFSearch, Restart, minimize
-from madssearch.searches.explore import Explorer
-from madssearch.searches.phases import POLL, resume
+from madssearch.searches.default.restarts import Explorer
+from madssearch.searches.plan import POLL, resume
 
 
 def exploring(state):

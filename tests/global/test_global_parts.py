@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 from madssearch.models.outliers import clip_outliers, compress_high
 from madssearch.models.rbf_interpolant import RBFInterpolant
 from madssearch.models.selection import SelectedKriging, SelectedRBF
-from madssearch.searches.rbf import Scale
+from madssearch.searches.global_.rbf import Scale
 from madssearch.subproblems import merits, samplers
 from madssearch.subproblems.local_region import spanning_radius, spans_positively
 from madssearch.subproblems.solver import Region

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from madssearch import SparseGridSearch, minimize
 from madssearch.models import sparse_grid
 from madssearch.models.sparse_grid import ChebyshevPolynomial, coordinates, smolyak_nodes
-from madssearch.searches.sparse_grid import consensus_rank
+from madssearch.searches.global_.sparse_grid import consensus_rank
 from madssearch_problems.global_suite import branin
 
 # Table 1 of Kieslich, Boukouvala and Floudas, for levels from 1.

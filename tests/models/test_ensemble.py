@@ -11,17 +11,17 @@ from sklearn.model_selection import PredefinedSplit, cross_val_predict
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.preprocessing import PolynomialFeatures
 
-from madssearch.models.ensemble import Ensemble, NoModelError, Recipe
-from madssearch.models.member import Batch, Training
-from madssearch.models.members import DEFAULT_MEMBERS, Polynomial
-from madssearch.models.regressor import Regressor
-from madssearch.models.uncertainty import (
+from madssearch.models.ensemble.aggregate import Ensemble, NoModelError, Recipe
+from madssearch.models.ensemble.member import Batch, Training
+from madssearch.models.ensemble.members import DEFAULT_MEMBERS, Polynomial
+from madssearch.models.ensemble.regressor import Regressor
+from madssearch.models.ensemble.uncertainty import (
     UNCERTAINTIES,
     constraint_disagreement,
     objective_disagreement,
     stencil,
 )
-from madssearch.models.weights import WEIGHTINGS, order_errors, weigh
+from madssearch.models.ensemble.weights import WEIGHTINGS, order_errors, weigh
 
 
 def sample(count=30, n=2):

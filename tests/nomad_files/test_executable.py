@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import madssearch
 from madssearch import Executable
-from madssearch.evaluation.executable import run_block
+from madssearch.evaluation.programs.executable import run_block
 from madssearch.evaluation.text import read_number, write_number
 
 

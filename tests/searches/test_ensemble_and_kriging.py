@@ -10,7 +10,7 @@ from sklearn.tree import ExtraTreeRegressor
 
 from madssearch import EnsembleSearch, KrigingSearch, minimize
 from madssearch.models.kriging import likeliest_correlation
-from madssearch.searches.surrogate_step import surrogate_step
+from madssearch.searches.uncertainty.surrogate_step import surrogate_step
 from madssearch.subproblems.criteria import Gaussian
 from madssearch.subproblems.formulations import FORMULATIONS, Formulation
 from madssearch.subproblems.solver import Effort
@@ -182,7 +182,7 @@ def test_kriging_refits_its_correlation_rarely_and_from_the_last_one(monkeypatch
         results.append(likeliest_correlation(x, y, start, *rest))
         return results[-1]
 
-    monkeypatch.setattr("madssearch.searches.kriging.likeliest_correlation", recorded)
+    monkeypatch.setattr("madssearch.searches.uncertainty.kriging.likeliest_correlation", recorded)
     result = solve("kriging", rosen, max_evals=50, f_target=None)
     assert 2 < len(starts) < np.count_nonzero(result.history.source == "kriging") / 3
     assert starts == [None, *results[:-1]]

@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeResult
 
 from madssearch.evaluation.assemble import open_evaluator, worker_count
 from madssearch.evaluation.blocks import open_block_evaluator
-from madssearch.evaluation.executable import Executable, run_block
+from madssearch.evaluation.programs.executable import Executable, run_block
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.nomad.job import Job
 from madssearch.frontends.nomad.lines import Line, Parameters, split_words

@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from madssearch.errors import unknown_name
-from madssearch.evaluation.journal_format import is_journal, read_journal
-from madssearch.exchange import Evaluation, Evaluator
+from madssearch.core.errors import unknown_name
+from madssearch.core.exchange import Evaluation, Evaluator
+from madssearch.core.protocol import PollOrder
+from madssearch.core.result import Status
+from madssearch.evaluation.journal.format import is_journal, read_journal
 from madssearch.frontends.driver import solve
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.nomad import statement, steps, table
@@ -24,8 +26,6 @@ from madssearch.frontends.nomad.records import Records
 from madssearch.frontends.options import make_settings
 from madssearch.frontends.progress import watching
 from madssearch.mads.run import Observer, Run, Stop
-from madssearch.result import Status
-from madssearch.state import PollOrder
 
 _PLAIN_ORDERS: dict[str, PollOrder] = {
     "DIR_LAST_SUCCESS": steps.along_last_success,

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from madssearch.evaluation.output_types import OutputTypes
-from madssearch.exchange import Evaluation, Evaluator, Outputs, Reply, Request
+from madssearch.core.exchange import Evaluation, Evaluator, Reply, Request
+from madssearch.core.outputs import Outputs
+from madssearch.evaluation.programs.output_types import OutputTypes
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.nomad.lines import Parameters
 from madssearch.frontends.nomad.steps import violation

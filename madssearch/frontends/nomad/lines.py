@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from madssearch.errors import unknown_name
+from madssearch.core.errors import unknown_name
 from madssearch.evaluation.text import decode, read_number
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.nomad import table

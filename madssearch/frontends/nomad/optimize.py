@@ -11,17 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from madssearch.arrays import Array
-from madssearch.errors import unknown_name
+from madssearch.core.arrays import Array
+from madssearch.core.errors import unknown_name
+from madssearch.core.exchange import Evaluation
+from madssearch.core.outputs import Outputs
+from madssearch.core.result import Status
 from madssearch.evaluation.blocks import open_block_evaluator
-from madssearch.evaluation.output_types import OutputTypes
+from madssearch.evaluation.programs.output_types import OutputTypes
 from madssearch.evaluation.text import decode, write_numbers
-from madssearch.exchange import Evaluation, Outputs
 from madssearch.frontends.nomad.job import Job
 from madssearch.frontends.nomad.lines import Parameters
 from madssearch.frontends.nomad.statement import Given, read_dimension, read_output_types
 from madssearch.frontends.nomad.steps import violation
-from madssearch.result import Status
 
 _PYNOMAD_NAMES = {"fBB": "bb", "pX0": "x0", "pLB": "lb", "pUB": "ub"}
 _RUN_FLAGS = {Status.ALL_FAILED: -3, Status.MAX_TIME: -4}

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from madssearch.arrays import Array
-from madssearch.evaluation.journal_format import is_journal, read_journal
-from madssearch.evaluation.output_types import OutputTypes
+from madssearch.core.arrays import Array
+from madssearch.core.exchange import Evaluation
+from madssearch.core.outputs import Outputs
+from madssearch.evaluation.journal.format import is_journal, read_journal
+from madssearch.evaluation.programs.output_types import OutputTypes
 from madssearch.evaluation.text import decode, read_number, write_numbers
-from madssearch.exchange import Evaluation, Outputs
 from madssearch.frontends.inputs import warn
 
 # The blackbox's status and outputs come first; a surrogate's may follow.

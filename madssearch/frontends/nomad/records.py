@@ -8,14 +8,14 @@ from pathlib import Path
 
 from scipy.optimize import OptimizeResult
 
-from madssearch.evaluation.output_types import OutputTypes
-from madssearch.exchange import Evaluation
+from madssearch.core.exchange import Evaluation
+from madssearch.core.problem import Problem
+from madssearch.evaluation.programs.output_types import OutputTypes
 from madssearch.frontends.nomad.ledger import Ledger
 from madssearch.frontends.nomad.lines import Parameters
 from madssearch.frontends.nomad.point_files import PointFile, cache_header, cache_line, history_line
 from madssearch.frontends.nomad.stats import Stats
 from madssearch.mads.run import Run
-from madssearch.problem import Problem
 
 
 class Records:

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import Bounds
 
-from madssearch.arrays import Array
-from madssearch.evaluation.output_types import OutputTypes
-from madssearch.exchange import Evaluation
+from madssearch.core.arrays import Array
+from madssearch.core.exchange import Evaluation
+from madssearch.core.problem import Problem
+from madssearch.evaluation.programs.output_types import OutputTypes
 from madssearch.frontends.inputs import MOST_VARIABLES, make_problem
 from madssearch.frontends.nomad.lines import Line, Parameters, read_count
 from madssearch.frontends.nomad.point_files import PointFile
@@ -23,7 +24,6 @@ from madssearch.frontends.nomad.vectors import (
     read_vector,
     split_vector,
 )
-from madssearch.problem import Problem
 
 _INPUT_TYPES = {
     **dict.fromkeys(("R", "REAL"), "R"),

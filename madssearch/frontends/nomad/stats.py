@@ -4,9 +4,9 @@ import re
 import time
 from collections.abc import Sequence
 
-from madssearch.evaluation.output_types import OutputTypes
+from madssearch.core.exchange import Evaluation
+from madssearch.evaluation.programs.output_types import OutputTypes
 from madssearch.evaluation.text import read_number, write_number
-from madssearch.exchange import Evaluation
 from madssearch.frontends.nomad.ledger import Ledger
 from madssearch.frontends.nomad.steps import violation
 from madssearch.mads.run import Run

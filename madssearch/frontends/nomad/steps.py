@@ -6,12 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from madssearch.arrays import Array, Indices
-from madssearch.exchange import Outputs
+from madssearch.core.arrays import Array, Indices
+from madssearch.core.outputs import Outputs
+from madssearch.core.problem import Problem
+from madssearch.core.protocol import SearchState
 from madssearch.models.designs import latin_hypercube
-from madssearch.problem import Problem
 from madssearch.searches.view import ScaledView
-from madssearch.state import SearchState
 
 BlockBlackbox = Callable[[Array], Sequence[Outputs]]
 

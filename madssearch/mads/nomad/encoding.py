@@ -6,11 +6,11 @@ shown the problem anew, centred on the incumbent and magnified. No comparison ch
 
 import numpy as np
 
-from madssearch.arrays import Array, Indices
-from madssearch.history import History
+from madssearch.core.arrays import Array, Indices
+from madssearch.core.history import History
+from madssearch.core.problem import Problem
 from madssearch.mads.barrier import Barrier
 from madssearch.mads.mesh import Mesh, level_of, size_of
-from madssearch.problem import Problem
 
 # NOMAD rounds directions to at most this many decimals of the frame: a subset of any finer mesh of ours.
 _FINEST_DECADES = 10

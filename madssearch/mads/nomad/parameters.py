@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from madssearch.errors import unknown_name
-from madssearch.problem import Problem
+from madssearch.core.errors import unknown_name
+from madssearch.core.problem import Problem
 
 _DEFAULTS = {
     "DIRECTION_TYPE": "ORTHO 2N",

@@ -13,15 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from madssearch.arrays import Array, Indices
-from madssearch.exchange import Evaluation, Outputs
-from madssearch.history import History, append
+from madssearch.core.arrays import Array, Indices
+from madssearch.core.exchange import Evaluation
+from madssearch.core.history import History, append
+from madssearch.core.outputs import Outputs
+from madssearch.core.problem import Problem
 from madssearch.mads.barrier import Barrier
 from madssearch.mads.mesh import Mesh
 from madssearch.mads.nomad.encoding import Coordinates, OutputTexts
 from madssearch.mads.nomad.parameters import reads_cache, split_line
 from madssearch.mads.nomad.process import NomadError, NomadProcess
-from madssearch.problem import Problem
 
 _STEPPING = (
     "MAX_ITERATIONS 1",

@@ -1,0 +1,97 @@
+"""The record of every evaluation of a run."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from madssearch.core.arrays import Array, Mask
+from madssearch.core.exchange import Evaluation
+
+_FIRST_CAPACITY = 64
+
+
+class History:
+    """One row per evaluation, in the read-only arrays `x`, `f`, `c`, `failed`, `source` and `seconds`.
+
+    A failed row holds NaN in `f` and `c`.
+    """
+
+    def __init__(self, n: int) -> None:
+        self._size = 0
+        self._constraints_known = False
+        self._columns: dict[str, NDArray[Any]] = {
+            "x": np.empty((_FIRST_CAPACITY, n)),
+            "f": np.empty(_FIRST_CAPACITY),
+            "c": np.empty((_FIRST_CAPACITY, 0)),
+            "maxcv": np.empty(_FIRST_CAPACITY),
+            "failed": np.empty(_FIRST_CAPACITY, dtype=bool),
+            "source": np.empty(_FIRST_CAPACITY, dtype=object),
+            "seconds": np.empty(_FIRST_CAPACITY),
+        }
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __repr__(self) -> str:
+        return f"<History of {self._size} evaluations, {np.count_nonzero(self.failed)} failed>"
+
+    @property
+    def x(self) -> Array:
+        return self._view("x")
+
+    @property
+    def f(self) -> Array:
+        return self._view("f")
+
+    @property
+    def c(self) -> Array:
+        return self._view("c")
+
+    @property
+    def maxcv(self) -> Array:
+        """The largest constraint violation: 0 in a feasible row, NaN in a failed one."""
+        return self._view("maxcv")
+
+    @property
+    def failed(self) -> Mask:
+        return self._view("failed")
+
+    @property
+    def source(self) -> NDArray[np.str_]:
+        return self._view("source").astype(str)
+
+    @property
+    def seconds(self) -> Array:
+        return self._view("seconds")
+
+    def _view(self, name: str) -> NDArray[Any]:
+        view = self._columns[name][: self._size]
+        view.flags.writeable = False
+        return view
+
+
+def append(history: History, evaluation: Evaluation) -> int:
+    """Add a row and return its index. Not a method, because users' searches hold the history too."""
+    outputs, columns, row = evaluation.outputs, history._columns, len(history)
+    failed = outputs.failed
+    if not failed and not history._constraints_known:
+        columns["c"] = np.full((len(columns["f"]), outputs.c.size), np.nan)
+        history._constraints_known = True
+    if not failed and outputs.c.size != columns["c"].shape[1]:
+        raise ValueError(
+            f"the number of constraints changed from {columns['c'].shape[1]} to {outputs.c.size} "
+            f"at x = {evaluation.x.tolist()}"
+        )
+    if row == len(columns["f"]):
+        for name, column in columns.items():
+            columns[name] = np.concatenate([column, np.empty_like(column)])
+    columns["x"][row] = evaluation.x
+    columns["f"][row] = np.nan if failed else outputs.f
+    columns["c"][row] = np.nan if failed else outputs.c
+    columns["maxcv"][row] = np.nan if failed else outputs.c.max(initial=0.0)
+    columns["failed"][row] = failed
+    columns["source"][row] = evaluation.source
+    columns["seconds"][row] = outputs.seconds
+    history._size += 1
+    return row

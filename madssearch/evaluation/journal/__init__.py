@@ -1,0 +1,1 @@
+"""The journal: its text, its file, and resuming from it."""

@@ -1,0 +1,102 @@
+"""Evaluation on several workers, a batch at a time or asynchronously."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+from madssearch.core.arrays import Array
+from madssearch.core.exchange import Evaluation, Reply, Request
+from madssearch.core.outputs import Outputs
+from madssearch.evaluation.serial import OnFinish
+from madssearch.evaluation.waking import WAKE_SECONDS
+
+Deliver = Callable[[Outputs | BaseException], None]
+"""Takes a point's outputs, or the exception that must end the run."""
+
+
+class Pool(Protocol):
+    """Workers that all run one blackbox."""
+
+    def size(self) -> int:
+        """How many points can run at once."""
+        ...
+
+    def submit(self, point: Array, deliver: Deliver) -> None:
+        """Return at once, and call `deliver` later, on any thread."""
+        ...
+
+    def stop(self) -> None: ...
+
+
+@dataclass(eq=False)
+class _Job:
+    point: Array
+    source: str
+    evaluation: Evaluation | None = None
+
+
+class ParallelEvaluator:
+    """Replies in the order of the requests, so that the order of finishing leaves no trace in a batch."""
+
+    def __init__(self, pool: Pool, on_finish: OnFinish | None = None, *, asynchronous: bool = False) -> None:
+        self._pool = pool
+        self._on_finish = on_finish
+        self._asynchronous = asynchronous
+        self._changed = threading.Condition()
+        self._jobs: list[_Job] = []
+        self._error: BaseException | None = None
+        self._closed = False
+
+    def evaluate(self, request: Request) -> Reply:
+        for point in request.points:
+            self._raise_error()
+            job = _Job(point.copy(), request.source)
+            self._jobs.append(job)
+            self._pool.submit(point.copy(), partial(self._finish, job))
+        if not self._asynchronous:
+            may_run = 0
+        elif len(request.points):
+            may_run = self._pool.size() - 1
+        else:
+            may_run = max(len(self._jobs) - 1, 0)
+        with self._changed:
+            while self._error is None and len(self._running()) > may_run:
+                self._changed.wait(WAKE_SECONDS)
+            self._raise_error()
+            return Reply(self._hand_over(), [job.point for job in self._jobs])
+
+    def close(self) -> Sequence[Evaluation]:
+        self._pool.stop()
+        with self._changed:
+            self._closed = True
+            return self._hand_over()
+
+    def _finish(self, job: _Job, result: Outputs | BaseException) -> None:
+        # Runs on the pool's thread, so the journal is written even while the loop is busy in a search.
+        with self._changed:
+            if self._closed:
+                return
+            try:
+                if isinstance(result, BaseException):
+                    raise result
+                job.evaluation = Evaluation(job.point, result, job.source)
+                if self._on_finish is not None:
+                    self._on_finish(job.evaluation)
+            except BaseException as error:
+                if self._error is None:
+                    self._error = error
+            self._changed.notify()
+
+    def _raise_error(self) -> None:
+        if self._error is not None:
+            raise self._error
+
+    def _running(self) -> list[_Job]:
+        return [job for job in self._jobs if job.evaluation is None]
+
+    def _hand_over(self) -> list[Evaluation]:
+        finished = [job.evaluation for job in self._jobs if job.evaluation is not None]
+        self._jobs = self._running()
+        return finished

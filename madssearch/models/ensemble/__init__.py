@@ -1,0 +1,1 @@
+"""An ensemble of cheap models, whose disagreement is its uncertainty."""

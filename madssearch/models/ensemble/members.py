@@ -1,0 +1,156 @@
+"""The 18 models of Audet, Le Digabel and Saltet (2021), with the parameters that NOMAD gives them.
+
+Audet, Kokkolaras, Le Digabel and Talgorn (2018) define the four kinds.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import comb
+from typing import Literal
+
+import numpy as np
+from scipy.linalg import lapack
+
+from madssearch.core.arrays import Array
+from madssearch.models.ensemble.member import Batch, Fit, Member, Training
+
+RIDGE = 1e-3
+# Replaces a ridge of 0. It changes no well-posed fit, and gives the others their least-norm solution.
+LEAST_RIDGE = 1e-8
+# Keeps degree 6 to n ≤ 3, degree 3 to n ≤ 8 and degree 2 to n ≤ 18.
+_MOST_MONOMIALS = 200
+_FEWEST_CENTRES = 3
+# Weights below exp(-60) change no sum, and exp is many times slower where it underflows.
+_LEAST_EXPONENT = -60.0
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    """Ridge regression on all monomials up to a total degree."""
+
+    degree: int
+    ridge: float = LEAST_RIDGE
+
+    def fit(self, training: Training) -> Fit | None:
+        n = training.x.shape[1]
+        if self.degree > 1 and comb(n + self.degree, n) > _MOST_MONOMIALS:
+            return None
+        return _regression(training, lambda batch: batch.monomials(self.degree), self.ridge)
+
+
+@dataclass(frozen=True)
+class KernelSmoothing:
+    """The mean of the outputs, weighted by exp(-π (κ r / r̄)²) for the mean distance r̄."""
+
+    kappa: float
+
+    def fit(self, training: Training) -> Fit | None:
+        decay = np.pi * (self.kappa / (training.mean_distance or 1.0)) ** 2
+
+        def predict(batch: Batch) -> Array:
+            weights = _gaussian(batch.beyond_nearest, decay)
+            mean: Array = weights @ training.y / weights.sum(axis=1, keepdims=True)
+            return mean
+
+        return Fit(predict, predict(training.left_out))
+
+
+@dataclass(frozen=True)
+class RadialBasis:
+    """Regression on a linear function and on radial functions centred on half of the points."""
+
+    kernel: Literal["gaussian", "linear", "thin-plate"]
+    kappa: float = 1.0
+
+    def fit(self, training: Training) -> Fit | None:
+        centres = training.centres.size
+        if centres < _FEWEST_CENTRES:
+            return None
+        ridge = np.full(centres + 1 + training.x.shape[1], LEAST_RIDGE)
+        ridge[:centres] = RIDGE
+        return _regression(training, self._design, ridge)
+
+    def _design(self, batch: Batch) -> Array:
+        squared = batch.squared_to_centres
+        if self.kernel == "gaussian":
+            radial = _gaussian(squared, np.pi * self.kappa**2)
+        elif self.kernel == "linear":
+            radial = np.sqrt(squared)
+        else:
+            radial = 0.5 * squared * np.log(squared + np.finfo(float).tiny)
+        return np.concatenate([radial, batch.monomials(1)], axis=1)
+
+
+@dataclass(frozen=True)
+class ClosestNeighbour:
+    def fit(self, training: Training) -> Fit | None:
+        def predict(batch: Batch) -> Array:
+            nearest: Array = training.y[batch.squared_distances.argmin(axis=1)]
+            return nearest
+
+        return Fit(predict, predict(training.left_out))
+
+
+FAMILIES: dict[str, tuple[Member, ...]] = {
+    "polynomial": (
+        Polynomial(1),
+        Polynomial(1, RIDGE),
+        Polynomial(2),
+        Polynomial(2, RIDGE),
+        Polynomial(3),
+        Polynomial(6, RIDGE),
+    ),
+    "smoothing": tuple(KernelSmoothing(kappa) for kappa in (0.1, 0.3, 1, 3, 10)),
+    "rbf": (
+        *(RadialBasis("gaussian", kappa) for kappa in (0.3, 1, 3, 10)),
+        RadialBasis("linear"),
+        RadialBasis("thin-plate"),
+    ),
+    "neighbour": (ClosestNeighbour(),),
+}
+DEFAULT_MEMBERS = tuple(member for family in FAMILIES.values() for member in family)
+
+
+def _gaussian(squared: Array, decay: float) -> Array:
+    exponent = np.maximum(-decay * squared, _LEAST_EXPONENT)
+    return np.exp(exponent, out=exponent)
+
+
+def _regression(training: Training, design_of: Callable[[Batch], Array], ridge: Array | float) -> Fit | None:
+    design, y = training.relevance * design_of(training.batch), training.relevance * training.y
+    if isinstance(ridge, float) and design.shape[1] >= len(design):
+        solution = _regress_on_few_points(design, y, ridge)
+    else:
+        solution = _regress(design, y, ridge)
+    if solution is None:
+        return None
+    weights, left_out = solution
+    return Fit(lambda batch: design_of(batch) @ weights, left_out / training.relevance)
+
+
+def _inverse_factor(gram: Array, ridge: Array | float) -> Array | None:
+    """L⁻¹ for L Lᵀ = gram + diag(ridge), which overwrites `gram`."""
+    gram.flat[:: len(gram) + 1] += ridge
+    factor, failure = lapack.dpotrf(gram, lower=True)
+    return None if failure else lapack.dtrtri(factor, lower=True)[0]
+
+
+def _regress(design: Array, y: Array, ridge: Array | float) -> tuple[Array, Array] | None:
+    """The weights, and the leave-one-out predictions y - residual / (1 - leverage)."""
+    inverse = _inverse_factor(design.T @ design, ridge)
+    if inverse is None:
+        return None
+    basis = design @ inverse.T
+    weights = inverse.T @ (basis.T @ y)
+    # A point that alone fixes a weight has leverage 1, up to rounding.
+    freedom = np.maximum(1 - np.einsum("ij,ij->i", basis, basis), 1e-14)
+    return weights, y - (y - design @ weights) / freedom[:, None]
+
+
+def _regress_on_few_points(design: Array, y: Array, ridge: float) -> tuple[Array, Array] | None:
+    """The same from the p × p dual system, which is smaller and has no 1 - leverage to cancel."""
+    inverse = _inverse_factor(design @ design.T, ridge)
+    if inverse is None:
+        return None
+    dual = inverse.T @ (inverse @ y)
+    return design.T @ dual, y - dual / np.einsum("ij,ij->j", inverse, inverse)[:, None]

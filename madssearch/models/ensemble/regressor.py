@@ -1,0 +1,72 @@
+"""Any scikit-learn regressor as a member of an ensemble."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from madssearch.core.arrays import Array
+from madssearch.models.ensemble.member import Batch, Fit, Training
+
+# No closed form gives a general model's leave-one-out predictions, so this many folds stand in.
+_FOLDS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Regressor:
+    """Fits copies of `estimator`, one for each output, and leaves the original untouched."""
+
+    estimator: Any
+
+    def fit(self, training: Training) -> Fit | None:
+        x, y = training.x, training.y
+        fold = np.arange(len(x)) % _FOLDS
+        left_out = np.empty_like(y)
+        try:
+            for held in (fold == k for k in range(min(_FOLDS, len(x)))):
+                left_out[held] = _predict(self._fitted(x[~held], y[~held]), x[held])
+            models = self._fitted(x, y)
+        except (ValueError, np.linalg.LinAlgError):
+            # How scikit-learn says that there are too few points, or that they are degenerate.
+            return None
+
+        def predict(batch: Batch) -> Array:
+            return _predict(models, batch.x)
+
+        return Fit(predict, left_out)
+
+    def check(self, n: int) -> None:
+        """Raise what a misconfigured estimator raises, which `fit` would take for too few points."""
+        x = np.random.default_rng(0).standard_normal((max(40, 2 * n), max(n, 1)))
+        try:
+            _predict(self._fitted(x, np.sin(x[:, :1])), x)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"the member {self.estimator!r} cannot fit a smooth function: {error}"
+            ) from error
+
+    def _fitted(self, x: Array, y: Array) -> list[Any]:
+        from sklearn.base import clone
+        from sklearn.exceptions import ConvergenceWarning
+
+        template = clone(self.estimator)
+        # An estimator without a seed would draw from NumPy's global state, and runs would not repeat.
+        unseeded = [k for k, v in template.get_params().items() if k.endswith("random_state") and v is None]
+        template.set_params(**dict.fromkeys(unseeded, 0))
+        with warnings.catch_warnings():
+            # A poor fit shows in its cross-validated error, and the user can do nothing about it.
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            warnings.simplefilter("ignore", RuntimeWarning)
+            return [clone(template).fit(x, column) for column in y.T]
+
+
+def support_vector_regression() -> Regressor:
+    """Gaussian SVR with a narrow tube: outputs are standardised, and most blackboxes are not noisy."""
+    from sklearn.svm import SVR
+
+    return Regressor(SVR(C=100.0, epsilon=0.01))
+
+
+def _predict(models: list[Any], x: Array) -> Array:
+    return np.column_stack([np.ravel(model.predict(x)) for model in models])

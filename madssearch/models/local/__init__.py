@@ -1,0 +1,1 @@
+"""Models of the points near a centre, with exact gradients."""

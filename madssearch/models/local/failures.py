@@ -1,0 +1,60 @@
+"""A classifier for failed evaluations: planes that fence them off from the points that worked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from madssearch.core.arrays import Array
+
+# A margin thinner than this, in trust radii, is no evidence of a boundary.
+_THINNEST_MARGIN = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Fence:
+    """Good points have `normal @ x ≤ good`, and `count` bad ones have `normal @ x ≥ bad`."""
+
+    normal: Array
+    good: float
+    bad: float
+    count: int
+
+
+def find_fences(good: Array, bad: Array, most: int) -> list[Fence]:
+    """Maximum-margin planes, each behind as many bad points as can share one; the first ones count most.
+
+    A bad point in the midst of good ones, as random failures are, gets no fence.
+    """
+    groups: list[tuple[list[Array], Fence]] = []
+    for point in bad:
+        for index, (members, fence) in enumerate(groups):
+            joint: Fence | None
+            if fence.normal @ point >= fence.bad:
+                joint = Fence(fence.normal, fence.good, fence.bad, fence.count + 1)
+            else:
+                joint = _separate(good, np.array([*members, point]))
+            if joint is not None:
+                groups[index] = [*members, point], joint
+                break
+        else:
+            if len(groups) < most and (alone := _separate(good, point[None])) is not None:
+                groups.append(([point], alone))
+    return [fence for _, fence in groups]
+
+
+def _separate(good: Array, bad: Array) -> Fence | None:
+    """The hard-margin plane, which is normal to the shortest segment between the two convex hulls."""
+    points = np.vstack([bad, -good])
+    is_bad = np.arange(len(points)) < len(bad)
+    # Two heavy rows make the weights of each hull sum to 1.
+    heavy = 1e3 * (1 + np.abs(points).max())
+    system = np.vstack([points.T, heavy * is_bad, heavy * ~is_bad])
+    target = np.concatenate([np.zeros(good.shape[1]), [heavy, heavy]])
+    try:
+        gap = nnls(system, target)[0] @ points
+    except RuntimeError:
+        return None
+    normal = gap / max(float(np.linalg.norm(gap)), _THINNEST_MARGIN)
+    last_good, first_bad = float((good @ normal).max()), float((bad @ normal).min())
+    return Fence(normal, last_good, first_bad, len(bad)) if first_bad - last_good > _THINNEST_MARGIN else None

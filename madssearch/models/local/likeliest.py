@@ -1,0 +1,187 @@
+"""Local models that suit themselves to each output: its smoothness, its noise and its range.
+
+Every candidate is a Gaussian process with a free linear trend, so a linear output comes out exact. The
+candidates differ in their kernel and in a logarithmic transform of the output, and each output takes the
+pair of highest restricted likelihood. The origin is the centre, and the unit is the trust radius.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from madssearch.core.arrays import Array, Indices
+
+
+class _Kernel(NamedTuple):
+    """The weights of a kernel's terms, for points u, v within the unit ball."""
+
+    quadratic: float = 0.0
+    """(u·v)², the prior of the quadratic with the least Frobenius norm."""
+    cubic: float = 0.0
+    quartic: float = 0.0
+    remainder: float = 0.0
+    """|u|¹⁰ on the diagonal: what a Taylor polynomial of degree 4 leaves out."""
+    spline: float = 0.0
+    """|u - v|³"""
+    kink: float = 0.0
+    """-|u - v|"""
+    noise: float = 0.0
+    bowl: float = 0.15
+    """|u|²|v|²: the same curvature in all directions, which is what the trust region's shape aims at."""
+
+
+def _taylor(rate: float) -> _Kernel:
+    """A Taylor series whose terms fall off with `rate`; near 0 it is a quadratic."""
+    return _Kernel(1 / 2, rate / 6, rate**2 / 24, rate**3 / 120)
+
+
+# Each kernel with its handicap in log-likelihood: a few points can look rough or noisy by chance.
+_CANDIDATES = [
+    *((_taylor(rate), 0.0) for rate in (1e-6, 0.01, 0.3, 5.0)),
+    (_Kernel(quadratic=0.1, spline=1.0), 1.0),
+    (_Kernel(quadratic=1.0, kink=1.0), 5.0),
+    *((_taylor(0.3)._replace(noise=noise), 5.0) for noise in (1e-7, 1e-4, 1e-2, 1.0)),
+]
+_KERNELS = np.array([kernel for kernel, _ in _CANDIDATES])
+_HANDICAPS = np.array([handicap for _, handicap in _CANDIDATES])
+_TRANSFORM_HANDICAP = 4.0
+# How far beyond the extreme value a transform has its pole, in typical values.
+_POLE_DISTANCES = np.array([0.03, 0.3, 2.0])
+# With fewer points than this beyond the linear trend's, some transform would fit by luck.
+_POINTS_FOR_TRANSFORM = 3
+# Rows are scaled by this power of their distance. It changes no fit, but keeps near points from drowning.
+_ROW_SCALING = -1.5
+_ROUNDING = 1e-13
+
+
+class LocalModel:
+    def __init__(
+        self, points: Array, values: Array, distances: Array | None = None, *, transforms: bool = True
+    ) -> None:
+        """Models with the same `distances` from the centre have comparable `cost`s."""
+        lengths = np.linalg.norm(points, axis=1)
+        self._reach = max(float(lengths.max()), 1.0)
+        self._points = points / self._reach
+        self._squares = (lengths / self._reach) ** 2
+        scaling = np.maximum(lengths if distances is None else distances, 1.0)[:, None] ** _ROW_SCALING
+        left, singular, right = np.linalg.svd(np.column_stack([np.ones(len(points)), points]) * scaling)
+        rank = np.count_nonzero(singular > 1e-9 * singular[0])
+        # Combinations of the values in which any linear trend cancels.
+        contrasts = left[:, rank:] * scaling
+        terms = self._terms()
+
+        outputs = values.shape[1]
+        self.rates: Array = np.zeros(outputs)
+        """The transform of each output; see `log_warp`."""
+        self.cost: Array = np.zeros(outputs)
+        """Each output's negative log-likelihood, handicaps included."""
+        self.choice: Indices = np.zeros(outputs, dtype=np.intp)
+        weights = np.zeros_like(values)
+        if rank < len(points):
+            enough = transforms and len(points) - rank >= _POINTS_FOR_TRANSFORM
+            rates = _candidate_rates(values) if enough else self.rates[None]
+            weights = contrasts @ self._choose(contrasts, terms, values, rates)
+        self._weights: Array = weights * _KERNELS[self.choice].T[:, None, :]
+        linear_part = (self.warp(values) - (terms @ self._weights).sum(axis=0)) * scaling
+        self._trend: Array = (right[:rank].T / singular[:rank]) @ (left[:, :rank].T @ linear_part)
+        self._bowl: Array = self._squares @ self._weights[7]
+        self._polynomial = self._weights[:3].reshape(-1, outputs)
+        self._radial = self._weights[4:6].reshape(-1, outputs) if self._weights[4:6].any() else None
+
+    def warp(self, values: Array) -> Array:
+        """Outputs on the scale that the model predicts."""
+        return log_warp(values, self.rates)
+
+    def predict(self, points: Array) -> Array:
+        u = points / self._reach
+        t = u @ self._points.T
+        second = t * t
+        squares = (u * u).sum(axis=-1)[..., None]
+        values: Array = self._trend[0] + points @ self._trend[1:] + squares * self._bowl
+        values += np.concatenate([second, second * t, second * second], axis=-1) @ self._polynomial
+        if self._radial is not None:
+            r = np.sqrt(np.maximum(squares + self._squares - 2 * t, 0))
+            values += np.concatenate([r * r * r, -r], axis=-1) @ self._radial
+        return values
+
+    def gradients(self, point: Array) -> Array:
+        """One row for each output."""
+        u, w = point / self._reach, self._weights
+        t = (self._points @ u)[:, None]
+        slopes = (t * (2 * w[0] + t * (3 * w[1] + 4 * t * w[2]))).T @ self._points + 2 * self._bowl[
+            :, None
+        ] * u
+        if self._radial is not None:
+            offsets = u - self._points
+            r = np.sqrt((offsets * offsets).sum(axis=1))[:, None]
+            slopes += (3 * r * w[4] - w[5] / np.maximum(r, 1e-9)).T @ offsets
+        gradients: Array = self._trend[1:].T + slopes / self._reach
+        return gradients
+
+    def hessian(self, output: int) -> Array:
+        """At the origin, with the radial terms smoothed over one trust radius."""
+        w, u = self._weights[:, :, output], self._points
+        r = np.sqrt(self._squares + self._reach**-2)
+        along = 2 * w[0] + 3 * w[4] / r + w[5] / r**3
+        everywhere = 2 * self._bowl[output] + 3 * w[4] @ r - w[5] @ (1 / r)
+        hessian: Array = (u.T * along) @ u + everywhere * np.eye(u.shape[1])
+        return hessian / self._reach**2
+
+    def _terms(self) -> Array:
+        """A matrix for each field of `_Kernel`."""
+        t, squares = self._points @ self._points.T, self._squares
+        r = np.sqrt(np.maximum(squares[:, None] + squares - 2 * t, 0))
+        second, bowl = t * t, np.outer(squares, squares)
+        return np.array(
+            [second, second * t, second * second, np.diag(squares**5), r * r * r, -r, np.eye(len(t)), bowl]
+        )
+
+    def _choose(self, contrasts: Array, terms: Array, values: Array, rates: Array) -> Array:
+        """Set each output's kernel and transform, and return its weights on the contrasts."""
+        size, outputs = contrasts.shape[1], np.arange(values.shape[1])
+        warped = log_warp(values[:, None, :], rates)
+        residuals = contrasts.T @ warped.reshape(len(values), -1)
+        projected = (contrasts.T @ terms @ contrasts).reshape(len(terms), -1)
+        factors = (_KERNELS @ projected).reshape(-1, size, size)
+        squares = np.full((len(factors), residuals.shape[1]), np.inf)
+        log_volumes = np.zeros(len(factors))
+        for k, matrix in enumerate(factors):
+            matrix.flat[:: size + 1] += _ROUNDING * matrix.trace() + 1e-30
+            factors[k], singular = lapack.dpotrf(matrix, lower=True)
+            if not singular:
+                whitened = lapack.dtrtrs(factors[k], residuals, lower=True)[0]
+                squares[k] = np.einsum("ij,ij->j", whitened, whitened)
+                log_volumes[k] = np.log(factors[k].diagonal()).sum()
+        variances = squares.reshape(-1, *rates.shape) / size + (_ROUNDING * np.abs(warped).max(axis=0)) ** 2
+        # The Jacobian, as in Box and Cox, keeps a transform from winning by merely shrinking the values.
+        shrinkage = np.log1p(rates * values[:, None, :]).mean(axis=0)
+        costs = size * (0.5 * np.log(variances + 1e-300) + shrinkage) + _TRANSFORM_HANDICAP * (rates != 0)
+        costs += (log_volumes + _HANDICAPS)[:, None, None]
+        self.choice, transform = np.divmod(costs.reshape(-1, outputs.size).argmin(axis=0), len(rates))
+        self.rates, self.cost = rates[transform, outputs], costs[self.choice, transform, outputs]
+
+        chosen = residuals.reshape(size, *rates.shape)[:, transform, outputs]
+        weights = np.zeros_like(chosen)
+        for k in set(self.choice[np.isfinite(self.cost)].tolist()):
+            weights[:, self.choice == k] = lapack.dpotrs(factors[k], chosen[:, self.choice == k], lower=True)[
+                0
+            ]
+        return weights
+
+
+def log_warp(values: Array, rates: Array) -> Array:
+    """log(1 + a y) / a for each rate a. It keeps the order of the values, their signs, and the slope at 0."""
+    if not rates.any():
+        return values + rates
+    warped = np.log1p(np.maximum(rates * values, -1 + 1e-12)) / np.where(rates == 0, 1.0, rates)
+    return np.where(rates == 0, values, warped)
+
+
+def _candidate_rates(values: Array) -> Array:
+    """No transform, then those that compress high values, then those that compress low ones."""
+    sizes = np.sort(np.abs(values), axis=0)
+    gaps = _POLE_DISTANCES[:, None] * np.maximum(sizes[len(sizes) // 2], 1e-9 * sizes[-1] + 1e-100)
+    high = 1 / (gaps - np.minimum(values.min(axis=0), 0))
+    low = -1 / (gaps + np.maximum(values.max(axis=0), 0))
+    return np.vstack([np.zeros(values.shape[1]), high, low])

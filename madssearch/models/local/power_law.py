@@ -1,0 +1,56 @@
+"""Local models for positive variables, in which physical quantities are often power laws."""
+
+import numpy as np
+
+from madssearch.core.arrays import Array, Mask
+from madssearch.models.local.likeliest import LocalModel, log_warp
+
+# The log-likelihood by which plain variables must win; with too few points to tell, logarithms are used.
+_PLAIN_PENALTY = 1.0
+# A solver may probe far outside the trust region.
+_LARGEST_EXPONENT = 30.0
+
+
+class LogOrPlainModel:
+    """Each output in the logarithms of the variables or in the variables, whichever explains it better.
+
+    Points come in a frame that is linear in the logarithms: `to_logs @ u` is log(x / centre) for the
+    `logged` variables. The plain model's frame agrees with that one to first order at the centre.
+    """
+
+    def __init__(
+        self, points: Array, values: Array, to_logs: Array, logged: Mask, *, transforms: bool = True
+    ) -> None:
+        self._to_logs, self._logged = to_logs, logged
+        self._from_logs: Array = np.asarray(np.linalg.inv(to_logs), dtype=float)
+        distance = np.linalg.norm(points, axis=1)
+        self._log = LocalModel(points, values, distance, transforms=transforms)
+        self._plain = LocalModel(self._to_plain(points), values, distance, transforms=transforms)
+        self._is_plain = self._plain.cost < self._log.cost - _PLAIN_PENALTY
+        self._any_plain = self._is_plain.any()
+        self._rates = np.where(self._is_plain, self._plain.rates, self._log.rates)
+
+    def warp(self, values: Array) -> Array:
+        return log_warp(values, self._rates)
+
+    def predict(self, points: Array) -> Array:
+        values = self._log.predict(points)
+        if not self._any_plain:
+            return values
+        return np.where(self._is_plain, self._plain.predict(self._to_plain(points)), values)
+
+    def gradients(self, point: Array) -> Array:
+        slopes = self._log.gradients(point)
+        if not self._any_plain:
+            return slopes
+        stretch = np.exp(np.minimum(self._to_logs @ point, _LARGEST_EXPONENT) * self._logged)
+        plain = (self._plain.gradients(self._to_plain(point)) @ self._from_logs * stretch) @ self._to_logs
+        return np.where(self._is_plain[:, None], plain, slopes)
+
+    def hessian(self, output: int) -> Array:
+        return (self._plain if self._is_plain[output] else self._log).hessian(output)
+
+    def _to_plain(self, points: Array) -> Array:
+        logs = points @ self._to_logs.T
+        plain: Array = np.where(self._logged, np.expm1(np.minimum(logs, _LARGEST_EXPONENT)), logs)
+        return plain @ self._from_logs.T

@@ -1,0 +1,1 @@
+"""Searches that model the whole box."""

@@ -1,0 +1,120 @@
+"""A space-filling design as a search step of its own, and the designs that the global searches start from."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import cycle, islice
+from typing import ClassVar
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from madssearch.core.arrays import Array
+from madssearch.core.problem import Problem
+from madssearch.core.protocol import SearchState
+from madssearch.models.designs import DESIGNS
+from madssearch.models.outliers import clip_outliers
+from madssearch.models.rbf_interpolant import RBFInterpolant
+from madssearch.searches.box import Box, promising, require_bounds
+from madssearch.searches.checks import check_choice, check_count
+from madssearch.searches.plan import Move, Plan, evaluate, resume
+from madssearch.subproblems.merits import weighted_distance
+
+# Random points from which each lost point of a design is replaced.
+_SPARES_PER_POINT = 30
+# c of equation (13), from Table 2 of that paper.
+_STEEPNESS_CYCLE = (0, 2, 4, 6)
+# These keep the cost of a weighted design to some milliseconds, however long the run.
+_MOST_FOR_GAPS = 1000
+_WEIGHTED_POOL, _MOST_POINTS, _LEAST_SPACING = 1000, 150, 0.01
+# In few variables, less covers the box as well.
+_POOL_PER_VARIABLE, _POINTS_PER_VARIABLE = 200, 25
+# A sample's gap counts up to this many times its distance from the bounds. With no such limit, the
+# furthest samples are always in the corners.
+_EDGE_FACTOR = 4
+
+
+@dataclass(frozen=True)
+class DesignSearch:
+    """Evaluates a space-filling design once, at the start: `search=[DesignSearch(), "auto"]`.
+
+    `design` is "sobol", "maximin", "symmetric" or "factorial". `points` defaults to 2(n + 1).
+    """
+
+    design: str = "maximin"
+    points: int | None = None
+    name: ClassVar[str] = "design"
+
+    def __post_init__(self) -> None:
+        check_choice("design", self.design, DESIGNS)
+        if self.points is not None:
+            check_count("points", self.points)
+
+    def check(self, problem: Problem) -> None:
+        require_bounds(self.name, problem)
+
+    def __call__(self, state: SearchState) -> Iterator[Move]:
+        return resume(state, self._plan)
+
+    def _plan(self, box: Box) -> Plan:
+        return evaluate(box, new_design(box, self.design, self.points or 2 * (box.n + 1)))
+
+
+def new_design(box: Box, design: str, count: int) -> Array:
+    """Up to `count` distinct, valid points that have not been evaluated.
+
+    A point that is known or breaks a linear constraint gives way to the spare point furthest from the rest.
+    """
+    if count < 1:
+        return np.empty((0, box.n))
+    drawn = box.project(box.even(DESIGNS[design](count, box.n, box.rng)))
+    points = distinct_new(box, drawn)
+    if len(points) == len(drawn):
+        return points
+    spares = box.uniform(_SPARES_PER_POINT * len(drawn))
+    # Points that meet the linear constraints as drawn are spread evenly; those moved lie on the boundary.
+    pool = distinct_new(box, box.project(spares))
+    if len(pool) < 2 * len(drawn):
+        pool = distinct_new(box, box.valid(spares))
+    if len(pool) < len(drawn) and box.limits.size:
+        problem = box.view.problem
+        nearest = [moved for x in box.to_user(drawn) if (moved := problem.nearest_valid(x)) is not None]
+        pool = distinct_new(box, np.vstack([pool, box.from_user(np.reshape(nearest, (-1, problem.n)))]))
+    gaps = cdist(pool, np.vstack([box.points, points])).min(axis=1)
+    while len(points) < len(drawn) and gaps.any():
+        points = np.vstack([points, pool[gaps.argmax()]])
+        gaps = np.minimum(gaps, cdist(pool, points[-1:])[:, 0])
+    return points
+
+
+def weighted_design(box: Box, count: int, chance: Callable[[Box, Array], Array] | None = None) -> Array:
+    """New points, far from the known ones and where an RBF through those is low.
+
+    Equation (13) of Ji, Kim and Xu, "A new framework for combining global and local methods in black box
+    optimization". A sample that is predicted infeasible, or is next to a failure, counts as the highest.
+    `chance` gives the probability that a sample is of use, by which its merit is multiplied.
+    """
+    pool = box.valid(box.uniform(min(_WEIGHTED_POOL, _POOL_PER_VARIABLE * box.n) + count))
+    if box.discrete.all():
+        pool = distinct_new(box, pool)
+    if len(pool) <= count:
+        return new_design(box, "maximin", count)
+    rows = box.spread_out(box.good_rows, min(_MOST_POINTS, _POINTS_PER_VARIABLE * box.n), _LEAST_SPACING)
+    outputs = box.outputs(rows)
+    outputs[:, 0] = clip_outliers(outputs[:, 0])
+    predicted = RBFInterpolant(box.points[rows], outputs, "linear").predict(pool)
+    # A sample of a long history shows its gaps well enough, and keeps a late design as cheap as an early one.
+    gaps, near_failure = box.nearest(pool, "chebyshev", stride=1 + len(box.history) // _MOST_FOR_GAPS)
+    to_edge = np.where(box.discrete, 1.0, np.minimum(pool, 1 - pool)).min(axis=1)
+    gaps = np.minimum(gaps, _EDGE_FACTOR * to_edge + _LEAST_SPACING)
+    values = np.where(promising(predicted[:, 1:], near_failure), predicted[:, 0], predicted[:, 0].max())
+    chances = 1.0 if chance is None else chance(box, pool)
+    chosen = []
+    for steepness in islice(cycle(_STEEPNESS_CYCLE), count):
+        chosen.append((chances * weighted_distance(values, gaps, steepness)).argmin())
+        gaps = np.minimum(gaps, cdist(pool, pool[chosen[-1:]], "chebyshev")[:, 0])
+    return pool[chosen]
+
+
+def distinct_new(box: Box, points: Array) -> Array:
+    points = np.array(list({point.tobytes(): point for point in points + 0.0}.values())).reshape(-1, box.n)
+    return points[box.is_new(points)]

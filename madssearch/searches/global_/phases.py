@@ -1,0 +1,97 @@
+"""What the global searches share: a design, improvement, and a restart at a new design."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from madssearch.core.arrays import Array, Indices
+from madssearch.core.protocol import Resize, Restart
+from madssearch.searches.box import Box
+from madssearch.searches.plan import POLL, Plan, evaluate
+
+# A poll costs up to 2n evaluations, so it follows only as many misses in a row, and at least this many.
+_LEAST_TRIES = 10
+# Progress is this share of a point's violation, or of its lead on the phase's median f, which unlike a
+# share of f itself does not depend on an offset.
+_SUFFICIENT_GAIN = 1e-3
+# The run's best point is the answer, so its phase goes on to this share of the method's tolerance.
+_POLISH = 1e-3
+
+
+class Phase:
+    """The evaluations from row `first` on: what a method has seen since it last restarted."""
+
+    def __init__(self, box: Box, first: int) -> None:
+        self.box, self.first = box, first
+        self._late = set(box.view.problem.keys(box.to_user(box.pending))) if first else set()
+        self._seen = first
+        self._rows: Indices = np.empty(0, dtype=np.intp)
+        self._tries = 0
+
+    @property
+    def rows(self) -> Indices:
+        """Best first, without failures, and without late results of the phase before."""
+        box, history = self.box, self.box.history
+        if self._seen < len(history):
+            new = self._seen + np.flatnonzero(~history.failed[self._seen :])
+            if self._late:
+                new = new[[key not in self._late for key in box.view.problem.keys(history.x[new])]]
+            self._rows, self._seen = box.best_first(np.concatenate([self._rows, new])), len(history)
+        return self._rows
+
+    @property
+    def best(self) -> int:
+        return int(self.rows[0])
+
+    @property
+    def centre(self) -> Array:
+        return np.array(self.box.points[self.best])
+
+    @property
+    def feasible(self) -> bool:
+        return bool(self.box.history.maxcv[self.best] == 0)
+
+    @property
+    def leads(self) -> bool:
+        """Whether the best point of the phase is the best of the run, and so worth polishing."""
+        return self.best == self.box.best
+
+    def resolution(self, tolerance: float) -> float:
+        """The length at which the phase ends, given the method's tolerance."""
+        return tolerance * _POLISH if self.leads else tolerance
+
+    def gained_on(self, row: int) -> bool:
+        """Whether the best point beats `row` by enough to count as progress."""
+        history = self.box.history
+        if history.maxcv[row] > 0:
+            return bool(history.maxcv[self.best] < (1 - _SUFFICIENT_GAIN) * history.maxcv[row])
+        lead = abs(history.f[self.rows[len(self.rows) // 2]] - history.f[row])
+        return bool(history.f[row] - history.f[self.best] > _SUFFICIENT_GAIN * lead)
+
+    def attempt(self, points: Array, frame: Array | float) -> Plan:
+        """Evaluate points with the frame set to the method's own scale, and poll after many misses."""
+        box = self.box
+        incumbent = box.view.incumbent
+        yield Resize(box.to_user_size(frame))
+        yield from evaluate(box, points)
+        self._tries = self._tries + max(len(points), 1) if box.view.incumbent == incumbent else 0
+        if self._tries >= max(_LEAST_TRIES, 2 * box.n):
+            self._tries = 0
+            yield POLL
+
+
+def in_phases(
+    box: Box, first_design: Array, improve: Callable[[Phase], Plan], next_design: Callable[[], Array]
+) -> Plan:
+    """Alternate between designs and `improve`. Without a budget, the poll finishes the first phase."""
+    phase = Phase(box, 0)
+    yield from evaluate(box, first_design)
+    while True:
+        yield from improve(phase)
+        while not box.view.budgeted:
+            yield POLL
+        phase = Phase(box, len(box.history))
+        while not len(box.starts_among(phase.rows)):
+            design = next_design()
+            yield from evaluate(box, design) if len(design) else [POLL]
+        yield Restart(box.history.x[phase.best])

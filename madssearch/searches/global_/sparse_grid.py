@@ -1,0 +1,180 @@
+"""The sparse-grid search: Figure 11 of Kieslich, Boukouvala and Floudas, "Optimization of black-box problems
+using Smolyak grids and polynomial approximations".
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from madssearch.core.arrays import Array, Indices
+from madssearch.core.problem import Problem
+from madssearch.core.protocol import Resize, SearchState
+from madssearch.models import sparse_grid
+from madssearch.searches.box import Box, require_bounds
+from madssearch.searches.checks import check_count, check_share
+from madssearch.searches.global_.design import distinct_new, weighted_design
+from madssearch.searches.global_.phases import Phase, in_phases
+from madssearch.searches.plan import POLL, Move, Plan, evaluate, resume
+from madssearch.subproblems.solver import Effort
+
+# Beyond these, one fit takes many seconds.
+_HIGHEST_LEVEL, _LARGEST_GRID = 6, 5000
+# The default `max_points` is no larger, so that a fit in many variables stays quick.
+_LARGEST_DEFAULT = 200
+# From the paper: the share of the pool that a round takes, and the size of new terms, here relative to
+# the spread of the outputs, at which the polynomial has stopped improving.
+_POOL_SHARE, _NO_IMPROVEMENT = 0.1, 1e-9
+# Each distinct minimum costs an evaluation, so the multistart is short.
+_STARTS = 4
+_EFFORT = Effort(samples=0, gradients=20, rounds=0)
+# In widths of the grid: minima closer than this are the same one; a best point that moved further than
+# this may be on its way out of the grid; and the frame of the poll between two grids.
+_SAME_MINIMUM, _LONG_MOVE, _FRAME = 0.02, 0.25, 0.25
+# In widths of the box: what is left of a point's change of units.
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class SparseGridSearch:
+    """Minimises a polynomial through a Smolyak grid, then does so again in a smaller box.
+
+    Each grid starts whole at `level`, and grows towards `max_level` until it has `max_points` points, by
+    default 2n more than a quadratic has terms. `grid_weight` is the weight of a low level, against a low
+    predicted f, in choosing them. Each box has `shrink` times the sides of the last. Below `min_size`, in
+    widths of the bounds, the search restarts elsewhere.
+    """
+
+    level: int = 1
+    max_level: int = 3
+    max_points: int | None = None
+    grid_weight: float = 0.5
+    shrink: float = 0.5
+    min_size: float = 0.05
+    name: ClassVar[str] = "sparse-grid"
+
+    def __post_init__(self) -> None:
+        check_count("level", self.level, 1, _HIGHEST_LEVEL)
+        check_count("max_level", self.max_level, self.level, _HIGHEST_LEVEL)
+        if self.max_points is not None:
+            check_count("max_points", self.max_points, 1, _LARGEST_GRID)
+        for option in ("grid_weight", "shrink", "min_size"):
+            check_share(option, getattr(self, option))
+
+    def check(self, problem: Problem) -> None:
+        require_bounds(self.name, problem)
+        n = problem.free.size
+        if (size := sparse_grid.smolyak_size(n, self.level)) > _LARGEST_GRID:
+            raise ValueError(
+                f"the sparse grid of level {self.level} in {n} variables has {size} points, and the limit is "
+                f"{_LARGEST_GRID}: choose a lower level"
+            )
+
+    def __call__(self, state: SearchState) -> Iterator[Move]:
+        return resume(state, self._plan)
+
+    def _plan(self, box: Box) -> Plan:
+        count = max(2 * (box.n + 1), box.state.batch_size)
+        return in_phases(box, np.empty((0, box.n)), self._refine_bounds, lambda: weighted_design(box, count))
+
+    def _refine_bounds(self, phase: Phase) -> Plan:
+        """The outer loop. The first phase starts with the whole box, later ones with a smaller one."""
+        box = phase.box
+        size = self.shrink if phase.first else 1.0
+        while size >= phase.resolution(self.min_size) and not box.state.converged:
+            widths = np.minimum(np.maximum(size, 2 * box.steps), 1.0)
+            lower = np.clip(phase.centre - widths / 2, 0.0, 1 - widths)
+            grid = _Grid(self, box, lower, lower + widths)
+            start = phase.centre
+            yield from grid.refine()
+            yield from evaluate(box, grid.minima())
+            if size == 1 or np.abs(phase.centre - start).max() <= _LONG_MOVE * size:
+                size *= self.shrink
+            yield Resize(box.to_user_size(np.maximum(_FRAME * size, box.steps)))
+            yield POLL
+
+
+class _Grid:
+    """An adaptive Smolyak grid in a part of the box, and the polynomial through its evaluated points."""
+
+    def __init__(self, options: SparseGridSearch, box: Box, lower: Array, upper: Array) -> None:
+        self._options, self._box, self._lower, self._upper = options, box, lower, upper
+        self._middle, self._half = (lower + upper) / 2, (upper - lower) / 2
+        self._nodes: Indices = np.empty((0, box.n), dtype=np.intp)
+        self._points = np.empty((0, box.n))
+        self._rows: Indices = np.empty(0, dtype=np.intp)
+        self._polynomial: sparse_grid.ChebyshevPolynomial | None = None
+
+    def refine(self) -> Plan:
+        """The inner loop: add the best-ranked tenth of the pool until the polynomial stops changing."""
+        box, options = self._box, self._options
+        most = options.max_points or min((box.n + 1) * (box.n + 2) // 2 + 2 * box.n, _LARGEST_DEFAULT)
+        yield from self._add(sparse_grid.smolyak_nodes(box.n, options.level))
+        # Running points do not count, so asynchronous workers get more nodes until enough have finished.
+        while (room := most - len(self._nodes) + len(box.pending)) > 0:
+            pool = sparse_grid.next_nodes(self._nodes, options.max_level)
+            if not len(pool):
+                return
+            levels = sparse_grid.axis_levels(pool).sum(axis=1)
+            ranks = consensus_rank(levels, self._predict(self._place(pool)), options.grid_weight)
+            batches = -(-min(int(np.ceil(_POOL_SHARE * len(pool))), room) // box.state.batch_size)
+            rows, before = self._rows, self._polynomial
+            yield from self._add(pool[np.argsort(ranks, kind="stable")[: batches * box.state.batch_size]])
+            if before is not None and self._foresaw(before, np.setdiff1d(self._rows, rows)):
+                return
+
+    def minima(self) -> Array:
+        """The distinct local minima of the polynomial, from the best points of the grid."""
+        box = self._box
+        region = replace(box.region(self._middle, 1.0), lower=self._lower, upper=self._upper)
+        found = np.empty((0, box.n))
+        for start in box.points[box.best_first(self._rows)[:_STARTS]]:
+            point = box.minimum(self._predict, region, start, _EFFORT)
+            if not (cdist(self._local(point), self._local(found)) < 2 * _SAME_MINIMUM).any():
+                found = np.vstack([found, point])
+        return distinct_new(box, found)
+
+    def _add(self, nodes: Indices) -> Plan:
+        """Evaluate nodes, and fit on the points where the loop put them."""
+        box = self._box
+        points = [self._points]
+        for batch in evaluate(box, self._place(nodes)):
+            yield batch
+            points.append(box.from_user(np.array([outcome.x for outcome in box.state.outcomes])))
+        self._nodes, self._points = np.vstack([self._nodes, nodes]), np.vstack(points)
+        gaps = cdist(self._points, box.points, "chebyshev")
+        rows = np.unique(gaps.argmin(axis=1)[gaps.min(axis=1) < _ROUNDING])
+        self._rows = rows[~box.history.failed[rows]]
+        if len(self._rows):
+            local, outputs = self._local(box.points[self._rows]), box.outputs(self._rows)
+            self._polynomial = sparse_grid.ChebyshevPolynomial(self._nodes, local, outputs)
+
+    def _foresaw(self, polynomial: sparse_grid.ChebyshevPolynomial, rows: Indices) -> bool:
+        """Whether there are new rows, and their terms add nothing to an earlier polynomial."""
+        box = self._box
+        if not len(rows):
+            return False
+        surplus = np.abs(polynomial.predict(self._local(box.points[rows])) - box.outputs(rows)).sum(axis=0)
+        return bool((surplus <= _NO_IMPROVEMENT * np.ptp(box.outputs(self._rows), axis=0)).all())
+
+    def _place(self, nodes: Indices) -> Array:
+        return self._box.inside(self._middle + self._half * sparse_grid.coordinates(nodes))
+
+    def _local(self, points: Array) -> Array:
+        return (points - self._middle) / self._half
+
+    def _predict(self, points: Array) -> Array:
+        if self._polynomial is None:
+            return np.zeros((len(points), 1))
+        return self._polynomial.predict(self._local(points))
+
+
+def consensus_rank(levels: Indices, predicted: Array, grid_weight: float) -> Array:
+    """w_grid r_grid + w_obj r_obj (section 4.3). Points predicted infeasible rank last, by violation."""
+    by_level = np.searchsorted(np.sort(levels), levels)
+    violation = np.maximum(predicted[:, 1:], 0.0).sum(axis=1)
+    by_value = np.argsort(np.lexsort((predicted[:, 0], violation)))
+    ranks: Array = grid_weight * by_level + (1 - grid_weight) * by_value
+    return ranks

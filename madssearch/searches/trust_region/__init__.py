@@ -1,0 +1,1 @@
+"""The trust-region engine that the local searches share."""

@@ -1,0 +1,160 @@
+"""The trust region's coordinates: logarithms of positive variables, and an ellipsoid that adapts."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from madssearch.core.arrays import Array
+from madssearch.searches.view import ScaledView
+from madssearch.subproblems.trust_region import Domain
+
+# A variable is taken in logarithms if its bounds are positive and this many times apart.
+_LOG_RATIO = 5.0
+# A unit step is a tenth of the logarithmic range, like the first frame, but at most a factor e^0.5.
+_STEPS_IN_RANGE, _WIDEST_LOG_RANGE = 10.0, 5.0
+# Doubles could not tell the axes of a thinner ellipsoid apart.
+_MOST_ELONGATION = 1e5
+# Each step moves the axes this share of the way to equal curvatures, and less in more variables than
+# this, where a step teaches less. Directions flatter than this share of the most curved count alike.
+_CURVATURE_RATE, _FULL_RATE_UP_TO, _FLATTEST = 0.1, 4, 0.005
+# A good step to the boundary lengthens its axis by about this share.
+_STRETCH_RATE = 0.2
+# An open variable's axis is lengthened until it has this share in some output's slope, up to a limit.
+_LEAST_SENSITIVITY, _MOST_BALANCING = 0.1, 300.0
+# Added before rounding the reach to whole grid steps, so that 0.3 of a step still allows one.
+_GRID_ALLOWANCE = 0.2
+
+
+class Logarithms:
+    """Maps scaled points to coordinates in which the positive variables are logarithmic."""
+
+    def __init__(self, view: ScaledView, enabled: bool) -> None:
+        problem = view.problem
+        lower, upper = problem.lower[problem.free], problem.upper[problem.free]
+        # Grids and linear constraints would not stay straight.
+        plain = (view.granularity > 0) | view.linear[0].any(axis=0)
+        self.logged = enabled & (lower > 0) & (upper > _LOG_RATIO * lower) & ~plain
+        self.any = bool(self.logged.any())
+        self._zero = -problem.starts[0][problem.free] / view.scale
+        self._least = np.where(self.logged, lower / view.scale, 1.0)
+        self.per_log = np.ones(view.n)
+        ranges = np.log(upper[self.logged] / lower[self.logged])
+        self.per_log[self.logged] = _STEPS_IN_RANGE / np.minimum(ranges, _WIDEST_LOG_RANGE)
+
+    def forward(self, points: Array) -> Array:
+        if not self.any:
+            return points
+        return np.where(self.logged, self.per_log * np.log(self._size(points)), points)
+
+    def back(self, points: Array) -> Array:
+        if not self.any:
+            return points
+        return np.where(self.logged, np.exp(np.minimum(points / self.per_log, 300)) + self._zero, points)
+
+    def stretch(self, point: Array) -> Array:
+        """The scaled length of a unit step at this point."""
+        return np.where(self.logged, self._size(point) / self.per_log, 1.0)
+
+    def _size(self, points: Array) -> Array:
+        size: Array = np.maximum(points - self._zero, self._least)
+        return size
+
+
+@dataclass(frozen=True, eq=False)
+class Ellipsoid:
+    """A trust region. In its local coordinates the centre is the origin and the region the unit ball."""
+
+    view: ScaledView
+    logs: Logarithms
+    centre: Array
+    radius: float
+    shape: Array
+    """Symmetric; grid variables keep their own axes."""
+    units: Array
+    """A factor for each variable, which corrects a first frame that was far too small."""
+
+    @cached_property
+    def axes(self) -> Array:
+        return self.radius * self.units[:, None] * self.shape
+
+    @cached_property
+    def inverse(self) -> Array:
+        return np.asarray(np.linalg.inv(self.axes), dtype=float)
+
+    @cached_property
+    def extent(self) -> Array:
+        """The reach along each scaled variable."""
+        extent: Array = np.linalg.norm(self.axes, axis=1) * self.logs.stretch(self.centre)
+        return extent
+
+    @cached_property
+    def _origin(self) -> Array:
+        return self.logs.forward(self.centre)
+
+    def to_local(self, points: Array) -> Array:
+        return (self.logs.forward(points) - self._origin) @ self.inverse.T
+
+    def to_mesh(self, steps: Array) -> Array:
+        """The scaled mesh points that local steps lead to."""
+        return self.view.project(self.logs.back(self._origin + steps @ self.axes.T))
+
+    def domain(self, size: float = 1.0) -> Domain:
+        """The region at `size` times its radius, within the bounds and the linear constraints."""
+        view = self.view
+        discrete = view.granularity > 0
+        own_axis = np.where(discrete, self.axes.diagonal(), 1.0)
+        grid = view.granularity / own_axis
+        reach = np.round(size / np.where(discrete, grid, 1.0) + _GRID_ALLOWANCE) * grid
+        lowest, highest = view.mesh_bounds()
+        below = np.maximum(self._origin - self.logs.forward(lowest), 0)
+        above = np.maximum(self.logs.forward(highest) - self._origin, 0)
+        matrix, limit = view.linear
+        # Rounding to the mesh must not carry a step across a linear constraint.
+        slack = limit - matrix @ self.centre - np.abs(matrix) @ (view.mesh * ~discrete)
+        return Domain(
+            radius=size,
+            lower=np.where(discrete, np.maximum(-below / own_axis, -reach), -size),
+            upper=np.where(discrete, np.minimum(above / own_axis, reach), size),
+            grid=grid,
+            matrix=np.vstack([matrix @ self.axes, self.axes[~discrete], -self.axes[~discrete]]),
+            limit=np.concatenate([slack, above[~discrete], below[~discrete]]),
+        )
+
+    def balanced(self, sensitivities: Array) -> "Ellipsoid":
+        """Lengthen the axes of open variables that hardly matter: a start is a poor guide to their scale."""
+        is_open = (self.view.upper - self.view.lower > _MOST_BALANCING) & ~self.logs.logged
+        # A start of 1e-17 that changes nothing is a rounded 0, and gets the step of a start of 1.
+        to_ordinary = 0.1 / self.view.scale
+        most = np.maximum(to_ordinary, np.where(sensitivities > 0, _MOST_BALANCING, 1.0))
+        stretch = np.clip(_LEAST_SENSITIVITY / np.maximum(sensitivities, 1e-100), 1, most)
+        return replace(self, units=np.where(is_open, stretch, 1.0))
+
+    def reshaped(self, curvatures: list[Array], good_step: Array | None) -> "Ellipsoid":
+        """Narrow the region where the models bend most, and lengthen it along a step that went well.
+
+        This evens out badly scaled variables, and lines the region up with a valley or a kink.
+        """
+        free = self.view.granularity == 0
+        n, block = int(free.sum()), np.ix_(free, free)
+        if n < 2:
+            return self
+        change = np.zeros((n, n))
+        squares, directions = np.linalg.eigh(sum((h[block] @ h[block] for h in curvatures), change))
+        if squares[-1] > 1e-12:
+            logs = 0.25 * np.log(np.maximum(squares / squares[-1], 0) + _FLATTEST**2)
+            change -= (
+                _CURVATURE_RATE
+                * min(1, _FULL_RATE_UP_TO / n)
+                * (directions * (logs - logs.mean()))
+                @ directions.T
+            )
+        if good_step is not None and (length := np.linalg.norm(good_step[free])) > 0.8:
+            along = good_step[free] / length
+            change += _STRETCH_RATE * (np.outer(along, along) - np.eye(n) / n)
+        rates, directions = np.linalg.eigh(change)
+        left, sizes, _ = np.linalg.svd(self.shape[block] @ (directions * np.exp(rates)) @ directions.T)
+        sizes = np.minimum(sizes, _MOST_ELONGATION * sizes.min())
+        shape = self.shape.copy()
+        shape[block] = (left * sizes) @ left.T
+        return replace(self, shape=shape)

@@ -1,0 +1,1 @@
+"""The ensemble and kriging searches."""

@@ -1,0 +1,106 @@
+"""The search of Audet, Le Digabel and Saltet (2021), on an ensemble of models that has an uncertainty."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from madssearch.core.arrays import Array
+from madssearch.core.problem import Problem
+from madssearch.core.protocol import Resize, SearchState
+from madssearch.models.ensemble.aggregate import Ensemble, NoModelError, Recipe
+from madssearch.models.ensemble.member import Member
+from madssearch.models.ensemble.members import DEFAULT_MEMBERS, FAMILIES
+from madssearch.models.ensemble.regressor import Regressor, support_vector_regression
+from madssearch.models.ensemble.uncertainty import UNCERTAINTIES
+from madssearch.models.ensemble.weights import WEIGHTINGS
+from madssearch.searches.checks import check_choice
+from madssearch.searches.uncertainty.neighbourhood import Sample
+from madssearch.searches.uncertainty.surrogate_step import check_formulation, surrogate_step
+from madssearch.searches.view import ScaledView
+from madssearch.subproblems.criteria import Sigmoid
+from madssearch.subproblems.formulations import Formulation
+from madssearch.subproblems.solver import Effort
+
+# The slopes of the sigmoids in P and PI, from section 3.3 of the paper.
+_P_SLOPE = {"smooth": 3.0, "nonsmooth": 1.0}
+_PI_SLOPE = {"smooth": 0.1, "nonsmooth": 0.5}
+# One uncertainty costs n or 2n predictions, and its gradient n times that: too dear in many dimensions.
+_MOST_VARIABLES_FOR_GRADIENTS = 15
+_EFFORT = Effort(samples=24, gradients=5, rounds=1)
+_EFFORT_IN_MANY_DIMENSIONS = Effort(samples=8, gradients=0, rounds=1)
+
+
+@dataclass(frozen=True)
+class EnsembleSearch:
+    """Many cheap models, weighted by how well they rank points. Where they disagree is the uncertainty.
+
+    formulation: the subproblem, "SP1" to "SP8".
+    lam: its weight λ on exploration. SP4 and SP8 have none.
+    uncertainty: "smooth" or "nonsmooth", for the objective and, by default, for the constraints.
+    constraint_uncertainty: the same choice for the constraints alone.
+    weighting: "select" (the best few models), "total", "best" or "power".
+    members: any of "default" (the 18 models), its parts "polynomial", "smoothing", "rbf" and
+        "neighbour", "svr", and scikit-learn regressors.
+    """
+
+    name: ClassVar[str] = "ensemble"
+
+    formulation: str = "SP3"
+    lam: float = 0.1
+    uncertainty: str = "smooth"
+    constraint_uncertainty: str | None = None
+    weighting: str = "select"
+    members: Sequence[Any] = ("default",)
+
+    def __post_init__(self) -> None:
+        check_formulation(self.formulation, self.lam)
+        check_choice("uncertainty", self.uncertainty, UNCERTAINTIES)
+        if self.constraint_uncertainty is not None:
+            check_choice("constraint_uncertainty", self.constraint_uncertainty, UNCERTAINTIES)
+        check_choice("weighting", self.weighting, WEIGHTINGS)
+        members = tuple(self.members) if isinstance(self.members, list | tuple) else (self.members,)
+        object.__setattr__(self, "members", members)
+        if not members:
+            raise ValueError("members is empty; give 'default', other names or scikit-learn regressors")
+        for member in members:
+            _check_member(member)
+
+    def check(self, problem: Problem) -> None:
+        for member in self._recipe().members:
+            if isinstance(member, Regressor):
+                member.check(problem.free.size)
+
+    def __call__(self, state: SearchState) -> Iterator[Array | Resize]:
+        recipe = self._recipe()
+
+        def fit(sample: Sample) -> Ensemble | None:
+            try:
+                return Ensemble(sample.x, sample.y, recipe, sample.relevance)
+            except NoModelError:
+                return None
+
+        criteria = Sigmoid(_P_SLOPE[recipe.constraint_uncertainty], _PI_SLOPE[recipe.objective_uncertainty])
+        few_variables = ScaledView.of(state).n <= _MOST_VARIABLES_FOR_GRADIENTS
+        effort = _EFFORT if few_variables else _EFFORT_IN_MANY_DIMENSIONS
+        return surrogate_step(state, fit, Formulation(self.formulation, self.lam, criteria), effort)
+
+    def _recipe(self) -> Recipe:
+        members = [model for member in self.members for model in _models_of(member)]
+        return Recipe(
+            members, self.weighting, self.uncertainty, self.constraint_uncertainty or self.uncertainty
+        )
+
+
+def _check_member(member: Any) -> None:
+    if isinstance(member, str):
+        check_choice("member", member, ("default", *FAMILIES, "svr"))
+    elif isinstance(member, type) or not all(hasattr(member, m) for m in ("fit", "predict", "get_params")):
+        raise TypeError(f"a member is a name or a scikit-learn regressor such as Ridge(), not {member!r}")
+
+
+def _models_of(member: Any) -> Sequence[Member]:
+    if not isinstance(member, str):
+        return [Regressor(member)]
+    if member == "svr":
+        return [support_vector_regression()]
+    return DEFAULT_MEMBERS if member == "default" else FAMILIES[member]
