@@ -6,7 +6,6 @@ import time
 from functools import partial
 
 import numpy as np
-import psutil
 import pytest
 
 from madssearch.benchmark import load, run
@@ -31,14 +30,6 @@ def walker():
             problem.fun(problem.x0 - [step * k, 0])
 
     return walk
-
-
-def is_gone(pid):
-    for _ in range(500):
-        if not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE:
-            return True
-        time.sleep(0.01)
-    return False
 
 
 @pytest.fixture(scope="module")
@@ -93,9 +84,9 @@ def test_a_crash_is_recorded_with_its_cause_and_its_evaluations(unruly):
     assert unruly["killed"].f.tolist() == [9, 2.25]
 
 
-def test_a_living_child_counts_as_own_time_and_ends_with_the_run(unruly):
+def test_a_living_child_counts_as_own_time_and_ends_with_the_run(unruly, eventually, is_gone):
     assert unruly["delegates"].own_seconds[0] >= 0.25
-    assert is_gone(int(unruly["delegates"].message.split()[-1]))
+    assert eventually(lambda: is_gone(int(unruly["delegates"].message.split()[-1])))
 
 
 def test_a_solver_cannot_see_the_answer(unruly):
@@ -160,7 +151,9 @@ def test_a_solver_that_hangs_is_timed_out(tmp_path):
 
 
 @pytest.mark.parametrize("interruption", [signal.SIGINT, signal.SIGKILL])
-def test_an_interrupted_benchmark_leaves_no_process_and_resumes(tmp_path, monkeypatch, capsys, interruption):
+def test_an_interrupted_benchmark_leaves_no_process_and_resumes(
+    tmp_path, monkeypatch, capsys, interruption, eventually, is_gone
+):
     (tmp_path / "mine.py").write_text(
         "import os, pathlib, time\n"
         "def slow(problem, max_evals, seed):\n"
@@ -178,7 +171,7 @@ def test_an_interrupted_benchmark_leaves_no_process_and_resumes(tmp_path, monkey
             time.sleep(0.02)
         first.send_signal(interruption)
     assert first.returncode == (130 if interruption == signal.SIGINT else -signal.SIGKILL)
-    assert is_gone(int((tmp_path / "pid").read_text()))
+    assert eventually(lambda: is_gone(int((tmp_path / "pid").read_text())))
     monkeypatch.chdir(tmp_path)
     # After the kill the stored run is checked alone, which spares a process.
     seeds = 2 if interruption == signal.SIGINT else 1

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+from madssearch.benchmark import Comparison, run
+from madssearch.benchmark.solvers import PEERS
+from madssearch_problems import Problem
+
+
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory):
+    """Every peer on a problem with a constraint, an integer, a fixed variable and a failing region."""
+
+    def fun(x):
+        return (np.nan if x[0] > 3.5 else (x[0] - 2) ** 2 + (x[1] - 1.2) ** 2 + x[2]), [x[0] - 1]
+
+    problem = Problem(
+        "p", fun, [-3, 4, 1], [(-4, 4), (-5, 5), (1, 1)], integrality=[0, 1, 0], best_known=2.04
+    )
+    return run(
+        list(PEERS),
+        problem,
+        tmp_path_factory.mktemp("runs"),
+        seeds=2,
+        max_evals=20,
+        progress=False,
+        workers=1,
+    )
+
+
+@pytest.mark.parametrize("peer", PEERS)
+def test_a_peer_makes_progress_within_its_budget(runs, peer):
+    own = [record for record in runs if record.solver == peer]
+    assert [record.message for record in own] == ["", ""]
+    assert max(record.f.size for record in own) <= 20
+    assert Comparison(own, 0.5).share_solved(peer) == 1
+
+
+@pytest.mark.parametrize("peer", ["nomad", "nomad-poll", "nomad-quad", "dycors", "dual-annealing"])
+def test_the_seed_reaches_a_random_peer(runs, peer):
+    first, second = (record.f for record in runs if record.solver == peer)
+    assert not np.array_equal(first, second, equal_nan=True)
+
+
+def test_the_three_nomads_differ(runs):
+    assert len({r.f.tobytes() for r in runs if r.solver.startswith("nomad") and r.seed == 0}) == 3
+
+
+def test_a_deterministic_peer_runs_once_unless_the_problem_has_a_seed(tmp_path):
+    steady, noisy, steady_again, noisy_again = run(
+        "cobyla", ["welded-beam", "welded-beam-noisy"], tmp_path, seeds=2, max_evals=8, workers=1
+    )
+    assert (steady_again.seed, steady_again.date) == (1, steady.date)
+    assert noisy.f.tolist() != noisy_again.f.tolist()
+    assert len(list(tmp_path.rglob("*.json"))) == 4

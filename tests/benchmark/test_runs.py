@@ -1,0 +1,41 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from madssearch.benchmark import load
+from madssearch.benchmark.runs import write_run
+
+SAMPLE = Path(__file__).parent / "data" / "run-v1.json"
+
+
+def test_the_sample_of_format_1_is_read_and_written_back_unchanged(tmp_path):
+    [run] = load(SAMPLE.parent)
+    assert (run.solver, run.problem, run.n, run.f.size) == ("cobyla", "hs83-flaky", 5, 8)
+    assert run.f[0] == pytest.approx(-32217.43104)
+    assert np.isnan(run.f).any()
+    write_run(run, tmp_path / "again.json")
+    assert (tmp_path / "again.json").read_text() == SAMPLE.read_text()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_saved_by_an_editor_on_windows_is_read(tmp_path, encoding):
+    (tmp_path / "run.json").write_text(SAMPLE.read_text(), encoding=encoding, newline="\r\n")
+    (tmp_path / "notes.json").write_text("[1, 2]")
+    np.testing.assert_equal(load(tmp_path)[0].f, load(SAMPLE.parent)[0].f)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"version": 2}, "version 2"),
+        ({"n": "5"}, "'n'"),
+        ({"violation": [0]}, "'violation'"),
+        ({"status": "?"}, "status"),
+    ],
+)
+def test_a_file_that_cannot_be_trusted_is_named(tmp_path, changes, message):
+    (tmp_path / "run.json").write_text(json.dumps(json.loads(SAMPLE.read_text()) | changes))
+    with pytest.raises(ValueError, match=f"run.json.*{message}"):
+        load(tmp_path)

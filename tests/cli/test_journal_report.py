@@ -1,0 +1,57 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from madssearch.cli.journal_report import draw, report_journal
+from madssearch.core.exchange import Evaluation
+from madssearch.core.history import History, append
+from madssearch.core.outputs import Outputs
+from madssearch.evaluation.journal.format import read_journal
+from madssearch.evaluation.journal.replay import Journal
+
+SAMPLE = Path(__file__).parents[1] / "evaluation" / "journal" / "data" / "journal-v1.csv"
+
+
+def test_a_running_journal_is_summed_up_and_plotted(tmp_path, problem, capsys):
+    shutil.copy(SAMPLE, path := tmp_path / "run $a_$.csv")
+    running = Journal(path, problem)
+    assert report_journal(path, None) == 0
+    running.close()
+    printed = capsys.readouterr().out
+    assert "5 evaluations: 2 feasible, 2 infeasible, 1 failed" in printed
+    assert "best feasible: f = 0.3 at evaluation 4\nx = [1.5, 0.1]" in printed
+    assert ["poll", "3", "1", "0", "1"] in [line.split() for line in printed.splitlines()]
+    assert path.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_plot_shows_every_point_and_the_best_so_far():
+    history = History(2)
+    for evaluation in read_journal(SAMPLE):
+        append(history, evaluation)
+    objective, violation, failed = draw(history, "run").axes
+
+    def points(axes):
+        return sorted(point for dots in axes.collections for point in dots.get_offsets().tolist())
+
+    assert points(objective) == [[2, 4.25], [3, 6.125], [4, 0.1 + 0.2], [5, 0.125]]
+    assert (points(violation), points(failed)) == ([[2, 0.5], [5, 2]], [[1, 0]])
+    np.testing.assert_allclose(objective.lines[0].get_ydata(), [np.nan, np.nan, 6.125, 0.3, 0.3])
+
+
+def test_a_run_with_nothing_or_only_failures_is_reported(tmp_path, problem, capsys):
+    journal = Journal(path := tmp_path / "run.csv", problem)
+    assert report_journal(path, None) == 0
+    assert "no evaluations yet" in capsys.readouterr().out
+    journal.record(Evaluation(np.zeros(2), Outputs(), "start"))
+    journal.close()
+    assert report_journal(path, tmp_path / "plots") == 0
+    assert "1 failed" in capsys.readouterr().out and (tmp_path / "plots" / "run.png").exists()
+
+
+def test_the_plot_never_overwrites_the_journal(tmp_path):
+    shutil.copy(SAMPLE, path := tmp_path / "run.png")
+    with pytest.raises(ValueError, match="would overwrite the journal"):
+        report_journal(path, None)
+    assert path.read_bytes() == SAMPLE.read_bytes()

@@ -1,0 +1,16 @@
+import re
+
+from madssearch.cli.main import main
+
+
+def test_solve_shows_progress_and_then_the_design(capsys):
+    assert main(["solve", "welded-beam", "--max-evals", "30", "--search", "none"]) == 0
+    out, err = capsys.readouterr()
+    assert "30/30 evals" in err
+    assert "best known: 1.72485" in out and re.search(r"^x +\(( \S+){4} \)", out, re.MULTILINE)
+    assert re.search(r"^poll +29 +[1-9]\d* +100%", out, re.MULTILINE)
+
+
+def test_solve_names_the_nearest_problem(capsys):
+    assert main(["solve", "weldedbeam"]) == 2
+    assert "did you mean 'welded-beam'" in capsys.readouterr().err

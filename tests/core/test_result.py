@@ -1,0 +1,19 @@
+import pytest
+
+from bowl_problem import BOX, bowl, constrained
+from madssearch import minimize
+
+
+def test_without_a_feasible_point_the_least_infeasible_is_reported():
+    result = minimize(lambda x: (x[0], [bowl(x) + 1]), [0, 0], bounds=BOX, max_evals=80)
+    assert not result.success and "No feasible point" in result.message
+    assert result.maxcv == result.history.maxcv.min() == pytest.approx(1, abs=1e-3)
+
+
+def test_the_result_is_the_best_feasible_row_of_the_history():
+    result = minimize(constrained, [4, 4], bounds=BOX, max_evals=30)
+    history = result.history
+    assert history.x.shape == (30, 2) and history.c.shape == (30, 1) and (history.seconds > 0).all()
+    assert result.fun == history.f[history.c[:, 0] <= 0].min() == bowl(result.x)
+    assert result.constr[0] <= 0 and result.maxcv == 0 and result.success and result.nit > 0
+    assert history.source[0] == "start" and set(history.source) <= {"start", "poll", "auto"}

@@ -1,0 +1,15 @@
+import pytest
+
+from madssearch.frontends.nomad.job import Job
+from madssearch.frontends.nomad.lines import Parameters
+from madssearch.frontends.nomad.statement import Given, read_dimension
+
+
+@pytest.fixture
+def job(folder):
+    def read(text):
+        (folder / "p.txt").write_text(text, encoding="utf-8")
+        parameters = Parameters.from_file(folder / "p.txt")
+        return Job(parameters, Given.nothing(read_dimension(parameters)), search="none")
+
+    return read

@@ -1,0 +1,55 @@
+import shutil
+from pathlib import Path
+
+import pytest
+
+import madssearch
+
+SAMPLES = Path(__file__).parent / "data"
+
+
+@pytest.mark.parametrize("name", ["cache.txt", "history.txt"])
+def test_a_cache_or_history_is_used_unpaid_and_extended(param, run, folder, calls, name):
+    shutil.copy(SAMPLES / name, folder)
+    for _ in range(2):
+        result = run(param(CACHE_FILE=name, X0=None))
+    assert (result.x, result.nfev, result.failed) == ([0.5, 1.5], 6, 1)
+    assert result.steps["initial"]["evaluations"] == 3 + 6
+    assert len({*map(tuple, calls()), (-1, -1), (0.5, 1.5), (2, 0)}) == 12 + 3
+    assert (folder / name).read_text().startswith((SAMPLES / name).read_text())
+
+
+def test_a_cache_named_in_x0_is_only_read_and_its_open_points_are_starts(param, run, folder, calls):
+    shutil.copy(SAMPLES / "cache.txt", folder)
+    assert run(param(X0="cache.txt")).fun == 0.5
+    assert calls()[0].tolist() == [1, 0]
+    assert (folder / "cache.txt").read_text() == (SAMPLES / "cache.txt").read_text()
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("1 2 3\n1 2 3 4\n", "line 1: there are 3 values, not 2 variables and 2 outputs"),
+        ("1 2 3,5 4\n", "decimal comma"),
+        ("1 2\n3 4\n", "without outputs"),
+        ("", "holds no evaluations"),
+        ("BB_OUTPUT_TYPE PB OBJ\n", "has the outputs PB OBJ"),
+        ("( 1 2 3 ) BB_EVAL_OK ( 1 2 )\n", "DIMENSION is 2"),
+    ],
+)
+def test_the_evaluations_of_another_problem_are_refused(param, run, folder, text, said):
+    (folder / "old.txt").write_text(text)
+    result = run(param(), "--initial", folder / "old.txt")
+    assert result.code == 2 and said in result.err
+
+
+def test_the_journal_of_a_python_function_can_start_a_run(param, run, folder):
+    madssearch.minimize(lambda x: (0.5, [-0.25]), [0.5, 1.5], max_evals=1, journal=folder / "j.csv")
+    assert run(param(SOLUTION_FILE="s.txt"), "--initial", folder / "j.csv").fun == 0.5
+    assert (folder / "s.0.txt").read_text() == "0.5 1.5 0.5 -0.25\n"
+
+
+def test_a_cut_off_last_line_is_dropped(param, run, folder):
+    (folder / "cache.txt").write_text((SAMPLES / "cache.txt").read_text() + "( 3 3 ) BB_EVAL_OK ( 5")
+    assert "cut off" in run(param(CACHE_FILE="cache.txt")).err
+    assert run(param(CACHE_FILE="cache.txt")).steps["initial"]["evaluations"] == 3 + 6

@@ -1,0 +1,89 @@
+"""The layout, the examples and the manual."""
+
+import ast
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+# Top to bottom.
+LAYERS = ["cli", "benchmark", "frontends", "evaluation", "searches", "mads", "subproblems", "models", "core"]
+# Pairs that the order allows, but that would tie a general part to a concrete one.
+APART = {("mads", "models"), ("mads", "subproblems"), ("subproblems", "models")}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def depth(layer):
+    return LAYERS.index(layer) if layer in LAYERS else len(LAYERS)
+
+
+def test_imports_point_down():
+    edges = {
+        (path.relative_to(ROOT / "madssearch").parts[0], name.split(".")[1])
+        for path in (ROOT / "madssearch").rglob("*.py")
+        for name in imports(path)
+        if name.startswith("madssearch.")
+    }
+    assert ("frontends", "mads") in edges
+    wrong = {(a, b) for a, b in edges if not a.startswith("__") and (depth(a) > depth(b) or (a, b) in APART)}
+    assert not wrong
+
+
+def test_the_solver_knows_no_benchmark_problem_and_one_layer_knows_pynomad():
+    for path in (ROOT / "madssearch").rglob("*.py"):
+        layer, tops = path.parent.name, {name.split(".")[0] for name in imports(path)}
+        assert "madssearch_problems" not in tops or layer in ("cli", "benchmark"), path
+        assert "PyNomad" not in tops or layer == "benchmark" or path.match("mads/nomad/*"), path
+
+
+def test_every_test_file_outside_whole_runs_mirrors_a_source_file():
+    def source(test):
+        package = ROOT if test.parts[0] == "problems" else ROOT / "madssearch"
+        return package / test.with_name(test.name.removeprefix("test_"))
+
+    tests = {path.relative_to(ROOT / "tests") for path in (ROOT / "tests").rglob("test_*.py")}
+    strays = {test for test in tests if test.parts[0] != "whole_runs" and not source(test).is_file()}
+    assert strays == {Path("test_project.py")}
+
+
+def test_pyproject_lists_every_subpackage():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]
+    found = {
+        ".".join([name, *path.parent.relative_to(ROOT / folder).parts])
+        for name, folder in listed["package-dir"].items()
+        for path in (ROOT / folder).rglob("*.py")
+    }
+    assert set(listed["packages"]) == found
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("[0-9][0-9]_*.py")), ids=lambda p: p.stem)
+def test_example_runs(example, tmp_path):
+    done = subprocess.run([sys.executable, example], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert re.search(r"\d", done.stdout)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_the_python_blocks_of_a_page_run(page, tmp_path):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+    done = subprocess.run(
+        [sys.executable, "-c", "\n".join(blocks)], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0 and done.stdout, done.stderr
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
