@@ -8,6 +8,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import json
+import signal
 import time
 from pathlib import Path
 from types import SimpleNamespace
@@ -20,6 +21,9 @@ from hypothesis import HealthCheck, settings
 from madssearch.benchmark import Run
 from madssearch.cli.main import main
 from madssearch.core.problem import Problem
+
+# A test run that was started in the background has Ctrl-C ignored, and its children would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "quick",

@@ -15,14 +15,9 @@ from madssearch.evaluation.programs.executable import run_block
 
 
 @pytest.mark.parametrize("way", ["serial", "workers", "blocks"])
-def test_ctrl_c_on_another_thread_does_not_wait_for_the_evaluation(
-    way, tmp_path, problem, ask, eventually, request
-):
+def test_ctrl_c_on_another_thread_does_not_wait_for_the_evaluation(way, tmp_path, problem, ask, eventually):
     script = "touch began; for k in $(seq 400); do [ -e release ] && exit; sleep 0.05; done; touch finished"
     program = Executable(["sh", "-c", script], cwd=tmp_path)
-    # A test run that was started in the background has Ctrl-C ignored.
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
 
     def interrupt():
         eventually((tmp_path / "began").exists)
