@@ -1,11 +1,12 @@
 """What a value returned by the blackbox means."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from madssearch.core.arrays import Array
+from madssearch.core.arrays import Array, Mask
 
 # Simulators written for NOMAD, STYRENE among them, report a failure as 1e20.
 FAILURE_MAGNITUDE = 1e20
@@ -50,3 +51,17 @@ def _flatten(c: Any) -> Array:
     except ValueError:
         # Such as [stresses - limit, deflection - 5]: arrays beside numbers.
         return np.concatenate([np.array(part, dtype=float).ravel() for part in c])
+
+
+def pass_fail(c: Array, unrelaxable: Sequence[int], *, any_values: bool = False) -> Mask:
+    """The constraints that seem to say only pass or fail, by these rows of their values.
+
+    Among few points, two values could also be those of a constraint on one variable. So unless `any_values`
+    will do, they must be the usual ones, 0 or -1 and 1, or the constraint must be unrelaxable.
+    """
+    lowest, highest = c.min(axis=0), c.max(axis=0)
+    two_valued = ((c == lowest) | ((c == highest) & (c > 0))).all(axis=0)
+    plausible = any_values | ((lowest == 0) | (lowest == -1)) & ((highest <= 0) | (highest == 1))
+    plausible[list(unrelaxable)] = True
+    flags: Mask = two_valued & plausible & (lowest <= 0)
+    return flags
