@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[1]
 # Top to bottom.
 LAYERS = ["cli", "benchmark", "frontends", "evaluation", "searches", "mads", "subproblems", "models", "core"]
 # Pairs that the order allows, but that would tie a general part to a concrete one.
-APART = {("mads", "models"), ("mads", "subproblems"), ("subproblems", "models")}
+APART = {("mads", "models"), ("mads", "subproblems"), ("subproblems", "models"), ("searches", "mads")}
 
 
 def imports(path):
@@ -45,6 +45,17 @@ def test_the_solver_knows_no_benchmark_problem_and_one_layer_knows_pynomad():
         layer, tops = path.parent.name, {name.split(".")[0] for name in imports(path)}
         assert "madssearch_problems" not in tops or layer in ("cli", "benchmark"), path
         assert "PyNomad" not in tops or layer == "benchmark" or path.match("mads/nomad/*"), path
+
+
+def test_built_in_searches_know_the_run_only_through_the_protocol():
+    manual = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+    used = {
+        name
+        for path in (ROOT / "madssearch" / "searches").rglob("*.py")
+        for name in re.findall(r"(?<![a-z]_)state\.(\w+)", path.read_text(encoding="utf-8"))
+    }
+    assert "frame_size" in used
+    assert not {name for name in used if name.startswith("_") or not re.search(rf"`{name}\b", manual)}
 
 
 def test_every_test_file_outside_whole_runs_mirrors_a_source_file():

@@ -54,6 +54,8 @@ class RunView(Protocol):
 
     problem: Problem
     history: History
+    batch_size: int
+    may_restart: bool
 
     @property
     def incumbent(self) -> int: ...
@@ -62,19 +64,11 @@ class RunView(Protocol):
     @property
     def mesh_size(self) -> Array: ...
     @property
-    def batch_size(self) -> int: ...
-    @property
     def pending(self) -> Array: ...
     @property
     def converged(self) -> bool: ...
     @property
     def collapsed(self) -> bool: ...
-    @property
-    def budgeted(self) -> bool: ...
-    @property
-    def first_row(self) -> int: ...
-    @property
-    def constraint_scale(self) -> Array: ...
     def project(self, points: Array) -> Array: ...
     def is_new(self, points: Array) -> Mask: ...
 
@@ -84,7 +78,11 @@ class SearchState:
 
     def __init__(self, run: RunView, rng: np.random.Generator) -> None:
         self._run = run
-        self.rng = rng
+        self.problem, self.history, self.rng = run.problem, run.history, rng
+        self.batch_size = run.batch_size
+        """How many points are evaluated together."""
+        self.may_restart = run.may_restart
+        """Whether the user set a budget and no `xtol`. If not, the first convergence should end the run."""
         self.memory: dict[str, Any] = {}
         """The search's own notes, kept from step to step of one run."""
         self.outcomes: list[Outcome] = []
@@ -96,8 +94,14 @@ class SearchState:
         return np.array(self.history.x[self._run.incumbent])
 
     @property
-    def history(self) -> History:
-        return self._run.history
+    def incumbent(self) -> int:
+        """The row of `x` in the history. It has not failed, but may be infeasible."""
+        return self._run.incumbent
+
+    @property
+    def pending(self) -> Array:
+        """The points that asynchronous workers are still evaluating."""
+        return self._run.pending
 
     @property
     def frame_size(self) -> Array:
@@ -109,17 +113,25 @@ class SearchState:
 
     @property
     def bounds(self) -> Bounds:
-        return Bounds(self._run.problem.lower.copy(), self._run.problem.upper.copy())
+        return Bounds(self.problem.lower.copy(), self.problem.upper.copy())
 
     @property
-    def batch_size(self) -> int:
-        """How many points are evaluated together."""
-        return self._run.batch_size
+    def collapsed(self) -> bool:
+        """Whether the frame is below `xtol`."""
+        return self._run.collapsed
 
     @property
     def converged(self) -> bool:
         """True in the last step of a MADS run: without a success or a `Restart`, the run ends."""
         return self._run.converged
+
+    def project(self, points: Array) -> Array:
+        """Where the loop would put these points: on the mesh and the grids, inside the bounds."""
+        return self._run.project(points)
+
+    def is_new(self, points: Array) -> Mask:
+        """For each row, whether the loop would evaluate it after projection rather than skip it."""
+        return self._run.is_new(self._run.project(np.atleast_2d(points)))
 
 
 Search = Callable[[SearchState], ArrayLike | Iterable[ArrayLike | Restart | Resize] | None]

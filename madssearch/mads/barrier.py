@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from madssearch.core.arrays import Array
 from madssearch.core.history import History
+from madssearch.core.ranking import Ranking
 
 # NOMAD keeps every infeasible point below h_max, and each costs time in every later iteration.
 _MOST_INFEASIBLE = 30
@@ -22,9 +22,7 @@ class Barrier:
 
     def __init__(self, history: History, unrelaxable: Sequence[int]) -> None:
         self._history = history
-        self._unrelaxable = list(unrelaxable)
-        self._scale_settled = False
-        self.constraint_scale: Array = np.empty(0)
+        self.ranking = Ranking(history, unrelaxable)
         self.clear()
 
     def clear(self) -> None:
@@ -52,29 +50,6 @@ class Barrier:
     def rows(self) -> list[int]:
         return [row for row in (self.feasible, *self.infeasible, self.blocked) if row is not None]
 
-    def h(self, row: int) -> float:
-        return float((np.maximum(self._history.c[row] / self.constraint_scale, 0) ** 2).sum())
-
-    def unrelaxable_h(self, row: int) -> float:
-        if not self._unrelaxable:
-            return 0.0
-        scaled = (self._history.c[row] / self.constraint_scale)[self._unrelaxable]
-        return float(np.maximum(scaled, 0).sum())
-
-    def observe(self) -> None:
-        """Scale each constraint by its typical size, so that its units do not weigh in h.
-
-        The scales come from the first points and then stay, as the convergence result needs a fixed h.
-        """
-        if self._scale_settled:
-            return
-        sizes = np.abs(self._history.c[~self._history.failed])
-        self._scale_settled = len(sizes) > 2 * self._history.x.shape[1]
-        ordered, nonzero = np.sort(sizes, axis=0), np.count_nonzero(sizes, axis=0)
-        if len(sizes):
-            median = ordered[len(sizes) - 1 - nonzero // 2, np.arange(sizes.shape[1])]
-            self.constraint_scale = np.where(median > 1e-100, median, 1.0)
-
     def offer(self, row: int) -> bool:
         """Enter a point that NOMAD did not ask for, and say whether it is the new incumbent.
 
@@ -84,17 +59,17 @@ class Barrier:
         history = self._history
         if history.failed[row]:
             return False
-        if self.unrelaxable_h(row) > 0:
+        if self.ranking.unrelaxable_h(row) > 0:
             if not self.rows or self._closer_than_blocked(row):
                 self.blocked = row
                 return True
             return False
         self.blocked = None
         if history.maxcv[row] == 0:
-            if self.feasible is None or history.f[row] < history.f[self.feasible]:
+            if self.ranking.is_better(row, self.feasible):
                 self.feasible = row
                 return True
-        elif self._least_infeasible is None or self._h_then_f(row) < self._h_then_f(self._least_infeasible):
+        elif self.ranking.is_better(row, self._least_infeasible):
             self.infeasible, self._least_infeasible = [row], row
             return self.feasible is None
         return False
@@ -104,10 +79,10 @@ class Barrier:
         history = self._history
         if history.failed[row]:
             return False
-        if self.blocked is not None or self.unrelaxable_h(row) > 0:
+        if self.blocked is not None or self.ranking.unrelaxable_h(row) > 0:
             return self._closer_than_blocked(row)
         if history.maxcv[row] == 0:
-            return self.feasible is None or bool(history.f[row] < history.f[self.feasible])
+            return self.ranking.is_better(row, self.feasible)
         if (centre := self.infeasible_centre) is None:
             return False
         (h, f), (h_held, f_held) = self._h_then_f(row), self._h_then_f(centre)
@@ -116,7 +91,7 @@ class Barrier:
     def adopt(self, rows: Sequence[int]) -> None:
         """Take over the barrier that NOMAD holds after a poll."""
         self.infeasible = [row for row in rows if self._history.maxcv[row] > 0]
-        by_h = sorted(self.infeasible, key=self._h_then_f)
+        by_h = self.ranking.best_first(np.array(self.infeasible, dtype=np.intp)).tolist()
         self._least_infeasible = by_h[0] if by_h else None
         if len(by_h) > _MOST_INFEASIBLE:
             kept = {*by_h[: _MOST_INFEASIBLE // 2], self.infeasible_centre}
@@ -126,7 +101,8 @@ class Barrier:
                 self.offer(row)
 
     def _closer_than_blocked(self, row: int) -> bool:
-        return self.blocked is not None and self.unrelaxable_h(row) < self.unrelaxable_h(self.blocked)
+        distance = self.ranking.unrelaxable_h
+        return self.blocked is not None and bool(distance(row) < distance(self.blocked))
 
     def _h_then_f(self, row: int) -> tuple[float, float]:
-        return self.h(row), float(self._history.f[row])
+        return self.ranking.h(row), float(self._history.f[row])

@@ -46,12 +46,10 @@ class Run:
         self.mesh = Mesh(problem, settings.xtol)
         self.barrier = Barrier(self.history, problem.unrelaxable)
         self.status = Status.RUNNING
-        self.best: int | None = None
-        """The row that the result reports, over all restarts."""
         self.nfev = self.nit = self.restarts = self.first_row = 0
         self.converged = False
         limited = settings.max_evals is not None or settings.max_time is not None
-        self.budgeted = limited and settings.xtol is None
+        self.may_restart = limited and settings.xtol is None
         self.max_evals: float = settings.max_evals or (
             np.inf if limited else _DEFAULT_BUDGET * (problem.n + 1)
         )
@@ -89,8 +87,9 @@ class Run:
         return self.mesh.collapsed
 
     @property
-    def constraint_scale(self) -> Array:
-        return self.barrier.constraint_scale
+    def best(self) -> int | None:
+        """The row that the result reports, over all restarts."""
+        return self.barrier.ranking.answer
 
     @property
     def pending(self) -> Array:
@@ -144,9 +143,6 @@ class Run:
             self._first_failure = self._first_failure or evaluation.outputs.note or _NOT_A_NUMBER
         else:
             self._check_unrelaxable()
-            self.barrier.observe()
-            if self.best is None or self._rank(row) < self._rank(self.best):
-                self.best = row
         if paid:
             for observer in self._observers:
                 observer(self, evaluation)
@@ -184,9 +180,6 @@ class Run:
                 errors.append(error)
         if errors:
             raise errors[0]
-
-    def _rank(self, row: int) -> tuple[bool, float, float]:
-        return self.barrier.unrelaxable_h(row) > 0, self.history.maxcv[row], self.history.f[row]
 
     def _check_unrelaxable(self) -> None:
         count, last = self.history.c.shape[1], max(self.problem.unrelaxable, default=-1)

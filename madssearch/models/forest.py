@@ -4,11 +4,38 @@ They need no smoothness, and they find the few variables that a jump or a failur
 based on distances does not.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from madssearch.core.arrays import Array
 
+Labelled = tuple[Array, Array]
+"""Points, and a value for each."""
+
 _TREES = 12
+# Trees can all agree and be wrong, so σ is at least this share of the values' range.
+_LEAST_SIGMA = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class ForestEstimate:
+    """The trees' mean and spread of f, and as `c` their votes on each way in which a point can be lost."""
+
+    f: Array
+    sigma_f: Array
+    c: Array
+    sigma_c: Array
+
+
+def forest_estimate(
+    objective: Labelled, losses: list[Labelled], queries: Array, rng: np.random.Generator
+) -> ForestEstimate:
+    """Each loss has its own forest, as it depends on its own few variables."""
+    f = forest_predictions(*objective, queries, rng)
+    votes = np.array([forest_predictions(*loss, queries, rng) for loss in losses]).T
+    sigma = f.std(axis=0) + _LEAST_SIGMA * np.ptp(objective[1])
+    return ForestEstimate(f.mean(axis=0), sigma, votes.mean(axis=1), votes.std(axis=1))
 
 
 def forest_predictions(points: Array, values: Array, queries: Array, rng: np.random.Generator) -> Array:

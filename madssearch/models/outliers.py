@@ -5,7 +5,7 @@ import numpy as np
 from madssearch.core.arrays import Array
 
 # κ in Table 2 of Ji, Kim and Xu.
-_FENCE = 1.5
+_WHISKER = 1.5
 
 
 def clip_outliers(values: Array) -> Array:
@@ -13,7 +13,7 @@ def clip_outliers(values: Array) -> Array:
     optimization", at its upper end only: the lowest values are the ones that a minimiser needs.
     """
     first, third = np.quantile(values, [0.25, 0.75])
-    return np.minimum(values, third + _FENCE * (third - first)) if third > values.min() else values
+    return np.minimum(values, third + _WHISKER * (third - first)) if third > values.min() else values
 
 
 def compress_high(values: Array) -> Array:

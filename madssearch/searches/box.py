@@ -6,10 +6,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from madssearch.core.arrays import Array, Indices, Mask
-from madssearch.core.problem import Problem
 from madssearch.core.protocol import SearchState
+from madssearch.searches.thinning import evenly, thinned
 from madssearch.searches.view import ScaledView
-from madssearch.subproblems.solver import BatchFunction, Effort, Region, solve
+from madssearch.subproblems.solver import Effort, Region, solve
 
 # Moves onto the most violated linear constraint. More are needed only in a sharp corner, where the
 # sample is then drawn towards the incumbent instead.
@@ -19,14 +19,6 @@ _NEAR_SHARE = 0.6
 # In first frames, of which a bounded variable spans 10: an open side is put this far beyond the start and
 # the best point.
 _OPEN_REACH = 10.0
-_MOST_SCANNED = 1600
-
-
-def require_bounds(name: str, problem: Problem) -> None:
-    unbounded = np.flatnonzero(~np.isfinite(problem.upper - problem.lower))
-    if unbounded.size:
-        names = ", ".join(f"x[{i}]" for i in unbounded[:5]) + (", ..." if unbounded.size > 5 else "")
-        raise ValueError(f"search {name!r} explores the whole box: give lower and upper bounds for {names}")
 
 
 class Box:
@@ -36,10 +28,9 @@ class Box:
         self.state, self.rng, self.history = state, state.rng, state.history
         self.view = view = ScaledView.of(state)
         self.n = view.n
-        self._best = -1, -1
-        """The length of the history when the best row was last looked for, and that row."""
+        self.ranking, self.constrained = view.ranking, bool(self.history.c.shape[1])
         # The start is the view's origin.
-        best, reach = view.points[self.best], _OPEN_REACH + view.mesh
+        best, reach = view.points[self.ranking.best], _OPEN_REACH + view.mesh
         ends = view.project(np.array([np.minimum(best, 0) - reach, np.maximum(best, 0) + reach]))
         self._lower, upper = np.where(np.isfinite([view.lower, view.upper]), [view.lower, view.upper], ends)
         self.width: Array = upper - self._lower
@@ -66,10 +57,6 @@ class Box:
     def pending(self) -> Array:
         return self._from_view(self.view.pending)
 
-    @property
-    def constrained(self) -> bool:
-        return bool(self.history.c.shape[1])
-
     def to_user(self, points: Array) -> Array:
         return self.view.to_user(self._to_view(points))
 
@@ -93,7 +80,7 @@ class Box:
         return samples[self.view.problem.meets_linear(self.to_user(samples))]
 
     def inside(self, samples: Array) -> Array:
-        """Slide samples onto the linear constraints that they break, with room for rounding."""
+        """Slide samples onto the linear constraints that they break, with a margin for rounding."""
         spacing = np.where(self.discrete, 0.0, self.view.mesh / self.width)
         limits = self.limits - np.abs(self.normals) @ spacing / 2
         samples = np.clip(samples, 0, 1)
@@ -104,10 +91,10 @@ class Box:
             moves = excess.max(axis=1, keepdims=True) * self.normals[excess.argmax(axis=1)]
             samples = np.clip(samples - moves, 0, 1)
         anchor = self.points[self.view.incumbent]
-        room = np.maximum(limits - self.normals @ anchor, 0.0)
+        slack = np.maximum(limits - self.normals @ anchor, 0.0)
         advance = (samples - anchor) @ self.normals.T
-        broken = advance > room + np.finfo(float).eps
-        shares = np.divide(room, advance, out=np.ones_like(advance), where=broken)
+        broken = advance > slack + np.finfo(float).eps
+        shares = np.divide(slack, advance, out=np.ones_like(advance), where=broken)
         inside: Array = anchor + shares.min(axis=1, keepdims=True) * (samples - anchor)
         return inside
 
@@ -135,42 +122,7 @@ class Box:
         self, predict: Callable[[Array], Array], region: Region, starts: Array, effort: Effort
     ) -> Array:
         """A constrained local minimum of a model of the outputs, as a row; no row if no point is valid."""
-        return solve(as_subproblem(predict), region, starts, self.rng, effort).points[:1]
-
-    def best_first(self, rows: Indices) -> Indices:
-        """Rows that did not fail: by the number of violated constraints, the largest violation, then f.
-
-        Those that break an unrelaxable constraint come last.
-        """
-        if not self.constrained:
-            return rows[np.argsort(self.history.f[rows], kind="stable")]
-        excess = np.maximum(self.history.c[rows] / self.view.constraint_scale, 0.0)
-        keys = self.history.f[rows], excess.max(axis=1), (excess > 0).sum(axis=1), self._blocked(rows)
-        return rows[np.lexsort(keys)]
-
-    def starts_among(self, rows: Indices) -> Indices:
-        """Those that MADS can start from. Once any point meets the unrelaxable constraints, these must."""
-        return rows if self._blocked(self.good_rows).all() else rows[~self._blocked(rows)]
-
-    def _blocked(self, rows: Indices) -> Mask:
-        worst: Array = self.history.c[rows][:, list(self.view.problem.unrelaxable)].max(axis=1, initial=0.0)
-        return worst > 0
-
-    @property
-    def good_rows(self) -> Indices:
-        return np.flatnonzero(~self.history.failed)
-
-    @property
-    def best(self) -> int:
-        """The best row of the run, over all restarts."""
-        if self._best[0] != len(self.history):
-            self._best = len(self.history), int(self.best_first(self.good_rows)[0])
-        return self._best[1]
-
-    def outputs(self, rows: Indices) -> Array:
-        """f, then the constraints in units of their typical size."""
-        outputs: Array = self.view.outputs(rows) / np.append(1.0, self.view.constraint_scale)
-        return outputs
+        return solve(predict, region, starts, self.rng, effort).points[:1]
 
     def training(self, rows: Indices, centre: Array, most: int) -> Indices:
         """At most `most` of the rows: the nearest to `centre`, and others evenly by their distance."""
@@ -178,27 +130,23 @@ class Box:
             return rows
         rows = rows[np.argsort(cdist(centre[None], self.points[rows])[0], kind="stable")]
         near = int(_NEAR_SHARE * most)
-        return np.concatenate([rows[:near], rows[np.linspace(near, len(rows) - 1, most - near).astype(int)]])
+        return np.concatenate([rows[:near], evenly(rows[near:], most - near)])
 
     def spread_out(self, rows: Indices, most: int, spacing: float) -> Indices:
-        """At most `most` rows, `spacing` apart: the best one, then always the furthest from those taken."""
-        rows = sparse(self.best_first(rows))
-        points, gaps, taken = self.points[rows], np.full(len(rows), np.inf), [0]
-        for _ in range(most - 1):
-            gaps = np.minimum(gaps, cdist(points[taken[-1:]], points)[0])
-            if gaps.max() <= spacing:
-                break
-            taken.append(int(gaps.argmax()))
-        return rows[taken]
+        """The best of the rows, and others that cover them all."""
+        return thinned(self.points, evenly(self.ranking.best_first(rows)), most, spacing, furthest=True)
 
-    def nearest(self, samples: Array, metric: str = "euclidean", stride: int = 1) -> tuple[Array, Mask]:
+    def nearest(
+        self, samples: Array, metric: str = "euclidean", *, roughly: bool = False
+    ) -> tuple[Array, Mask]:
         """Each sample's distance to the evaluated and running points, and whether the nearest one failed.
 
-        With a `stride`, only every so many evaluated points count.
+        `roughly` lets a sample of a long history stand for all of it.
         """
         if not len(samples):
             return np.empty(0), np.empty(0, dtype=bool)
-        points, failed = self.points[::stride], self.history.failed[::stride]
+        rows = evenly(np.arange(len(self.history))) if roughly else slice(None)
+        points, failed = self.points[rows], self.history.failed[rows]
         # No point further from the middle than twice the samples' reach, plus the least gap, can be nearest.
         middle = samples.mean(axis=0, keepdims=True)
         gaps = cdist(middle, points, metric)[0]
@@ -215,19 +163,6 @@ class Box:
     def _to_view(self, points: Array) -> Array:
         scaled: Array = self._lower + points * self.width
         return scaled
-
-
-def sparse(rows: Indices) -> Indices:
-    """The first row, and evenly as many of the rest as keep a late step as cheap as an early one."""
-    return rows[:: 1 + len(rows) // _MOST_SCANNED]
-
-
-def as_subproblem(predict: Callable[[Array], Array]) -> BatchFunction:
-    def split(points: Array) -> tuple[Array, Array]:
-        outputs = predict(points)
-        return outputs[:, 0], outputs[:, 1:]
-
-    return split
 
 
 def promising(c: Array, near_failure: Mask) -> Mask:

@@ -1,9 +1,8 @@
 """The default order of the poll."""
 
-import numpy as np
-
 from madssearch.core.arrays import Array, Indices
 from madssearch.core.protocol import SearchState
+from madssearch.core.ranking import best_first
 from madssearch.models.local.quadratic import QuadraticModel
 from madssearch.searches.view import ScaledView
 
@@ -17,10 +16,5 @@ def order_by_quadratic(state: SearchState, points: Array) -> Indices:
     full_model = (view.n + 1) * (view.n + 2) // 2
     rows = view.nearest(min(full_model + view.n, _MOST_POINTS))
     frame = view.frame
-    model = QuadraticModel(view.points[rows] / frame, view.outputs(rows))
-    return best_first(view, model.predict(view.problem.to_scaled(points) / frame))
-
-
-def best_first(view: ScaledView, predicted: Array) -> Indices:
-    """Rows of predicted (f, c) by violation, then by objective."""
-    return np.lexsort((predicted[:, 0], view.violation(predicted[:, 1:])))
+    model = QuadraticModel(view.points[rows] / frame, view.ranking.outputs(rows))
+    return best_first(model.predict(view.problem.to_scaled(points) / frame))

@@ -1,8 +1,13 @@
 """A search written as one generator for the whole run, a plan, which `resume` cuts into search steps."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from typing import ClassVar
+
+import numpy as np
 
 from madssearch.core.arrays import Array
+from madssearch.core.problem import Problem
 from madssearch.core.protocol import Resize, Restart, SearchState
 from madssearch.searches.box import Box
 
@@ -22,6 +27,25 @@ def resume(state: SearchState, begin: Callable[[Box], Plan]) -> Iterator[Move]:
         if move is None:
             return
         yield move
+
+
+class BoxSearch(ABC):
+    """A search that explores the whole box, by a plan."""
+
+    name: ClassVar[str]
+
+    def check(self, problem: Problem) -> None:
+        unbounded = np.flatnonzero(~np.isfinite(problem.upper - problem.lower))
+        if unbounded.size:
+            names = ", ".join(f"x[{i}]" for i in unbounded[:5]) + (", ..." if unbounded.size > 5 else "")
+            advice = f"give lower and upper bounds for {names}"
+            raise ValueError(f"search {self.name!r} explores the whole box: {advice}")
+
+    def __call__(self, state: SearchState) -> Iterator[Move]:
+        return resume(state, self._plan)
+
+    @abstractmethod
+    def _plan(self, box: Box) -> Plan: ...
 
 
 def evaluate(box: Box, points: Array) -> Iterator[Move]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.core.protocol import SearchState
+from madssearch.core.ranking import Ranking, violation_count
 
 # What a mesh point can change by on its way to the user's units and back.
 _ROUNDING = 1e-11
@@ -19,9 +20,8 @@ class ScaledView:
 
     def __init__(self, state: SearchState) -> None:
         self.state = state
-        self._run = state._run
-        self.problem = self._run.problem
-        self.history = state.history
+        self.problem, self.history = state.problem, state.history
+        self.ranking = Ranking(self.history, self.problem.unrelaxable, violation_count)
         self.n = self.problem.free.size
         self.scale: Array = self.problem.scale[self.problem.free]
         self.lower = self.problem.to_scaled(self.problem.lower)
@@ -51,8 +51,7 @@ class ScaledView:
 
     @property
     def incumbent(self) -> int:
-        """The row of `x`. It has not failed, but may be infeasible."""
-        return self._run.incumbent
+        return self.state.incumbent
 
     @property
     def x(self) -> Array:
@@ -60,36 +59,15 @@ class ScaledView:
 
     @property
     def frame(self) -> Array:
-        return self._to_scaled_size(self._run.frame_size)
+        return self._to_scaled_size(self.state.frame_size)
 
     @property
     def mesh(self) -> Array:
-        return self._to_scaled_size(self._run.mesh_size)
+        return self._to_scaled_size(self.state.mesh_size)
 
     @property
     def pending(self) -> Array:
-        """Points that asynchronous workers are still evaluating."""
-        return self.problem.to_scaled(self._run.pending)
-
-    @property
-    def first_row(self) -> int:
-        """The length of the history when the current MADS run began."""
-        return self._run.first_row
-
-    @property
-    def collapsed(self) -> bool:
-        """Whether the frame is below `xtol`."""
-        return self._run.collapsed
-
-    @property
-    def budgeted(self) -> bool:
-        """Whether the user set a budget and no `xtol`. If not, the first convergence ends the run."""
-        return self._run.budgeted
-
-    @property
-    def constraint_scale(self) -> Array:
-        """The s of the barrier's violation h = Σ max(c / s, 0)²."""
-        return self._run.constraint_scale
+        return self.problem.to_scaled(self.state.pending)
 
     @cached_property
     def linear(self) -> tuple[Array, Array]:
@@ -102,11 +80,6 @@ class ScaledView:
         """f, then the constraints, for each of these rows."""
         return np.column_stack([self.history.f[rows], self.history.c[rows]])
 
-    def violation(self, c: Array) -> Array:
-        """The barrier's h for rows of constraint values."""
-        h: Array = (np.maximum(c / self.constraint_scale, 0.0) ** 2).sum(axis=-1)
-        return h
-
     def nearest(self, count: int, centre: Array | None = None) -> Indices:
         """Up to `count` rows that did not fail, nearest first to `centre` (by default `x`)."""
         offsets = self.points - (self.x if centre is None else centre)
@@ -117,8 +90,7 @@ class ScaledView:
         return rows[np.lexsort((rows, distance[rows]))]
 
     def project(self, points: Array) -> Array:
-        """Where the loop would put these points: on the mesh and the grids, inside the bounds."""
-        return self.problem.to_scaled(self._run.project(self.to_user(points)))
+        return self.problem.to_scaled(self.state.project(self.to_user(points)))
 
     def mesh_bounds(self) -> Array:
         """The lowest and the highest values that the mesh has inside the bounds."""
@@ -127,8 +99,7 @@ class ScaledView:
         return np.where(finite, self.project(np.where(finite, bounds, 0.0)), bounds)
 
     def is_new(self, points: Array) -> Mask:
-        """For each row, whether the loop would evaluate it after projection rather than skip it."""
-        return self._run.is_new(self._run.project(self.to_user(np.atleast_2d(points))))
+        return self.state.is_new(self.to_user(points))
 
     def is_pending(self, point: Array) -> bool:
         return bool(_matches(self.pending, point).any())

@@ -17,6 +17,8 @@ SMALLEST_SIGMA = 1e-100
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 # Below -_FAR_TAIL, 1 - |t| Φ(t) / φ(t) loses its digits to cancellation, and its series is exact.
 _FAR_TAIL = 1e3
+# Trees can all agree and be wrong.
+_LEAST_CHANCE = 0.05
 
 
 class Criteria(Protocol):
@@ -50,6 +52,14 @@ class Gaussian:
         tail = np.log(over_density) - 0.5 * low**2 - _LOG_ROOT_TWO_PI
         value: Array = log_sigma(sigma) + np.where(t > -1, body, tail)
         return value
+
+
+class Votes(Gaussian):
+    """For a forest, whose `c` is the share of trees that predict a constraint broken."""
+
+    def log_p(self, c: Array, sigma: Array) -> Array:
+        total: Array = np.log1p(-(1 - _LEAST_CHANCE) * c).sum(axis=-1)
+        return total
 
 
 @dataclass(frozen=True)

@@ -12,16 +12,16 @@ _SOFTNESS = 30.0
 
 
 def proximal_step(
-    heights: Array, slopes: Array, walls: Array, room: Array, reach: float
+    heights: Array, slopes: Array, walls: Array, slack: Array, reach: float
 ) -> tuple[Array, Array] | None:
-    """Minimise max(heights + slopes @ d) + |d|² / (2 reach) subject to walls @ d ≤ room.
+    """Minimise max(heights + slopes @ d) + |d|² / (2 reach) subject to walls @ d ≤ slack.
 
     Returns d and the walls' multipliers, or None if no d fits. Slopes should be about 1 long. The method
     is that of Lawson and Hanson, "Solving least squares problems", chapter 23.
     """
     n = slopes.shape[1]
     matrix = np.block([[slopes, np.full((len(slopes), 1), -_SOFTNESS)], [walls, np.zeros((len(walls), 1))]])
-    limit = np.concatenate([-heights / reach - _SOFTNESS**2, room / reach])
+    limit = np.concatenate([-heights / reach - _SOFTNESS**2, slack / reach])
     system = -np.vstack([matrix.T, limit / _SOFTNESS])
     target = np.eye(n + 2)[-1]
     try:

@@ -38,8 +38,8 @@ class Formulation:
     def uses_uncertainty(self) -> bool:
         return self.name != "SP1" or self.lam > 0
 
-    def __call__(self, estimate: Estimate, f_min: float) -> tuple[Array, Array]:
-        """The objective to minimise, and the constraints to keep at or below 0.
+    def __call__(self, estimate: Estimate, f_min: float) -> Array:
+        """Rows of the objective to minimise, then the constraints to keep at or below 0.
 
         SP3 to SP8 maximise a positive merit. Its logarithm has the same maximiser, and a slope
         where the merit underflows.
@@ -48,7 +48,7 @@ class Formulation:
             objective = estimate.f - self.lam * estimate.sigma_f if self.lam else estimate.f
         else:
             objective = -self._log_merit(estimate, f_min - estimate.f)
-        return objective, self._constraints(estimate)
+        return np.column_stack([objective, self._constraints(estimate)])
 
     def _constraints(self, estimate: Estimate) -> Array:
         if self.name in ("SP1", "SP3"):

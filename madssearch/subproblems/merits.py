@@ -46,10 +46,3 @@ def weighted_distance(values: Array, distances: Array, steepness: float) -> Arra
     in black box optimization".
     """
     return -distances * np.exp(-steepness * rescale(values))
-
-
-def least_violation(c: Array) -> Array:
-    """surrogateopt's merit before a feasible point: the number of violated constraints, then the largest."""
-    largest = c.max(axis=1)
-    score: Array = (c > 0).sum(axis=1) + 0.5 * rescale(largest)
-    return score

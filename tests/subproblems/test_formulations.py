@@ -34,6 +34,7 @@ def test_formulations_match_the_papers_formulas(name, gaussian, lam):
     }[name]
 
     formulation = Formulation(name, lam, Gaussian() if gaussian else Sigmoid(3, 0.1))
-    objective, constraints = formulation(SimpleNamespace(f=f, c=c, sigma_f=s, sigma_c=sigma_c), 0.2)
+    outputs = formulation(SimpleNamespace(f=f, c=c, sigma_f=s, sigma_c=sigma_c), 0.2)
+    objective, constraints = outputs[:, 0], outputs[:, 1:]
     np.testing.assert_allclose(objective if name in ("SP1", "SP2") else -np.exp(-objective), expected)
     np.testing.assert_array_equal(constraints <= 0, limits <= 0)

@@ -47,8 +47,3 @@ def test_quality_is_the_integral_of_the_distance_removed():
 def test_the_weighted_distance_moves_from_the_widest_gap_to_the_lowest_prediction():
     values, distances = np.array([0.0, 1]), np.array([0.1, 0.5])
     assert [merits.weighted_distance(values, distances, c).argmin() for c in (0, 6)] == [1, 0]
-
-
-def test_fewer_violated_constraints_come_before_a_smaller_violation():
-    c = np.array([[0.1, 0.1], [9, -1], [3, -1], [-1, -1]])
-    assert merits.least_violation(c).argsort().tolist() == [3, 2, 1, 0]

@@ -2,7 +2,12 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from madssearch.subproblems.solver import Effort, Region, solve
+from madssearch.subproblems import solver
+from madssearch.subproblems.solver import Effort, Region
+
+
+def solve(function, *rest):
+    return solver.solve(lambda points: np.column_stack(function(points)), *rest)
 
 
 def box(n, **known):

@@ -85,7 +85,8 @@ def test_a_pass_fail_constraint_steers_it(search):
 @pytest.mark.parametrize("constraints", [[], [-1.0], [1.0]])
 def test_constant_outputs_are_left_to_the_poll(search, constraints):
     result = solve(search, lambda x: (0.1, constraints), max_evals=15, f_target=None)
-    assert set(result.history.source) == {"start", "poll"}
+    # The search pays for the two slopes, and no more.
+    assert set(np.delete(result.history.source, [1, 2])) == {"start", "poll"}
 
 
 @both

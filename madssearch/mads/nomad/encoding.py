@@ -60,21 +60,21 @@ class OutputTexts:
     """A row's outputs as NOMAD reads them. The last is the row itself, by which we know it again."""
 
     def __init__(self, history: History, barrier: Barrier) -> None:
-        self._history, self._barrier = history, barrier
+        self._history, self._ranking = history, barrier.ranking
         # While no point meets the unrelaxable constraints, NOMAD minimises their violation alone.
         self._blocked = barrier.blocked is not None
         self._reference = self._objective(barrier.incumbent)
         sizes = np.abs(history.f[np.abs(history.f) > 0]) if self._reference == 0 else [abs(self._reference)]
         self.f_unit = max(min(sizes, default=1.0), 1e-100) / _MAGNIFICATION
         centre = barrier.infeasible_centre
-        h = 1.0 if centre is None else barrier.h(centre)
-        self._c_unit = barrier.constraint_scale * max(np.sqrt(h), 1e-30) / _MAGNIFICATION
+        h = 1.0 if centre is None else barrier.ranking.h(centre)
+        self._c_unit = barrier.ranking.scale * max(np.sqrt(h), 1e-30) / _MAGNIFICATION
         self.types = " ".join(["OBJ", *["PB"] * (0 if self._blocked else history.c.shape[1]), "EXTRA_O"])
 
     def text(self, row: int | None) -> str:
         """Empty for a point that NOMAD should treat as failed."""
         history = self._history
-        if row is None or history.failed[row] or (not self._blocked and self._barrier.unrelaxable_h(row) > 0):
+        if row is None or history.failed[row] or (not self._blocked and self._ranking.unrelaxable_h(row) > 0):
             return ""
         gain = self._objective(row) - self._reference
         values = [float(gain / self.f_unit + np.sign(gain) * _VISIBLE)]
@@ -84,4 +84,4 @@ class OutputTexts:
         return " ".join(map(repr, [*values, int(row)]))
 
     def _objective(self, row: int) -> float:
-        return self._barrier.unrelaxable_h(row) if self._blocked else float(self._history.f[row])
+        return float(self._ranking.unrelaxable_h(row) if self._blocked else self._history.f[row])

@@ -1,4 +1,4 @@
-"""The default search. docs/default-search.md explains it on a page."""
+"""The default search, as a state machine. docs/default-search.md explains it on a page."""
 
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
@@ -8,23 +8,32 @@ import numpy as np
 
 from madssearch.core.arrays import Array, Indices
 from madssearch.core.protocol import Restart, SearchState
+from madssearch.searches import tuning
 from madssearch.searches.box import Box
-from madssearch.searches.default.forest import is_obstructed, restart_at_best, scout
+from madssearch.searches.default.forest import forest_search, is_obstructed
 from madssearch.searches.default.kinks import KinkDescent
 from madssearch.searches.default.restarts import Explorer
 from madssearch.searches.ordering import order_by_quadratic
 from madssearch.searches.plan import POLL, Move, Plan, resume
-from madssearch.searches.trust_region.descent import Descent, Stopping, poll_gained, polls_until_gain
-from madssearch.searches.trust_region.fit import Recipe
+from madssearch.searches.trust_region.descent import Descent
+from madssearch.searches.trust_region.local_search import polls_until_gain
+from madssearch.searches.trust_region.recipe import Recipe
 from madssearch.searches.trust_region.rough import rough_rounds
+from madssearch.searches.trust_region.stopping import Patience, Stopping
 from madssearch.searches.view import ScaledView
 
-# After a stall, the cutting planes start at this share of the last radius at which the models were right.
-_REOPENED = 0.3
-# Among rough outputs the best point is never quite a minimum, so one restart in this many goes back to it.
-_RETURN_EVERY = 3
-# A descent is stuck if this many (n + 1) evaluations have added less than this share to its gain.
-_CREEPING_FOR, _CREEP = 8, 1e-3
+# Each mode is a method of `_Machine`, and returns the event that ends it. The event names the next mode.
+TRANSITIONS = {
+    "start": {"no ripples known": "smooth", "ripples known": "rough"},
+    "smooth": {"converged": "poll", "stalled": "kink", "creeping": "forest"},
+    "kink": {"converged": "poll", "planes fail": "rough", "creeping": "forest"},
+    "rough": {"converged": "poll", "creeping": "forest"},
+    "poll": {"gain": "start", "many failures": "forest", "no gain": "restart"},
+    "forest": {"gain": "start", "no gain": "restart"},
+    "restart": {"new start": "start"},
+}
+
+Mode = Generator[Move | None, None, str]
 
 
 @dataclass(frozen=True)
@@ -43,121 +52,114 @@ class AutoSearch:
             raise ValueError(f"restarts must be True or False, not {self.restarts!r}")
 
     def __call__(self, state: SearchState) -> Iterator[Move]:
-        return resume(state, lambda box: _Course(box.view, self._recipe, self.restarts).plan())
+        return resume(state, lambda box: _Machine(box.view, self._recipe, self.restarts).plan())
 
     def order(self, state: SearchState, points: Array) -> Indices:
-        """Poll points by the latest models, those behind a fence last."""
-        descent: Descent | None = state.memory.get("descent")
-        if descent is None or descent.fit is None:
+        """Poll points by the latest models, those behind a separating plane last."""
+        if (fit := state.memory.get("fit")) is None:
             return order_by_quadratic(state, points)
-        return descent.fit.rank(descent.region.view.problem.to_scaled(points))
+        order: Indices = fit.rank(state.problem.to_scaled(points))
+        return order
 
 
-class _Course:
-    """One run of the default search: descend, poll, move on, and again."""
-
+class _Machine:
     def __init__(self, view: ScaledView, recipe: Recipe, restarts: bool) -> None:
-        self._view, self._recipe, self._explores = view, recipe, restarts and view.budgeted
-        self._explorer = Explorer(view.state, avoids_losses=recipe.scout)
+        self._view, self._recipe, self._explores = view, recipe, restarts and view.state.may_restart
+        self._explorer = Explorer(view.state, avoids_losses=recipe.forests)
         first_f = float(view.history.f[view.incumbent])
         self._stopping = Stopping(view, first_f, is_hopeless=self._explorer.is_hopeless)
-        self._noise: float | None = None
+        self._ripples: float | None = None
         """The size of f's errors, once the outputs have proved rough."""
         self._best = view.incumbent
-        self._moves = 0
-        self._may_scout = recipe.scout
+        """The best row at which a descent has ended."""
+        self._starts = 0
+        self._forest_may_help = recipe.forests
 
     def plan(self) -> Plan:
-        view, history, stopping = self._view, self._view.history, self._stopping
-        radius = 1.0
+        mode = "start"
         while True:
-            if (yield from self._scouting_when_stuck(self._descend_twice(radius))):
-                radius = float(np.median(view.frame))
-                continue
-            row = view.incumbent
-            if not self._explores:
-                yield from polls_until_gain(view, stopping, self._recipe)
-            elif history.maxcv[row] == 0 and history.f[row] < stopping.rival and not view.state.converged:
-                # The best point so far is the answer, so it gets a poll before it is left.
-                yield POLL
-            if self._explores and (self._noise is not None or not poll_gained(view, stopping, row)):
-                yield from self._move_on()
-            radius = float(np.median(view.frame))
+            run = getattr(self, mode)()
+            event = yield from self._unless_creeping(run) if "creeping" in TRANSITIONS[mode] else run
+            mode = TRANSITIONS[mode][event]
 
-    def _scouting_when_stuck(self, descent: Plan) -> Generator[Move | None, None, bool]:
-        """Follow a descent, which can creep along a boundary for ever. True if the scout found better."""
-        view, history = self._view, self._view.history
-        record, since = history.f[view.incumbent], len(history)
-        for move in descent:
-            yield move
-            f = history.f[view.incumbent]
-            if abs(record - f) > _CREEP * abs(self._stopping.first_f - f):
-                record, since = f, len(history)
-            elif len(history) - since > _CREEPING_FOR * (view.n + 1):
-                since = len(history)
-                if f < self._stopping.rival and (box := self._box_to_scout()) is not None:
-                    self._may_scout = yield from scout(box, self._stopping.first_f)
-                    if self._may_scout:
-                        yield restart_at_best(box)
-                        return True
-        return False
+    def start(self) -> Mode:
+        view = self._view
+        self._radius = float(np.median(view.frame)) if self._starts else 1.0
+        self._starts += 1
+        self._noise = self._ripples or 0.0
+        self._patience = Patience(
+            self._stopping, tuning.CREEP_PROGRESS, tuning.CREEP_PATIENCE, view.incumbent
+        )
+        yield from ()
+        return "ripples known" if self._explores and self._ripples is not None else "no ripples known"
 
-    def _box_to_scout(self) -> Box | None:
-        box = Box(self._view.state) if self._explores and self._may_scout else None
-        return box if box is not None and is_obstructed(box) else None
+    def smooth(self) -> Mode:
+        descent = self._descent = Descent(self._view, self._recipe, self._radius, self._stopping)
+        yield from descent.run(until_stalled=self._recipe.fallbacks)
+        stalled = self._recipe.fallbacks and descent.stalled
+        return "stalled" if stalled and not self._stopping.is_hopeless(descent.region.extent) else "converged"
 
-    def _descend_twice(self, radius: float) -> Plan:
-        if (again := (yield from self._descend(radius, first_try=True))) is not None:
-            yield from self._descend(again, first_try=False)
+    def kink(self) -> Mode:
+        descent = self._descent
+        kinks = KinkDescent(descent, self._stopping)
+        has_kink = yield from kinks.probe()
+        if (has_kink and (yield from kinks.run())) or self._ripples is not None:
+            return "converged"
+        self._noise, self._ripples = descent.noise, None if has_kink else descent.noise
+        return "planes fail"
 
-    def _descend(self, radius: float, *, first_try: bool) -> Generator[Move | None, None, float | None]:
-        """Smooth models first. If they stall, cutting planes for a kink, and wide regions for worse.
+    def rough(self) -> Mode:
+        yield from rough_rounds(self._view, self._recipe, self._stopping, self._noise)
+        return "converged"
 
-        Returns the radius at which to try smooth models again, if the stall was a false alarm.
-        """
-        view, stopping = self._view, self._stopping
-        if self._noise is None or not self._explores:
-            descent = Descent(view, self._recipe, radius, stopping)
-            self._order_by(descent)
-            yield from descent.run(until_stalled=self._recipe.fallbacks)
-            if not (self._recipe.fallbacks and descent.stalled) or stopping.is_hopeless(
-                descent.region.extent
-            ):
-                return None
-            assert descent.fit is not None
-            self._order_by(None)
-            kinks = KinkDescent(
-                descent.fit, _REOPENED * descent.proven_radius, stopping, may_hand_back=first_try
-            )
-            has_kink = yield from kinks.probe()
-            if (has_kink and (yield from kinks.run())) or self._noise is not None:
-                return kinks.smooth_radius
-            noise = float(np.median(descent.errors))
-            self._noise = None if has_kink else noise
-        else:
-            noise = self._noise
-        yield from rough_rounds(view, self._recipe, stopping, noise, self._order_by)
-        return None
-
-    def _move_on(self) -> Plan:
-        view, history, size = self._view, self._view.history, len(self._view.history)
-        if history.maxcv[view.incumbent] == 0 and history.f[view.incumbent] < self._stopping.rival:
-            self._best, self._stopping.rival = view.incumbent, float(history.f[view.incumbent])
-        if (box := self._box_to_scout()) is not None:
-            # The scout stays near the best points, so after a turn in vain the explorer has one.
-            self._may_scout = yield from scout(box, self._stopping.first_f)
-            if box.best != self._best:
-                yield restart_at_best(box)
-                return
-        self._may_scout = self._recipe.scout
-        self._moves += 1
-        if self._noise is not None and self._moves % _RETURN_EVERY == 0:
-            yield Restart(history.x[self._best])
-            return
-        # The wide regions of a rough descent have covered the neighbourhood already.
-        yield from self._explorer.step(look_near=self._noise is None)
-        if len(history) == size:
+    def poll(self) -> Mode:
+        view, stopping, row = self._view, self._stopping, self._view.incumbent
+        if not self._explores:
+            yield from polls_until_gain(view, stopping, self._recipe)
+            return "gain"
+        # The best point so far is the answer, so it gets a poll before it is left.
+        if self._leads() and not view.state.converged:
             yield POLL
+        if self._ripples is None and stopping.progressed(tuning.POLL_PROGRESS, row, view.incumbent):
+            return "gain"
+        if self._leads():
+            self._best, stopping.rival = view.incumbent, float(view.history.f[view.incumbent])
+        return "many failures" if self._forest_is_due() else "no gain"
 
-    def _order_by(self, descent: Descent | None) -> None:
-        self._view.state.memory["descent"] = descent
+    def forest(self) -> Mode:
+        box = Box(self._view.state)
+        # It stays near the best points, so after a turn in vain a restart has the next.
+        self._forest_may_help = yield from forest_search(box, self._stopping)
+        if box.ranking.best == self._best:
+            return "no gain"
+        frame = box.to_user_size(np.maximum(tuning.FOREST_RESOLUTION, box.steps))
+        yield Restart(box.history.x[box.ranking.best], frame)
+        return "gain"
+
+    def restart(self) -> Mode:
+        history, size = self._view.history, len(self._view.history)
+        self._forest_may_help = self._recipe.forests
+        if self._ripples is not None and self._starts % tuning.RETURN_EVERY == 0:
+            yield Restart(history.x[self._best])
+        else:
+            # The wide regions of a rough descent have covered the neighbourhood already.
+            yield from self._explorer.step(look_near=self._ripples is None)
+            if len(history) == size:
+                yield POLL
+        return "new start"
+
+    def _unless_creeping(self, descent: Mode) -> Mode:
+        while True:
+            try:
+                yield next(descent)
+            except StopIteration as end:
+                return str(end.value)
+            if self._patience.is_over(self._view.incumbent) and self._leads() and self._forest_is_due():
+                return "creeping"
+
+    def _leads(self) -> bool:
+        history, row = self._view.history, self._view.incumbent
+        return bool(history.maxcv[row] == 0 and history.f[row] < self._stopping.rival)
+
+    def _forest_is_due(self) -> bool:
+        return self._explores and self._forest_may_help and is_obstructed(self._view)

@@ -14,30 +14,14 @@ from scipy.spatial.distance import cdist
 from madssearch.core.arrays import Array, Indices
 from madssearch.core.protocol import Restart, SearchState
 from madssearch.models.designs import symmetric_hypercube
-from madssearch.searches.box import Box, sparse
+from madssearch.searches import tuning
+from madssearch.searches.box import Box
 from madssearch.searches.default.forest import chance_of_start, is_obstructed
 from madssearch.searches.global_.design import distinct_new, weighted_design
 from madssearch.searches.plan import Move, evaluate
+from madssearch.searches.thinning import evenly
 from madssearch.subproblems.solver import Effort
 
-# Lengths are in widths of the box. Rounds look at the best point on these scales in turn.
-_REACHES = (0.15, 0.05, 0.4)
-# Once every reach has failed, most of the budget is better spent far away.
-_ROUNDS_PER_LATE_LOOK = 4
-# The logarithm of what the best sample's gap counts against the worst's: starts are by turns remote and good.
-_DISCOUNTS = (1.0, 6.0)
-# A local run starts with MADS's usual first frame, or less: this share of the distance to a better point,
-# or of the reach that found its start.
-_FAR_FRAME, _NEAR_FRAME = 0.1, 0.25
-# A local run that trails the best point is given up at this radius, in first frames, or when a better
-# minimum is within two radii and this distance.
-_TRAILING_RADIUS, _SAME_BASIN = 0.003, 0.1
-# As shares of the reach: points closer than the first count once in the trend, so that the cluster at a
-# minimum does not outweigh the rest; a start closer than the second is that minimum again.
-_TREND_SPACING, _SAME_POINT = 0.2, 0.05
-_TREND_POINTS_PER_TERM = 8
-# The newest samples stay possible starts. The cap keeps a late round as cheap as an early one.
-_MOST_SAMPLES = 200
 _EFFORT = Effort(samples=16, gradients=15, rounds=0)
 
 
@@ -51,7 +35,7 @@ class Explorer:
     def __init__(self, state: SearchState, *, avoids_losses: bool = True) -> None:
         self._state, self._avoids_losses = state, avoids_losses
         self._box = Box(state)
-        self._reaches, self._discounts = cycle(_REACHES), cycle(_DISCOUNTS)
+        self._reaches, self._discounts = cycle(tuning.REACHES), cycle(tuning.DISCOUNTS)
         self._best, self._rounds = -1, 0
         self._minima: list[int] = []
         self._samples: list[int] = []
@@ -59,15 +43,15 @@ class Explorer:
     def is_hopeless(self, radius: Array | float) -> bool:
         """Whether a local run, whose steps have this size in the `ScaledView`, will not beat the best."""
         box, incumbent = self._box, self._box.view.incumbent
-        ranked = box.best_first(np.array([*self._minima, incumbent]))
+        ranked = box.ranking.best_first(np.array([*self._minima, incumbent]))
         better = ranked[: np.argmax(ranked == incumbent)]
         if not len(better):
             return False
         radii = np.where(box.discrete, 0.0, radius)
         gap = cdist(box.points[[incumbent]], box.points[better]).min()
         # An infeasible run takes short steps on its way to feasibility, which say nothing about its f.
-        settled = 0 < radii.max() < _TRAILING_RADIUS and box.history.maxcv[incumbent] == 0
-        return bool(settled or gap < min(2 * (radii / box.width).max(), _SAME_BASIN))
+        settled = 0 < radii.max() < tuning.TRAILING_RADIUS and box.history.maxcv[incumbent] == 0
+        return bool(settled or gap < min(2 * (radii / box.width).max(), tuning.SAME_BASIN))
 
     def step(self, *, look_near: bool = True) -> Iterator[Move]:
         box = self._box = Box(self._state)
@@ -80,10 +64,10 @@ class Explorer:
             ):
                 yield restart
                 return
-            chance = chance_of_start if self._avoids_losses and is_obstructed(box) else None
+            chance = chance_of_start if self._avoids_losses and is_obstructed(box.view) else None
             design = weighted_design(box, max(box.n + 1, self._state.batch_size), chance)
             rows = np.append(np.array(self._samples, dtype=np.intp), (yield from self._sample(design)))
-            self._samples = box.starts_among(rows).tolist()
+            self._samples = box.ranking.starts_among(rows).tolist()
             if self._samples:
                 yield self._take_loneliest()
                 return
@@ -92,46 +76,48 @@ class Explorer:
 
     def _near_is_due(self) -> bool:
         """Every round after a new best point until each reach has had its turn, and then rarely."""
-        if self._box.best != self._best:
-            self._best, self._rounds = self._box.best, 0
+        if self._box.ranking.best != self._best:
+            self._best, self._rounds = self._box.ranking.best, 0
         self._rounds += 1
-        return self._rounds <= len(_REACHES) or self._rounds % _ROUNDS_PER_LATE_LOOK == 0
+        return self._rounds <= len(tuning.REACHES) or self._rounds % tuning.ROUNDS_PER_LATE_LOOK == 0
 
     def _look_near(self, reach: float) -> Generator[Move, None, Restart | None]:
         box = self._box
-        best = box.best
+        best = box.ranking.best
         centre = box.points[best]
         offsets = 2 * symmetric_hypercube(max(2 * (box.n + 1), self._state.batch_size), box.n, box.rng) - 1
         rows = yield from self._sample(box.valid(centre + np.maximum(reach, box.steps) * offsets))
-        if reach > min(_REACHES):
+        if reach > min(tuning.REACHES):
             self._samples += rows.tolist()
         guess = yield from self._sample(_trend_minimum(box, centre, reach))
-        ranked = box.best_first(np.concatenate([[best], rows, guess]))
+        ranked = box.ranking.best_first(np.concatenate([[best], rows, guess]))
         start = int(ranked[0] if ranked[0] != best or len(ranked) == 1 else ranked[1])
         distance = float(np.abs(box.points[start] - centre).max())
-        if ranked[0] != best or (start in guess and distance > _SAME_POINT * reach):
-            return Restart(box.history.x[start], self._frame(min(_NEAR_FRAME * reach, distance)))
+        if ranked[0] != best or (start in guess and distance > tuning.SAME_MINIMUM * reach):
+            return Restart(box.history.x[start], self._frame(min(tuning.NEAR_FRAME * reach, distance)))
         return None
 
     def _sample(self, points: Array) -> Generator[Move, None, Indices]:
         """Evaluate the new points, and return the rows that came in meanwhile and could be starts."""
         box, first = self._box, len(self._box.history)
         yield from evaluate(box, distinct_new(box, points))
-        return box.starts_among(first + np.flatnonzero(~box.history.failed[first:]))
+        return box.ranking.starts_among(first + np.flatnonzero(~box.history.failed[first:]))
 
     def _take_loneliest(self) -> Restart:
         """The sample with the largest distance to a better point, discounted by its rank."""
         box = self._box
-        rows = box.best_first(np.array(self._samples[-_MOST_SAMPLES:]))
-        ranked = box.best_first(box.good_rows)
+        rows = box.ranking.best_first(np.array(self._samples[-tuning.MOST_STARTS :]))
+        ranked = box.ranking.best_first(box.ranking.good_rows)
         place = np.zeros(len(box.history), dtype=np.intp)
         place[ranked] = np.arange(len(ranked))
-        ranked = sparse(ranked)
+        ranked = evenly(ranked)
         is_better = place[ranked] < place[rows, None]
         gaps = cdist(box.points[rows], box.points[ranked]).min(axis=1, where=is_better, initial=np.inf)
         chosen = np.argmax(gaps * np.exp(-next(self._discounts) * np.arange(len(rows)) / len(rows)))
         self._samples.remove(rows[chosen])
-        return Restart(box.history.x[rows[chosen]], self._frame(min(_FAR_FRAME, _NEAR_FRAME * gaps[chosen])))
+        return Restart(
+            box.history.x[rows[chosen]], self._frame(min(tuning.FAR_FRAME, tuning.NEAR_FRAME * gaps[chosen]))
+        )
 
     def _frame(self, size: float) -> Array:
         return self._box.to_user_size(np.maximum(size, self._box.steps))
@@ -144,10 +130,10 @@ def _trend_minimum(box: Box, centre: Array, reach: float) -> Array:
         offsets = (points - centre) / reach
         return np.column_stack([np.ones(len(points)), offsets, offsets**2])
 
-    rows = box.good_rows
+    rows = box.ranking.good_rows
     rows = rows[(np.abs(box.points[rows] - centre) <= reach + box.steps).all(axis=1)]
-    rows = box.spread_out(rows, _TREND_POINTS_PER_TERM * (2 * box.n + 1), _TREND_SPACING * reach)
-    outputs = box.outputs(rows)
+    rows = box.spread_out(rows, tuning.TREND_POINTS_PER_TERM * (2 * box.n + 1), tuning.TREND_SPACING * reach)
+    outputs = box.ranking.outputs(rows)
     outputs[:, 0] -= outputs[0, 0]
     weights = np.linalg.lstsq(terms(box.points[rows]), outputs)[0]
     return box.minimum(lambda points: terms(points) @ weights, box.region(centre, reach), centre, _EFFORT)

@@ -1,6 +1,6 @@
 """A space-filling design as a search step of its own, and the designs that the global searches start from."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import cycle, islice
 from typing import ClassVar
@@ -9,14 +9,13 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from madssearch.core.arrays import Array
-from madssearch.core.problem import Problem
-from madssearch.core.protocol import SearchState
 from madssearch.models.designs import DESIGNS
 from madssearch.models.outliers import clip_outliers
 from madssearch.models.rbf_interpolant import RBFInterpolant
-from madssearch.searches.box import Box, promising, require_bounds
+from madssearch.searches.box import Box, promising
 from madssearch.searches.checks import check_choice, check_count
-from madssearch.searches.plan import Move, Plan, evaluate, resume
+from madssearch.searches.plan import BoxSearch, Plan, evaluate
+from madssearch.searches.thinning import thinned
 from madssearch.subproblems.merits import weighted_distance
 
 # Random points from which each lost point of a design is replaced.
@@ -24,7 +23,6 @@ _SPARES_PER_POINT = 30
 # c of equation (13), from Table 2 of that paper.
 _STEEPNESS_CYCLE = (0, 2, 4, 6)
 # These keep the cost of a weighted design to some milliseconds, however long the run.
-_MOST_FOR_GAPS = 1000
 _WEIGHTED_POOL, _MOST_POINTS, _LEAST_SPACING = 1000, 150, 0.01
 # In few variables, less covers the box as well.
 _POOL_PER_VARIABLE, _POINTS_PER_VARIABLE = 200, 25
@@ -34,7 +32,7 @@ _EDGE_FACTOR = 4
 
 
 @dataclass(frozen=True)
-class DesignSearch:
+class DesignSearch(BoxSearch):
     """Evaluates a space-filling design once, at the start: `search=[DesignSearch(), "auto"]`.
 
     `design` is "sobol", "maximin", "symmetric" or "factorial". `points` defaults to 2(n + 1).
@@ -48,12 +46,6 @@ class DesignSearch:
         check_choice("design", self.design, DESIGNS)
         if self.points is not None:
             check_count("points", self.points)
-
-    def check(self, problem: Problem) -> None:
-        require_bounds(self.name, problem)
-
-    def __call__(self, state: SearchState) -> Iterator[Move]:
-        return resume(state, self._plan)
 
     def _plan(self, box: Box) -> Plan:
         return evaluate(box, new_design(box, self.design, self.points or 2 * (box.n + 1)))
@@ -79,11 +71,8 @@ def new_design(box: Box, design: str, count: int) -> Array:
         problem = box.view.problem
         nearest = [moved for x in box.to_user(drawn) if (moved := problem.nearest_valid(x)) is not None]
         pool = distinct_new(box, np.vstack([pool, box.from_user(np.reshape(nearest, (-1, problem.n)))]))
-    gaps = cdist(pool, np.vstack([box.points, points])).min(axis=1)
-    while len(points) < len(drawn) and gaps.any():
-        points = np.vstack([points, pool[gaps.argmax()]])
-        gaps = np.minimum(gaps, cdist(pool, points[-1:])[:, 0])
-    return points
+    known, missing = np.vstack([box.points, points]), len(drawn) - len(points)
+    return np.vstack([points, pool[thinned(pool, np.arange(len(pool)), missing, furthest=True, known=known)]])
 
 
 def weighted_design(box: Box, count: int, chance: Callable[[Box, Array], Array] | None = None) -> Array:
@@ -98,12 +87,13 @@ def weighted_design(box: Box, count: int, chance: Callable[[Box, Array], Array] 
         pool = distinct_new(box, pool)
     if len(pool) <= count:
         return new_design(box, "maximin", count)
-    rows = box.spread_out(box.good_rows, min(_MOST_POINTS, _POINTS_PER_VARIABLE * box.n), _LEAST_SPACING)
-    outputs = box.outputs(rows)
+    rows = box.spread_out(
+        box.ranking.good_rows, min(_MOST_POINTS, _POINTS_PER_VARIABLE * box.n), _LEAST_SPACING
+    )
+    outputs = box.ranking.outputs(rows)
     outputs[:, 0] = clip_outliers(outputs[:, 0])
     predicted = RBFInterpolant(box.points[rows], outputs, "linear").predict(pool)
-    # A sample of a long history shows its gaps well enough, and keeps a late design as cheap as an early one.
-    gaps, near_failure = box.nearest(pool, "chebyshev", stride=1 + len(box.history) // _MOST_FOR_GAPS)
+    gaps, near_failure = box.nearest(pool, "chebyshev", roughly=True)
     to_edge = np.where(box.discrete, 1.0, np.minimum(pool, 1 - pool)).min(axis=1)
     gaps = np.minimum(gaps, _EDGE_FACTOR * to_edge + _LEAST_SPACING)
     values = np.where(promising(predicted[:, 1:], near_failure), predicted[:, 0], predicted[:, 0].max())

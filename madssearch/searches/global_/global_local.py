@@ -2,7 +2,7 @@
 in black box optimization".
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -10,19 +10,17 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from madssearch.core.arrays import Array, Indices
-from madssearch.core.problem import Problem
-from madssearch.core.protocol import SearchState
+from madssearch.core.ranking import violation_count
 from madssearch.models.designs import DESIGNS
 from madssearch.models.outliers import clip_outliers
 from madssearch.models.selection import SelectedKriging, SelectedModel, SelectedRBF
-from madssearch.searches.box import Box, promising, require_bounds
+from madssearch.searches.box import Box, promising
 from madssearch.searches.checks import check_choice, check_count, check_share
 from madssearch.searches.global_.design import new_design, weighted_design
 from madssearch.searches.global_.phases import Phase, in_phases
-from madssearch.searches.plan import Move, Plan, resume
+from madssearch.searches.plan import BoxSearch, Plan
 from madssearch.subproblems.criteria import Gaussian
 from madssearch.subproblems.local_region import spanning_radius
-from madssearch.subproblems.merits import least_violation
 from madssearch.subproblems.solver import Effort
 
 MODELS: dict[str, Callable[[], SelectedModel]] = {"kriging": SelectedKriging, "rbf": SelectedRBF}
@@ -45,7 +43,7 @@ _NEW_SHARE = 0.2
 
 
 @dataclass(frozen=True)
-class GlobalLocalSearch:
+class GlobalLocalSearch(BoxSearch):
     """Takes a global or a local step, whichever promises the larger expected improvement.
 
     `model` is "kriging" (KR-PB) or "rbf" (RBF-PB). The run starts from a `design` of `points` points, by
@@ -65,12 +63,6 @@ class GlobalLocalSearch:
         if self.points is not None:
             check_count("points", self.points)
         check_share("min_radius", self.min_radius)
-
-    def check(self, problem: Problem) -> None:
-        require_bounds(self.name, problem)
-
-    def __call__(self, state: SearchState) -> Iterator[Move]:
-        return resume(state, self._plan)
 
     def _plan(self, box: Box) -> Plan:
         count = max(self.points or 2 * (box.n + 1), box.state.batch_size)
@@ -93,7 +85,7 @@ class _Metamodel:
     def update(self, rows: Indices, centre: Array) -> None:
         box = self._box
         rows = box.training(rows, centre, max(_MOST_POINTS, 2 * (box.n + 1)))
-        outputs = box.outputs(rows)
+        outputs = box.ranking.outputs(rows)
         outputs[:, 0] = clip_outliers(outputs[:, 0])
         choose = len(box.history) - self._chosen_at >= _NEW_SHARE * len(rows)
         if choose:
@@ -133,12 +125,12 @@ class _Switching:
         return spanning_radius(points - centre, normals, gaps) or _FIRST_RADIUS
 
     def _next_batch(self, radius: float) -> Array:
-        """The candidates of the kind with the larger reward (11). Others fill the batch if it has room."""
+        """The candidates of the kind with the larger reward (11). Others fill the rest of the batch."""
         box, phase = self._box, self._phase
         self._partial.update(phase.rows, phase.centre)
         if self._full is not self._partial:
-            self._full.update(box.good_rows, phase.centre)
-        self._target = box.history.f[box.best]
+            self._full.update(box.ranking.good_rows, phase.centre)
+        self._target = box.history.f[box.ranking.best]
         count = _SAMPLES + 4 * box.state.batch_size
         local = self._admissible(self._local_samples(count, radius), radius)
         samples = np.vstack([local, self._admissible(box.valid(box.uniform(count)), radius)])
@@ -188,7 +180,7 @@ class _Switching:
         predicted = model.predict(points)
         feasible = (predicted[:, 1:] <= 0).all(axis=1)
         if not (self._phase.feasible and feasible.any()):
-            return -least_violation(predicted[:, 1:])
+            return -violation_count(predicted[:, 1:])
         scores = criterion(self._target - predicted[:, 0], model.uncertainty(points))
         return np.where(feasible, scores, scores.min() - 1)
 

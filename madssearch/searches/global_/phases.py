@@ -6,14 +6,14 @@ import numpy as np
 
 from madssearch.core.arrays import Array, Indices
 from madssearch.core.protocol import Resize, Restart
+from madssearch.core.ranking import Progress
 from madssearch.searches.box import Box
 from madssearch.searches.plan import POLL, Plan, evaluate
 
 # A poll costs up to 2n evaluations, so it follows only as many misses in a row, and at least this many.
 _LEAST_TRIES = 10
-# Progress is this share of a point's violation, or of its lead on the phase's median f, which unlike a
-# share of f itself does not depend on an offset.
-_SUFFICIENT_GAIN = 1e-3
+# A phase measures its descent from the median f of its points.
+_PROGRESS = Progress(of_descent=1e-3)
 # The run's best point is the answer, so its phase goes on to this share of the method's tolerance.
 _POLISH = 1e-3
 
@@ -36,7 +36,7 @@ class Phase:
             new = self._seen + np.flatnonzero(~history.failed[self._seen :])
             if self._late:
                 new = new[[key not in self._late for key in box.view.problem.keys(history.x[new])]]
-            self._rows, self._seen = box.best_first(np.concatenate([self._rows, new])), len(history)
+            self._rows, self._seen = box.ranking.best_first(np.concatenate([self._rows, new])), len(history)
         return self._rows
 
     @property
@@ -54,7 +54,7 @@ class Phase:
     @property
     def leads(self) -> bool:
         """Whether the best point of the phase is the best of the run, and so worth polishing."""
-        return self.best == self.box.best
+        return self.best == self.box.ranking.best
 
     def resolution(self, tolerance: float) -> float:
         """The length at which the phase ends, given the method's tolerance."""
@@ -63,10 +63,7 @@ class Phase:
     def gained_on(self, row: int) -> bool:
         """Whether the best point beats `row` by enough to count as progress."""
         history = self.box.history
-        if history.maxcv[row] > 0:
-            return bool(history.maxcv[self.best] < (1 - _SUFFICIENT_GAIN) * history.maxcv[row])
-        lead = abs(history.f[self.rows[len(self.rows) // 2]] - history.f[row])
-        return bool(history.f[row] - history.f[self.best] > _SUFFICIENT_GAIN * lead)
+        return _PROGRESS.is_made(history, row, self.best, history.f[self.rows[len(self.rows) // 2]])
 
     def attempt(self, points: Array, frame: Array | float) -> Plan:
         """Evaluate points with the frame set to the method's own scale, and poll after many misses."""
@@ -88,10 +85,10 @@ def in_phases(
     yield from evaluate(box, first_design)
     while True:
         yield from improve(phase)
-        while not box.view.budgeted:
+        while not box.state.may_restart:
             yield POLL
         phase = Phase(box, len(box.history))
-        while not len(box.starts_among(phase.rows)):
+        while not len(box.ranking.starts_among(phase.rows)):
             design = next_design()
             yield from evaluate(box, design) if len(design) else [POLL]
         yield Restart(box.history.x[phase.best])

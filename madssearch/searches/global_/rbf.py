@@ -1,6 +1,5 @@
 """The merit-based RBF search, after MathWorks, "Surrogate Optimization Algorithm" (MATLAB's surrogateopt)."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -8,16 +7,15 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from madssearch.core.arrays import Array, Mask
-from madssearch.core.problem import Problem
-from madssearch.core.protocol import SearchState
+from madssearch.core.ranking import violation_count
 from madssearch.models.designs import DESIGNS
 from madssearch.models.outliers import compress_high
 from madssearch.models.rbf_interpolant import KERNELS, RBFInterpolant
-from madssearch.searches.box import Box, promising, require_bounds
+from madssearch.searches.box import Box, promising
 from madssearch.searches.checks import check_choice, check_count, check_share
 from madssearch.searches.global_.design import new_design
 from madssearch.searches.global_.phases import Phase, in_phases
-from madssearch.searches.plan import Move, Plan, resume
+from madssearch.searches.plan import BoxSearch, Plan
 from madssearch.subproblems import merits, samplers
 from madssearch.subproblems.solver import BatchFunction, Effort, solve
 from madssearch.subproblems.tree_search import tree_search
@@ -46,7 +44,7 @@ _SURROGATE_EFFORT = Effort(samples=16, gradients=15, rounds=0)
 
 
 @dataclass(frozen=True)
-class RBFSearch:
+class RBFSearch(BoxSearch):
     """Evaluates the sample that best weighs an RBF's prediction against distance from the known points.
 
     `merit` is "weighted", "gutmann", "cors" or "qualsolve". `kernel` is "cubic", "linear", "thin-plate",
@@ -68,12 +66,6 @@ class RBFSearch:
         if self.points is not None:
             check_count("points", self.points)
         check_share("min_distance", self.min_distance)
-
-    def check(self, problem: Problem) -> None:
-        require_bounds(self.name, problem)
-
-    def __call__(self, state: SearchState) -> Iterator[Move]:
-        return resume(state, self._plan)
 
     def _plan(self, box: Box) -> Plan:
         count = max(self.points or max(20, 2 * box.n), box.state.batch_size)
@@ -144,7 +136,7 @@ class _MinimumSearch:
         """Points that share one surrogate and keep their distance from each other. No point means a reset."""
         box, phase = self._box, self._phase
         rows = box.training(phase.rows, phase.centre, _MOST_POINTS)
-        outputs = box.outputs(rows)
+        outputs = box.ranking.outputs(rows)
         outputs[:, 0] = compress_high(outputs[:, 0])
         self._model = RBFInterpolant(box.points[rows], outputs, self._options.kernel)
         self._least_gap = phase.resolution(self._options.min_distance)
@@ -206,7 +198,7 @@ class _MinimumSearch:
         kept = promising(predicted[:, 1:], near_failure)
         samples, distances, predicted = samples[kept], distances[kept], predicted[kept]
         if not self._phase.feasible or (predicted[0, 1:] > 0).any():
-            score = merits.least_violation(predicted[:, 1:])
+            score = violation_count(predicted[:, 1:])
         else:
             score = self._merit(samples, predicted[:, 0], distances)
         return samples[[score.argmin()]]
@@ -227,9 +219,11 @@ class _MinimumSearch:
         """The surrogate's constrained minimum within the scale, or its nearest feasible point, as a row."""
         centre, feasible = self._phase.centre, self._phase.feasible
 
-        def surrogate(points: Array) -> tuple[Array, Array]:
+        def surrogate(points: Array) -> Array:
             predicted = self._model.predict(points)
-            return predicted[:, 0] if feasible else ((points - centre) ** 2).sum(axis=1), predicted[:, 1:]
+            if not feasible:
+                predicted[:, 0] = ((points - centre) ** 2).sum(axis=1)
+            return predicted
 
         nodes = _NODES_NEARBY if self._uses_tree else 0
         return self._apart(self._minima(surrogate, self._reach, nodes, 1)[:1])[0]
@@ -241,11 +235,11 @@ class _MinimumSearch:
         reference = box.rng.uniform(region.lower, region.upper, (_SAMPLES, box.n))
         values, distances = self._model.predict(reference)[:, 0], box.nearest(reference)[0]
 
-        def merit(points: Array) -> tuple[Array, Array]:
+        def merit(points: Array) -> Array:
             predicted = self._model.predict(points)
             value = merits.rescale(predicted[:, 0], values)
             closeness = merits.rescale(-cdist(points, self._model.points).min(axis=1), -distances)
-            return weight * value + (1 - weight) * closeness, predicted[:, 1:]
+            return np.column_stack([weight * value + (1 - weight) * closeness, predicted[:, 1:]])
 
         return self._minima(merit, reach, nodes, 5 if box.n <= 10 else 20)
 

@@ -2,7 +2,6 @@
 using Smolyak grids and polynomial approximations".
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -11,13 +10,14 @@ from scipy.spatial.distance import cdist
 
 from madssearch.core.arrays import Array, Indices
 from madssearch.core.problem import Problem
-from madssearch.core.protocol import Resize, SearchState
+from madssearch.core.protocol import Resize
+from madssearch.core.ranking import best_first
 from madssearch.models import sparse_grid
-from madssearch.searches.box import Box, require_bounds
+from madssearch.searches.box import Box
 from madssearch.searches.checks import check_count, check_share
 from madssearch.searches.global_.design import distinct_new, weighted_design
 from madssearch.searches.global_.phases import Phase, in_phases
-from madssearch.searches.plan import POLL, Move, Plan, evaluate, resume
+from madssearch.searches.plan import POLL, BoxSearch, Plan, evaluate
 from madssearch.subproblems.solver import Effort
 
 # Beyond these, one fit takes many seconds.
@@ -38,7 +38,7 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class SparseGridSearch:
+class SparseGridSearch(BoxSearch):
     """Minimises a polynomial through a Smolyak grid, then does so again in a smaller box.
 
     Each grid starts whole at `level`, and grows towards `max_level` until it has `max_points` points, by
@@ -64,16 +64,13 @@ class SparseGridSearch:
             check_share(option, getattr(self, option))
 
     def check(self, problem: Problem) -> None:
-        require_bounds(self.name, problem)
+        super().check(problem)
         n = problem.free.size
         if (size := sparse_grid.smolyak_size(n, self.level)) > _LARGEST_GRID:
             raise ValueError(
                 f"the sparse grid of level {self.level} in {n} variables has {size} points, and the limit is "
                 f"{_LARGEST_GRID}: choose a lower level"
             )
-
-    def __call__(self, state: SearchState) -> Iterator[Move]:
-        return resume(state, self._plan)
 
     def _plan(self, box: Box) -> Plan:
         count = max(2 * (box.n + 1), box.state.batch_size)
@@ -113,13 +110,13 @@ class _Grid:
         most = options.max_points or min((box.n + 1) * (box.n + 2) // 2 + 2 * box.n, _LARGEST_DEFAULT)
         yield from self._add(sparse_grid.smolyak_nodes(box.n, options.level))
         # Running points do not count, so asynchronous workers get more nodes until enough have finished.
-        while (room := most - len(self._nodes) + len(box.pending)) > 0:
+        while (left := most - len(self._nodes) + len(box.pending)) > 0:
             pool = sparse_grid.next_nodes(self._nodes, options.max_level)
             if not len(pool):
                 return
             levels = sparse_grid.axis_levels(pool).sum(axis=1)
             ranks = consensus_rank(levels, self._predict(self._place(pool)), options.grid_weight)
-            batches = -(-min(int(np.ceil(_POOL_SHARE * len(pool))), room) // box.state.batch_size)
+            batches = -(-min(int(np.ceil(_POOL_SHARE * len(pool))), left) // box.state.batch_size)
             rows, before = self._rows, self._polynomial
             yield from self._add(pool[np.argsort(ranks, kind="stable")[: batches * box.state.batch_size]])
             if before is not None and self._foresaw(before, np.setdiff1d(self._rows, rows)):
@@ -130,7 +127,7 @@ class _Grid:
         box = self._box
         region = replace(box.region(self._middle, 1.0), lower=self._lower, upper=self._upper)
         found = np.empty((0, box.n))
-        for start in box.points[box.best_first(self._rows)[:_STARTS]]:
+        for start in box.points[box.ranking.best_first(self._rows)[:_STARTS]]:
             point = box.minimum(self._predict, region, start, _EFFORT)
             if not (cdist(self._local(point), self._local(found)) < 2 * _SAME_MINIMUM).any():
                 found = np.vstack([found, point])
@@ -148,7 +145,7 @@ class _Grid:
         rows = np.unique(gaps.argmin(axis=1)[gaps.min(axis=1) < _ROUNDING])
         self._rows = rows[~box.history.failed[rows]]
         if len(self._rows):
-            local, outputs = self._local(box.points[self._rows]), box.outputs(self._rows)
+            local, outputs = self._local(box.points[self._rows]), box.ranking.outputs(self._rows)
             self._polynomial = sparse_grid.ChebyshevPolynomial(self._nodes, local, outputs)
 
     def _foresaw(self, polynomial: sparse_grid.ChebyshevPolynomial, rows: Indices) -> bool:
@@ -156,8 +153,10 @@ class _Grid:
         box = self._box
         if not len(rows):
             return False
-        surplus = np.abs(polynomial.predict(self._local(box.points[rows])) - box.outputs(rows)).sum(axis=0)
-        return bool((surplus <= _NO_IMPROVEMENT * np.ptp(box.outputs(self._rows), axis=0)).all())
+        surplus = np.abs(polynomial.predict(self._local(box.points[rows])) - box.ranking.outputs(rows)).sum(
+            axis=0
+        )
+        return bool((surplus <= _NO_IMPROVEMENT * np.ptp(box.ranking.outputs(self._rows), axis=0)).all())
 
     def _place(self, nodes: Indices) -> Array:
         return self._box.inside(self._middle + self._half * sparse_grid.coordinates(nodes))
@@ -174,7 +173,6 @@ class _Grid:
 def consensus_rank(levels: Indices, predicted: Array, grid_weight: float) -> Array:
     """w_grid r_grid + w_obj r_obj (section 4.3). Points predicted infeasible rank last, by violation."""
     by_level = np.searchsorted(np.sort(levels), levels)
-    violation = np.maximum(predicted[:, 1:], 0.0).sum(axis=1)
-    by_value = np.argsort(np.lexsort((predicted[:, 0], violation)))
+    by_value = np.argsort(best_first(predicted))
     ranks: Array = grid_weight * by_level + (1 - grid_weight) * by_value
     return ranks

@@ -6,24 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from madssearch.core.arrays import Array
+from madssearch.searches import tuning
 from madssearch.searches.view import ScaledView
-from madssearch.subproblems.trust_region import Domain
-
-# A variable is taken in logarithms if its bounds are positive and this many times apart.
-_LOG_RATIO = 5.0
-# A unit step is a tenth of the logarithmic range, like the first frame, but at most a factor e^0.5.
-_STEPS_IN_RANGE, _WIDEST_LOG_RANGE = 10.0, 5.0
-# Doubles could not tell the axes of a thinner ellipsoid apart.
-_MOST_ELONGATION = 1e5
-# Each step moves the axes this share of the way to equal curvatures, and less in more variables than
-# this, where a step teaches less. Directions flatter than this share of the most curved count alike.
-_CURVATURE_RATE, _FULL_RATE_UP_TO, _FLATTEST = 0.1, 4, 0.005
-# A good step to the boundary lengthens its axis by about this share.
-_STRETCH_RATE = 0.2
-# An open variable's axis is lengthened until it has this share in some output's slope, up to a limit.
-_LEAST_SENSITIVITY, _MOST_BALANCING = 0.1, 300.0
-# Added before rounding the reach to whole grid steps, so that 0.3 of a step still allows one.
-_GRID_ALLOWANCE = 0.2
+from madssearch.subproblems.sqp import Domain
 
 
 class Logarithms:
@@ -34,13 +19,13 @@ class Logarithms:
         lower, upper = problem.lower[problem.free], problem.upper[problem.free]
         # Grids and linear constraints would not stay straight.
         plain = (view.granularity > 0) | view.linear[0].any(axis=0)
-        self.logged = enabled & (lower > 0) & (upper > _LOG_RATIO * lower) & ~plain
+        self.logged = enabled & (lower > 0) & (upper > tuning.LOG_RATIO * lower) & ~plain
         self.any = bool(self.logged.any())
         self._zero = -problem.starts[0][problem.free] / view.scale
         self._least = np.where(self.logged, lower / view.scale, 1.0)
         self.per_log = np.ones(view.n)
         ranges = np.log(upper[self.logged] / lower[self.logged])
-        self.per_log[self.logged] = _STEPS_IN_RANGE / np.minimum(ranges, _WIDEST_LOG_RANGE)
+        self.per_log[self.logged] = tuning.STEPS_IN_RANGE / np.minimum(ranges, tuning.WIDEST_LOG_RANGE)
 
     def forward(self, points: Array) -> Array:
         if not self.any:
@@ -105,7 +90,7 @@ class Ellipsoid:
         discrete = view.granularity > 0
         own_axis = np.where(discrete, self.axes.diagonal(), 1.0)
         grid = view.granularity / own_axis
-        reach = np.round(size / np.where(discrete, grid, 1.0) + _GRID_ALLOWANCE) * grid
+        reach = np.round(size / np.where(discrete, grid, 1.0) + tuning.GRID_ALLOWANCE) * grid
         lowest, highest = view.mesh_bounds()
         below = np.maximum(self._origin - self.logs.forward(lowest), 0)
         above = np.maximum(self.logs.forward(highest) - self._origin, 0)
@@ -123,11 +108,11 @@ class Ellipsoid:
 
     def balanced(self, sensitivities: Array) -> "Ellipsoid":
         """Lengthen the axes of open variables that hardly matter: a start is a poor guide to their scale."""
-        is_open = (self.view.upper - self.view.lower > _MOST_BALANCING) & ~self.logs.logged
+        is_open = (self.view.upper - self.view.lower > tuning.MOST_BALANCING) & ~self.logs.logged
         # A start of 1e-17 that changes nothing is a rounded 0, and gets the step of a start of 1.
         to_ordinary = 0.1 / self.view.scale
-        most = np.maximum(to_ordinary, np.where(sensitivities > 0, _MOST_BALANCING, 1.0))
-        stretch = np.clip(_LEAST_SENSITIVITY / np.maximum(sensitivities, 1e-100), 1, most)
+        most = np.maximum(to_ordinary, np.where(sensitivities > 0, tuning.MOST_BALANCING, 1.0))
+        stretch = np.clip(tuning.LEAST_SENSITIVITY / np.maximum(sensitivities, 1e-100), 1, most)
         return replace(self, units=np.where(is_open, stretch, 1.0))
 
     def reshaped(self, curvatures: list[Array], good_step: Array | None) -> "Ellipsoid":
@@ -142,19 +127,15 @@ class Ellipsoid:
         change = np.zeros((n, n))
         squares, directions = np.linalg.eigh(sum((h[block] @ h[block] for h in curvatures), change))
         if squares[-1] > 1e-12:
-            logs = 0.25 * np.log(np.maximum(squares / squares[-1], 0) + _FLATTEST**2)
-            change -= (
-                _CURVATURE_RATE
-                * min(1, _FULL_RATE_UP_TO / n)
-                * (directions * (logs - logs.mean()))
-                @ directions.T
-            )
-        if good_step is not None and (length := np.linalg.norm(good_step[free])) > 0.8:
+            logs = 0.25 * np.log(np.maximum(squares / squares[-1], 0) + tuning.FLATTEST**2)
+            rate = tuning.CURVATURE_RATE * min(1, tuning.FULL_RATE_UP_TO / n)
+            change -= rate * (directions * (logs - logs.mean())) @ directions.T
+        if good_step is not None and (length := np.linalg.norm(good_step[free])) > tuning.FULL_STEP:
             along = good_step[free] / length
-            change += _STRETCH_RATE * (np.outer(along, along) - np.eye(n) / n)
+            change += tuning.STRETCH_RATE * (np.outer(along, along) - np.eye(n) / n)
         rates, directions = np.linalg.eigh(change)
         left, sizes, _ = np.linalg.svd(self.shape[block] @ (directions * np.exp(rates)) @ directions.T)
-        sizes = np.minimum(sizes, _MOST_ELONGATION * sizes.min())
+        sizes = np.minimum(sizes, tuning.MOST_ELONGATION * sizes.min())
         shape = self.shape.copy()
         shape[block] = (left * sizes) @ left.T
         return replace(self, shape=shape)

@@ -4,9 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from madssearch.core.arrays import Array
 from madssearch.core.problem import Problem
-from madssearch.core.protocol import Resize, SearchState
+from madssearch.core.protocol import SearchState
 from madssearch.models.ensemble.aggregate import Ensemble, NoModelError, Recipe
 from madssearch.models.ensemble.member import Member
 from madssearch.models.ensemble.members import DEFAULT_MEMBERS, FAMILIES
@@ -14,8 +13,9 @@ from madssearch.models.ensemble.regressor import Regressor, support_vector_regre
 from madssearch.models.ensemble.uncertainty import UNCERTAINTIES
 from madssearch.models.ensemble.weights import WEIGHTINGS
 from madssearch.searches.checks import check_choice
-from madssearch.searches.uncertainty.neighbourhood import Sample
-from madssearch.searches.uncertainty.surrogate_step import check_formulation, surrogate_step
+from madssearch.searches.plan import Move
+from madssearch.searches.trust_region.local_search import local_search
+from madssearch.searches.uncertainty.local import Sample, check_formulation, recipe_for
 from madssearch.searches.view import ScaledView
 from madssearch.subproblems.criteria import Sigmoid
 from madssearch.subproblems.formulations import Formulation
@@ -70,7 +70,7 @@ class EnsembleSearch:
             if isinstance(member, Regressor):
                 member.check(problem.free.size)
 
-    def __call__(self, state: SearchState) -> Iterator[Array | Resize]:
+    def __call__(self, state: SearchState) -> Iterator[Move]:
         recipe = self._recipe()
 
         def fit(sample: Sample) -> Ensemble | None:
@@ -82,7 +82,7 @@ class EnsembleSearch:
         criteria = Sigmoid(_P_SLOPE[recipe.constraint_uncertainty], _PI_SLOPE[recipe.objective_uncertainty])
         few_variables = ScaledView.of(state).n <= _MOST_VARIABLES_FOR_GRADIENTS
         effort = _EFFORT if few_variables else _EFFORT_IN_MANY_DIMENSIONS
-        return surrogate_step(state, fit, Formulation(self.formulation, self.lam, criteria), effort)
+        return local_search(state, recipe_for(fit, Formulation(self.formulation, self.lam, criteria), effort))
 
     def _recipe(self) -> Recipe:
         members = [model for member in self.members for model in _models_of(member)]

@@ -8,10 +8,11 @@ from typing import ClassVar
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.core.protocol import Resize, SearchState
+from madssearch.core.protocol import SearchState
 from madssearch.models.kriging import Correlation, Kriging, likeliest_correlation, within_range
-from madssearch.searches.uncertainty.neighbourhood import Sample
-from madssearch.searches.uncertainty.surrogate_step import check_formulation, surrogate_step
+from madssearch.searches.plan import Move
+from madssearch.searches.trust_region.local_search import local_search
+from madssearch.searches.uncertainty.local import Sample, check_formulation, recipe_for
 from madssearch.subproblems.criteria import Gaussian
 from madssearch.subproblems.formulations import Formulation
 from madssearch.subproblems.solver import Effort
@@ -39,13 +40,15 @@ class KrigingSearch:
     def __post_init__(self) -> None:
         check_formulation(self.formulation, self.lam)
 
-    def __call__(self, state: SearchState) -> Iterator[Array | Resize]:
-        known: _Correlations = state.memory.setdefault("correlations", _Correlations())
+    def __call__(self, state: SearchState) -> Iterator[Move]:
+        known = _Correlations()
 
         def fit(sample: Sample) -> _Models:
             return _Models(known.fit(sample, len(state.history)))
 
-        return surrogate_step(state, fit, Formulation(self.formulation, self.lam, Gaussian()), _EFFORT)
+        return local_search(
+            state, recipe_for(fit, Formulation(self.formulation, self.lam, Gaussian()), _EFFORT)
+        )
 
 
 @dataclass

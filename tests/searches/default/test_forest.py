@@ -8,14 +8,14 @@ from scipy.optimize import LinearConstraint
 
 from madssearch import AutoSearch, minimize
 from madssearch.searches.default import auto
-from madssearch.searches.default.forest import scout
+from madssearch.searches.default.forest import forest_search
 
 CUBE = [(0, 1)] * 6
 START = [0.2, 0.3, 0.3, 0.3, 0.5, 0.5]
 
 
-class WithoutScout(AutoSearch):
-    _recipe = replace(AutoSearch._recipe, scout=False)
+class WithoutForests(AutoSearch):
+    _recipe = replace(AutoSearch._recipe, forests=False)
 
 
 def gated(x):
@@ -25,21 +25,23 @@ def gated(x):
     return -x[0], [float(x[0] > 0.4 and min(x[1], x[2]) < 0.6)]
 
 
-def test_the_scout_finds_the_way_round_a_flag():
+def test_the_forest_search_finds_the_way_round_a_flag():
     options = {"bounds": CUBE, "unrelaxable": [0], "max_evals": 450, "f_target": -0.99}
     assert minimize(gated, START, **options).status == 1
-    assert minimize(gated, START, search=WithoutScout(), **options).fun > -0.5
+    assert minimize(gated, START, search=WithoutForests(), **options).fun > -0.5
 
 
-def test_a_descent_that_is_stuck_at_a_flag_gives_way_to_the_scout(monkeypatch):
+def test_a_descent_that_is_stuck_at_a_flag_gives_way_to_the_forest_search(monkeypatch):
     turns = []
-    monkeypatch.setattr(auto, "scout", lambda *arguments: turns.append(arguments) or scout(*arguments))
+    monkeypatch.setattr(
+        auto, "forest_search", lambda *arguments: turns.append(arguments) or forest_search(*arguments)
+    )
     # Left alone, this descent goes on for about 180 evaluations.
     minimize(gated, START, bounds=CUBE, batch_size=4, max_evals=110)
     assert turns
 
 
-def test_the_scout_keeps_to_grids_and_linear_constraints_and_repeats_itself():
+def test_the_forest_search_keeps_to_grids_and_linear_constraints_and_repeats_itself():
     options = {
         "bounds": CUBE,
         "granularity": [0, 0.1, 0.1, 0, 0, 0],

@@ -1,4 +1,4 @@
-"""Minimising a model of f under models of the constraints in a trust region, with exact gradients."""
+"""The one descent on a subproblem: SLSQP on a smooth model of f and c, in a ball, a box and on grids."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,21 +8,24 @@ import numpy as np
 from scipy.optimize import minimize
 
 from madssearch.core.arrays import Array
+from madssearch.core.ranking import violation
 from madssearch.subproblems.cutting_planes import proximal_step
 
 # A constraint this many of its slopes from its limit cannot become active inside the region.
 _OUT_OF_REACH = 3.0
 # SLSQP restores a small violation itself; a larger one may be beyond repair within the region.
 _SMALL_VIOLATION = 0.05
-# The share of the attainable cut in violation that is given up, to leave f some room (Byrd and Omojokun).
-_ROOM_FOR_OBJECTIVE = 0.1
+# The share of the attainable cut in violation that is given up, to leave f some freedom (Byrd and Omojokun).
+_SHARE_FOR_OBJECTIVE = 0.1
 # Grid variables are fixed in at most this many groups, each of which costs two solves.
 _ROUNDING_STAGES = 3
 # A margin is not worth more than this share of the radius.
 _LONGEST_BACK_OFF = 0.5
 # A step that stops short with less gain than this, in slopes of f, is solved again on a finer scale.
 _HIDDEN_GAIN = 1e-2
-_SLSQP = {"maxiter": 25, "ftol": 1e-7}
+_ITERATIONS, _TOLERANCE = 25, 1e-7
+# Ill-conditioned models are noisy, so it is well above √ε.
+_DIFFERENCE_STEP = 1e-6
 
 
 class SmoothModel(Protocol):
@@ -30,6 +33,20 @@ class SmoothModel(Protocol):
 
     def predict(self, points: Array) -> Array: ...
     def gradients(self, point: Array) -> Array: ...
+
+
+class Differenced:
+    """A function of rows of points as a `SmoothModel`. Its gradients cost one call."""
+
+    def __init__(self, function: Callable[[Array], Array]) -> None:
+        self._function = function
+
+    def predict(self, points: Array) -> Array:
+        return self._function(points) if points.ndim > 1 else self._function(points[None])[0]
+
+    def gradients(self, point: Array) -> Array:
+        values = self._function(point + _DIFFERENCE_STEP * np.eye(point.size + 1, point.size, -1))
+        return np.ascontiguousarray((values[1:] - values[0]).T / _DIFFERENCE_STEP)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,20 +71,20 @@ class Step:
     """With the grid variables fixed at their values in `point`."""
 
 
-class TrustRegionProblem:
-    def __init__(self, model: SmoothModel, n: int) -> None:
-        self._model = model
+class Subproblem:
+    def __init__(self, model: SmoothModel, n: int, probe: float = 1.0, iterations: int = _ITERATIONS) -> None:
+        """The outputs are scaled by their changes over steps of length `probe`."""
+        self._iterations = iterations
         self._values, self._gradients = _remembering(model.predict), _remembering(model.gradients)
         self.origin = model.predict(np.zeros(n))
-        changes = np.abs(model.predict(np.vstack([np.eye(n), -np.eye(n)])) - self.origin)
+        changes = np.abs(model.predict(probe * np.vstack([np.eye(n), -np.eye(n)])) - self.origin) / probe
         slopes = np.linalg.norm(np.maximum(changes[:n], changes[n:]), axis=0)
         self.slopes: Array = np.maximum(slopes, 1e-9 * np.abs(self.origin) + 1e-100)
         """How much each output changes over a unit step."""
 
     def violation(self, outputs: Array) -> Array:
         """Roughly the distance to the feasible set."""
-        distance: Array = np.linalg.norm(np.maximum(outputs[..., 1:], 0) / self.slopes[1:], axis=-1)
-        return distance
+        return np.sqrt(violation(outputs[..., 1:] / self.slopes[1:]))
 
     def solve(self, domain: Domain) -> Step:
         """Minimise f with every c ≤ 0, or as near to that as the domain allows."""
@@ -91,6 +108,12 @@ class TrustRegionProblem:
             step = min(steps, key=self._rank)
         return step
 
+    def rounding_margins(self, point: Array, cell: Array) -> Array:
+        """What rounding can add to each constraint, on a mesh whose cell has these columns as its edges."""
+        # A little over half a cell, for the curvature.
+        margins: Array = 0.6 * np.abs(self._gradients(point)[1:] @ cell).sum(axis=1) + 1e-9 * self.slopes[1:]
+        return margins
+
     def back_off(self, step: Step, margins: Array) -> Array | None:
         """The point nearest to the step at which every c ≤ -margin, if there is one close by."""
         domain, point = step.domain, step.point
@@ -99,17 +122,17 @@ class TrustRegionProblem:
         scales = np.concatenate([self.slopes[1:], lengths])
         # A second linearisation takes up the curvature that the first one missed.
         for _ in range(2):
-            room = -self._values(point)[1:] - margins
-            needed = float((-room / self.slopes[1:]).max())
+            slack = -self._values(point)[1:] - margins
+            needed = float((-slack / self.slopes[1:]).max())
             if needed <= 0:
                 break
             walls = np.vstack([self._gradients(point)[1:], domain.matrix[finite]]) * (domain.grid == 0)
-            room = (
-                np.concatenate([room, np.maximum(domain.limit - domain.matrix @ point, 0)[finite]]) / scales
+            slack = (
+                np.concatenate([slack, np.maximum(domain.limit - domain.matrix @ point, 0)[finite]]) / scales
             )
-            close = room < 100 * needed
+            close = slack < 100 * needed
             flat = np.zeros((1, point.size))
-            found = proximal_step(np.zeros(1), flat, (walls / scales[:, None])[close], room[close], needed)
+            found = proximal_step(np.zeros(1), flat, (walls / scales[:, None])[close], slack[close], needed)
             if found is None or np.linalg.norm(found[0]) > _LONGEST_BACK_OFF * domain.radius:
                 return None
             point = point + found[0]
@@ -141,11 +164,12 @@ class TrustRegionProblem:
                 lambda x: np.maximum(excess(x), 0) @ excess_gradients(x) / before,
                 point,
                 domain,
+                self._iterations,
             )
             left = np.maximum(excess(point), 0)
             after = float(np.linalg.norm(left))
             if after > 1e-3 * before:
-                limits = limits + left * (1 + _ROOM_FOR_OBJECTIVE * max(before / after - 1, 0))
+                limits = limits + left * (1 + _SHARE_FOR_OBJECTIVE * max(before / after - 1, 0))
 
         def descend(start: Array, unit: float) -> tuple[Array, Array]:
             size = unit * self.slopes[0]
@@ -154,6 +178,7 @@ class TrustRegionProblem:
                 lambda x: self._gradients(x)[0] / size,
                 start,
                 domain,
+                self._iterations,
                 (excess, excess_gradients),
             )
             if excess(end).max(initial=0) > max(excess(start).max(initial=0), 1e-3):
@@ -178,6 +203,7 @@ def _slsqp(
     gradient: _Vectorial,
     start: Array,
     domain: Domain,
+    iterations: int,
     constraints: tuple[_Vectorial, _Vectorial] | None = None,
 ) -> tuple[Array, Array]:
     ball = (domain.grid == 0) / domain.radius**2
@@ -188,11 +214,11 @@ def _slsqp(
     rows = (domain.limit < reach) & (lengths > 0)
     matrix, limit = domain.matrix[rows] / lengths[rows, None], domain.limit[rows] / lengths[rows]
 
-    def room(x: Array) -> Array:
+    def slack(x: Array) -> Array:
         known = matrix @ x - limit, [0.5 * (ball * x) @ x - 0.5]
         return -np.concatenate(known if constraints is None else (constraints[0](x), *known))
 
-    def room_gradients(x: Array) -> Array:
+    def slack_gradients(x: Array) -> Array:
         known = matrix, (ball * x)[None]
         return -np.concatenate(known if constraints is None else (constraints[1](x), *known))
 
@@ -202,8 +228,8 @@ def _slsqp(
         jac=gradient,
         method="SLSQP",
         bounds=np.column_stack([domain.lower, domain.upper]),
-        constraints={"type": "ineq", "fun": room, "jac": room_gradients},
-        options=_SLSQP,
+        constraints={"type": "ineq", "fun": slack, "jac": slack_gradients},
+        options={"maxiter": iterations, "ftol": _TOLERANCE},
     )
     end = np.clip(result.x, domain.lower, domain.upper) if np.isfinite(result.x).all() else start
     return end, result.multipliers

@@ -1,4 +1,4 @@
-"""A classifier for failed evaluations: planes that fence them off from the points that worked."""
+"""A classifier for failed evaluations: planes that separate them from the points that worked."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ _THINNEST_MARGIN = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Fence:
+class Plane:
     """Good points have `normal @ x ≤ good`, and `count` bad ones have `normal @ x ≥ bad`."""
 
     normal: Array
@@ -21,17 +21,17 @@ class Fence:
     count: int
 
 
-def find_fences(good: Array, bad: Array, most: int) -> list[Fence]:
+def separating_planes(good: Array, bad: Array, most: int) -> list[Plane]:
     """Maximum-margin planes, each behind as many bad points as can share one; the first ones count most.
 
-    A bad point in the midst of good ones, as random failures are, gets no fence.
+    A bad point in the midst of good ones, as random failures are, gets no plane.
     """
-    groups: list[tuple[list[Array], Fence]] = []
+    groups: list[tuple[list[Array], Plane]] = []
     for point in bad:
-        for index, (members, fence) in enumerate(groups):
-            joint: Fence | None
-            if fence.normal @ point >= fence.bad:
-                joint = Fence(fence.normal, fence.good, fence.bad, fence.count + 1)
+        for index, (members, plane) in enumerate(groups):
+            joint: Plane | None
+            if plane.normal @ point >= plane.bad:
+                joint = Plane(plane.normal, plane.good, plane.bad, plane.count + 1)
             else:
                 joint = _separate(good, np.array([*members, point]))
             if joint is not None:
@@ -40,10 +40,10 @@ def find_fences(good: Array, bad: Array, most: int) -> list[Fence]:
         else:
             if len(groups) < most and (alone := _separate(good, point[None])) is not None:
                 groups.append(([point], alone))
-    return [fence for _, fence in groups]
+    return [plane for _, plane in groups]
 
 
-def _separate(good: Array, bad: Array) -> Fence | None:
+def _separate(good: Array, bad: Array) -> Plane | None:
     """The hard-margin plane, which is normal to the shortest segment between the two convex hulls."""
     points = np.vstack([bad, -good])
     is_bad = np.arange(len(points)) < len(bad)
@@ -57,4 +57,4 @@ def _separate(good: Array, bad: Array) -> Fence | None:
         return None
     normal = gap / max(float(np.linalg.norm(gap)), _THINNEST_MARGIN)
     last_good, first_bad = float((good @ normal).max()), float((bad @ normal).min())
-    return Fence(normal, last_good, first_bad, len(bad)) if first_bad - last_good > _THINNEST_MARGIN else None
+    return Plane(normal, last_good, first_bad, len(bad)) if first_bad - last_good > _THINNEST_MARGIN else None

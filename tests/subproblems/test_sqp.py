@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from madssearch.models.local.quadratic import QuadraticModel
-from madssearch.subproblems.trust_region import Domain, TrustRegionProblem
+from madssearch.subproblems.sqp import Domain, Subproblem
 
 seeds = st.integers(0, 2**16)
 
@@ -18,7 +18,7 @@ def test_the_trust_region_step_is_as_good_as_brute_force(seed, grid):
 
     box = np.ones(2)
     domain = Domain(1.0, -box, box, np.array([grid, 0]), np.array([[0.0, 1.0]]), np.array([0.6]))
-    problem = TrustRegionProblem(QuadraticModel(points, outputs(points)), 2)
+    problem = Subproblem(QuadraticModel(points, outputs(points)), 2)
     step = problem.solve(domain)
 
     def allowed(u):

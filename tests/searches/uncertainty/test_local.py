@@ -1,7 +1,8 @@
 import numpy as np
 
 from disc_problem import solve
-from madssearch.searches.uncertainty.surrogate_step import surrogate_step
+from madssearch.searches.trust_region.local_search import local_search
+from madssearch.searches.uncertainty.local import recipe_for
 from madssearch.subproblems.criteria import Gaussian
 from madssearch.subproblems.formulations import Formulation
 from madssearch.subproblems.solver import Effort
@@ -13,7 +14,7 @@ def test_the_training_set_is_the_nearest_good_points_however_long_the_history():
     samples = []
 
     def search(state):
-        return surrogate_step(state, samples.append, Formulation("SP1", 0, Gaussian()), Effort())
+        return local_search(state, recipe_for(samples.append, Formulation("SP1", 0, Gaussian()), Effort()))
 
     solve(search, lambda x: x @ x, initial=(points, f), max_evals=2, f_target=None)
     assert 6 <= len(samples[0].x) <= 12

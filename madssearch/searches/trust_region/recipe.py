@@ -1,0 +1,58 @@
+"""What a search brings to the trust-region engine: its model, and the ingredients that it wants."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from madssearch.core.arrays import Array
+from madssearch.models.local.likeliest import LocalModel
+from madssearch.models.local.power_law import LogOrPlainModel
+from madssearch.models.local.quadratic import QuadraticModel
+from madssearch.searches.trust_region.shape import Ellipsoid
+from madssearch.subproblems.sqp import Domain, SmoothModel
+
+
+class Model(SmoothModel, Protocol):
+    def warp(self, values: Array) -> Array:
+        """Outputs on the scale that the model predicts, which keeps their order and their signs."""
+        ...
+
+    def hessian(self, output: int) -> Array: ...
+
+
+Fitter = Callable[[Ellipsoid, Array, Array], Model]
+"""Fits points, in the region's coordinates and nearest first, to rows of f and c. f is 0 at the centre."""
+
+
+def likeliest_model(region: Ellipsoid, offsets: Array, values: Array, *, transforms: bool = True) -> Model:
+    logs = region.logs
+    if not logs.any:
+        return LocalModel(offsets, values, transforms=transforms)
+    to_logs = region.axes / logs.per_log[:, None]
+    return LogOrPlainModel(offsets, values, to_logs, logs.logged, transforms=transforms)
+
+
+def quadratic_model(region: Ellipsoid, offsets: Array, values: Array) -> Model:
+    return QuadraticModel(offsets, values)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """docs/benchmarks.md shows what each ingredient contributes."""
+
+    model: Fitter = likeliest_model
+    explore: Callable[[Model, Domain, Array], Array] | None = None
+    """From the model's optimum in the domain, a step that also weighs what the model does not know."""
+    logarithms: bool = True
+    ellipsoid: bool = True
+    planes: bool = True
+    """Keep steps on the good side of planes that separate failures from good points."""
+    fitted_flags: bool = False
+    """Fit pass/fail constraints as ±1 instead of separating them: rougher, but it sees further."""
+    margins: bool = True
+    """Back off from a constraint by the error of the last prediction."""
+    frame_follows: bool = True
+    fallbacks: bool = True
+    """Cutting planes at kinks, and a larger region in noise."""
+    forests: bool = True
+    """Steer the exploring round failures and pass/fail constraints."""

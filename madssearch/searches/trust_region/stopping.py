@@ -1,0 +1,50 @@
+"""When a descent is no longer worth its evaluations."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from madssearch.core.arrays import Array
+from madssearch.core.ranking import Progress
+from madssearch.searches import tuning
+from madssearch.searches.view import ScaledView
+
+
+@dataclass
+class Stopping:
+    """The yardsticks of progress in one run."""
+
+    view: ScaledView
+    first_f: float
+    rival: float = np.inf
+    """The best feasible f of earlier descents."""
+    is_hopeless: Callable[[Array], bool] = lambda extent: False
+
+    def is_negligible(self, gain: float, row: int) -> bool:
+        return gain <= tuning.NEGLIGIBLE.least_gain(self.view.history.f[row], self.first_f, self.rival)
+
+    def progressed(self, progress: Progress, before: int, after: int, noise: float = 0.0) -> bool:
+        return progress.is_made(self.view.history, before, after, self.first_f, self.rival, noise)
+
+
+class Patience:
+    """Counts the evaluations since a leading point last made progress, of which `limit` (n + 1) may pass."""
+
+    def __init__(
+        self, stopping: Stopping, progress: Progress, limit: int, row: int, noise: float = 0
+    ) -> None:
+        self._stopping, self._progress, self._noise = stopping, progress, noise
+        self._history, self._limit = stopping.view.history, limit * (stopping.view.n + 1)
+        self._mark, self._since = row, len(self._history)
+        self.rewarded = False
+
+    def is_over(self, leader: int) -> bool:
+        """If it is, the count starts again."""
+        progressed = self._stopping.progressed(self._progress, self._mark, leader, self._noise)
+        over = not progressed and len(self._history) - self._since > self._limit
+        if progressed:
+            self._mark, self.rewarded = leader, True
+        if progressed or over:
+            self._since = len(self._history)
+        return over

@@ -1,0 +1,155 @@
+"""The tuning constants of the trust-region engine and of the default search, each with its reason."""
+
+from madssearch.core.ranking import Progress
+
+# ---- Progress, and how many (n + 1) evaluations a mode may go without it
+
+# A descent ends after a few of these gains in a row.
+NEGLIGIBLE, NEGLIGIBLE_IN_A_ROW = Progress(of_descent=1e-9, of_lead=0.01), 3
+# So a few more of about that size are no news: a poll must gain a thousand times as much to reopen it.
+POLL_PROGRESS = Progress(of_descent=1e-6, of_lead=10)
+# A poll that succeeds this often is slower than the models, however little is left to gain.
+POLL_SUCCESSES = 4
+# Among rough outputs, smaller gains go on for ever, while the budget would be better spent elsewhere.
+ROUGH_PROGRESS, ROUGH_PATIENCE = Progress(of_descent=0.01, of_lead=0.15, of_violation=0.1), 4
+# A descent can creep along the edge of a failing region for ever.
+CREEP_PROGRESS, CREEP_PATIENCE = Progress(of_descent=1e-3), 8
+# The forest search needs many samples for each find, and leaves the last digits to a descent.
+FOREST_PROGRESS, FOREST_PATIENCE = Progress(of_descent=0.003), 12
+
+# ---- The trust region. Lengths are in trust radii, and the radius is in first frames
+
+# The share of its predicted gain that makes a step good, below which it is poor, and within which of 1 the
+# models count as exact.
+GOOD, POOR, EXACT = 0.7, 0.1, 0.1
+# The next radius in step lengths, so that short steps draw the region in.
+GROWTH_IF_GOOD, SHRINK_IF_POOR = 2.0, 0.6
+# A short step is weak evidence, so the region keeps these shares.
+LEAST_KEPT, LEAST_KEPT_IF_POOR = 0.5, 0.2
+# A failure, a missing point or a miss in noise says little about the radius. No way down at all says much.
+GENTLE_SHRINK, FIRM_SHRINK = 0.8, 0.3
+# A step that drowns in noise was too short.
+GROWTH_IN_NOISE = 1.2
+# After this many failed steps in a row, retreats have not found the tilt of the boundary.
+FAILURES_TO_SHRINK = 10
+# A step of this share of the radius was stopped by the region, and not by the models.
+FULL_STEP = 0.8
+# Doubles give out beyond these radii.
+SMALLEST_RADIUS, LARGEST_RADIUS = 1e-11, 1e12
+# A poll further out than this would only find the bounds, and its mesh is coarse.
+LARGEST_FRAME = 2.0
+# The poll is due when the models have wasted this many evaluations more than it costs.
+IDLE_BEYOND_POLL = 6
+# Smooth outputs are predicted well in a small enough region. So if half of the last few steps still go
+# wrong at this share of the last radius that worked, the outputs are not smooth.
+STALLED_RADIUS, STEPS_REMEMBERED = 0.005, 5
+# An exact step proves the models over its own length, and at least over this one.
+LEAST_PROVEN = 0.1
+# Spare places in a batch go to steps of these lengths, one place in three; the rest improve the models.
+STEP_SIZES = (1.0, 2.5, 0.4)
+# The most of a step's predicted gain that is given up for margins. A constraint that is only nearly active
+# is priced as if it had this multiplier.
+MARGIN_SHARE, LEAST_MULTIPLIER = 0.3, 0.1
+# An exact penalty must exceed the multipliers, whose estimates are wild where constraints are dependent.
+PENALTY_OVER_MULTIPLIERS, LARGEST_MULTIPLIER = 1.5, 100.0
+
+# ---- Points that improve the models
+
+# Points within this distance tell the slope at the centre. A direction needs this much of their spread.
+NEAR, ENOUGH_COVER = 7.0, 0.3**2
+# A point is worth an evaluation from this leverage on. Of those within this share of the highest, the best
+# predicted is taken.
+LEAST_LEVERAGE, AS_TELLING = 0.2 / ENOUGH_COVER, 0.7
+# Points that only fill a batch stay this close to the model step, for the sake of the slopes there.
+SPARE_DISTANCE = 0.2
+# A lucky centre looks like a minimum to any model, so in noise the region is sampled this far out.
+SAMPLE_IN_NOISE = 0.7
+
+# ---- Planes that separate failures from good points
+
+# They are flat, so they are fitted nearby only. A step goes this share of the way from good to bad.
+PLANE_REACH, MOST_PLANES, TOWARDS_FAILURE = 10.0, 4, 0.3
+# A plane is ignored at least this often. One that is always heeded is never found to be chance.
+LEAST_DOUBT = 0.2
+# The first retreat behind a plane, as a share of the step that failed.
+FIRST_RETREAT = 0.1
+
+# ---- The region's shape
+
+# A variable is taken in logarithms if its bounds are positive and this many times apart.
+LOG_RATIO = 5.0
+# A unit step is a tenth of the logarithmic range, like the first frame, but at most a factor e^0.5.
+STEPS_IN_RANGE, WIDEST_LOG_RANGE = 10.0, 5.0
+# Doubles could not tell the axes of a thinner ellipsoid apart.
+MOST_ELONGATION = 1e5
+# Each step moves the axes this share of the way to equal curvatures, and less in more variables than
+# this, where a step teaches less. Directions flatter than this share of the most curved count alike.
+CURVATURE_RATE, FULL_RATE_UP_TO, FLATTEST = 0.1, 4, 0.005
+# A good, full step lengthens its axis by about this share.
+STRETCH_RATE = 0.2
+# An open variable's axis is lengthened until it has this share in some output's slope, up to a limit.
+LEAST_SENSITIVITY, MOST_BALANCING = 0.1, 300.0
+# Added before rounding the reach to whole grid steps, so that 0.3 of a step still allows one.
+GRID_ALLOWANCE = 0.2
+
+# ---- Kinks. Lengths are in first frames, and outputs in units of their slopes
+
+# The cutting planes start at this share of the last radius at which the smooth models were right.
+KINK_REACH = 0.3
+# Differences must be short beside the distance to a kink, and long beside rounding.
+SPACING_PER_GAIN, SHORTEST_SPACING, LONGEST_SPACING = 0.003, 1e-8, 1e-3
+# Outputs are smooth at a tiny scale if their second difference is below this share of their first. One line
+# may cross a kink, so several are tried, each this many spacings from the centre, which lies on one.
+STRAIGHT, PROBES, PROBE_OFFSET = 0.05, 3, 30
+# The planes are lifted at random by up to this share of the gain, so that no step lands on a kink.
+SHAKE = 0.1
+# A plane of f is lowered by this times its squared distance, lest it bar the way where f is not convex.
+LOCALITY = 0.003
+# Kiwiel's rule: the ratios of a serious step, of one that widens the reach, and of one that narrows it.
+SERIOUS_STEP, WIDENING_STEP, NARROWING_STEP = 0.01, 0.5, -3.0
+REACH_GROWTH, REACH_SHRINK = 3.0, 0.6
+
+# ---- Ripples and jumps
+
+# No one radius suits both a ripple and the trend under it, so rounds start at these in turn, and end at
+# this share of them.
+ROUGH_RADII, ROUGH_SHRUNK = (1.0, 3.0, 0.25), 0.05
+# Old points closer than this share of the radius count once, lest a cluster of them hide the trend.
+ROUGH_SPACING = 0.15
+# Among rough outputs the best point is never quite a minimum, so one restart in this many goes back to it.
+RETURN_EVERY = 3
+
+# ---- The forest search. From here on, lengths are in widths of the box
+
+# It is called for once this share of all evaluations has failed or broken a pass/fail constraint.
+LOST_SHARE = 0.1
+# Samples stem from good points in different places, each chosen less often than the next better one.
+PARENTS, PARENT_SPACING, PARENT_DECAY = 12, 0.3, 0.4
+# Anything finer is a descent's job, and its clusters would outweigh the rest in a forest.
+SHORTEST_MUTATION, LONGEST_MUTATION, FOREST_RESOLUTION = 0.05, 0.6, 0.03
+# A fit is dear, so several points are chosen from each, about this far apart.
+POINTS_PER_FOREST, FOREST_APART = 6, 0.3
+# These bound the cost of a fit, however long the run.
+FOREST_SAMPLES, FOREST_POINTS, MOST_FLAGS = 1000, 500, 4
+# The highest values of f are cut off at this quantile, so that the trees split where f is low.
+FOREST_CUT_OFF = 0.75
+
+# ---- Restarts
+
+# Rounds look at the best point on these scales in turn.
+REACHES = (0.15, 0.05, 0.4)
+# Once every reach has failed, most of the budget is better spent far away.
+ROUNDS_PER_LATE_LOOK = 4
+# The logarithm of what the best sample's gap counts against the worst's: starts are by turns remote and good.
+DISCOUNTS = (1.0, 6.0)
+# A descent starts with MADS's usual first frame, or less: this share of the distance to a better point, or
+# of the reach that found its start.
+FAR_FRAME, NEAR_FRAME = 0.1, 0.25
+# One that trails the best point is given up at this radius, in first frames, or when a better minimum is
+# within two radii and this distance.
+TRAILING_RADIUS, SAME_BASIN = 0.003, 0.1
+# As shares of the reach: points closer than the first count once in the trend, so that the cluster at a
+# minimum does not outweigh the rest; a start closer than the second is that minimum again.
+TREND_SPACING, SAME_MINIMUM = 0.2, 0.05
+# These keep a late round as cheap as an early one.
+TREND_POINTS_PER_TERM, MOST_STARTS = 8, 200
