@@ -14,7 +14,7 @@ import psutil
 
 from madssearch.benchmark.accuracy import FEASIBILITY
 from madssearch.core.arrays import Array
-from madssearch.core.outputs import Outputs
+from madssearch.core.outputs import Outputs, real_vector
 from madssearch_problems import Problem
 
 # Listing a process's children reads the whole process table, which costs more than most evaluations.
@@ -32,7 +32,7 @@ def read_outputs(value: Any) -> Outputs:
         return Outputs()
     f, c = value if isinstance(value, tuple | list) and len(value) == 2 else (value, ())
     try:
-        return Outputs(np.array(f, dtype=float).item(), np.array(c, dtype=float).ravel())
+        return Outputs(real_vector(f).item(), real_vector(c))
     except (TypeError, ValueError):
         raise ValueError(f"a problem's function must return f or (f, c), not {value!r}") from None
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.core.history import History, append
-from madssearch.evaluation.journal.format import read_journal
+from madssearch.evaluation.journal.reading import read_contents
+from madssearch.evaluation.journal.stored import as_stated
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +23,11 @@ _FENCE = 3.0
 
 def report_journal(path: Path, output: Path | None) -> int:
     """Print the summary and save the plot: to `output`, into it if it is a folder, or beside the journal."""
-    evaluations = read_journal(path)
+    contents = read_contents(path)
+    stored = as_stated(contents)
+    evaluations = [evaluation for evaluation in stored if contents.statements[-1].admits(evaluation.x)]
+    if len(evaluations) < len(stored):
+        print(f"{len(stored) - len(evaluations)} points outside the last run's bounds are left out")
     if not evaluations:
         print(f"{path} holds no evaluations yet")
         return 0

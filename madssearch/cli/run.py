@@ -27,7 +27,10 @@ def add_parser(commands: Any) -> None:
     add_shared_flags(parser)
     parser.add_argument("--timeout", type=_seconds, metavar="S", help="an evaluation fails after S seconds")
     parser.add_argument(
-        "--initial", type=Path, metavar="FILE", help="start from a NOMAD cache or history file, or a journal"
+        "--initial",
+        type=Path,
+        metavar="FILE",
+        help="start from a table, a journal, or a NOMAD cache or history",
     )
     parser.set_defaults(handler=_run)
 
@@ -70,7 +73,7 @@ def _rescue(job: Job, file: Path) -> str | None:
         names = (f"{file.stem}-journal{f'-{number}' * (number > 1)}.csv" for number in itertools.count(1))
         path = next(folder / name for name in names if not (folder / name).exists())
         try:
-            with closing(Journal(path, job.problem, len(job.types.constraints))) as journal:
+            with closing(Journal(path, job.problem, job.meaning)) as journal:
                 for evaluation in job.ledger.evaluations:
                     journal.record(evaluation)
         except OSError as error:

@@ -17,6 +17,8 @@ class Evaluation:
     x: Array
     outputs: Outputs
     source: str
+    outside: bool = False
+    """True for a stored point that the present bounds rule out. It has been paid for, and is of no use."""
 
 
 @dataclass(frozen=True, eq=False)

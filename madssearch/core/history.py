@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from madssearch.core.arrays import Array, Mask
 from madssearch.core.exchange import Evaluation
+from madssearch.core.outputs import Outputs
 
 _FIRST_CAPACITY = 64
 
@@ -19,6 +20,7 @@ class History:
 
     def __init__(self, n: int) -> None:
         self._size = 0
+        self._outputs: list[Outputs] = []
         self._constraints_known = False
         self._columns: dict[str, NDArray[Any]] = {
             "x": np.empty((_FIRST_CAPACITY, n)),
@@ -93,5 +95,11 @@ def append(history: History, evaluation: Evaluation) -> int:
     columns["failed"][row] = failed
     columns["source"][row] = evaluation.source
     columns["seconds"][row] = outputs.seconds
+    history._outputs.append(outputs)
     history._size += 1
     return row
+
+
+def outputs_of(history: History) -> list[Outputs]:
+    """Each row as it came, with all that the simulation said."""
+    return list(history._outputs)

@@ -1,15 +1,24 @@
 """What a value returned by the blackbox means."""
 
-from collections.abc import Sequence
+import math
+import sys
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from madssearch.core.arrays import Array, Mask
 
+if TYPE_CHECKING:
+    from madssearch.core.goal import Goal
+
 # Simulators written for NOMAD, STYRENE among them, report a failure as 1e20.
 FAILURE_MAGNITUDE = 1e20
+_TEXT = str | bytes | bytearray
+
+Values = Mapping[str, float | str | Array]
+"""Outputs by name, as the simulation gave them: numbers, text or vectors."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,34 +32,122 @@ class Outputs:
     """False if the run is free of charge, as with NOMAD's CNT_EVAL."""
     note: str = ""
     """The cause of a failure, or an executable's outputs as it printed them."""
+    raw: Values | None = field(default=None, repr=False)
+    """What f and c were worked out from, if they are not themselves what the simulation said."""
+    goal: "Goal | None" = field(default=None, repr=False)
+    """What they were worked out by, if that is known."""
+    doubts: tuple[str, ...] = field(default=(), repr=False)
+    """Warnings for the user. They travel with the outputs, since nobody sees those of a worker."""
 
     @property
     def failed(self) -> bool:
         return not (abs(self.f) < FAILURE_MAGNITUDE and (np.abs(self.c) < FAILURE_MAGNITUDE).all())
 
+    @property
+    def values(self) -> Values:
+        if self.raw is not None:
+            return self.raw
+        return {} if math.isnan(self.f) and not self.c.size else {"f": self.f, "c": self.c}
+
+
+def split_returned(returned: Any) -> tuple[Any, Any]:
+    """f and c, not yet read, from f alone or a pair."""
+    f, c = returned if isinstance(returned, tuple | list) and len(returned) == 2 else (returned, None)
+    return split_returned(f) if c is None and f is not returned else (f, () if c is None else c)
+
 
 def read_outputs(returned: Any) -> Outputs:
     """Read f alone, `(f, c)`, or None for a failure."""
-    if isinstance(returned, Outputs):
-        return returned
-    is_pair = isinstance(returned, tuple | list) and len(returned) == 2
-    f, c = returned if is_pair else (returned, ())
+    f, c = split_returned(returned)
+    if isinstance(f, Outputs):
+        return f
     try:
-        if f is None or c is None:
-            return Outputs() if f is None else read_outputs(f)
-        if isinstance(f, str | bytes) or np.iscomplexobj(f):
-            raise TypeError
-        return Outputs(np.asarray(f, dtype=float).item(), _flatten(c))
+        if isinstance(f, _TEXT | complex) or getattr(getattr(f, "dtype", None), "kind", "") == "c":
+            raise ValueError(f"f is {'text' if isinstance(f, _TEXT) else 'a complex number'}")
+        if (objective := real_vector(f)).size != 1:
+            raise ValueError(f"f has {objective.size} values")
+        return Outputs(objective.item(), real_vector(c))
+    except ValueError as error:
+        if f is None:
+            # Such as (None, "the mesh is folded").
+            return Outputs(note=c if isinstance(c, str) else "")
+        raise ValueError(
+            f"fun must return a real number f or a pair (f, c), not {returned!r:.200}: {error}"
+        ) from None
+
+
+def real_vector(given: Any) -> Array:
+    """All the numbers in `given`, which may hold arrays beside numbers. See `real_array`."""
+    if isinstance(given, float):
+        return np.array([given])
+    if not _is_nested(given):
+        return real_array(given).ravel()
+    return np.concatenate([np.empty(0), *map(real_vector, given)])
+
+
+def real_array(given: Any) -> Array:
+    """A copy as doubles, with NaN for any library's missing value. A ValueError if something would be lost.
+
+    NumPy's own conversion reads what lies under a mask, and drops imaginary parts and units of time.
+    """
+    if _is_nested(given):
+        return np.array([real_array(part) for part in given], dtype=float)
+    if hasattr(given, "mask") and hasattr(given, "filled"):
+        shown = ~np.broadcast_to(given.mask, np.shape(given))
+        numbers = np.full(shown.shape, np.nan)
+        numbers[shown] = real_array(np.asarray(getattr(given, "unmasked", given))[shown])
+        return numbers
+    array = np.asarray(bytes(given) if isinstance(given, bytearray) else given)
+    if array.dtype.kind in "fiub":
+        with np.errstate(over="ignore"):
+            return array.astype(float)
+    if array.ndim == 0 and not isinstance(given, np.ndarray):
+        return np.array(_real_number(given if array.dtype.kind == "O" else array[()]))
+    parts = [real_vector(part) for part in array.flat]
+    numbers = np.concatenate([np.empty(0), *parts])
+    return numbers.reshape(array.shape) if numbers.size == array.size else numbers
+
+
+def truth_values(given: Any) -> Mask:
+    """Which entries of `real_vector(given)` were True or False."""
+    if not _is_nested(given):
+        array = np.asarray(given)
+        if array.dtype.kind != "O" or not array.ndim:
+            return np.full(array.size, array.dtype.kind == "b")
+        given = array.flat
+    return np.concatenate([np.empty(0, dtype=bool), *map(truth_values, given)])
+
+
+def is_missing(value: Any) -> bool:
+    """None, NaN, a masked value, pandas' NA or NaT, or Arrow's null."""
+    pandas = sys.modules.get("pandas")
+    if value is None or value is np.ma.masked or (pandas and (value is pandas.NA or value is pandas.NaT)):
+        return True
+    if isinstance(value, float | complex | np.inexact | np.datetime64 | np.timedelta64):
+        return bool(np.isnan(value))
+    return getattr(value, "is_valid", True) is False
+
+
+def _is_nested(given: Any) -> bool:
+    return isinstance(given, Sequence) and not isinstance(given, _TEXT | memoryview)
+
+
+def _real_number(value: Any) -> float:
+    if is_missing(value):
+        return math.nan
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        raise ValueError(f"{value!r} is a time, whose unit would be lost")
+    if isinstance(value, complex | np.complexfloating):
+        if value.imag:
+            raise ValueError(f"{value} is a complex number")
+        value = value.real
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
     except (TypeError, ValueError):
-        raise ValueError(f"fun must return a real number f or a pair (f, c), not {returned!r:.200}") from None
-
-
-def _flatten(c: Any) -> Array:
-    try:
-        return np.array(c, dtype=float).ravel()
-    except ValueError:
-        # Such as [stresses - limit, deflection - 5]: arrays beside numbers.
-        return np.concatenate([np.array(part, dtype=float).ravel() for part in c])
+        shown = value.item() if isinstance(value, np.character) else value
+        raise ValueError(f"{shown!r:.60} is not a real number") from None
 
 
 def pass_fail(c: Array, unrelaxable: Sequence[int], *, any_values: bool = False) -> Mask:

@@ -64,6 +64,10 @@ class Problem:
         allowance = 1e-15 * on_grids * (np.abs(points) @ np.abs(matrix).T)
         return np.asarray((points @ matrix.T <= self.linear_limit + allowance).all(axis=-1))
 
+    def admits(self, x: Array) -> bool:
+        """Whether a point from elsewhere meets the bounds, grids and linear constraints, but for rounding."""
+        return bool(np.isfinite(x).all() and self.key(self.snap(x)) == self.key(x) and self.meets_linear(x))
+
     def nearest_valid(self, x: Array) -> Array | None:
         """The point nearest to x, in the scaled 1-norm, that meets the linear constraints, if any."""
         x = self.snap(x)

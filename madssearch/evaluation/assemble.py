@@ -7,6 +7,7 @@ from numbers import Integral
 from madssearch.core.exchange import Blackbox, Evaluator
 from madssearch.core.problem import Problem
 from madssearch.evaluation.journal.replay import Journal, JournalledEvaluator
+from madssearch.evaluation.meaning import Meaning
 from madssearch.evaluation.pools.cluster import DaskPool, cluster_size, dask_client
 from madssearch.evaluation.pools.executors import ExecutorPool, executor_size, usable_cores
 from madssearch.evaluation.pools.parallel import ParallelEvaluator, Pool
@@ -43,11 +44,12 @@ def open_evaluator(
     workers: int | Executor | None = None,
     journal: str | os.PathLike[str] | None = None,
     asynchronous: bool = False,
-    constraints: int | None = None,
+    meaning: Meaning | None = None,
+    announce: bool = False,
 ) -> Evaluator:
-    """An evaluator that the caller must close. `constraints`, if known, is checked against the journal."""
+    """An evaluator that the caller must close. `meaning` and `announce` are for the journal."""
     pool = _pool(blackbox, workers)
-    opened = None if journal is None else Journal(journal, problem, constraints)
+    opened = None if journal is None else Journal(journal, problem, meaning, announce=announce)
     on_finish = None if opened is None else opened.record
     evaluator: Evaluator
     if pool is None:

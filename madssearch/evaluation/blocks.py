@@ -10,6 +10,7 @@ from madssearch.core.exchange import Evaluation, Evaluator, Reply, Request
 from madssearch.core.outputs import Outputs
 from madssearch.core.problem import Problem
 from madssearch.evaluation.journal.replay import Journal, JournalledEvaluator
+from madssearch.evaluation.meaning import Meaning
 from madssearch.evaluation.serial import OnFinish
 from madssearch.evaluation.waking import WAKE_SECONDS
 
@@ -70,9 +71,10 @@ def open_block_evaluator(
     size: int,
     threads: int,
     journal: str | os.PathLike[str] | None,
-    constraints: int,
+    meaning: Meaning,
+    announce: bool,
 ) -> Evaluator:
     if journal is None:
         return BlockEvaluator(run, size, threads)
-    opened = Journal(journal, problem, constraints)
+    opened = Journal(journal, problem, meaning, announce=announce)
     return JournalledEvaluator(BlockEvaluator(run, size, threads, opened.record), opened)

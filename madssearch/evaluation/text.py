@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterable
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 # Fortran writes a double's exponent with D, and drops the letter from an exponent of three digits.
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.ASCII | re.IGNORECASE)
@@ -18,17 +18,25 @@ _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+(?:e[+-]?\d+)?", re.IGNORECASE)
 _LARGEST_EXACT_INTEGER = 2**53
 
 
-def decode(data: bytes) -> str:
-    """UTF-8, UTF-16 or UTF-32, or else a Western code page. Lines end in \\n."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and len(data) > 1 and (data[0] == 0) != (data[1] == 0):
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+def encoding_of(data: bytes) -> str:
+    """UTF-8, UTF-16 or UTF-32 with its byte order, or else a Western code page."""
+    if encoding := next((name for mark, name in _MARKS if data.startswith(mark)), None):
+        return encoding
+    if len(data) > 1 and (data[0] == 0) != (data[1] == 0):
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding or "utf-8")
+        # Not as the final part, since the last letter of a file may be cut in two.
+        codecs.getincrementaldecoder("utf-8")().decode(data)
     except UnicodeDecodeError:
-        text = data.removeprefix(codecs.BOM_UTF8).decode(encoding or "cp1252", errors="replace")
+        return "cp1252"
+    return "utf-8"
+
+
+def decode(data: bytes) -> str:
+    """Lines end in \\n."""
+    text = data.removeprefix(codecs.BOM_UTF8).decode(encoding_of(data), errors="replace")
     # Byte-order marks also turn up where files were joined, and Ctrl-Z at the end of a DOS file.
-    return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
 
 
 def read_number(word: str) -> float:

@@ -12,11 +12,12 @@ from scipy.optimize import LinearConstraint, OptimizeResult
 
 from madssearch.core.arrays import Array
 from madssearch.core.exchange import Evaluation, Reply, Request
-from madssearch.core.outputs import read_outputs
+from madssearch.core.outputs import real_array
 from madssearch.core.protocol import Search
 from madssearch.core.result import Status
-from madssearch.evaluation.function import with_constraints
 from madssearch.evaluation.journal.replay import Journal
+from madssearch.evaluation.meaning import Meaning
+from madssearch.frontends.doubts import Doubts
 from madssearch.frontends.driver import advance, carrying_result, record_leftovers
 from madssearch.frontends.inputs import read_problem
 from madssearch.frontends.minimize import refuse_unknown
@@ -63,6 +64,7 @@ class Optimizer:
         problem, known = read_problem(
             x0, bounds, constraints, equality_tol, integrality, granularity, unrelaxable, seed
         )
+        self._meaning = Meaning(constraints=known.outputs, flags=problem.unrelaxable)
         settings = make_settings(
             problem,
             search=search,
@@ -74,13 +76,14 @@ class Optimizer:
             seed=seed,
             batch_size=batch_size,
             initial=initial,
-            constraints=known.outputs,
+            meaning=self._meaning,
             nomad=nomad,
         )
-        self._constraints = known.outputs
-        self._run = Run(problem, settings)
+        self._run = Run(problem, settings, [Doubts()])
         self._loop = mads(self._run)
-        self._journal = None if journal is None else Journal(journal, problem)
+        self._journal = None if journal is None else Journal(journal, problem, self._meaning)
+        self._inherited = [] if self._journal is None else self._journal.waiting
+        """The points, with their sources, that an earlier `Optimizer` on the journal still waited for."""
         self._request: Request | None = None
         self._unasked: list[Array] = []
         self._asked: list[tuple[Array, float]] = []
@@ -101,22 +104,32 @@ class Optimizer:
         """The next point of the batch; None when the run is over or the whole batch has been handed out."""
         if not self._unasked:
             return None
+        if self._journal is not None and self._request is not None:
+            self._journal.note_asked(self._unasked[0], self._request.source)
         self._asked.append((self._unasked.pop(0), time.perf_counter()))
         return self._asked[-1][0].copy()
 
     def tell(self, x: ArrayLike, f: Any, c: ArrayLike | None = None) -> None:
         """Give the outputs at a point from `ask`: f and c, or whatever a `fun` of `minimize` returns."""
-        index = self._index_of(np.asarray(x, dtype=float))
+        point = self._awaited(real_array(x))
         assert self._request is not None
-        point, asked_at = self._asked[index]
-        outputs = with_constraints(read_outputs(f if c is None else (f, c)), point, self._constraints)
+        outputs = self._meaning.complete(self._meaning.read(f if c is None else (f, c)), point)
         if not outputs.failed:
             self._check_count(outputs.c.size)
-        outputs = replace(outputs, seconds=time.perf_counter() - asked_at)
-        evaluation = Evaluation(point, outputs, self._request.source)
+        now = time.perf_counter()
+        asked_at = next((time for asked, time in self._asked if asked is point), now)
+        requested = any(point is other for other in [*self._unasked, *(asked for asked, _ in self._asked)])
+        source = (
+            self._request.source if requested else next(by for old, by in self._inherited if old is point)
+        )
+        evaluation = Evaluation(point, replace(outputs, seconds=now - asked_at), source)
         if self._journal is not None:
-            self._journal.record(evaluation)
-        del self._asked[index]
+            self._journal.record(evaluation, asked_for=requested)
+        key = self._run.problem.key
+        self._inherited = [(old, by) for old, by in self._inherited if key(old) != key(point)]
+        self._asked = [pair for pair in self._asked if pair[0] is not point]
+        # A point from before takes its share of the budget, so the loop is asked anew for the others.
+        self._unasked = [other for other in self._unasked if other is not point and requested]
         self._finished.append(evaluation)
         if not self._asked and not self._unasked:
             self._advance(Reply(self._take_finished()))
@@ -159,13 +172,16 @@ class Optimizer:
         places = {key: place for place, key in enumerate(keys)}
         return sorted(finished, key=lambda evaluation: places.get(problem.key(evaluation.x), -1))
 
-    def _index_of(self, x: Array) -> int:
+    def _awaited(self, x: Array) -> Array:
+        """The point that x stands for. After a reopening, an earlier `Optimizer` may have handed it out."""
         problem = self._run.problem
-        if self._asked and x.size == problem.n:
-            asked = np.array([point for point, _ in self._asked])
-            gaps = (np.abs(asked - x.ravel()) / (np.abs(asked) + problem.scale)).max(axis=1)
+        points = [point for point, _ in self._asked]
+        if self._journal is not None:
+            points += [*self._unasked, *(point for point, _ in self._inherited)]
+        if points and x.size == problem.n:
+            gaps = (np.abs(np.array(points) - x.ravel()) / (np.abs(points) + problem.scale)).max(axis=1)
             if gaps.min() <= _ROUNDING:
-                return int(gaps.argmin())
+                return points[int(gaps.argmin())]
         raise ValueError(
             f"x = {x.tolist()} is not a point from ask() that still waits for its outputs; "
             "evaluations made elsewhere go in `initial`"

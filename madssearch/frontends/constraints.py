@@ -1,6 +1,6 @@
 """SciPy's constraint objects and dicts, turned into known linear rows and outputs c ≤ 0."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,28 +10,8 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from madssearch.core.arrays import Array
 from madssearch.core.errors import unknown_name
-
-
-@dataclass(frozen=True, eq=False)
-class TwoSided:
-    """lower ≤ fun(x) ≤ upper as outputs c ≤ 0: one for each finite lower end, then for each upper."""
-
-    fun: Callable[..., Any]
-    lower: Array
-    upper: Array
-    equality_tol: float
-    args: tuple[Any, ...] = ()
-
-    def __call__(self, x: Array) -> Array:
-        values = np.asarray(self.fun(x, *self.args), dtype=float).ravel()
-        if self.lower.size not in (1, values.size) and np.isfinite(values).all():
-            raise ValueError(f"a constraint has {self.lower.size} limits but returned {values.size} values")
-        values, lower, upper = np.broadcast_arrays(values, self.lower, self.upper)
-        # An equality is two smooth inequalities, which models fit better than an absolute value.
-        slack = np.where(lower == upper, self.equality_tol, 0.0)
-        has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
-        below = (lower - slack)[has_lower] - values[has_lower]
-        return np.concatenate([below, values[has_upper] - (upper + slack)[has_upper]])
+from madssearch.core.outputs import FAILURE_MAGNITUDE
+from madssearch.evaluation.meaning import TwoSided
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +42,18 @@ def read_constraints(constraints: Any, n: int, equality_tol: float) -> Constrain
             if equal.any():
                 # No poll point would meet an equality, so it has to be one that may be violated on the way.
                 outputs.append(
-                    TwoSided(partial(np.dot, matrix[equal]), lower[equal], upper[equal], equality_tol)
+                    TwoSided(
+                        partial(np.dot, matrix[equal]),
+                        lower[equal],
+                        upper[equal],
+                        equality_tol,
+                        (),
+                        name,
+                        True,
+                    )
                 )
         elif isinstance(given, NonlinearConstraint):
-            outputs.append(TwoSided(given.fun, *_limits(given, name), equality_tol))
+            outputs.append(TwoSided(given.fun, *_opened(*_limits(given, name)), equality_tol, label=name))
         elif isinstance(given, Mapping):
             outputs.append(_from_dict(given, name, equality_tol))
         else:
@@ -82,6 +70,14 @@ def _limits(constraint: Any, name: str) -> tuple[Array, Array]:
     return lower, upper
 
 
+def _opened(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Many codes write 1e20 for an open end. Two ends beyond it on one side are meant as they stand."""
+    return (
+        np.where((lower <= -FAILURE_MAGNITUDE) & (upper > -FAILURE_MAGNITUDE), -np.inf, lower),
+        np.where((upper >= FAILURE_MAGNITUDE) & (lower < FAILURE_MAGNITUDE), np.inf, upper),
+    )
+
+
 def _from_dict(given: Mapping[str, Any], name: str, equality_tol: float) -> TwoSided:
     for key in given:
         if key not in ("type", "fun", "args", "jac"):
@@ -92,4 +88,4 @@ def _from_dict(given: Mapping[str, Any], name: str, equality_tol: float) -> TwoS
     if not callable(given.get("fun")):
         raise ValueError(f"{name} needs a function under 'fun'")
     upper = np.array([0.0 if kind == "eq" else np.inf])
-    return TwoSided(given["fun"], np.zeros(1), upper, equality_tol, tuple(given.get("args", ())))
+    return TwoSided(given["fun"], np.zeros(1), upper, equality_tol, tuple(given.get("args", ())), name)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from madssearch.core.arrays import Array, Mask
-from madssearch.core.outputs import FAILURE_MAGNITUDE
+from madssearch.core.outputs import FAILURE_MAGNITUDE, real_array
 from madssearch.core.problem import Problem, round_to_grid
 from madssearch.frontends.constraints import Constraints, read_constraints
 
@@ -107,7 +107,7 @@ def per_variable(name: str, given: Any, n: int) -> Array:
 
 def _numbers(name: str, given: Any) -> Array:
     try:
-        return np.array(given, dtype=float)
+        return real_array(given)
     except (TypeError, ValueError):
         raise ValueError(f"{name} must hold real numbers, not {given!r:.200}") from None
 

@@ -14,8 +14,11 @@ from madssearch.core.errors import unknown_name
 from madssearch.core.protocol import Search
 from madssearch.core.result import Status
 from madssearch.evaluation.assemble import open_evaluator, worker_count
+from madssearch.evaluation.fingerprint import fingerprint
 from madssearch.evaluation.function import FunctionBlackbox
-from madssearch.evaluation.programs.executable import Executable
+from madssearch.evaluation.meaning import Meaning
+from madssearch.evaluation.programs.executable import Executable, goal_of
+from madssearch.frontends.doubts import Doubts
 from madssearch.frontends.driver import solve
 from madssearch.frontends.inputs import read_problem
 from madssearch.frontends.options import make_settings, read_flag, read_seed
@@ -83,7 +86,7 @@ def minimize(
     workers, batch_size, asynchronous
         A number of processes or an `Executor`; points per batch; whether to go on without waiting for all.
     journal, initial
-        A file that receives every evaluation and resumes the run; evaluations made earlier.
+        A file that receives every evaluation and resumes the run; earlier evaluations, or their table.
     callback, progress
         Called with the result so far after each iteration, and may raise `StopIteration`; a progress bar.
     nomad
@@ -106,7 +109,14 @@ def minimize(
     problem, known = read_problem(
         x0, bounds, constraints, equality_tol, integrality, granularity, unrelaxable, seed
     )
+    arguments = args if isinstance(args, tuple) else (args,)
+    meaning = Meaning(
+        constraints=known.outputs,
+        flags=problem.unrelaxable,
+        args=fingerprint(*arguments) if arguments else "",
+    )
     if isinstance(fun, Executable):
+        meaning = replace(meaning, own=goal_of(fun))
         if args != ():
             raise ValueError("an Executable takes no args: put them in its command")
         problem = replace(problem, unrelaxable=tuple(sorted({*problem.unrelaxable, *fun.unrelaxable})))
@@ -121,17 +131,22 @@ def minimize(
         seed=seed,
         batch_size=(1 if asynchronous else worker_count(workers)) if batch_size is None else batch_size,
         initial=initial,
-        constraints=known.outputs,
+        meaning=meaning,
         nomad=nomad,
     )
     hook = None if callback is None else _calling_back(callback)
-    arguments = args if isinstance(args, tuple) else (args,)
-    blackbox = FunctionBlackbox(fun, arguments, known.outputs, errors_fail=on_error == "fail")
+    blackbox = FunctionBlackbox(fun, arguments, meaning, errors_fail=on_error == "fail")
     with watching(show=read_flag("progress", progress), tell_failure=isinstance(fun, Executable)) as watcher:
         evaluator = open_evaluator(
-            blackbox, problem, workers=workers, journal=journal, asynchronous=asynchronous
+            blackbox,
+            problem,
+            workers=workers,
+            journal=journal,
+            asynchronous=asynchronous,
+            meaning=meaning,
+            announce=progress,
         )
-        return solve(problem, settings, evaluator, [watcher], hook)
+        return solve(problem, settings, evaluator, [watcher, Doubts()], hook)
 
 
 # What SciPy and other solvers call our options, where the spelling is too far off to guess from.

@@ -1,21 +1,15 @@
 """Turning the options of `minimize` into validated `Settings`."""
 
 import numbers
-import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
-from madssearch.core.arrays import Array
-from madssearch.core.exchange import Evaluation
-from madssearch.core.history import History
-from madssearch.core.outputs import Outputs, read_outputs
 from madssearch.core.problem import Problem
-from madssearch.evaluation.function import with_constraints
-from madssearch.evaluation.journal.format import read_journal
-from madssearch.frontends.inputs import per_variable, warn
+from madssearch.evaluation.meaning import Meaning
+from madssearch.frontends.initial import read_initial
+from madssearch.frontends.inputs import per_variable
 from madssearch.mads.settings import Settings
 from madssearch.searches.registry import choose_order, make_searches
 
@@ -32,7 +26,7 @@ def make_settings(
     seed: int = 0,
     batch_size: int = 1,
     initial: Any = None,
-    constraints: Sequence[Callable[[Array], Array]] = (),
+    meaning: Meaning | None = None,
     nomad: str | Sequence[str] | None = None,
 ) -> Settings:
     searches = make_searches(search, problem)
@@ -56,7 +50,7 @@ def make_settings(
         xtol=tolerance,
         seed=seed,
         batch_size=read_count("batch_size", batch_size),
-        initial=read_initial(initial, problem, constraints),
+        initial=read_initial(initial, problem, meaning or Meaning()),
     )
 
 
@@ -80,52 +74,3 @@ def read_seed(seed: Any) -> int:
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise ValueError(f"seed must be a whole number from 0, a NumPy Generator or None, not {seed!r}")
     return int(seed)
-
-
-def read_initial(
-    initial: Any, problem: Problem, constraints: Sequence[Callable[[Array], Array]]
-) -> list[Evaluation]:
-    """Read a result, a history, a journal, `(X, f)`, `(X, f, c)`, or a list of `(x, what fun returned)`."""
-    if initial is None:
-        return []
-    # A run's own records hold the columns of the `constraints` already.
-    is_record = isinstance(initial, str | os.PathLike | History | OptimizeResult)
-    if isinstance(initial, str | os.PathLike):
-        initial = read_journal(initial)
-    try:
-        evaluations = _as_evaluations(getattr(initial, "history", initial))
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            "initial must be a result, a history, a journal, arrays (X, f) or (X, f, c) with a row a point, "
-            f"or a list of (x, what fun returned): {error}"
-        ) from None
-    for evaluation in evaluations:
-        if evaluation.x.shape != (problem.n,) or not np.isfinite(evaluation.x).all():
-            raise ValueError(f"initial holds {evaluation.x.tolist()}, not {problem.n} finite numbers")
-    valid = [
-        evaluation
-        for evaluation in evaluations
-        if problem.key(problem.snap(evaluation.x)) == problem.key(evaluation.x)
-        and problem.meets_linear(evaluation.x)
-    ]
-    if len(valid) < len(evaluations):
-        left_out = len(evaluations) - len(valid)
-        warn(f"initial: {left_out} points break the bounds, grid or linear constraints and are left out")
-    missing = () if is_record else constraints
-    return [
-        Evaluation(problem.snap(given.x), with_constraints(given.outputs, given.x, missing), "initial")
-        for given in valid
-    ]
-
-
-def _as_evaluations(initial: Any) -> list[Evaluation]:
-    if hasattr(initial, "seconds"):
-        rows = zip(initial.x, initial.f, initial.c, initial.seconds, strict=True)
-        return [Evaluation(np.array(x), Outputs(f, np.array(c), seconds), "") for x, f, c, seconds in rows]
-    if isinstance(initial, tuple) and len(initial) in (2, 3):
-        points, f, *c = initial
-        initial = zip(points, zip(f, *c, strict=True) if c else f, strict=True)
-    items = list(initial)
-    if all(isinstance(item, Evaluation) for item in items):
-        return items
-    return [Evaluation(np.array(x, dtype=float, ndmin=1), read_outputs(outputs), "") for x, outputs in items]

@@ -132,6 +132,9 @@ class Run:
             raise Stop(Status.MAX_TIME)
 
     def record(self, evaluation: Evaluation, *, paid: bool = True) -> None:
+        if evaluation.outside:
+            self.nfev += evaluation.outputs.counted
+            return
         key = self.problem.key(evaluation.x)
         if key in self._rows:
             # Earlier evaluations and a journal may overlap.

@@ -8,8 +8,8 @@ from madssearch.cli.journal_report import draw, report_journal
 from madssearch.core.exchange import Evaluation
 from madssearch.core.history import History, append
 from madssearch.core.outputs import Outputs
-from madssearch.evaluation.journal.format import read_journal
 from madssearch.evaluation.journal.replay import Journal
+from madssearch.evaluation.journal.stored import read_journal
 
 SAMPLE = Path(__file__).parents[1] / "evaluation" / "journal" / "data" / "journal-v1.csv"
 

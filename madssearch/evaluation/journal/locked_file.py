@@ -58,9 +58,9 @@ class LockedFile:
         self._file.seek(0)
         return self._file.readall()
 
-    def append(self, text: str) -> None:
-        """Return once `text` is on the disk. If that fails, none of it stays."""
-        data, size = text.encode(), self._file.seek(0, os.SEEK_END)
+    def append(self, data: bytes) -> None:
+        """Return once `data` is on the disk. If that fails, none of it stays."""
+        size = self._file.seek(0, os.SEEK_END)
         try:
             while data:
                 data = data[self._file.write(data) :]

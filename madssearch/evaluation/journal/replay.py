@@ -6,48 +6,71 @@ out of sight until the stretches before it are used up. That makes the adoption 
 this run is resumed in its turn.
 """
 
-import codecs
 import os
+import sys
 import warnings
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from madssearch.core.arrays import Array
 from madssearch.core.exchange import Evaluation, Evaluator, Reply, Request
 from madssearch.core.problem import Problem
-from madssearch.evaluation.journal import format as journal_format
-from madssearch.evaluation.journal.format import Contents, Identity, Row
-from madssearch.evaluation.journal.locked_file import LockedFile
+from madssearch.evaluation.journal.writing import JournalFile
+from madssearch.evaluation.meaning import Meaning
 
-_NAMES = {"lower": "lower bound", "upper": "upper bound", "granularity": "granularity"}
+
+class _Stretch:
+    """The stored evaluations of one stretch that the run has not used. Those of one point go in order."""
+
+    def __init__(self) -> None:
+        self._queues: dict[bytes, deque[Evaluation]] = defaultdict(deque)
+        self.left: dict[Evaluation, None] = {}
+
+    def add(self, key: bytes, evaluation: Evaluation) -> None:
+        self._queues[key].append(evaluation)
+        self.left[evaluation] = None
+
+    def take(self, key: bytes) -> Evaluation | None:
+        if not self._queues.get(key):
+            return None
+        evaluation = self._queues[key].popleft()
+        del self.left[evaluation]
+        return evaluation
 
 
 class Journal:
-    """An open, locked journal. Give `constraints` if their number is known, to have it checked at once."""
+    """An open, locked journal. With `announce`, it says on the standard error what it has found."""
 
     def __init__(
-        self, path: str | os.PathLike[str], problem: Problem, constraints: int | None = None
+        self,
+        path: str | os.PathLike[str],
+        problem: Problem,
+        meaning: Meaning | None = None,
+        *,
+        announce: bool = False,
     ) -> None:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise ValueError(f"journal must be the path of a file, not {path!r}")
         self.problem = problem
         self._path = Path(path).expanduser()
-        self._file = LockedFile(self._path)
+        self._file = JournalFile(self._path, problem, meaning or Meaning())
+        stored = self._file.stored
+        stretches: dict[int, _Stretch] = defaultdict(_Stretch)
+        for number, evaluation in stored:
+            stretches[number].add(problem.key(evaluation.x), evaluation)
+        self._unused = deque(stretches[number] for number in sorted(stretches))
+        self._stretch = max(stretches, default=0)
+        self._written = {evaluation for _, evaluation in stored}
+        self._constraints = next((e.outputs.c.size for _, e in stored if not e.outputs.failed), None)
+        self.waiting = self._file.waiting
+        """The points that an earlier `Optimizer` has handed out, and that nobody has told."""
         try:
-            contents = self._load(constraints)
+            self._tell_findings(announce)
         except BaseException:
             self._file.close()
             raise
-        self._constraints = contents.constraints
-        self._rows: dict[bytes, Row] = {}
-        stretches: dict[int, dict[bytes, Evaluation]] = {}
-        for row in contents.rows:
-            key = problem.key(row.evaluation.x)
-            if self._rows.setdefault(key, row) is row:
-                stretches.setdefault(row.stretch, {})[key] = row.evaluation
-        self._unused = deque(stretches[number] for number in sorted(stretches))
-        self._stretch = max(stretches, default=0)
 
     def replay(self, request: Request) -> tuple[list[Evaluation], Array]:
         """The stored evaluations that answer a request, and its points that have to be paid for.
@@ -55,82 +78,54 @@ class Journal:
         While there are rows to adopt, they are the answer and nothing is to be paid for. The loop then asks
         again for what it still wants.
         """
-        keys = [self.problem.key(point) for point in request.points]
-        wanted = {key for key in keys if key not in self._rows or self._is_unused(key)}
+        keys = self.problem.keys(request.points)
+        answers: list[Evaluation | None] = [None] * len(keys)
         adopted: list[Evaluation] = []
-        while wanted and self._unused and not adopted:
-            stretch = self._unused[0]
-            wanted = {key for key in wanted if stretch.pop(key, None) is None}
-            if wanted:
-                adopted = list(self._unused.popleft().values())
+        while None in answers and self._unused and not adopted:
+            answers = [answer or self._unused[0].take(key) for answer, key in zip(answers, keys, strict=True)]
+            if None in answers:
+                adopted = list(self._unused.popleft().left)
         if adopted and not self._unused:
             self._stretch += 1
-        stored = [self._rows[key].evaluation for key in keys if key not in wanted]
-        unpaid = [] if adopted else [index for index, key in enumerate(keys) if key in wanted]
-        return stored + adopted, request.points[unpaid]
+        unpaid = [] if adopted else [index for index, answer in enumerate(answers) if answer is None]
+        return [answer for answer in answers if answer is not None] + adopted, request.points[unpaid]
 
-    def record(self, evaluation: Evaluation) -> None:
-        """Put an evaluation on the disk, unless its point is there already."""
-        key, outputs = self.problem.key(evaluation.x), evaluation.outputs
-        if key in self._rows:
+    def record(self, evaluation: Evaluation, *, asked_for: bool = True) -> None:
+        """Put an evaluation on the disk, unless this very one is there already."""
+        if evaluation in self._written:
             return
-        row, constraints, text = Row(evaluation, self._stretch), self._constraints, ""
-        if not outputs.failed:
-            if constraints is None:
-                constraints = outputs.c.size
-                text = journal_format.columns_line(self.problem.n, constraints)
-                text += "".join(journal_format.row_line(early, constraints) for early in self._rows.values())
-            elif outputs.c.size != constraints:
-                raise ValueError(
-                    f"the number of constraints changed from {constraints} in the journal {self._path} "
-                    f"to {outputs.c.size} at x = {evaluation.x.tolist()}"
-                )
-        self._file.append(text + journal_format.row_line(row, constraints))
-        self._constraints, self._rows[key] = constraints, row
+        outputs = evaluation.outputs
+        if not outputs.failed and self._constraints not in (None, outputs.c.size):
+            raise ValueError(
+                f"the number of constraints changed from {self._constraints} in the journal {self._path} "
+                f"to {outputs.c.size} at x = {evaluation.x.tolist()}"
+            )
+        self._file.add(evaluation, self._stretch)
+        self._written.add(evaluation)
+        self._constraints = self._constraints if outputs.failed else outputs.c.size
+        self._stretch += not asked_for
+
+    def note_asked(self, point: Array, source: str) -> None:
+        """So that the point can be told after a reopening, whatever the run then asks for."""
+        self._file.add_asked(point, source)
 
     def close(self) -> list[Evaluation]:
         """Release the file, and hand over the stored evaluations that the run never used."""
         self._file.close()
-        unused = [evaluation for stretch in self._unused for evaluation in stretch.values()]
+        unused = [evaluation for stretch in self._unused for evaluation in stretch.left]
         self._unused.clear()
         return unused
 
-    def _is_unused(self, key: bytes) -> bool:
-        return any(key in stretch for stretch in self._unused)
-
-    def _load(self, constraints: int | None) -> Contents:
-        """Check the file and make it ready for new rows. A file that is refused is left as it was."""
-        identity, data = journal_format.identify(self.problem), self._file.read()
-        header = journal_format.header_lines(identity)
-        if header.encode().startswith(data):
-            self._file.append(header[len(data) :])
-            return Contents(identity)
-        contents = journal_format.parse(data, self._path)
-        difference = _difference(contents.identity, identity)
-        if not difference and len({contents.constraints, constraints} - {None}) > 1:
-            difference = f"it has {contents.constraints} constraints, and this one has {constraints}"
-        if difference:
-            raise ValueError(
-                f"the journal {self._path} belongs to another problem: {difference}. Name another file"
-            )
-        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            raise ValueError(f"the journal {self._path} was saved as UTF-16; save it as UTF-8 to resume")
-        if contents.cut_off:
-            self._file.truncate(max(data.rfind(b"\n"), data.rfind(b"\r")) + 1)
-        elif not data.endswith(b"\n"):
-            self._file.append("\n")
-        return contents
-
-
-def _difference(stored: Identity, current: Identity) -> str:
-    for name, words in _NAMES.items():
-        theirs, ours = stored.get(name, []), current[name]
-        if len(theirs) != len(ours):
-            return f"it has {len(theirs)} variables, and this one has {len(ours)}"
-        for number, (old, new) in enumerate(zip(theirs, ours, strict=True), start=1):
-            if old != new:
-                return f"the {words} of x{number} is {old} there, and {new} here"
-    return "the linear constraints differ" if stored.get("linear") != current.get("linear") else ""
+    def _tell_findings(self, announce: bool) -> None:
+        file = self._file
+        for doubt in file.doubts:
+            warnings.warn(f"the journal {self._path} {doubt}", stacklevel=1)
+        if announce and (count := len(file.stored)):
+            changed = ", judged by the present objective and limits" if file.goal_changed else ""
+            # A closed terminal or pipe must not end a run.
+            with suppress(OSError):
+                found = f"{count} evaluation{'s' * (count > 1)}"
+                print(f"Resuming: found {found} in {self._path}{changed}", file=sys.stderr, flush=True)
 
 
 class JournalledEvaluator:

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from madssearch.core.arrays import Array
+from madssearch.core.goal import Goal
 from madssearch.core.outputs import Outputs
 from madssearch.evaluation.programs.command import Ending, run_command
 from madssearch.evaluation.programs.output_types import OutputTypes
@@ -81,6 +82,10 @@ class Executable:
     def __call__(self, x: ArrayLike) -> Outputs:
         """Run the program once. The answer has `f`, `c`, `failed`, and the output or the cause as `note`."""
         return run_block(self, np.array(x, dtype=float).reshape(1, -1))[0]
+
+
+def goal_of(program: Executable) -> Goal:
+    return program._types.goal
 
 
 def run_block(program: Executable, points: Array, cancel: threading.Event | None = None) -> list[Outputs]:

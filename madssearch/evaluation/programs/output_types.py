@@ -2,12 +2,13 @@
 
 import contextlib
 from collections.abc import Iterable
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from madssearch.core.errors import unknown_name
+from madssearch.core.goal import Goal, Limit
 from madssearch.core.outputs import Outputs
+from madssearch.evaluation.meaning import read_printed
 from madssearch.evaluation.text import read_number, write_numbers
 
 _MEANINGS = {
@@ -49,20 +50,29 @@ class OutputTypes:
     def unrelaxable(self) -> tuple[int, ...]:
         return tuple(index for index, kind in enumerate(self.constraints) if kind == "EB")
 
+    @cached_property
+    def goal(self) -> Goal:
+        """The objective is f, the constraints are c1, c2, ..., and any other word is named by its place."""
+        names, limits = [], list[Limit]()
+        for place, kind in enumerate(self.kinds, start=1):
+            name = f"c{len(limits) + 1}"
+            if kind == "EQPB":
+                # The sign puts the excess over 0 first in c.
+                limits.append(Limit((name,), (0.0,), (0.0,), (-1.0,), _EQUALITY_TOLERANCE))
+            elif kind in ("PB", "EB"):
+                limits.append(Limit((name,)))
+            else:
+                name = "f" if kind == "OBJ" else "count" if kind == "CNT_EVAL" else f"output{place}"
+            names.append(name)
+        return Goal(limits=tuple(limits), printed=tuple(names))
+
     def read(self, text: str) -> Outputs:
         """The outputs, with the text as their note. Raises ValueError if it does not fit these types."""
         words = text.split()
-        pairs = zip(self.kinds, words, strict=False)
-        values = [(kind, read_number(word)) for kind, word in pairs if kind != "NOTHING"]
-        if len(words) != len(self.kinds):
-            raise ValueError(f"there are {len(words)} outputs, not {len(self.kinds)}")
-        c = []
-        for kind, value in values:
-            if kind == "EQPB":
-                c += [value - _EQUALITY_TOLERANCE, -value - _EQUALITY_TOLERANCE]
-            elif kind in ("PB", "EB"):
-                c.append(value)
-        return Outputs(dict(values)["OBJ"], np.array(c), counted=self.counts(text), note=" ".join(words))
+        outputs = self.goal.judge(read_printed(words, self.goal))
+        if "CNT_EVAL" in self.kinds:
+            read_number(words[self.kinds.index("CNT_EVAL")])
+        return replace(outputs, counted=self.counts(text), note=" ".join(words))
 
     def counts(self, text: str) -> bool:
         """False if CNT_EVAL is 0, which NOMAD obeys after a failure too."""

@@ -52,10 +52,12 @@ class FileRun:
     def run(self, workers: int | Executor | None = None, *, asynchronous: bool = False) -> OptimizeResult:
         job, journal = self.job, self._journal
         workers = job.threads if workers is None else workers
-        count, constraints = worker_count(workers), len(job.types.constraints)
+        count = worker_count(workers)
         if job.block_size > 1 and not asynchronous and isinstance(workers, int):
             run = functools.partial(run_block, self._program)
-            blocks = open_block_evaluator(run, job.problem, job.block_size, count, journal, constraints)
+            blocks = open_block_evaluator(
+                run, job.problem, job.block_size, count, journal, job.meaning, not job.quiet
+            )
             return job.run(blocks, job.block_size * count)
         if job.block_size > 1:
             warn("BB_MAX_BLOCK_SIZE: on a cluster and in an asynchronous run, a block is one point")
@@ -65,7 +67,8 @@ class FileRun:
             workers=workers,
             journal=journal,
             asynchronous=asynchronous,
-            constraints=constraints,
+            meaning=job.meaning,
+            announce=not job.quiet,
         )
         return job.run(evaluator, 1 if asynchronous else count)
 

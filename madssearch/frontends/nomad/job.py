@@ -15,7 +15,9 @@ from madssearch.core.errors import unknown_name
 from madssearch.core.exchange import Evaluation, Evaluator
 from madssearch.core.protocol import PollOrder
 from madssearch.core.result import Status
-from madssearch.evaluation.journal.format import is_journal, read_journal
+from madssearch.evaluation.journal.reading import is_journal
+from madssearch.evaluation.journal.stored import read_journal
+from madssearch.evaluation.meaning import Meaning
 from madssearch.frontends.driver import solve
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.nomad import statement, steps, table
@@ -51,6 +53,7 @@ class Job:
     ) -> None:
         self._parameters = parameters
         self.types = statement.read_output_types(parameters)
+        self.meaning = Meaning(self.types.goal)
         self.block_size = parameters.count("BB_MAX_BLOCK_SIZE") or 1
         self.threads = parameters.count("NB_THREADS_PARALLEL_EVAL") or 1
         self.quiet = any(
@@ -94,7 +97,7 @@ class Job:
     @property
     def evaluations(self) -> list[Evaluation]:
         """The earlier evaluations, then this run's."""
-        return [*self._earlier, *self.ledger.evaluations]
+        return [*self._earlier, *(e for e in self.ledger.evaluations if not e.outside)]
 
     def run(self, evaluator: Evaluator, batch_size: int) -> OptimizeResult:
         """Run to the end, and close the evaluator. An exception carries the run so far as `result`."""

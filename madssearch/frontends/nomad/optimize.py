@@ -14,7 +14,7 @@ from scipy.optimize import OptimizeResult
 from madssearch.core.arrays import Array
 from madssearch.core.errors import unknown_name
 from madssearch.core.exchange import Evaluation
-from madssearch.core.outputs import Outputs
+from madssearch.core.outputs import Outputs, is_missing, real_array
 from madssearch.core.result import Status
 from madssearch.evaluation.blocks import open_block_evaluator
 from madssearch.evaluation.programs.output_types import OutputTypes
@@ -65,7 +65,7 @@ class EvalPoint:
         return f"( {self.displayX()} ) [ {self._printed} ]"
 
     def _read(self, verdict: object) -> Outputs:
-        if not verdict:
+        if is_missing(verdict) or not verdict:
             return Outputs(note=f"the callback returned {verdict!r}")
         try:
             return self._types.read(self._printed)
@@ -146,7 +146,8 @@ def optimize(
         job.block_size,
         job.threads,
         journal,
-        len(job.types.constraints),
+        job.meaning,
+        not job.quiet,
     )
     return _as_pynomad(job.run(evaluator, job.block_size * job.threads), job)
 
@@ -168,7 +169,7 @@ def _read_given(parameters: Parameters, arguments: dict[str, Any]) -> Given:
     vectors = {}
     for name, value in arguments.items():
         try:
-            vector = np.array(() if value is None else value, dtype=float, ndmin=1)
+            vector = np.atleast_1d(real_array(() if value is None else value))
         except (TypeError, ValueError):
             raise ValueError(f"{name} must be a list of numbers, not {value!r:.200}") from None
         if vector.ndim != 1 or (name == "x0" and not np.isfinite(vector).all()):

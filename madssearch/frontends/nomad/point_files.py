@@ -10,9 +10,11 @@ import numpy as np
 from madssearch.core.arrays import Array
 from madssearch.core.exchange import Evaluation
 from madssearch.core.outputs import Outputs
-from madssearch.evaluation.journal.format import is_journal, read_journal
+from madssearch.evaluation.journal.reading import is_journal
+from madssearch.evaluation.meaning import Meaning
 from madssearch.evaluation.programs.output_types import OutputTypes
 from madssearch.evaluation.text import decode, read_number, write_numbers
+from madssearch.frontends.initial import read_file
 from madssearch.frontends.inputs import warn
 
 # The blackbox's status and outputs come first; a surrogate's may follow.
@@ -34,7 +36,11 @@ class PointFile:
             self.text = decode(path.read_bytes())
         except OSError as error:
             raise OSError(f"cannot read {path}: {error.strerror}") from None
-        if "\0" in self.text:
+        if self.text.startswith("PK\3\4"):
+            raise ValueError(f"{path} is a workbook; save the sheet as CSV")
+        if "\0" in self.text.partition("\n")[0] or (
+            "\0" in self.text and not re.search("[,;]", self.text[:80])
+        ):
             raise ValueError(f"{path} is not a text file; the binary caches of NOMAD 3 cannot be read")
         stripped = (line.partition("#")[0].strip() for line in self.text.split("\n"))
         self._lines = [(number, line) for number, line in enumerate(stripped, start=1) if line]
@@ -42,6 +48,14 @@ class PointFile:
     @property
     def is_cache(self) -> bool:
         return any(re.search(r"CACHE_HITS|BB_OUTPUT_TYPE|EVAL_[A-Z]", line) for _, line in self._lines[:1])
+
+    @property
+    def is_table(self) -> bool:
+        """Whether it begins with words, or has separators: a history has numbers and spaces."""
+        firsts = [line.split()[0] for _, line in self._lines[:1]]
+        return not self.is_cache and any(
+            not re.fullmatch(r"[-+−(]?[\d.]*([deq]?[-+]?\d+)?", w, re.I) for w in firsts
+        )
 
     def starts(self, n: int) -> Array:
         """One point or many, their values separated by spaces or line breaks."""
@@ -90,19 +104,11 @@ class PointFile:
 
 
 def read_evaluations(path: Path, n: int, types: OutputTypes) -> list[Evaluation]:
-    """The evaluations in a cache, a history or a journal."""
-    if not (path.is_file() and is_journal(path)):
-        stored = PointFile(path).stored(n, types)
-        return [Evaluation(x, outputs, "initial") for x, outputs in stored if outputs is not None]
-    evaluations = read_journal(path)
-    for evaluation in evaluations:
-        x, outputs = evaluation.x, evaluation.outputs
-        if x.size != n or not (outputs.failed or outputs.c.size == len(types.constraints)):
-            raise ValueError(
-                f"the journal {path} has {x.size} variables and {outputs.c.size} constraints, "
-                f"but this problem has {n} and {len(types.constraints)}"
-            )
-    return evaluations
+    """The evaluations in a cache, a history, a journal or a plain table."""
+    file = PointFile(path)
+    if is_journal(path) or file.is_table:
+        return read_file(path.read_bytes(), path, Meaning(types.goal), n)
+    return [Evaluation(x, outputs, "initial") for x, outputs in file.stored(n, types) if outputs is not None]
 
 
 def cache_header(types: OutputTypes) -> str:

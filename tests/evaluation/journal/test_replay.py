@@ -1,5 +1,6 @@
 import errno
 import os
+import re
 import resource
 import tempfile
 from contextlib import closing, contextmanager
@@ -10,10 +11,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from madssearch.core.exchange import Evaluation
+from madssearch.core.goal import Goal, Objective
 from madssearch.core.outputs import Outputs
 from madssearch.evaluation.assemble import open_evaluator
-from madssearch.evaluation.journal.format import read_journal
 from madssearch.evaluation.journal.replay import Journal, JournalledEvaluator
+from madssearch.evaluation.journal.stored import read_journal
+from madssearch.evaluation.meaning import Meaning
+from madssearch.evaluation.programs.output_types import OutputTypes
 from madssearch.evaluation.serial import SerialEvaluator
 
 
@@ -145,37 +150,54 @@ def test_a_file_cut_at_any_byte_costs_only_the_rows_cut(path, store, firsts, no_
     for size in range(len(data)):
         path.write_bytes(data[:size])
         lines = data[: size + 1].decode().splitlines(keepends=True)
-        whole = [line for line in lines if line.endswith('"\n')]
-        kept = {float(line.removeprefix("# early failure:").split(",")[0]) for line in whole}
+        whole = [line for line in lines if line.endswith(('"\n', "| |\n"))]
+        kept = {float(re.search(r"\d+\.0", line)[0]) for line in whole}
         assert store(*values) == [value for value in values if value not in kept]
         assert firsts(read_journal(path)) == values
         assert path.read_bytes().startswith(data[: data.rfind(b"\n", 0, size) + 1])
 
 
 @pytest.mark.parametrize(
-    ("change", "message"),
+    ("n", "meaning", "message"),
     [
-        ({"n": 3}, "it has 2 variables, and this one has 3"),
-        ({"upper": [100, np.inf]}, "the upper bound of x2 is 100.0 there, and inf here"),
-        ({"lower": 0}, "the lower bound of x1 is -100.0 there, and 0.0 here"),
-        ({"granularity": 1}, "the granularity of x1"),
-        ({"linear": [1, 1, 50]}, "the linear constraints differ"),
+        (3, Meaning(), "it has 2 variables, and this one has 3"),
+        (2, Meaning(names=["x1", "width"]), "it has no variable width"),
+        (2, Meaning(Goal((Objective("cost"),))), "it holds no output cost"),
+        (2, Meaning(OutputTypes.parse("OBJ PB PB").goal), "it has 1 constraints, and this one has 2"),
     ],
 )
-def test_another_problem_is_refused_and_the_file_kept(path, make_problem, store, change, message):
+def test_another_problem_is_refused_and_the_file_kept(path, make_problem, store, n, meaning, message):
     store(1, 2)
     path.write_bytes(data := path.read_bytes()[:-9])
     with pytest.raises(ValueError, match=message):
-        Journal(path, make_problem(**change))
+        Journal(path, make_problem(n), meaning)
     assert path.read_bytes() == data
     assert len(Journal(path, make_problem(start=7.0)).close()) == 1
+
+
+@pytest.mark.parametrize("change", [{"lower": 1.25}, {"granularity": 0.75}, {"linear": [-1, 0, -1.25]}])
+def test_points_that_the_problem_now_rules_out_are_marked_and_kept(path, make_problem, problem, change):
+    with closing(Journal(path, problem)) as journal:
+        for value in (1.0, 1.5):
+            journal.record(Evaluation(np.full(2, value), Outputs(value), "poll"))
+    with pytest.warns(UserWarning, match="holds 1 points outside"):
+        assert [e.outside for e in Journal(path, make_problem(**change, start=3.0)).close()] == [True, False]
+    assert [e.outside for e in Journal(path, problem).close()] == [False, False]
+
+
+def test_repeats_of_a_point_are_replayed_in_order(path, problem, ask):
+    draws = iter(range(9))
+    for count in (1, 2, 2):
+        with closing(
+            open_evaluator(lambda x: Outputs(float(next(draws))), problem, journal=path)
+        ) as evaluator:
+            replies = [evaluator.evaluate(ask(1, 1, 2)).done for _ in range(count)]
+        assert [e.outputs.f for done in replies for e in done] == list(range(3 * count))
 
 
 def test_another_number_of_constraints_is_refused(path, problem, store, ask):
     store(1)
     data = path.read_bytes()
-    with pytest.raises(ValueError, match="it has 1 constraints, and this one has 2"):
-        Journal(path, problem, constraints=2)
     evaluator = open_evaluator(lambda x: Outputs(1.0, x), problem, journal=path)
     with pytest.raises(ValueError, match=r"from 1 in the journal .* to 2"):
         evaluator.evaluate(ask(1, 2))

@@ -6,7 +6,7 @@ import pytest
 
 from madssearch.core.outputs import Outputs
 from madssearch.evaluation.assemble import open_evaluator
-from madssearch.evaluation.journal.format import read_journal
+from madssearch.evaluation.journal.stored import read_journal
 
 pytestmark = pytest.mark.usefixtures("no_process_left")
 

@@ -1,0 +1,44 @@
+"""The rows of a journal as evaluations: of the problem that it states, or of the present one."""
+
+import os
+
+import numpy as np
+
+from madssearch.core.exchange import Evaluation
+from madssearch.evaluation.journal.reading import Contents, read_contents
+from madssearch.evaluation.meaning import Meaning
+from madssearch.evaluation.rejudging import OtherProblem, rejudge
+
+
+def read_journal(path: str | os.PathLike[str]) -> list[Evaluation]:
+    """The evaluations in the order they finished, as the journal's last run judged them."""
+    return as_stated(read_contents(path))
+
+
+def as_stated(contents: Contents) -> list[Evaluation]:
+    if not contents.rows:
+        return []
+    statement = contents.statements[-1]
+    meaning, n = statement.meaning, len(statement.variables)
+    stored = [Evaluation(meaning.point(row.design, n), row.outputs, row.source) for row in contents.rows]
+    if contents.layout.version > 1:
+        stored = rejudge(stored, meaning, None)
+    return [evaluation for evaluation in stored if np.isfinite(evaluation.x).all()]
+
+
+def for_problem(contents: Contents, meaning: Meaning, n: int, *, may_call: bool = False) -> list[Evaluation]:
+    """One for each row, with NaN in x for a choice that is no longer one. Raises `OtherProblem`."""
+    if not contents.statements:
+        return []
+    statement, names = contents.statements[-1], meaning.variable_names(n)
+    theirs = [variable.name for variable in statement.variables]
+    if len(theirs) != n:
+        raise OtherProblem(f"it has {len(theirs)} variables, and this one has {n}")
+    for name in set(names) - set(theirs):
+        raise OtherProblem(f"it has no variable {name}")
+    for name, digest in statement.fingerprints.items():
+        if contents.rows and meaning.fingerprints.get(name, digest) != digest:
+            raise OtherProblem(f"{name} has changed")
+    stored = [Evaluation(meaning.point(row.design, n), row.outputs, row.source) for row in contents.rows]
+    checked = statement.goal if contents.layout.version > 1 else None
+    return rejudge(stored, meaning, checked, may_call=may_call)

@@ -1,0 +1,137 @@
+"""Judging earlier evaluations by the present objective, limits and tolerances."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from madssearch.core.arrays import Array
+from madssearch.core.exchange import Evaluation
+from madssearch.core.goal import Goal, flatten, holds, look_up, vector_name
+from madssearch.core.outputs import Outputs, Values
+from madssearch.evaluation.meaning import Meaning, read_printed
+
+# Two values of a constraint agree within this share of its size, which allows for a spreadsheet's rounding.
+_SAME_VALUE = 1e-7
+
+
+class OtherProblem(ValueError):
+    """The evaluations do not tell what the present problem needs to know. The message says what that is."""
+
+
+def rejudge(
+    stored: Sequence[Evaluation], meaning: Meaning, checked: Goal | None, *, may_call: bool = False
+) -> list[Evaluation]:
+    """`checked` is the last goal whose constraint functions are known to give the stored values.
+
+    A constraint that may have changed since is called at two stored points. If it has changed, or is new,
+    it is called at all of them if `may_call`.
+    """
+    worked = [index for index, evaluation in enumerate(stored) if not evaluation.outputs.failed]
+    known = {limit.names[0]: limit.function for limit in checked.limits} if checked else {}
+    probes = _Probes(stored, meaning)
+    sizes = {}
+    if worked and any(stored[index].outputs.goal is None for index in worked):
+        sizes = {name: probes.at(name, worked[-1]).size for name in meaning.beside}
+    values = [dict(_values_of(evaluation.outputs, meaning, sizes)) for evaluation in stored]
+    _check_own_outputs([values[index] for index in worked], meaning)
+    for limit in meaning.goal.limits[len(meaning.own.limits) :] if worked else ():
+        name = limit.names[0]
+        constraint, cause = meaning.beside[name], ""
+        if not all(holds(values[index], name) for index in worked):
+            cause = f"it holds no values of {limit.label}"
+        elif constraint.linear:
+            pass
+        elif known.get(name) != limit.function and not probes.agree(name, values, worked):
+            cause = f"{limit.label} gives other values than it holds"
+            cause += "" if checked else ", or has other limits, which version 1 does not record"
+        elif len(limit.lower) not in (1, size := look_up(values[worked[0]], name).size):
+            cause = f"it holds {size} values of {limit.label}, which has {len(limit.lower)} limits"
+        if cause and not (may_call or constraint.linear):
+            raise OtherProblem(cause)
+        for index in worked if cause or constraint.linear else ():
+            kept = {key: value for key, value in values[index].items() if vector_name(key) != name}
+            fresh = probes.at(name, index)
+            values[index] = {**kept, name: fresh.item() if fresh.size == 1 else fresh}
+    return [
+        replace(evaluation, outputs=meaning.judge(said, evaluation.x, evaluation.outputs))
+        for evaluation, said in zip(stored, values, strict=True)
+    ]
+
+
+class _Probes:
+    """Calls of the constraints at stored points, each made once."""
+
+    def __init__(self, stored: Sequence[Evaluation], meaning: Meaning) -> None:
+        self._stored, self._meaning = stored, meaning
+        self._made: dict[tuple[str, int], Array] = {}
+
+    def at(self, name: str, index: int) -> Array:
+        if (name, index) not in self._made:
+            value, _ = self._meaning.beside[name].measure(self._stored[index].x)
+            self._made[name, index] = np.array(value, ndmin=1)
+        return self._made[name, index]
+
+    def agree(self, name: str, values: Sequence[Values], worked: Sequence[int]) -> bool:
+        """At the last point, which is near the best, and at the first, in case both lie on a plateau."""
+        last, first = (look_up(values[index], name) for index in (worked[-1], worked[0]))
+        for index, old in {worked[-1]: last, worked[0]: first}.items():
+            if (new := self.at(name, index)).size != old.size:
+                return False
+            with np.errstate(all="ignore"):
+                close = np.abs(new - old) <= _SAME_VALUE * np.fmax(np.abs(old), np.abs(first - last))
+            # Version 1 holds nothing of an entry whose limits are both open.
+            if not (close | (new == old) | ~np.isfinite(old)).all():
+                return False
+        return True
+
+
+def _values_of(outputs: Outputs, meaning: Meaning, sizes: dict[str, int]) -> Values:
+    """What the simulation said, by the present names."""
+    own = meaning.own
+    printed: Values | None = None
+    if own.printed and (outputs.goal is None or outputs.goal.printed not in ((), own.printed)):
+        # BB_OUTPUT_TYPE may have given the words other roles.
+        with contextlib.suppress(ValueError):
+            printed = read_printed(outputs.note.split(), own)
+    if outputs.goal is not None:
+        values: dict[str, float | str | Array] = dict(outputs.values)
+        if printed is not None:
+            for name in outputs.goal.printed:
+                values.pop(name, None)
+            values.update(printed)
+        return values
+    if outputs.failed:
+        return printed if printed is not None and own.judge(printed).failed else {}
+    return _undo_limits(outputs, meaning, sizes, printed)
+
+
+def _undo_limits(outputs: Outputs, meaning: Meaning, sizes: dict[str, int], printed: Values | None) -> Values:
+    """For records of f and c alone, on the assumption that the present limits made them."""
+    limits = meaning.goal.limits[len(meaning.own.limits) if printed else 0 :]
+    if not printed and meaning.own.objectives != Goal().objectives:
+        raise OtherProblem("it holds f and c, and no outputs by name")
+    widths = [0 if lim.names == ("c",) else lim.width(sizes.get(lim.names[0], 1)) for lim in limits]
+    spare = outputs.c.size - sum(widths)
+    if spare < 0 or (spare and meaning.own.printed and not printed):
+        raise OtherProblem(f"it has {outputs.c.size} constraints, and this one has {sum(widths)}")
+    values: dict[str, float | str | Array] = {"f": outputs.f, "c": outputs.c[:spare]}
+    if printed:
+        values = dict(printed)
+    for limit, part in zip(limits, np.split(outputs.c[spare:], np.cumsum(widths)), strict=False):
+        if (name := limit.names[0]) != "c":
+            total = limit.invert(part, sizes.get(name, 1)) / limit.weights[0]
+            values[name] = total.item() if total.size == 1 else total
+    return values
+
+
+def _check_own_outputs(worked: Sequence[Values], meaning: Meaning) -> None:
+    own = meaning.own
+    if own.printed:
+        for count in {look_up(flatten(values), "c").size for values in worked} - {len(own.limits)}:
+            raise OtherProblem(f"it has {count} constraints, and this one has {len(own.limits)}")
+        worked = [flatten(values) for values in worked[:1]]
+    for name in own.names if worked else ():
+        if name not in meaning.names and not any(holds(values, name) for values in worked):
+            raise OtherProblem(f"it holds no output {name}")

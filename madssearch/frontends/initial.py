@@ -1,0 +1,104 @@
+"""The option `initial`: earlier evaluations in any of their forms, judged as the present problem's."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from madssearch.core.arrays import Array
+from madssearch.core.exchange import Evaluation
+from madssearch.core.history import History, outputs_of
+from madssearch.core.outputs import Outputs, real_array
+from madssearch.core.problem import Problem
+from madssearch.evaluation.earlier_runs import read_table
+from madssearch.evaluation.journal.reading import has_title, parse
+from madssearch.evaluation.journal.stored import for_problem
+from madssearch.evaluation.meaning import Meaning
+from madssearch.evaluation.rejudging import OtherProblem, rejudge
+from madssearch.frontends.inputs import warn
+
+
+def read_initial(initial: Any, problem: Problem, meaning: Meaning) -> list[Evaluation]:
+    """A result, a history, a journal, a table, `(X, f)`, `(X, f, c)`, or pairs `(x, what fun returned)`."""
+    if initial is None:
+        return []
+    is_record = True
+    if isinstance(initial, str | os.PathLike):
+        data = Path(initial).expanduser().read_bytes()
+        is_record, evaluations = has_title(data), read_file(data, initial, meaning, problem.n)
+    elif hasattr(initial, "columns") and hasattr(initial, "to_csv"):
+        is_record, evaluations = (
+            False,
+            read_table(initial.to_csv().encode(), "initial", meaning, problem.n, warn),
+        )
+    elif isinstance(history := getattr(initial, "history", initial), History):
+        evaluations = _from_history(history, problem.n, meaning)
+    else:
+        is_record, evaluations = False, _from_arrays(history, problem.n, meaning)
+    valid = [evaluation for evaluation in evaluations if problem.admits(evaluation.x)]
+    if left_out := len(evaluations) - len(valid):
+        warn(f"initial: {left_out} points break the bounds, grid or linear constraints and are left out")
+    # A run's own records hold the values of the constraints beside the function already.
+    return [
+        Evaluation(problem.snap(e.x), e.outputs if is_record else meaning.complete(e.outputs, e.x), "initial")
+        for e in valid
+    ]
+
+
+def read_file(data: bytes, path: object, meaning: Meaning, n: int) -> list[Evaluation]:
+    """A journal or a plain table."""
+    if not has_title(data):
+        return read_table(data, path, meaning, n, warn)
+    contents = parse(data, path)
+    try:
+        stored = for_problem(contents, meaning, n, may_call=True)
+    except OtherProblem as error:
+        raise ValueError(f"initial: the journal {path} belongs to another problem: {error}") from None
+    return _unless_moved(stored, [row.outputs for row in contents.rows], meaning)
+
+
+def _from_history(history: History, n: int, meaning: Meaning) -> list[Evaluation]:
+    outputs = [replace(said, counted=True) for said in outputs_of(history)]
+    stored = [Evaluation(_point(x, n), said, "") for x, said in zip(history.x, outputs, strict=True)]
+    checked = next((said.goal for said in reversed(outputs) if not said.failed), None)
+    try:
+        return _unless_moved(rejudge(stored, meaning, checked, may_call=True), outputs, meaning)
+    except OtherProblem as error:
+        raise ValueError(f"initial belongs to another problem: {error}") from None
+
+
+def _unless_moved(judged: list[Evaluation], stored: list[Outputs], meaning: Meaning) -> list[Evaluation]:
+    """A run with no constraints beside its function takes c whole: the function may now return them all."""
+    if meaning.goal != Meaning().goal:
+        return judged
+    return [
+        replace(new, outputs=replace(old, raw=None, goal=meaning.goal))
+        for new, old in zip(judged, stored, strict=True)
+    ]
+
+
+def _from_arrays(initial: Any, n: int, meaning: Meaning) -> list[Evaluation]:
+    try:
+        if hasattr(initial, "seconds"):
+            initial = initial.x, initial.f, initial.c
+        if isinstance(initial, tuple) and len(initial) in (2, 3):
+            points, f, *c = (part.to_numpy() if hasattr(part, "columns") else part for part in initial)
+            initial = zip(points, zip(f, *c, strict=True) if c else f, strict=True)
+        items = list(initial)
+        if not all(isinstance(item, Evaluation) for item in items):
+            items = [Evaluation(real_array(x), meaning.read(returned), "") for x, returned in items]
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            "initial must be a result, a history, a journal, a table, arrays (X, f) or (X, f, c) with a row "
+            f"a point, or a list of (x, what fun returned): {error}"
+        ) from None
+    return [replace(item, x=_point(item.x, n)) for item in items]
+
+
+def _point(given: Any, n: int) -> Array:
+    x = np.array(given, ndmin=1)
+    if x.shape != (n,) or not np.isfinite(x).all():
+        raise ValueError(f"initial holds {x.tolist()}, not {n} finite numbers")
+    return x
