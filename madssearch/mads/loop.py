@@ -17,7 +17,7 @@ IterationHook = Callable[[Run], None]
 def mads(run: Run, after_iteration: IterationHook | None = None) -> Steps[None]:
     with closing(Poll(run)) as poll:
         try:
-            yield from evaluate_starts(run)
+            yield from evaluate_starts(run, mads)
             while True:
                 run.check_limits()
                 yield from _iterate(run, poll)

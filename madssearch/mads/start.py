@@ -4,6 +4,7 @@ import numpy as np
 
 from madssearch.core.arrays import Array
 from madssearch.core.result import Status
+from madssearch.mads.phase_one import Loop, follow_violation, shows_the_way
 from madssearch.mads.run import Run, Steps, Stop
 
 # A blackbox that never works is given up after this share of the budget, or 10(n + 1) evaluations.
@@ -13,17 +14,20 @@ _FAILURES_PER_VARIABLE = 10
 _EMPTY_ROUNDS = 20
 
 
-def evaluate_starts(run: Run) -> Steps[None]:
+def evaluate_starts(run: Run, loop: Loop) -> Steps[None]:
     for evaluation in run.settings.initial:
         run.record(evaluation, paid=False)
     yield from _evaluate_all(run, _with_neighbours(run))
     run.update_barrier()
 
     patience = min(_SHARE_FOR_FAILURES * run.max_evals, _FAILURES_PER_VARIABLE * (run.problem.n + 1))
-    empty_rounds = 0
+    empty_rounds = guided = 0
     while not run.barrier.rows:
         size = len(run.history)
-        if size - len(run.settings.initial) >= max(patience, 2) or empty_rounds == _EMPTY_ROUNDS:
+        if not guided and shows_the_way(run):
+            yield from follow_violation(run, loop, max(patience, 2))
+            guided = max(len(run.history) - size, 1)
+        elif size - guided - len(run.settings.initial) >= max(patience, 2) or empty_rounds == _EMPTY_ROUNDS:
             if not len(run.pending):
                 raise Stop(Status.ALL_FAILED)
             yield from run.wait()
