@@ -59,7 +59,7 @@ def split_returned(returned: Any) -> tuple[Any, Any]:
 def read_outputs(returned: Any) -> Outputs:
     """Read f alone, `(f, c)`, or None for a failure."""
     f, c = split_returned(returned)
-    if isinstance(f, Outputs):
+    if isinstance(f, Outputs) and isinstance(c, tuple) and not c:
         return f
     try:
         if isinstance(f, _TEXT | complex) or getattr(getattr(f, "dtype", None), "kind", "") == "c":

@@ -129,8 +129,9 @@ def _undo_limits(outputs: Outputs, meaning: Meaning, sizes: dict[str, int], prin
 def _check_own_outputs(worked: Sequence[Values], meaning: Meaning) -> None:
     own = meaning.own
     if own.printed:
-        for count in {look_up(flatten(values), "c").size for values in worked} - {len(own.limits)}:
-            raise OtherProblem(f"it has {count} constraints, and this one has {len(own.limits)}")
+        needed = sum(vector_name(name) == "c" for name in own.printed)
+        for count in {look_up(values, "c").size for values in worked} - {needed}:
+            raise OtherProblem(f"it has {count} constraints, and this one has {needed}")
         worked = [flatten(values) for values in worked[:1]]
     for name in own.names if worked else ():
         if name not in meaning.names and not any(holds(values, name) for values in worked):

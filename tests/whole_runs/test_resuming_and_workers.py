@@ -104,7 +104,7 @@ import madssearch
 run = os.getpid()
 
 def fun(x):
-    if len(open("run.csv").readlines()) >= 15:
+    if sum(line[0] != "#" for line in open("run.csv")) > 10:
         os.kill(run, signal.SIGKILL)
         signal.pause()
     return abs(x[0] - 2) + (x[1] - 1) ** 4

@@ -23,7 +23,7 @@ from madssearch.frontends.inputs import warn
 from madssearch.frontends.nomad import statement, steps, table
 from madssearch.frontends.nomad.ledger import Ledger, LedgerEvaluator
 from madssearch.frontends.nomad.lines import Parameters
-from madssearch.frontends.nomad.point_files import read_evaluations
+from madssearch.frontends.nomad.point_files import PointFile, read_evaluations
 from madssearch.frontends.nomad.records import Records
 from madssearch.frontends.options import make_settings
 from madssearch.frontends.progress import watching
@@ -139,7 +139,7 @@ class Job:
         cache = self._parameters.path("CACHE_FILE")
         if cache is not None and cache.is_file() and is_journal(cache):
             raise self._parameters.error(f"CACHE_FILE names the journal {cache}; pass that as the journal")
-        earlier = read_evaluations(cache, n, self.types) if cache is not None and cache.exists() else []
+        earlier = PointFile(cache).evaluations(n, self.types) if cache is not None and cache.exists() else []
         for path in files:
             if not (evaluations := read_evaluations(path, n, self.types)):
                 raise ValueError(f"{path} holds no evaluations to start from")

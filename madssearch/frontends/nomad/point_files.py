@@ -51,10 +51,10 @@ class PointFile:
 
     @property
     def is_table(self) -> bool:
-        """Whether it begins with words, or has separators: a history has numbers and spaces."""
-        firsts = [line.split()[0] for _, line in self._lines[:1]]
-        return not self.is_cache and any(
-            not re.fullmatch(r"[-+−(]?[\d.]*([deq]?[-+]?\d+)?", w, re.I) for w in firsts
+        """A history begins with a number, has only spaces between them, and names no columns."""
+        first = self._lines[0][1].split()[0] if self._lines else "0"
+        return not self.is_cache and bool(
+            re.search(r"^[^-+−.\d(]|;|,.*,", first) or re.search(r"(?i)\bx_?1\b", self.text[:1000])
         )
 
     def starts(self, n: int) -> Array:
@@ -95,6 +95,11 @@ class PointFile:
             raise ValueError(f"{self.path} holds points without outputs; name it in X0 instead")
         return points
 
+    def evaluations(self, n: int, types: OutputTypes) -> list[Evaluation]:
+        return [
+            Evaluation(x, outputs, "initial") for x, outputs in self.stored(n, types) if outputs is not None
+        ]
+
     @contextlib.contextmanager
     def _blamed(self, number: int) -> Iterator[None]:
         try:
@@ -108,7 +113,7 @@ def read_evaluations(path: Path, n: int, types: OutputTypes) -> list[Evaluation]
     file = PointFile(path)
     if is_journal(path) or file.is_table:
         return read_file(path.read_bytes(), path, Meaning(types.goal), n)
-    return [Evaluation(x, outputs, "initial") for x, outputs in file.stored(n, types) if outputs is not None]
+    return file.evaluations(n, types)
 
 
 def cache_header(types: OutputTypes) -> str:
