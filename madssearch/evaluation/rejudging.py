@@ -8,12 +8,14 @@ import numpy as np
 
 from madssearch.core.arrays import Array
 from madssearch.core.exchange import Evaluation
-from madssearch.core.goal import Goal, flatten, holds, look_up, vector_name
+from madssearch.core.goal import Goal, Limit, flatten, holds, look_up, vector_name
 from madssearch.core.outputs import Outputs, Values
 from madssearch.evaluation.meaning import Meaning, read_printed
 
-# Two values of a constraint agree within this share of its size, which allows for a spreadsheet's rounding.
-_SAME_VALUE = 1e-7
+# The share by which a spreadsheet may have rounded a point or a value, with room to spare.
+_ROUNDING = 1e-8
+# Stored points enough to tell how steep a constraint is.
+_SAMPLE = 50
 
 
 class OtherProblem(ValueError):
@@ -43,7 +45,7 @@ def rejudge(
             cause = f"it holds no values of {limit.label}"
         elif constraint.linear:
             pass
-        elif known.get(name) != limit.function and not probes.agree(name, values, worked):
+        elif known.get(name) != limit.function and not probes.agree(limit, values, worked):
             cause = f"{limit.label} gives other values than it holds"
             cause += "" if checked else ", or has other limits, which version 1 does not record"
         elif len(limit.lower) not in (1, size := look_up(values[worked[0]], name).size):
@@ -73,18 +75,34 @@ class _Probes:
             self._made[name, index] = np.array(value, ndmin=1)
         return self._made[name, index]
 
-    def agree(self, name: str, values: Sequence[Values], worked: Sequence[int]) -> bool:
-        """At the last point, which is near the best, and at the first, in case both lie on a plateau."""
-        last, first = (look_up(values[index], name) for index in (worked[-1], worked[0]))
-        for index, old in {worked[-1]: last, worked[0]: first}.items():
-            if (new := self.at(name, index)).size != old.size:
+    def agree(self, limit: Limit, values: Sequence[Values], worked: Sequence[int]) -> bool:
+        """At the last point, which is near the best, and at the first, in case that lies on a plateau."""
+        name, sample = limit.names[0], [*worked[: -1 : len(worked) // _SAMPLE + 1], worked[-1]]
+        olds = [look_up(values[index], name) for index in sample]
+        points = np.array([self._stored[index].x for index in sample])
+        for place in dict.fromkeys([len(sample) - 1, 0]):
+            new, old = self.at(name, sample[place]), olds[place]
+            if any(other.size != new.size for other in olds):
                 return False
             with np.errstate(all="ignore"):
-                close = np.abs(new - old) <= _SAME_VALUE * np.fmax(np.abs(old), np.abs(first - last))
+                room = _ROUNDING * (np.abs(old) + _change_over_x(np.array(olds), points, place))
+                if self._stored[sample[place]].outputs.goal is None:
+                    # The value was worked back from its distance to a limit.
+                    ends = np.nan_to_num([limit.lower, limit.upper], posinf=0, neginf=0)
+                    room += 4 * np.spacing(np.abs(ends).max(axis=0))
+                close = (np.abs(new - old) <= room) & np.isfinite(old)
             # Version 1 holds nothing of an entry whose limits are both open.
-            if not (close | (new == old) | ~np.isfinite(old)).all():
+            if not (close | (new == old) | np.isnan(old)).all():
                 return False
         return True
+
+
+def _change_over_x(values: Array, points: Array, place: int) -> Array:
+    """How much each column of values changes when a point does by its own size. Jumps do not count."""
+    slopes = np.abs(values - values[place]) / np.abs(points - points[place]).max(axis=1, keepdims=True)
+    ordered = np.sort(np.where((slopes > 0) & (slopes < np.inf), slopes, np.nan), axis=0)
+    quartile = ordered[np.isfinite(ordered).sum(axis=0) // 4, range(values.shape[1])]
+    return np.asarray(np.nan_to_num(quartile) * np.abs(points[place]).max())
 
 
 def _values_of(outputs: Outputs, meaning: Meaning, sizes: dict[str, int]) -> Values:

@@ -139,3 +139,13 @@ def test_a_point_handed_out_before_reopening_can_be_told_once(journal, change):
     assert len(history) == 6 and {*map(tuple, points)} == {*map(tuple, history.x[:2])}
     with Optimizer(**options | change) as later:
         assert later.done and later.result().history.x.tolist() == history.x.tolist()
+
+
+@pytest.mark.parametrize("far", [np.inf, 1e15, 3.0])
+def test_a_wide_margin_elsewhere_does_not_hide_a_changed_constraint(far):
+    def limit(most):
+        return {"type": "ineq", "fun": lambda x: far if x[0] < -1 else most - x[0]}
+
+    given = [([x, 2.0], bowl([x, 2.0])) for x in (-2.0, -0.5, 0.0, 0.25)]
+    first = minimize(bowl, [0.5, 2], constraints=limit(0.5), initial=given, max_evals=1)
+    assert minimize(bowl, [-3, 0], constraints=limit(0.25), initial=first, max_evals=1).x[0] == 0.25
