@@ -138,10 +138,8 @@ FOREST_CUT_OFF = 0.75
 
 # Rounds look at the best point on these scales in turn.
 REACHES = (0.15, 0.05, 0.4)
-# Once every reach has failed, most of the budget is better spent far away.
-ROUNDS_PER_LATE_LOOK = 4
-# The logarithm of what the best sample's gap counts against the worst's: starts are by turns remote and good.
-DISCOUNTS = (1.0, 6.0)
+# The logarithm of what the best sample's gap counts against the worst's, so that a start is remote and good.
+DISCOUNT = 3.0
 # A descent starts with MADS's usual first frame, or less: this share of the distance to a better point, or
 # of the reach that found its start.
 FAR_FRAME, NEAR_FRAME = 0.1, 0.25

@@ -35,7 +35,7 @@ class Explorer:
     def __init__(self, state: SearchState, *, avoids_losses: bool = True) -> None:
         self._state, self._avoids_losses = state, avoids_losses
         self._box = Box(state)
-        self._reaches, self._discounts = cycle(tuning.REACHES), cycle(tuning.DISCOUNTS)
+        self._reaches = cycle(tuning.REACHES)
         self._best, self._rounds = -1, 0
         self._minima: list[int] = []
         self._samples: list[int] = []
@@ -75,11 +75,11 @@ class Explorer:
                 return
 
     def _near_is_due(self) -> bool:
-        """Every round after a new best point until each reach has had its turn, and then rarely."""
+        """Every round after a new best point until each reach has had its turn."""
         if self._box.ranking.best != self._best:
             self._best, self._rounds = self._box.ranking.best, 0
         self._rounds += 1
-        return self._rounds <= len(tuning.REACHES) or self._rounds % tuning.ROUNDS_PER_LATE_LOOK == 0
+        return self._rounds <= len(tuning.REACHES)
 
     def _look_near(self, reach: float) -> Generator[Move, None, Restart | None]:
         box = self._box
@@ -113,7 +113,7 @@ class Explorer:
         ranked = evenly(ranked)
         is_better = place[ranked] < place[rows, None]
         gaps = cdist(box.points[rows], box.points[ranked]).min(axis=1, where=is_better, initial=np.inf)
-        chosen = np.argmax(gaps * np.exp(-next(self._discounts) * np.arange(len(rows)) / len(rows)))
+        chosen = np.argmax(gaps * np.exp(-tuning.DISCOUNT * np.arange(len(rows)) / len(rows)))
         self._samples.remove(rows[chosen])
         return Restart(
             box.history.x[rows[chosen]], self._frame(min(tuning.FAR_FRAME, tuning.NEAR_FRAME * gaps[chosen]))
