@@ -7,11 +7,13 @@ import selectors
 import subprocess
 import sys
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from contextlib import suppress
 from typing import IO, TYPE_CHECKING, cast
 
 import cloudpickle
+
+from madssearch.core.processes import usable_cores
 
 if TYPE_CHECKING:
     from madssearch.benchmark.runner import Task
@@ -20,11 +22,6 @@ if TYPE_CHECKING:
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
-
-
-def _cores() -> int:
-    affinity: Callable[[int], set[int]] | None = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 def execute(tasks: list["Task"], workers: int | None) -> Generator["Task", None, None]:
@@ -38,7 +35,7 @@ def execute(tasks: list["Task"], workers: int | None) -> Generator["Task", None,
             busy.register(cast(IO[bytes], runner.stdout), selectors.EVENT_READ, (runner, task))
 
         try:
-            runners += [_start_runner() for _ in range(min(workers or _cores(), len(tasks)))]
+            runners += [_start_runner() for _ in range(min(workers or usable_cores(), len(tasks)))]
             for runner in runners:
                 assign(runner)
             while busy.get_map():

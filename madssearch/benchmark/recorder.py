@@ -1,7 +1,6 @@
 """The function that a solver sees: it records each evaluation and enforces the budget."""
 
 import os
-import resource
 import sys
 import threading
 import time
@@ -16,6 +15,10 @@ from madssearch.benchmark.accuracy import FEASIBILITY
 from madssearch.core.arrays import Array
 from madssearch.core.outputs import Outputs, real_vector
 from madssearch_problems import Problem
+
+# Windows lacks it. No run is recorded there, but stored runs can be listed, read and plotted.
+with suppress(ImportError):
+    import resource
 
 # Listing a process's children reads the whole process table, which costs more than most evaluations.
 _SECONDS_BETWEEN_LISTINGS = 1.0

@@ -1,12 +1,13 @@
 """`madssearch bench`: run solvers on problems, store the runs, and print the table."""
 
 import argparse
-import shlex
 import sys
 import textwrap
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
+
+from madssearch.core.processes import join_command
 
 _EXIT_INTERRUPTED = 130
 
@@ -94,7 +95,7 @@ def _bench(arguments: argparse.Namespace) -> int:
         return _EXIT_INTERRUPTED
     print(text_report([Comparison(runs, arguments.stop_at or 1e-3)]))
     tau = ["--tau", arguments.stop_at] if arguments.stop_at else []
-    print(f"\nFor profiles and CSV: {shlex.join(['madssearch', 'report', str(arguments.output), *tau])}")
+    print(f"\nFor profiles and CSV: {join_command(['madssearch', 'report', str(arguments.output), *tau])}")
     return 0
 
 

@@ -14,6 +14,8 @@ import weakref
 from pathlib import Path
 from typing import IO, Any
 
+from madssearch.core.processes import own_group
+
 # How much of NOMAD's output an error quotes.
 _LAST_CHARACTERS = 2000
 
@@ -72,8 +74,7 @@ class NomadProcess:
             stderr=self._log,
             text=True,
             env={**os.environ, "OMP_NUM_THREADS": "1"},
-            # Out of the terminal's process group, Ctrl-C reaches the user's program alone.
-            process_group=0,
+            **own_group(),
         )
         self._end = weakref.finalize(self, _end, self._child, self._log, scratch, os.getpid())
         return self._child
