@@ -11,9 +11,13 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 # Fortran writes a double's exponent with D, and drops the letter from an exponent of three digits.
-_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.ASCII | re.IGNORECASE)
+_NUMBER = re.compile(
+    r"([+-]?(?:\d++\.?\d*+|\.\d++))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.ASCII | re.IGNORECASE
+)
 # Windows' C library has printed these as 1.#INF, -1.#IND and -nan(ind).
-_NOT_FINITE = re.compile(r"([+-]?)(?:(inf|infinity|1\.#inf\d*)|nan(?:\(\w*\))?|1\.#(?:ind|qnan)\d*)", re.I)
+_NOT_FINITE = re.compile(
+    r"([+-]?)(?:(inf|infinity|nomad::inf|1\.#inf\d*)|nan(?:\(\w*\))?|1\.#(?:ind|qnan)\d*)", re.I
+)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+(?:e[+-]?\d+)?", re.IGNORECASE)
 _LARGEST_EXACT_INTEGER = 2**53
 

@@ -6,22 +6,22 @@ import os
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+from madssearch.core.processes import own_session
+from madssearch.evaluation.programs.capture import MOST_BYTES, Capture, log_file
 from madssearch.evaluation.waking import WAKE_SECONDS
 
 _HAS_PROCESS_GROUPS = hasattr(os, "killpg")
 _GUARD = str(Path(__file__).with_name("guard.py"))
 # Time for a launcher such as mpirun to pass SIGTERM on. It must stay below the grace that a worker gets.
 _GRACE_SECONDS = 0.5
-# Far more than any list of outputs, and little enough to read whatever a program has printed.
-_MOST_BYTES = 2**24
+_OVERFLOW = f"its outputs are longer than {MOST_BYTES // 2**20} MB"
 
 
 class Cancelled(Exception):
@@ -35,6 +35,10 @@ class Ending:
     fault: str
     """Why the run failed, or nothing."""
 
+    @property
+    def overflowed(self) -> bool:
+        return self.fault == _OVERFLOW
+
 
 def run_command(
     words: Sequence[str],
@@ -42,25 +46,33 @@ def run_command(
     scratch: Path,
     timeout: float | None,
     cancel: threading.Event | None = None,
+    answer_size: Callable[[int], int] = lambda printed: 0,
 ) -> Ending:
-    """Run to the end or the time limit. `scratch` is removed if this process is killed meanwhile."""
+    """Run to the end or the time limit. `scratch` is removed if this process is killed meanwhile.
+
+    `answer_size` is told how many bytes have been printed, and says how many will have to be read.
+    A run is ended as soon as those are too many.
+    """
     # Files, because a pipe stays open for as long as any background child of the program holds it.
-    with (
-        tempfile.TemporaryFile(dir=scratch) as stdout,
-        tempfile.TemporaryFile(dir=scratch) as stderr,
-        _guard(scratch) as orders,
-    ):
+    with log_file(scratch) as stdout, log_file(scratch) as stderr, _guard(scratch) as orders:
+        printed, errors = Capture(stdout), Capture(stderr)
+
+        def overflows() -> bool:
+            printed.trim()
+            errors.trim()
+            return answer_size(printed.size) > MOST_BYTES
+
         process = subprocess.Popen(
-            words, cwd=cwd, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr, start_new_session=True
+            words, cwd=cwd, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr, **own_session()
         )
         try:
             if orders is not None:
                 with contextlib.suppress(BrokenPipeError):
                     orders.write(b"%d" % process.pid)
-            fault = _wait(process, timeout, cancel)
+            fault = _wait(process, timeout, cancel, overflows)
         finally:
             _end_group(process)
-        return Ending(_read_end(stdout), _read_end(stderr), fault)
+        return Ending(printed.read(), errors.read(), fault)
 
 
 @contextlib.contextmanager
@@ -80,7 +92,12 @@ def _guard(scratch: Path) -> Iterator[IO[bytes] | None]:
             guard.wait()
 
 
-def _wait(process: subprocess.Popen[bytes], timeout: float | None, cancel: threading.Event | None) -> str:
+def _wait(
+    process: subprocess.Popen[bytes],
+    timeout: float | None,
+    cancel: threading.Event | None,
+    overflows: Callable[[], bool],
+) -> str:
     deadline = time.monotonic() + (timeout or math.inf)
     status = None
     while status is None:
@@ -90,6 +107,8 @@ def _wait(process: subprocess.Popen[bytes], timeout: float | None, cancel: threa
             return f"it passed the time limit of {timeout:g} s"
         with contextlib.suppress(subprocess.TimeoutExpired):
             status = process.wait(min(left, WAKE_SECONDS))
+        if overflows() and not status:
+            return _OVERFLOW
     if status < 0:
         return f"it was ended by signal {-status} ({signal.strsignal(-status)})"
     return f"it exited with status {status}" if status else ""
@@ -105,8 +124,3 @@ def _end_group(process: subprocess.Popen[bytes]) -> None:
         with contextlib.suppress(OSError):
             os.killpg(process.pid, signal.SIGKILL) if _HAS_PROCESS_GROUPS else process.kill()
         process.wait()
-
-
-def _read_end(file: IO[bytes]) -> bytes:
-    file.seek(max(file.seek(0, os.SEEK_END) - _MOST_BYTES, 0))
-    return file.read()

@@ -4,7 +4,6 @@ import errno
 import math
 import numbers
 import os
-import shlex
 import shutil
 import tempfile
 import threading
@@ -19,13 +18,14 @@ from numpy.typing import ArrayLike
 from madssearch.core.arrays import Array
 from madssearch.core.goal import Goal
 from madssearch.core.outputs import Outputs
+from madssearch.core.processes import split_command
+from madssearch.evaluation.programs.capture import Capture
 from madssearch.evaluation.programs.command import Ending, run_command
 from madssearch.evaluation.programs.output_types import OutputTypes
+from madssearch.evaluation.programs.printed import read_printed
 from madssearch.evaluation.text import decode, write_numbers
 
 _Path = str | os.PathLike[str]
-# Enough of a failed run's output to show a stack trace's end, and little enough for a row of the journal.
-_SHOWN_CHARACTERS = 400
 
 
 class Executable:
@@ -48,6 +48,8 @@ class Executable:
         Where each run gets a folder for its input file; by default the system's temporary folder.
     output_file
         Read the outputs from the input file's name with ".output" added, and let the program print freely.
+    first_line
+        Read the outputs from the first line alone and ignore the rest, as NOMAD does.
     """
 
     def __init__(
@@ -59,6 +61,7 @@ class Executable:
         cwd: _Path | None = None,
         scratch: _Path | None = None,
         output_file: bool = False,
+        first_line: bool = False,
     ) -> None:
         if timeout is not None and not (isinstance(timeout, numbers.Real) and float(timeout) > 0):
             raise ValueError(f"timeout must be a positive number of seconds, not {timeout!r}")
@@ -69,7 +72,7 @@ class Executable:
             raise NotADirectoryError(f"cwd: {self._cwd} is not a folder")
         self._words = _find_program(command, self._cwd)
         self._scratch = None if scratch is None else os.path.abspath(scratch)
-        self._output_file = output_file
+        self._output_file, self._first_line = output_file, first_line
 
     def __repr__(self) -> str:
         return f"Executable({self._words!r}, {' '.join(self._types.kinds)!r})"
@@ -108,14 +111,18 @@ def _attempt(
     try:
         source = folder / f"{folder.name}.txt"
         source.write_text("".join(f"{write_numbers(point)}\n" for point in points), encoding="ascii")
-        ending = _start(program, source, cancel)
+        answer = Path(f"{source}.output") if program._output_file else None
+        ending = _start(program, source, answer, cancel)
         printed = ending.stdout
-        if program._output_file and not ending.fault:
-            try:
-                printed = Path(f"{source}.output").read_bytes()
-            except FileNotFoundError:
+        if answer is not None and (ending.overflowed or not ending.fault):
+            if answer.is_file():
+                with answer.open("rb") as file:
+                    printed = Capture(file).read()
+            else:
                 ending = replace(ending, fault="it wrote no .output file")
-        answers = _read(program._types, decode(printed), ending, len(points))
+        answers = read_printed(
+            program._types, decode(printed), ending, len(points), first_line=program._first_line
+        )
         if any(outputs.failed for outputs in answers) and not shutil.disk_usage(parent).free:
             # Stored as a failure, a good point would be lost for good.
             raise OSError(errno.ENOSPC, f"the disk of the scratch folder {parent} is full")
@@ -128,11 +135,18 @@ def _attempt(
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _start(program: Executable, source: Path, cancel: threading.Event | None) -> Ending:
+def _start(program: Executable, source: Path, answer: Path | None, cancel: threading.Event | None) -> Ending:
+    def answer_size(printed: int) -> int:
+        if program._first_line:
+            return 0
+        try:
+            return printed if answer is None else answer.stat().st_size
+        except OSError:
+            return 0
+
     try:
-        return run_command(
-            [*program._words, str(source)], program._cwd, source.parent, program._timeout, cancel
-        )
+        words = [*program._words, str(source)]
+        return run_command(words, program._cwd, source.parent, program._timeout, cancel, answer_size)
     except OSError as error:
         name = program._words[0]
         if error.errno == errno.ENOEXEC:
@@ -144,37 +158,9 @@ def _start(program: Executable, source: Path, cancel: threading.Event | None) ->
         raise
 
 
-def _read(types: OutputTypes, text: str, ending: Ending, count: int) -> list[Outputs]:
-    def failure(cause: str, shown: str) -> Outputs:
-        streams = {"output": shown.strip(), "error output": decode(ending.stderr).strip()}
-        quoted = [f"; its {name}: {_shorten(said)!r}" for name, said in streams.items() if said]
-        return Outputs(counted=types.counts(shown), note=cause + "".join(quoted))
-
-    def read(part: str) -> Outputs:
-        try:
-            return types.read(part)
-        except ValueError as error:
-            return failure(str(error), part)
-
-    if count == 1:
-        return [failure(ending.fault, text) if ending.fault else read(text)]
-    lines, words, size = [line for line in text.split("\n") if line.strip()], text.split(), len(types.kinds)
-    if len(lines) == count:
-        return [failure(ending.fault, line) if ending.fault else read(line) for line in lines]
-    if len(words) == count * size and not ending.fault:
-        return [read(" ".join(words[first : first + size])) for first in range(0, len(words), size)]
-    cause = ending.fault or f"it printed {len(lines)} lines for {count} points"
-    return [replace(failure(cause, text), counted=True)] * count
-
-
-def _shorten(text: str) -> str:
-    half = _SHOWN_CHARACTERS // 2
-    return text if len(text) <= _SHOWN_CHARACTERS else f"{text[:half]} ... {text[-half:]}"
-
-
 def _find_program(command: _Path | Sequence[_Path], cwd: str) -> list[str]:
     if isinstance(command, str) and not os.path.isfile(os.path.join(cwd, command)):
-        words = shlex.split(command, posix=os.name == "posix")
+        words = split_command(command)
     else:
         words = [
             os.fspath(word) for word in ([command] if isinstance(command, str | os.PathLike) else command)
