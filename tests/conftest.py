@@ -21,6 +21,10 @@ from hypothesis import HealthCheck, settings
 from madssearch.benchmark import Run
 from madssearch.cli.main import main
 from madssearch.core.problem import Problem
+from madssearch.frontends import arithmetic
+
+# Users are spared NumPy's warnings from our arithmetic. Here they are errors, since each may hide a fault.
+arithmetic.NUMPY_ERRORS.update(all="warn", under="ignore")
 
 # A test run that was started in the background has Ctrl-C ignored, and its children would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)

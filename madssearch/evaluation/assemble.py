@@ -6,10 +6,11 @@ from numbers import Integral
 
 from madssearch.core.exchange import Blackbox, Evaluator
 from madssearch.core.problem import Problem
+from madssearch.core.processes import usable_cores
 from madssearch.evaluation.journal.replay import Journal, JournalledEvaluator
 from madssearch.evaluation.meaning import Meaning
 from madssearch.evaluation.pools.cluster import DaskPool, cluster_size, dask_client
-from madssearch.evaluation.pools.executors import ExecutorPool, executor_size, usable_cores
+from madssearch.evaluation.pools.executors import ExecutorPool, executor_size
 from madssearch.evaluation.pools.parallel import ParallelEvaluator, Pool
 from madssearch.evaluation.pools.processes import ProcessPool
 from madssearch.evaluation.serial import SerialEvaluator
@@ -46,6 +47,7 @@ def open_evaluator(
     asynchronous: bool = False,
     meaning: Meaning | None = None,
     announce: bool = False,
+    max_time: float | None = None,
 ) -> Evaluator:
     """An evaluator that the caller must close. `meaning` and `announce` are for the journal."""
     pool = _pool(blackbox, workers)
@@ -53,7 +55,7 @@ def open_evaluator(
     on_finish = None if opened is None else opened.record
     evaluator: Evaluator
     if pool is None:
-        evaluator = SerialEvaluator(blackbox, on_finish)
+        evaluator = SerialEvaluator(blackbox, on_finish, max_time)
     else:
         evaluator = ParallelEvaluator(pool, on_finish, asynchronous=asynchronous)
     return evaluator if opened is None else JournalledEvaluator(evaluator, opened)

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
+from madssearch.core import global_settings
 from madssearch.core.arrays import Array
 from madssearch.core.exchange import Evaluation, Evaluator, Reply, Request
 from madssearch.core.outputs import Outputs
@@ -23,7 +24,10 @@ class BlockEvaluator:
 
     def __init__(self, run: RunBlock, size: int, threads: int, on_finish: OnFinish | None = None) -> None:
         self._run, self._size, self._on_finish = run, size, on_finish
-        self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
+        self._pool = None
+        if threads > 1:
+            users = global_settings.changed()
+            self._pool = ThreadPoolExecutor(threads, initializer=global_settings.swap, initargs=(users,))
         self._cancel = threading.Event()
         self._lock = threading.Lock()
         self._finished: dict[int, list[Evaluation]] = {}

@@ -1,5 +1,6 @@
 """Evaluation in the caller's own process, one point after another."""
 
+import time
 from collections.abc import Callable, Sequence
 
 from madssearch.core.exchange import Blackbox, Evaluation, Reply, Request
@@ -9,7 +10,12 @@ OnFinish = Callable[[Evaluation], None]
 
 
 class SerialEvaluator:
-    def __init__(self, blackbox: Blackbox, on_finish: OnFinish | None = None) -> None:
+    """Once `max_time` has passed, the rest of a batch is not started."""
+
+    def __init__(
+        self, blackbox: Blackbox, on_finish: OnFinish | None = None, max_time: float | None = None
+    ) -> None:
+        self._deadline = None if max_time is None else time.monotonic() + max_time
         self._blackbox = blackbox
         self._on_finish = on_finish
         self._finished: list[Evaluation] = []
@@ -20,6 +26,8 @@ class SerialEvaluator:
             self._finished.append(evaluation)
             if self._on_finish is not None:
                 self._on_finish(evaluation)
+            if self._deadline is not None and time.monotonic() >= self._deadline:
+                break
         return Reply(self._hand_over())
 
     def close(self) -> Sequence[Evaluation]:

@@ -17,6 +17,7 @@ from madssearch.core.protocol import Search
 from madssearch.core.result import Status
 from madssearch.evaluation.journal.replay import Journal
 from madssearch.evaluation.meaning import Meaning
+from madssearch.frontends.arithmetic import own_arithmetic
 from madssearch.frontends.doubts import Doubts
 from madssearch.frontends.driver import advance, carrying_result, record_leftovers
 from madssearch.frontends.inputs import read_problem
@@ -36,6 +37,7 @@ class Optimizer:
     up to k points can be asked for before any is told, and they can be told in any order.
     """
 
+    @own_arithmetic()
     def __init__(
         self,
         x0: ArrayLike | None = None,
@@ -109,6 +111,7 @@ class Optimizer:
         self._asked.append((self._unasked.pop(0), time.perf_counter()))
         return self._asked[-1][0].copy()
 
+    @own_arithmetic()
     def tell(self, x: ArrayLike, f: Any, c: ArrayLike | None = None) -> None:
         """Give the outputs at a point from `ask`: f and c, or whatever a `fun` of `minimize` returns."""
         point = self._awaited(real_array(x))
@@ -134,6 +137,7 @@ class Optimizer:
         if not self._asked and not self._unasked:
             self._advance(Reply(self._take_finished()))
 
+    @own_arithmetic()
     def result(self) -> OptimizeResult:
         """The result of the batches told so far."""
         return self._run.result()

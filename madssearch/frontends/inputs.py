@@ -13,6 +13,7 @@ from scipy.optimize import Bounds
 from madssearch.core.arrays import Array, Mask
 from madssearch.core.outputs import FAILURE_MAGNITUDE, real_array
 from madssearch.core.problem import Problem, round_to_grid
+from madssearch.frontends.arithmetic import own_arithmetic
 from madssearch.frontends.constraints import Constraints, read_constraints
 
 MOST_VARIABLES = 1000
@@ -25,6 +26,7 @@ _FAR_BOUND = 1e3
 _FAR_FROM_ZERO = 1e12
 
 
+@own_arithmetic()
 def read_problem(
     x0: Any,
     bounds: Any,
@@ -83,7 +85,12 @@ def make_problem(
 def warn(message: str) -> None:
     """Warn at the line of the user's program, however deep the call is."""
     level, frame = 1, inspect.currentframe()
-    while frame is not None and Path(frame.f_code.co_filename).is_relative_to(Path(__file__).parents[1]):
+    package = Path(__file__).parents[1]
+    # Our decorators put frames of contextlib between our own.
+    while frame is not None and (
+        Path(frame.f_code.co_filename).is_relative_to(package)
+        or frame.f_globals.get("__name__") == "contextlib"
+    ):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, stacklevel=level)
 

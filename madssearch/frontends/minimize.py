@@ -18,6 +18,7 @@ from madssearch.evaluation.fingerprint import fingerprint
 from madssearch.evaluation.function import FunctionBlackbox
 from madssearch.evaluation.meaning import Meaning
 from madssearch.evaluation.programs.executable import Executable, goal_of
+from madssearch.frontends.arithmetic import users_code
 from madssearch.frontends.doubts import Doubts
 from madssearch.frontends.driver import solve
 from madssearch.frontends.inputs import read_problem
@@ -145,6 +146,7 @@ def minimize(
             asynchronous=asynchronous,
             meaning=meaning,
             announce=progress,
+            max_time=settings.max_time,
         )
         return solve(problem, settings, evaluator, [watcher, Doubts()], hook)
 
@@ -178,8 +180,10 @@ def _calling_back(callback: Callable[..., Any]) -> IterationHook:
     by_name = takes_intermediate_result(callback)
 
     def hook(run: Run) -> None:
+        result = run.result()
         try:
-            callback(intermediate_result=run.result()) if by_name else callback(run.result())
+            with users_code():
+                callback(intermediate_result=result) if by_name else callback(result)
         except StopIteration:
             raise Stop(Status.CALLBACK) from None
 

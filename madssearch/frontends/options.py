@@ -8,12 +8,14 @@ import numpy as np
 
 from madssearch.core.problem import Problem
 from madssearch.evaluation.meaning import Meaning
+from madssearch.frontends.arithmetic import own_arithmetic
 from madssearch.frontends.initial import read_initial
 from madssearch.frontends.inputs import per_variable
 from madssearch.mads.settings import Settings
 from madssearch.searches.registry import choose_order, make_searches
 
 
+@own_arithmetic()
 def make_settings(
     problem: Problem,
     *,

@@ -17,10 +17,17 @@ import cloudpickle
 _REGISTRY_LOCK = threading.RLock()
 
 
+Named = tuple[str, str, object]
+"""A module's name, a name in it, and the function or class that was sent by value from there."""
+
+
 def dumps(value: object) -> bytes:
+    """Loads as the value, and a list of what is `Named` in it."""
     stream = io.BytesIO()
     with _REGISTRY_LOCK, ExitStack() as cleanup:
-        _Pickler(stream, cleanup).dump(value)
+        pickler = _Pickler(stream, cleanup)
+        # The list has been filled by the time that its turn comes.
+        pickler.dump((value, pickler.named))
     return stream.getvalue()
 
 
@@ -29,6 +36,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         super().__init__(stream)
         self._cleanup = cleanup
         self._seen = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+        self._by_value = set(self._seen)
+        self.named: list[Named] = []
 
     def reducer_override(self, value: object) -> Any:
         if isinstance(value, FunctionType | type | ModuleType):
@@ -39,6 +48,10 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
                 if module is not None and module.__name__ == name and _was_loaded_from_a_path(module):
                     cloudpickle.register_pickle_by_value(module)
                     self._cleanup.callback(cloudpickle.unregister_pickle_by_value, module)
+                    self._by_value.add(name)
+            own_name = getattr(value, "__name__", "")
+            if name in self._by_value and getattr(sys.modules.get(name), own_name, None) is value:
+                self.named.append((name, own_name, value))
         return super().reducer_override(value)
 
 

@@ -3,7 +3,7 @@
 import sys
 import uuid
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from typing import Any
@@ -61,7 +61,7 @@ class DaskPool(ExecutorPool):
         return cluster_size(self._client)
 
     def _start(self, point: Array) -> Future[Outputs | Raised]:
-        return self._executor.submit(_evaluate_once, self._task, point, f"madssearch-{uuid.uuid4().hex}")
+        return self._executor.submit(_evaluate_once, self._task, point, uuid.uuid4().hex)
 
     def _recover(self, error: BaseException, point: Array, deliver: Deliver) -> None:
         if not isinstance(error, sys.modules["distributed"].KilledWorker):
@@ -69,17 +69,36 @@ class DaskPool(ExecutorPool):
         deliver(_WORKER_DIED)
 
 
-def _evaluate_once(task: Task, point: Array, name: str) -> Outputs | Raised:
+def _evaluate_once(task: Task, point: Array, _unique: str) -> Outputs | Raised:
     """Dask gives a dead worker's task to the next, so one fatal point would kill worker after worker.
 
-    A flag on the scheduler, up while the point runs, tells the second worker to report a failure instead.
+    While the point runs, the scheduler holds the worker's address with the task. That tells a second
+    worker to report a failure instead, unless the first was closed on purpose. Dask takes calls with
+    equal arguments for one, which `_unique` prevents.
     """
     distributed: Any = sys.modules["distributed"]
-    running = distributed.Event(name)
-    try:
-        if running.is_set():
-            return _WORKER_DIED
-        running.set()
-        return task(point)
-    finally:
-        running.clear()
+    worker = distributed.get_worker()
+    keys = [worker.get_current_task()]
+
+    def ask_scheduler(request: str, **arguments: Any) -> Any:
+        # Not through a client, which workers in one process share, and which closes with the first of them.
+        return distributed.utils.sync(worker.loop, getattr(worker.scheduler, request), **arguments)
+
+    earlier = ask_scheduler("get_metadata", keys=keys, default=None)
+    if earlier is not None and _died(ask_scheduler("events", topic=earlier)):
+        return _WORKER_DIED
+    ask_scheduler("set_metadata", keys=keys, value=worker.address)
+    result = task(point)
+    # A worker that has been retired meanwhile must not touch its successor's mark.
+    if worker.status.name in ("running", "paused"):
+        ask_scheduler("set_metadata", keys=keys, value=None)
+    return result
+
+
+def _died(events: Sequence[tuple[float, Any]]) -> bool:
+    """Whether a worker's log shows that it was lost, and was neither retired nor asked to close."""
+    for _, event in events:
+        action = event.get("action") if isinstance(event, dict) else None
+        if action in ("closing-worker", "remove-worker"):
+            return action == "remove-worker" and not event.get("expected")
+    return False

@@ -1,6 +1,5 @@
 """The pool behind `workers=executor`. The executor stays the user's, and is never shut down."""
 
-import os
 import threading
 import warnings
 from collections.abc import Callable
@@ -13,13 +12,10 @@ from typing import Any
 from madssearch.core.arrays import Array
 from madssearch.core.exchange import Blackbox
 from madssearch.core.outputs import Outputs
+from madssearch.core.processes import usable_cores
 from madssearch.evaluation.pools.parallel import Deliver
 from madssearch.evaluation.pools.processes import ProcessPool
 from madssearch.evaluation.pools.task import BY_NAME, BY_VALUE, Raised, Task, unwrap
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def executor_size(executor: Executor) -> int:
@@ -98,7 +94,9 @@ class ExecutorPool:
                     "a worker died and broke the process pool; the run goes on in processes of its own",
                     stacklevel=1,
                 )
-                self._successor = ProcessPool(_AfterSetup(self._blackbox, self._setup), self.size())
+                # This may be the executor's thread, which lacks the user's settings.
+                with self._task.settled():
+                    self._successor = ProcessPool(_AfterSetup(self._blackbox, self._setup), self.size())
             self._successor.submit(point, deliver)
 
 

@@ -18,6 +18,7 @@ from typing import IO, cast
 from madssearch.core.arrays import Array
 from madssearch.core.exchange import Blackbox
 from madssearch.core.outputs import Outputs
+from madssearch.core.processes import own_group, usable_cores
 from madssearch.evaluation.pools import reaper, worker
 from madssearch.evaluation.pools.parallel import Deliver
 from madssearch.evaluation.pools.task import Task, unwrap
@@ -31,7 +32,7 @@ _DEATH_NOTICE_SECONDS = 0.25
 
 
 class _Worker:
-    def __init__(self) -> None:
+    def __init__(self, folder: str | None) -> None:
         # The worker's standard output starts as our pipe, so the real one goes along under another number.
         inherited = [os.dup(1)] if _HAS_PROCESS_GROUPS else []
         try:
@@ -40,8 +41,8 @@ class _Worker:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 pass_fds=inherited,
-                # Ctrl-C must reach the run alone, which then stops its workers in good order.
-                process_group=0,
+                cwd=folder if folder and os.path.isdir(folder) else None,
+                **own_group(),
             )
         finally:
             for descriptor in inherited:
@@ -72,11 +73,18 @@ class _Worker:
 
 
 class ProcessPool:
-    """Each worker has a thread here that feeds it. Nothing starts before the first point."""
+    """Each worker has a thread here that feeds it. Nothing starts before the first point.
+
+    Beyond one for each core, a worker starts only when a point waits for it.
+    """
 
     def __init__(self, blackbox: Blackbox, size: int) -> None:
-        self._greeting = pickle.dumps((sys.path, sys.argv, pickle.dumps(Task(blackbox))))
-        self._size = size
+        self._greeting = pickle.dumps((worker.describe_program(), pickle.dumps(Task(blackbox))))
+        # All workers start here, wherever a callback may have gone since.
+        self._folder = None
+        with suppress(FileNotFoundError):
+            self._folder = os.getcwd()
+        self._size, self._unfinished = size, 0
         self._waiting: queue.SimpleQueue[tuple[Array, Deliver] | None] = queue.SimpleQueue()
         self._stopping = threading.Event()
         self._lock = threading.RLock()
@@ -88,9 +96,16 @@ class ProcessPool:
         return self._size
 
     def submit(self, point: Array, deliver: Deliver) -> None:
-        self._waiting.put((point, deliver))
+        def finish(result: Outputs | BaseException) -> None:
+            with self._lock:
+                self._unfinished -= 1
+            deliver(result)
+
         with self._lock:
-            while len(self._threads) < self._size and not self._stopping.is_set():
+            self._waiting.put((point, finish))
+            self._unfinished += 1
+            wanted = min(self._size, max(self._unfinished, usable_cores()))
+            while len(self._threads) < wanted and not self._stopping.is_set():
                 thread = threading.Thread(target=self._serve, name="madssearch worker", daemon=True)
                 thread.start()
                 self._threads.append(thread)
@@ -102,7 +117,7 @@ class ProcessPool:
             if not _HAS_PROCESS_GROUPS:
                 for running in self._workers:
                     running.process.kill()
-        for _ in range(self._size):
+        for _ in self._threads:
             self._waiting.put(None)
         for thread in self._threads:
             thread.join()
@@ -126,7 +141,7 @@ class ProcessPool:
                 if self._stopping.is_set():
                     return None
                 self._start_reaper()
-                started = _Worker()
+                started = _Worker(self._folder)
                 self._workers.add(started)
                 self._tell_reaper(started.process.pid)
             complaint = started.ask(self._greeting)

@@ -4,13 +4,16 @@ It is run by its path and never imports the user's script, which therefore needs
 Messages in both directions are pickled byte strings, so one that fails to load leaves the stream in step.
 """
 
+import importlib.machinery
 import importlib.util
+import multiprocessing
 import os
 import pickle
 import signal
 import sys
 import traceback
 from contextlib import suppress
+from types import ModuleType
 from typing import IO, Any
 
 
@@ -38,6 +41,8 @@ def _take_pipes(terminal: int) -> tuple[IO[bytes], IO[bytes]]:
         # A forked child that kept the pipes open would hide this process's death.
         for pipe in pipes:
             os.dup2(nothing, pipe)
+        # A pool of the function's own ends its processes with this signal.
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
     if sys.platform != "win32":
         os.register_at_fork(after_in_child=let_go)
@@ -66,6 +71,27 @@ def _defer_front_page() -> None:
     sys.modules["madssearch"] = package
 
 
+def describe_program() -> tuple[Any, ...]:
+    """What a worker needs to know to stand in for this process."""
+    main = sys.modules["__main__"]
+    script, module = getattr(main, "__file__", None), getattr(getattr(main, "__spec__", None), "name", None)
+    return sys.path, sys.argv, script, module, multiprocessing.get_start_method(allow_none=True)
+
+
+def _stand_in(
+    path: list[str], argv: list[str], script: str | None, module: str | None, start_method: str | None
+) -> None:
+    """Processes that the function spawns import `__main__`, which must be the user's script and not this."""
+    sys.path[:], sys.argv[:] = path, argv
+    main = ModuleType("__main__")
+    if script is not None:
+        main.__file__ = script
+    if module is not None:
+        main.__spec__ = importlib.machinery.ModuleSpec(module, None)
+    sys.modules["__main__"] = sys.modules["__mp_main__"] = main
+    multiprocessing.set_start_method(start_method, force=True)
+
+
 def _serve(requests: IO[bytes], replies: IO[bytes]) -> None:
     told_to_stop = False
 
@@ -77,7 +103,8 @@ def _serve(requests: IO[bytes], replies: IO[bytes]) -> None:
             raise SystemExit(128 + number)
 
     signal.signal(signal.SIGTERM, stop)
-    sys.path[:], sys.argv[:], pickled_task = pickle.loads(receive(requests))
+    program, pickled_task = pickle.loads(receive(requests))
+    _stand_in(*program)
     _defer_front_page()
     try:
         task = pickle.loads(pickled_task)
@@ -85,14 +112,15 @@ def _serve(requests: IO[bytes], replies: IO[bytes]) -> None:
         send(replies, traceback.format_exc().encode(errors="replace"))
         return
     send(replies, b"")
-    while True:
-        result = task(pickle.loads(receive(requests)))
-        if told_to_stop:
-            # Whatever an interrupted function returns says nothing about the point.
-            raise SystemExit(128 + signal.SIGTERM)
-        with suppress(OSError, ValueError):
-            sys.stdout.flush()
-        send(replies, pickle.dumps(result))
+    with task.settled():
+        while True:
+            result = task.evaluate(pickle.loads(receive(requests)))
+            if told_to_stop:
+                # Whatever an interrupted function returns says nothing about the point.
+                raise SystemExit(128 + signal.SIGTERM)
+            with suppress(OSError, ValueError):
+                sys.stdout.flush()
+            send(replies, pickle.dumps(result))
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 from madssearch.core.outputs import Outputs
@@ -65,6 +66,20 @@ def test_a_killed_worker_costs_one_evaluation_and_never_the_run(address, tmp_pat
     assert sorted((tmp_path / "calls").read_text().split()) == list("123456")
 
 
+def test_a_function_keeps_its_state_and_settings_through_the_scheduler(address, problem, ask):
+    calls = []
+
+    def counting(x):
+        calls.append(x)
+        return Outputs(len(calls), note=np.geterr()["under"])
+
+    with connect(address) as workers, np.errstate(under="raise"):
+        evaluator = open_evaluator(counting, problem, workers=workers)
+        with closing(evaluator):
+            done = [evaluator.evaluate(ask(value)).done[0].outputs for value in range(4)]
+    assert max(outputs.f for outputs in done) > 1 and {outputs.note for outputs in done} == {"raise"}
+
+
 def test_a_client_passes_exceptions_on_and_stays_open(address, problem, ask):
     with distributed.Client(address, set_as_default=False) as client:
         evaluator = open_evaluator(lambda x: Outputs(1 / int(x[0])), problem, workers=client)
@@ -79,3 +94,38 @@ def test_without_dask_the_error_says_how_to_get_it(address, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(ImportError, match=r"madssearch\[dask\]"), connect(address):
         pass
+
+
+@pytest.mark.parametrize("how", ["retired", "closed"])
+def test_a_point_moves_on_from_a_worker_that_leaves_on_purpose(how, tmp_path, problem, ask, eventually):
+    def blackbox(x):
+        if not (tmp_path / "worker").exists():
+            (tmp_path / "draft").write_text(distributed.get_worker().address)
+            (tmp_path / "draft").rename(tmp_path / "worker")
+            while not (tmp_path / "moved").exists():
+                time.sleep(0.01)
+        (tmp_path / "moved").touch()
+        return Outputs(7.0)
+
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0", "processes": False}
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, local_directory=tmp_path, **options
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+        ThreadPoolExecutor(1) as background,
+        closing(open_evaluator(blackbox, problem, workers=client)) as evaluator,
+    ):
+        reply = background.submit(evaluator.evaluate, ask(1))
+        try:
+            eventually((tmp_path / "worker").exists)
+            leaving = next(
+                w for w in cluster.workers.values() if w.address == (tmp_path / "worker").read_text()
+            )
+            if how == "retired":
+                client.retire_workers([leaving.address], close_workers=False)
+            else:
+                cluster.sync(leaving.close, executor_wait=False)
+            assert reply.result(60).done[0].outputs.f == 7
+        finally:
+            (tmp_path / "moved").touch()

@@ -27,3 +27,16 @@ def test_a_broken_process_pool_costs_only_the_fatal_point(tmp_path, problem, ask
         with closing(evaluator), pytest.warns(UserWarning, match="broke the process pool"):
             done = [*evaluator.evaluate(ask(1, 2, 3)).done, *evaluator.evaluate(ask(4)).done]
     assert [None if e.outputs.failed else e.outputs.f for e in done] == [0o27, None, 0o27, 0o27]
+
+
+def test_a_function_keeps_its_state_through_a_run_and_no_longer(problem, ask):
+    calls = []
+
+    def counting(x):
+        calls.append(x)
+        return Outputs(len(calls))
+
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        for _ in range(2):
+            with closing(open_evaluator(counting, problem, workers=pool)) as evaluator:
+                assert [e.outputs.f for e in evaluator.evaluate(ask(1, 2, 3)).done] == [1, 2, 3]
