@@ -2,13 +2,13 @@
 
 import argparse
 import itertools
-import shlex
 import tempfile
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from madssearch.cli.running import EXIT_CODES, add_shared_flags, plain_warnings, run_and_report, shared_words
+from madssearch.core.processes import join_command
 from madssearch.evaluation.journal.replay import Journal
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.nomad.file_run import FileRun
@@ -24,7 +24,12 @@ def add_parser(commands: Any) -> None:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("file", type=Path, metavar="PARAMETER_FILE")
-    add_shared_flags(parser)
+    add_shared_flags(parser, budget="the file's MAX_BB_EVAL", seed="the file's SEED")
+    parser.add_argument(
+        "--first-line",
+        action="store_true",
+        help="ignore what the program prints after its first line, as NOMAD does",
+    )
     parser.add_argument("--timeout", type=_seconds, metavar="S", help="an evaluation fails after S seconds")
     parser.add_argument(
         "--initial",
@@ -50,6 +55,9 @@ def _run(arguments: argparse.Namespace) -> int:
             arguments.file,
             search=arguments.search,
             timeout=arguments.timeout,
+            first_line=arguments.first_line,
+            max_evals=arguments.max_evals,
+            seed=arguments.seed,
             journal=arguments.journal,
             initial=[arguments.initial] if arguments.initial else [],
         )
@@ -58,7 +66,8 @@ def _run(arguments: argparse.Namespace) -> int:
             if (journal := arguments.journal or _rescue(file_run.job, arguments.file)) is None:
                 return None
             flags = shared_words(arguments, journal, timeout=arguments.timeout, initial=arguments.initial)
-            return shlex.join(["madssearch", "run", str(arguments.file), *flags])
+            flags += ["--first-line"] * arguments.first_line
+            return join_command(["madssearch", "run", str(arguments.file), *flags])
 
         return run_and_report(
             arguments,

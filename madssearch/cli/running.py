@@ -26,7 +26,8 @@ _SIGNAL_EXIT = 128
 Workers = int | Executor | None
 
 
-def add_shared_flags(parser: argparse.ArgumentParser) -> None:
+def add_shared_flags(parser: argparse.ArgumentParser, *, budget: str, seed: str) -> None:
+    """`budget` and `seed` describe the command's defaults."""
     add = parser.add_argument
     add(
         "--search",
@@ -42,6 +43,8 @@ def add_shared_flags(parser: argparse.ArgumentParser) -> None:
     )
     add("--asynchronous", action="store_true", help="keep workers busy; the run is then not reproducible")
     add("--journal", metavar="FILE", help="store each evaluation here; the same command resumes from it")
+    add("--max-evals", type=int, metavar="N", help=f"the budget; by default {budget}")
+    add("--seed", type=int, metavar="N", help=f"by default {seed}")
     add("--json", action="store_true", help="print the result as JSON")
 
 
@@ -59,6 +62,8 @@ def plain_warnings() -> Iterator[None]:
 
     with warnings.catch_warnings():
         warnings.showwarning = show
+        # Ours are messages of the command, which PYTHONWARNINGS=error must not turn into a traceback.
+        warnings.simplefilter("default", UserWarning)
         yield
 
 
@@ -117,6 +122,8 @@ def shared_words(arguments: argparse.Namespace, journal: str, **own: object) -> 
         "workers": arguments.workers,
         "scheduler": arguments.scheduler,
         **own,
+        "max-evals": arguments.max_evals,
+        "seed": arguments.seed,
         "journal": journal,
     }
     words = [word for name, value in flags.items() if value is not None for word in (f"--{name}", str(value))]

@@ -1,7 +1,6 @@
 """`madssearch solve`: solve one of the test problems."""
 
 import argparse
-import shlex
 from typing import Any
 
 from scipy.optimize import OptimizeResult
@@ -14,6 +13,7 @@ from madssearch.cli.running import (
     run_and_report,
     shared_words,
 )
+from madssearch.core.processes import join_command
 from madssearch.frontends.minimize import minimize
 
 # The budget of the benchmarks, in units of n + 1 evaluations.
@@ -29,9 +29,7 @@ def add_parser(commands: Any) -> None:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("problem", metavar="PROBLEM", help="a name such as welded-beam")
-    add_shared_flags(parser)
-    parser.add_argument("--max-evals", type=int, metavar="N", help=f"default: {_BUDGET}(n + 1)")
-    parser.add_argument("--seed", type=int, metavar="N", help="default: 0")
+    add_shared_flags(parser, budget=f"{_BUDGET}(n + 1)", seed="0")
     parser.set_defaults(handler=_solve)
 
 
@@ -59,9 +57,8 @@ def _solve(arguments: argparse.Namespace) -> int:
     def how_to_resume() -> str | None:
         if arguments.journal is None:
             return None
-        own = {"max-evals": arguments.max_evals, "seed": arguments.seed}
-        return shlex.join(
-            ["madssearch", "solve", problem.name, *shared_words(arguments, arguments.journal, **own)]
+        return join_command(
+            ["madssearch", "solve", problem.name, *shared_words(arguments, arguments.journal)]
         )
 
     with plain_warnings():

@@ -20,6 +20,7 @@ class Status(IntEnum):
     ALL_FAILED = 6
     INTERRUPTED = 7
     RUNNING = 8
+    UNCOUNTED = 9
 
 
 _MESSAGES = {
@@ -32,6 +33,7 @@ _MESSAGES = {
     Status.ALL_FAILED: "Every evaluation failed.",
     Status.INTERRUPTED: "The run was interrupted.",
     Status.RUNNING: "The run is not finished.",
+    Status.UNCOUNTED: "Hundreds of evaluations in a row were not counted (CNT_EVAL) and gained nothing.",
 }
 
 

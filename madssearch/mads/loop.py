@@ -18,14 +18,13 @@ def mads(run: Run, after_iteration: IterationHook | None = None) -> Steps[None]:
     with closing(Poll(run)) as poll:
         try:
             yield from evaluate_starts(run, mads)
-            while True:
+            while run.nit != run.settings.max_iterations:
                 run.check_limits()
                 yield from _iterate(run, poll)
                 run.nit += 1
                 if after_iteration is not None:
                     after_iteration(run)
-                if run.nit == run.settings.max_iterations:
-                    raise Stop(Status.MAX_ITERATIONS)
+            status = Status.MAX_ITERATIONS
         except Stop as stop:
             status = stop.status
     while len(run.pending):

@@ -25,6 +25,10 @@ Observer = Callable[["Run", Evaluation], None]
 
 # Without any limit from the user, a run that does not converge ends after this many (n + 1) evaluations.
 _DEFAULT_BUDGET = 1000
+# Searches choose a whole batch before any limit is checked, and one of this size can take them a while.
+_LARGEST_BATCH = 1000
+# Uncounted evaluations spend no budget. A run ends after this many (n + 1) in a row that gain nothing.
+_MOST_UNCOUNTED = 100
 _NOT_A_NUMBER = "an output was missing, NaN, or 1e20 or more in size."
 
 
@@ -33,6 +37,10 @@ class Stop(Exception):
 
     def __init__(self, status: Status) -> None:
         self.status = status
+
+
+def default_budget(n: int) -> int:
+    return _DEFAULT_BUDGET * (n + 1)
 
 
 def search_name(search: object) -> str:
@@ -50,10 +58,8 @@ class Run:
         self.converged = False
         limited = settings.max_evals is not None or settings.max_time is not None
         self.may_restart = limited and settings.xtol is None
-        self.max_evals: float = settings.max_evals or (
-            np.inf if limited else _DEFAULT_BUDGET * (problem.n + 1)
-        )
-        self.batch_size = settings.batch_size
+        self.max_evals: float = settings.max_evals or (np.inf if limited else default_budget(problem.n))
+        self.batch_size = int(max(min(settings.batch_size, self.max_evals, _LARGEST_BATCH), 1))
         streams = np.random.default_rng(settings.seed).spawn(len(settings.searches) + 2)
         self.rng = streams[0]
         self.search_states = [SearchState(self, stream) for stream in streams[2:]]
@@ -69,6 +75,8 @@ class Run:
         self._running: dict[bytes, Array] = {}
         self._unseen: list[int] = []
         self._first_failure = ""
+        self._has_evaluated = False
+        self._uncounted_in_vain = 0
 
     @property
     def incumbent(self) -> int:
@@ -128,7 +136,10 @@ class Run:
             raise Stop(Status.TARGET_REACHED)
         if self.nfev + len(self._running) >= self.max_evals:
             raise Stop(Status.MAX_EVALS)
-        if self.nfev and settings.max_time and time.monotonic() - self._started >= settings.max_time:
+        if settings.max_time is None:
+            if self._uncounted_in_vain >= _MOST_UNCOUNTED * (self.problem.n + 1) + len(self.problem.starts):
+                raise Stop(Status.UNCOUNTED)
+        elif self._has_evaluated and time.monotonic() - self._started >= settings.max_time:
             raise Stop(Status.MAX_TIME)
 
     def record(self, evaluation: Evaluation, *, paid: bool = True) -> None:
@@ -147,6 +158,9 @@ class Run:
         else:
             self._check_unrelaxable()
         if paid:
+            self._has_evaluated = True
+            in_vain = not evaluation.outputs.counted and self.best != row
+            self._uncounted_in_vain = self._uncounted_in_vain + 1 if in_vain else 0
             for observer in self._observers:
                 observer(self, evaluation)
 

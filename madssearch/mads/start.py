@@ -64,7 +64,7 @@ def _with_neighbours(run: Run) -> Array:
 
 def _evaluate_all(run: Run, points: Array) -> Steps[None]:
     while len(missing := points[run.is_new(points)]):
-        yield from run.evaluate(missing[: run.batch_size], "start")
+        yield from run.evaluate(missing[: run.settings.batch_size], "start")
 
 
 def _random_points(run: Run, count: int) -> Array:

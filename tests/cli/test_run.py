@@ -103,3 +103,25 @@ def test_an_interrupted_run_says_how_to_resume_and_loses_nothing(
     assert json.loads(capsys.readouterr().out)["x"] == whole.x
     assert {*map(tuple, calls())} == {*map(tuple, paid)}
     assert block > 1 or len(calls()) == len(paid)
+
+
+def test_flags_override_the_budget_and_the_seed_of_the_file(param, run, folder):
+    flagged = run(param(SEED=1, HISTORY_FILE="h.txt"), "--max-evals", 9, "--seed", 5)
+    assert (flagged.nfev, flagged.x) == (9, run(param(SEED=5, MAX_BB_EVAL=9)).x)
+    assert (folder / "h.5.txt").exists()
+    assert "--max-evals must be at least 1" in run(param(), "--max-evals", 0).err
+
+
+def test_a_closing_message_fails_until_first_line_is_given(param, run, script):
+    path = param()
+    script("echo 1 -1; echo Simulation finished")
+    failed = run(path)
+    assert failed.code == 3 and "--first-line" in failed.err and "\n  | Simulation finished\n" in failed.err
+    assert run(path, "--first-line").failed == 0
+
+
+def test_the_command_that_resumes_keeps_the_flags(param, run, script):
+    path = param()
+    script("[ -e once ] && kill -INT $PPID; touch once; echo 1 -1; echo done")
+    resume = run(path, "--first-line", "--max-evals", 9, "--seed", 0).resume
+    assert "--max-evals 9 --seed 0" in resume and "--first-line" in resume

@@ -15,8 +15,10 @@ from madssearch.evaluation.blocks import open_block_evaluator
 from madssearch.evaluation.programs.executable import Executable, run_block
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.nomad.job import Job
+from madssearch.frontends.nomad.ledger import budget_name
 from madssearch.frontends.nomad.lines import Line, Parameters, split_words
 from madssearch.frontends.nomad.statement import Given, read_dimension, read_output_types
+from madssearch.frontends.options import read_count, read_seed
 
 _SHELL_SYNTAX = re.compile(r"\$?(?:\|\|?|&&?|;|<|\d?>.*)")
 
@@ -28,16 +30,23 @@ class FileRun:
         *,
         search: Any = "auto",
         timeout: float | None = None,
+        first_line: bool = False,
+        max_evals: int | None = None,
+        seed: int | None = None,
         journal: str | os.PathLike[str] | None = None,
         initial: Sequence[Path] = (),
     ) -> None:
         parameters = Parameters.from_file(path)
         n = read_dimension(parameters)
         on_surrogate = parameters.flag("EVAL_SURROGATE_OPTIMIZATION")
+        if max_evals is not None:
+            parameters.override(budget_name(parameters), read_count("--max-evals", max_evals))
+        if seed is not None:
+            parameters.override("SEED", read_seed(seed))
         name = "SURROGATE_EXE" if on_surrogate else "BB_EXE"
-        if (program := _read_program(parameters, name, timeout)) is None:
+        if (program := _read_program(parameters, name, timeout, first_line)) is None:
             raise parameters.error(f"{name} is missing; it names the program to run")
-        surrogate = None if on_surrogate else _read_program(parameters, "SURROGATE_EXE", timeout)
+        surrogate = None if on_surrogate else _read_program(parameters, "SURROGATE_EXE", timeout, first_line)
         self._program, self._journal = program, journal
         self.job = Job(
             parameters,
@@ -73,7 +82,9 @@ class FileRun:
         return job.run(evaluator, 1 if asynchronous else count)
 
 
-def _read_program(parameters: Parameters, name: str, timeout: float | None) -> Executable | None:
+def _read_program(
+    parameters: Parameters, name: str, timeout: float | None, first_line: bool
+) -> Executable | None:
     if (line := parameters.one(name)) is None:
         return None
     kinds, scratch = read_output_types(parameters).kinds, parameters.path("TMP_DIR")
@@ -81,7 +92,13 @@ def _read_program(parameters: Parameters, name: str, timeout: float | None) -> E
     with line.blamed():
         words = read_command(line, parameters)
         return Executable(
-            words, kinds, timeout=timeout, cwd=parameters.folder, scratch=scratch, output_file=output_file
+            words,
+            kinds,
+            timeout=timeout,
+            cwd=parameters.folder,
+            scratch=scratch,
+            output_file=output_file,
+            first_line=first_line,
         )
 
 
@@ -89,7 +106,7 @@ def read_command(line: Line, parameters: Parameters) -> list[str]:
     """A word after $ is taken as it is. Any other is a file of the problem's folder, if there is one."""
     words = list(line.words)
     if len(words) == 1 and not os.path.exists(parameters.locate(words[0])):
-        words = split_words(words[0])
+        words = split_words(words[0], hash_in_words=True)
     command: list[str] = []
     expects_file = True
     while words:
@@ -105,4 +122,5 @@ def read_command(line: Line, parameters: Parameters) -> list[str]:
             raise ValueError(f"there is no file {paths[1]}; write ${words[0]} to pass the word as it is")
         command.append(str(paths[size]) if size else words[0])
         words, expects_file = words[max(size, 1) :], expects_file and not size
-    return command
+    # NOMAD's shell would read NAME=value as a variable for the program.
+    return ["env", *command] if command and re.match(r"[A-Za-z_]\w*=", command[0]) else command

@@ -18,6 +18,7 @@ from madssearch.core.result import Status
 from madssearch.evaluation.journal.reading import is_journal
 from madssearch.evaluation.journal.stored import read_journal
 from madssearch.evaluation.meaning import Meaning
+from madssearch.frontends.arithmetic import own_arithmetic
 from madssearch.frontends.driver import solve
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.nomad import statement, steps, table
@@ -27,7 +28,7 @@ from madssearch.frontends.nomad.point_files import PointFile, read_evaluations
 from madssearch.frontends.nomad.records import Records
 from madssearch.frontends.options import make_settings
 from madssearch.frontends.progress import watching
-from madssearch.mads.run import Observer, Run, Stop
+from madssearch.mads.run import Observer, Run, Stop, search_name
 
 _PLAIN_ORDERS: dict[str, PollOrder] = {
     "DIR_LAST_SUCCESS": steps.along_last_success,
@@ -40,6 +41,7 @@ _NOMAD_SPECULATION_FACTOR = 4.0
 class Job:
     """Everything is checked on construction, before any evaluation is paid for or any file is written."""
 
+    @own_arithmetic()
     def __init__(
         self,
         parameters: Parameters,
@@ -55,7 +57,7 @@ class Job:
         self.types = statement.read_output_types(parameters)
         self.meaning = Meaning(self.types.goal)
         self.block_size = parameters.count("BB_MAX_BLOCK_SIZE") or 1
-        self.threads = parameters.count("NB_THREADS_PARALLEL_EVAL") or 1
+        self.threads = parameters.count("NB_THREADS_PARALLEL_EVAL", 0) or 1
         self.quiet = any(
             line.value.upper() in ("0", "NO_DISPLAY") for line in parameters.all("DISPLAY_DEGREE")[-1:]
         )
@@ -65,7 +67,9 @@ class Job:
         # A resumed run finds its own evaluations in the cache too. As earlier ones they would divert it.
         own = _journalled_points(journal)
         known = [e for e in (*known, *self._read_earlier(initial, given.x0.size)) if tuple(e.x) not in own]
-        self.problem = statement.state_problem(parameters, given, starts, self.types, known, seed)
+        self.problem = statement.state_problem(
+            parameters, given, starts, self.types, known, seed, self.ledger.budget
+        )
         if parameters.flag("USE_CACHE_FILE_FOR_RERUN"):
             self.ledger.most_paid -= len({self.problem.key(evaluation.x) for evaluation in known})
         if parameters.flag("MEGA_SEARCH_POLL") and self.block_size * self.threads > 1:
@@ -73,10 +77,12 @@ class Job:
         target = (
             np.inf if parameters.flag("STOP_IF_FEASIBLE") else parameters.number("F_TARGET", positive=False)
         )
+        # NOMAD then evaluates the starts and nothing else.
+        no_time = parameters.is_zero("MAX_TIME")
         settings = make_settings(
             self.problem,
             search=self._searches(search),
-            max_time=parameters.number("MAX_TIME"),
+            max_time=None if no_time else parameters.number("MAX_TIME"),
             f_target=target,
             xtol=statement.read_last_frame(parameters, self.problem),
             seed=seed,
@@ -89,10 +95,17 @@ class Job:
             order=self._order(surrogate, surrogate_block_size) or settings.order,
             max_evals=self.ledger.budget,
             opportunistic=parameters.flag("EVAL_OPPORTUNISTIC", True),
-            max_iterations=parameters.count("MAX_ITERATIONS"),
+            max_iterations=0 if no_time else parameters.count("MAX_ITERATIONS", 0),
             initial=[self.ledger.shown(evaluation) for evaluation in settings.initial],
         )
         self._records = Records(parameters, self.problem, self.types, self.ledger, seed, own)
+        if parameters.replaced:
+            names = "+".join(map(search_name, settings.searches))
+            used = f"the search {names}" if names else "no search"
+            warn(
+                f"{', '.join(parameters.replaced)}: this algorithm or tuning of NOMAD's is not used. "
+                f"In its place, MADS with {used} solves the same problem"
+            )
 
     @property
     def evaluations(self) -> list[Evaluation]:
@@ -150,13 +163,14 @@ class Job:
         parameters = self._parameters
         searches = list(search) if isinstance(search, list | tuple) else [search]
         factor = parameters.number("SPECULATIVE_SEARCH_BASE_FACTOR") or _NOMAD_SPECULATION_FACTOR
-        count = parameters.count("SPECULATIVE_SEARCH_MAX") or 1
-        if parameters.flag("SPECULATIVE_SEARCH"):
-            searches.append(steps.SpeculativeSearch(factor, count))
+        count = parameters.count("SPECULATIVE_SEARCH_MAX", 0)
+        if parameters.flag("SPECULATIVE_SEARCH") and count != 0:
+            searches.append(steps.SpeculativeSearch(factor, count or 1))
         if parameters.flag("SGTELIB_MODEL_SEARCH") and "ensemble" not in searches:
             searches.append("ensemble")
         if each_iteration := statement.read_hypercubes(parameters)[1]:
-            searches.append(steps.HypercubeSearch(each_iteration))
+            size = statement.design_size(parameters, each_iteration, self.problem.n, self.ledger.budget)
+            searches.append(steps.HypercubeSearch(size))
         return searches
 
     def _order(self, surrogate: steps.BlockBlackbox | None, block_size: int) -> PollOrder | None:

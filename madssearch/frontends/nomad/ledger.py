@@ -15,6 +15,11 @@ from madssearch.frontends.nomad.steps import violation
 from madssearch.mads.run import Run
 
 
+def budget_name(parameters: Parameters) -> str:
+    on_surrogate = parameters.flag("EVAL_SURROGATE_OPTIMIZATION")
+    return "MAX_SURROGATE_EVAL_OPTIMIZATION" if on_surrogate else "MAX_BB_EVAL"
+
+
 class Ledger:
     """Counts runs, blocks and surrogate runs, and lowers the loop's budget to meet every limit.
 
@@ -24,8 +29,7 @@ class Ledger:
 
     def __init__(self, parameters: Parameters, types: OutputTypes, block_size: int) -> None:
         self._types, self._block_size = types, block_size
-        on_surrogate = parameters.flag("EVAL_SURROGATE_OPTIMIZATION")
-        paid = parameters.count("MAX_SURROGATE_EVAL_OPTIMIZATION" if on_surrogate else "MAX_BB_EVAL")
+        paid = parameters.count(budget_name(parameters))
         self.most_paid = min(paid or math.inf, parameters.count("LH_EVAL", 0) or math.inf)
         self._most_runs = parameters.count("MAX_EVAL") or math.inf
         self._most_blocks = parameters.count("MAX_BLOCK_EVAL") or math.inf

@@ -14,7 +14,10 @@ from madssearch.frontends.inputs import warn
 from madssearch.frontends.nomad import table
 
 # Word processors turn straight quotes into curly ones.
-_WORD = re.compile(r"""["“]([^"”]*)["”]|['‘]([^'’]*)['’]|(#.*)|([^\s#]+)""")
+_QUOTED_OR_COMMENT = r"""["“]([^"”]*)["”]|['‘]([^'’]*)['’]|(#.*)"""
+_WORD = re.compile(rf"{_QUOTED_OR_COMMENT}|([^\s#]+)")
+_WORD_WITH_HASH = re.compile(rf"{_QUOTED_OR_COMMENT}|(\S+)")
+_COMMENT_ON_A_NAME = re.compile(r"#$|\.[A-Za-z]\w*#+[A-Za-z]\w*$")
 _QUOTES = "\"'“‘"
 _FLAGS = {
     **dict.fromkeys(("Y", "YES", "T", "TRUE", "1"), True),
@@ -23,10 +26,10 @@ _FLAGS = {
 _UNLIMITED = ("INF", "+INF", "-1", "-")
 
 
-def split_words(text: str) -> list[str]:
+def split_words(text: str, *, hash_in_words: bool = False) -> list[str]:
     """Split at spaces outside quotes, up to a comment."""
     words = []
-    for match in _WORD.finditer(text):
+    for match in (_WORD_WITH_HASH if hash_in_words else _WORD).finditer(text):
         if match[4] is not None and match[4][0] in _QUOTES:
             raise ValueError(f"the quote in {match[4]} is never closed")
         if match[3] is None:
@@ -77,7 +80,7 @@ class Parameters:
 
     def __init__(self, texts: Iterable[tuple[str, str]], folder: Path, file: Path | None = None) -> None:
         self.folder, self.file = folder, file
-        self._lines = [line for place, text in texts if (line := _read_line(text, place))]
+        self._lines = [line for place, text in texts if (line := self._read(text, place))]
         unknown = [line for line in self._lines if line.name not in table.CURRENT]
         for line in unknown:
             if self.flag("REJECT_UNKNOWN_PARAMETERS", True):
@@ -85,6 +88,9 @@ class Parameters:
             warn(f"{line.place}: the unknown parameter {line.name} is ignored")
         if refusals := [refusal for line in self._lines if (refusal := _refusal(line))]:
             raise ValueError("\n".join(refusals))
+        self.replaced = list(dict.fromkeys(line.name for line in self._lines if _is_replaced(line)))
+        """The names that choose or tune an algorithm that is not run."""
+        self._lines = [line for line in self._lines if not _is_replaced(line)]
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Parameters":
@@ -113,6 +119,10 @@ class Parameters:
     def error(self, cause: str) -> ValueError:
         return ValueError(f"{self.file or 'params'}: {cause}")
 
+    def override(self, name: str, value: object) -> None:
+        others = [line for line in self._lines if line.name != name]
+        self._lines = [*others, Line(name, (str(value),), "the command line")]
+
     def all(self, *names: str) -> list[Line]:
         return [line for line in self._lines if line.name in names]
 
@@ -128,6 +138,9 @@ class Parameters:
             return default
         with line.blamed():
             return read_flag(line.value)
+
+    def is_zero(self, name: str) -> bool:
+        return (line := self.one(name)) is not None and _asks_for_nothing(line, "0")
 
     def count(self, name: str, least: int = 1) -> int | None:
         """None if the parameter is absent or infinite."""
@@ -157,6 +170,29 @@ class Parameters:
         path = self.folder / os.path.expanduser(name)
         # A file written on Windows has backslashes between folders.
         return path if os.path.exists(path) else Path(str(path).replace("\\", "/"))
+
+    def _read(self, text: str, place: str) -> Line | None:
+        """To NOMAD, # starts a comment only at the start of a word. Here it does in `12#comment` too."""
+        line = _read_line(text, place)
+        if line is None or line.name not in table.READS_A_FILE | table.NAMES_A_FILE:
+            return line
+        try:
+            words = split_words(text, hash_in_words=True)[1:]
+        except ValueError:
+            return line
+        place_of_hash = len(line.words) - 1
+        word, rest = words[place_of_hash], words[place_of_hash + 1 :]
+        if word == line.words[-1]:
+            return line
+        if line.name == "STATS_FILE":
+            return (
+                line
+                if place_of_hash or _COMMENT_ON_A_NAME.search(word)
+                else replace(line, words=tuple(words))
+            )
+        exists = any(os.path.exists(self.locate(name)) for name in (word, " ".join(words)))
+        may_be_made = line.name in table.NAMES_A_FILE and not (rest or _COMMENT_ON_A_NAME.search(word))
+        return replace(line, words=tuple(words)) if exists or may_be_made else line
 
 
 def _read_line(text: str, place: str) -> Line | None:
@@ -189,17 +225,32 @@ def _plain(value: str) -> str:
     return {True: "YES", False: "NO"}[_FLAGS[word]] if word in _FLAGS else word
 
 
+def _asks_for_nothing(line: Line, harmless: str | None) -> bool:
+    if harmless is None:
+        return False
+    with contextlib.suppress(ValueError):
+        if read_number(line.value) == read_number(harmless):
+            return True
+    return _plain(line.value) == _plain(harmless)
+
+
 def _refusal(line: Line) -> str:
     refusal = table.REFUSED.get(line.name)
-    if refusal is None:
+    if refusal is None or _asks_for_nothing(line, refusal.harmless):
         return ""
-    if refusal.harmless is not None:
-        if _plain(line.value) == _plain(refusal.harmless):
-            return ""
-        with contextlib.suppress(ValueError):
-            if read_number(line.value) == read_number(refusal.harmless):
-                return ""
     return f"{line.place}: {line.name} is not supported: {refusal.reason}"
+
+
+def _is_replaced(line: Line) -> bool:
+    if line.name not in table.REPLACED:
+        # The directions of coordinate search, which NOMAD has in that algorithm only.
+        return line.name == "DIRECTION_TYPE" and line.value.upper() == "CS"
+    harmless = table.REPLACED[line.name]
+    # NOMAD 3 took a share of the budget in place of yes.
+    if harmless in ("yes", "no") and not re.fullmatch(r"0?\.\d+", line.value):
+        with line.blamed():
+            read_flag(line.value)
+    return not _asks_for_nothing(line, harmless)
 
 
 def _describe_unknown(name: str) -> str:

@@ -13,7 +13,7 @@ from madssearch.core.outputs import Outputs
 from madssearch.evaluation.journal.reading import is_journal
 from madssearch.evaluation.meaning import Meaning
 from madssearch.evaluation.programs.output_types import OutputTypes
-from madssearch.evaluation.text import decode, read_number, write_numbers
+from madssearch.evaluation.text import decode, read_number, write_number, write_numbers
 from madssearch.frontends.initial import read_file
 from madssearch.frontends.inputs import warn
 
@@ -21,6 +21,8 @@ from madssearch.frontends.inputs import warn
 _CACHE_LINE = re.compile(
     r"\(([^()]*)\)\s*(?:(?:BB_)?EVAL_(\w+)\s*\((.*?)\)(?:\s+\w+\s*\(.*\))?|SURROGATE.*)?"
 )
+# A comment starts a word, or follows a number. In a word such as an extra output `run#1`, it is none.
+_COMMENT = re.compile(r"(?<!\S)([-+.\d()\[\]]*+(?:[eEdD][-+]?\d+[)\]]?)?)#.*")
 _FAILED = Outputs(note="it failed in an earlier run")
 
 Stored = tuple[Array, Outputs | None]
@@ -42,7 +44,7 @@ class PointFile:
             "\0" in self.text and not re.search("[,;]", self.text[:80])
         ):
             raise ValueError(f"{path} is not a text file; the binary caches of NOMAD 3 cannot be read")
-        stripped = (line.partition("#")[0].strip() for line in self.text.split("\n"))
+        stripped = (_COMMENT.sub(r"\1", line).strip() for line in self.text.split("\n"))
         self._lines = [(number, line) for number, line in enumerate(stripped, start=1) if line]
 
     @property
@@ -122,12 +124,29 @@ def cache_header(types: OutputTypes) -> str:
 
 def cache_line(evaluation: Evaluation, types: OutputTypes) -> str:
     outputs = evaluation.outputs
-    result = "BB_EVAL_FAILED ( )" if outputs.failed else f"BB_EVAL_OK ( {types.printed(outputs)} )"
-    return f"( {write_numbers(evaluation.x)} ) {result}\n"
+    printed = " ".join(map(_for_nomad, _words(outputs, types)))
+    result = "BB_EVAL_FAILED ( )" if outputs.failed else f"BB_EVAL_OK ( {printed} )"
+    # Without the surrogate's field NOMAD reads on into the next line, and loses the last one.
+    return f"( {write_numbers(evaluation.x)} ) {result} SURROGATE_EVAL_NOT_STARTED ( )\n"
 
 
 def history_line(evaluation: Evaluation, types: OutputTypes) -> str:
-    return f"{write_numbers(evaluation.x)} {types.printed(evaluation.outputs)}\n"
+    return f"{write_numbers(evaluation.x)} {' '.join(_words(evaluation.outputs, types))}\n"
+
+
+def _words(outputs: Outputs, types: OutputTypes) -> list[str]:
+    """The outputs as printed. An extra one may be any text, but must not start a comment or end a list."""
+    pairs = zip(types.kinds, types.printed(outputs).split(), strict=True)
+    return [re.sub(r"[#()]", "_", word) if kind == "NOTHING" else word for kind, word in pairs]
+
+
+def _for_nomad(word: str) -> str:
+    """NOMAD reads no Fortran exponent, and none of the other spellings that `read_number` knows."""
+    with contextlib.suppress(ValueError):
+        return (
+            word if re.fullmatch(r"[+-]?[\d.]+(?:[eE][+-]?\d+)?", word) else write_number(read_number(word))
+        )
+    return word
 
 
 def _read_point(words: list[str]) -> Array:

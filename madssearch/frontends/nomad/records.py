@@ -14,7 +14,7 @@ from madssearch.evaluation.programs.output_types import OutputTypes
 from madssearch.frontends.nomad.ledger import Ledger
 from madssearch.frontends.nomad.lines import Parameters
 from madssearch.frontends.nomad.point_files import PointFile, cache_header, cache_line, history_line
-from madssearch.frontends.nomad.stats import Stats
+from madssearch.frontends.nomad.stats import Stats, split_stats
 from madssearch.mads.run import Run
 
 
@@ -40,7 +40,7 @@ class Records:
         self._lists_infeasible = parameters.flag("DISPLAY_INFEASIBLE", True) or everything
         self._lists_unsuccessful = parameters.flag("DISPLAY_UNSUCCESSFUL") or everything
         stats_line = parameters.one("STATS_FILE")
-        self._stats = Stats(stats_line.words[1:] if stats_line else (), types, ledger)
+        self._stats = Stats(split_stats(stats_line.words)[1] if stats_line else (), types, ledger)
         self._cache_is_history = self._paths.get("HISTORY_FILE", "") == self._paths.get("CACHE_FILE")
         if self._cache_is_history:
             del self._paths["HISTORY_FILE"]
@@ -157,7 +157,7 @@ def _output_paths(parameters: Parameters, seed: int) -> dict[str, Path]:
     for name in ("CACHE_FILE", "HISTORY_FILE", "SOLUTION_FILE", "STATS_FILE", "EVAL_STATS_FILE"):
         if (line := parameters.one(name)) is None or line.value in ("", "-"):
             continue
-        path = parameters.locate(line.words[0] if name == "STATS_FILE" else line.value)
+        path = parameters.locate(split_stats(line.words)[0] if name == "STATS_FILE" else line.value)
         if (
             name != "CACHE_FILE"
             and parameters.flag("ADD_SEED_TO_FILE_NAMES", True)

@@ -24,7 +24,12 @@ from madssearch.frontends.nomad.vectors import (
     read_vector,
     split_vector,
 )
+from madssearch.mads.run import default_budget
 
+# A design is held in memory whole, and is searched for new points before each batch.
+_MOST_DESIGN_VALUES = 10**7
+# With only a limit on time, nothing tells how many points will be evaluated.
+_MOST_TIMED_POINTS = 10**4
 _INPUT_TYPES = {
     **dict.fromkeys(("R", "REAL"), "R"),
     **dict.fromkeys(("I", "INT", "INTEGER"), "I"),
@@ -74,6 +79,22 @@ def read_hypercubes(parameters: Parameters) -> tuple[int, int]:
         return read_count(words[0], 0), read_count(words[1], 0)
 
 
+def design_size(parameters: Parameters, count: int, n: int, budget: int | None) -> int:
+    """How many of the `count` points of a Latin hypercube to make: no more than the run can evaluate."""
+    most = default_budget(n) if budget is None else max(budget, 1)
+    if "CNT_EVAL" in read_output_types(parameters).kinds:
+        # Any number of the points may turn out to be free.
+        most = max(most, default_budget(n))
+    if budget is None and parameters.one("MAX_TIME"):
+        most = max(most, _MOST_TIMED_POINTS)
+    if min(count, most) * n > _MOST_DESIGN_VALUES:
+        line = parameters.all("LH_EVAL", "LH_SEARCH")[-1]
+        raise line.error(
+            f"a design in {n} variables may have {_MOST_DESIGN_VALUES // n:,} points, not {count:,}"
+        )
+    return min(count, most)
+
+
 def read_starts(parameters: Parameters, x0: Array, types: OutputTypes) -> tuple[Array, list[Evaluation]]:
     """The starting points, perhaps with undefined values, and the evaluations of a cache named in X0."""
     n = x0.size
@@ -113,6 +134,7 @@ def state_problem(
     types: OutputTypes,
     known: Sequence[Evaluation],
     seed: int,
+    budget: int | None,
 ) -> Problem:
     n = given.x0.size
     kinds = _read_input_types(parameters, n)
@@ -142,7 +164,8 @@ def state_problem(
     except ValueError as error:
         raise parameters.error(str(error)) from None
     if count := sampled or read_hypercubes(parameters)[0]:
-        design = sample_box(problem, problem.starts[0], count, np.random.default_rng(seed))
+        size = design_size(parameters, count, n, budget)
+        design = sample_box(problem, problem.starts[0], size, np.random.default_rng(seed))
         return replace(problem, starts=np.vstack([problem.starts[: 0 if sampled else len(starts)], design]))
     return problem
 

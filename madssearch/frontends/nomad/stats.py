@@ -27,6 +27,14 @@ _FIELD = re.compile(
 _Value = float | str
 
 
+def split_stats(words: Sequence[str]) -> tuple[str, Sequence[str]]:
+    """The file's name and the format. NOMAD lets one pair of quotes hold both."""
+    name, *rest = words[0].split() or [""]
+    if len(words) == 1 and rest and rest[0].isupper() and _FIELD.fullmatch(rest[0]):
+        return name, rest
+    return words[0], words[1:]
+
+
 class Stats:
     """Fills in the keywords of a format such as `BBE ( %.3fSOL ) OBJ`. Other words are copied."""
 

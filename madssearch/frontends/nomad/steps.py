@@ -10,6 +10,7 @@ from madssearch.core.arrays import Array, Indices
 from madssearch.core.outputs import Outputs
 from madssearch.core.problem import Problem
 from madssearch.core.protocol import SearchState
+from madssearch.frontends.arithmetic import users_code
 from madssearch.models.designs import latin_hypercube
 from madssearch.searches.view import ScaledView
 
@@ -90,7 +91,9 @@ class SurrogateOrder:
         unknown = points[[point.tobytes() not in self._ranks for point in points]]
         for first in range(0, len(unknown), self._block_size):
             block = unknown[first : first + self._block_size]
-            for point, outputs in zip(block, self._surrogate(block), strict=True):
+            with users_code():
+                answers = self._surrogate(block)
+            for point, outputs in zip(block, answers, strict=True):
                 self._ranks[point.tobytes()] = (
                     (np.inf, 0) if outputs.failed else (violation(outputs), outputs.f)
                 )
@@ -99,6 +102,7 @@ class SurrogateOrder:
         return np.lexsort(ranks.T[::-1])
 
 
+@np.errstate(under="ignore")
 def violation(outputs: Outputs, unrelaxable: Sequence[int] = ()) -> float:
     """NOMAD's h: the sum of the squared violations, or infinity if an unrelaxable constraint is broken."""
     if outputs.failed or (outputs.c[list(unrelaxable)] > 0).any():

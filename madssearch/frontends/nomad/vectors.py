@@ -36,7 +36,7 @@ def assignments(words: Sequence[str], n: int) -> list[tuple[int, str | None]]:
 def read_indices(word: str, n: int) -> range:
     if word == "*":
         return range(n)
-    match = re.fullmatch(r"(\d+)(?:-(\d+))?", word)
+    match = re.fullmatch(r"\+?(\d+)(?:\.0*)?(?:-(\d+))?", word)
     if match is None or not int(match[1]) <= int(match[2] or match[1]) < n:
         raise ValueError(f"{word!r} is not *, an index or a range within 0-{n - 1}")
     return range(int(match[1]), int(match[2] or match[1]) + 1)
@@ -70,7 +70,7 @@ def read_sizes(lines: Sequence[Line], width: Array) -> Array:
             for index, word in assignments(["*", *words] if len(words) == 1 else words, width.size):
                 relative = word is not None and word[0] in "rR"
                 size = read_value(word[1:] if word and relative else word)
-                if size < 0 or (size == 0 and line.name.startswith("INITIAL")):
+                if size < 0 or (size == 0 and width[index] != 0 and line.name.startswith("INITIAL")):
                     raise ValueError(f"the size {word} is not positive")
                 if relative and not np.isfinite(width[index]):
                     raise ValueError(f"{word} is relative to the bounds, but variable {index} lacks one")

@@ -66,6 +66,8 @@ def split_line(line: str) -> tuple[str, str]:
 def poll_lines(given: Sequence[str], problem: Problem) -> list[str]:
     """The user's lines, checked by name, and our defaults for the rest."""
     pairs = [pair for pair in map(split_line, given) if pair[0]]
+    # NOMAD means this by ORTHO alone, but crashes on it.
+    pairs = [(name, "ORTHO N+1 QUAD" if value.upper() == "ORTHO" else value) for name, value in pairs]
     for name, _ in pairs:
         if name in _KEYWORDS:
             raise ValueError(f"nomad: {name} is not a parameter of the poll; use {_KEYWORDS[name]} instead")
@@ -79,10 +81,14 @@ def poll_lines(given: Sequence[str], problem: Problem) -> list[str]:
         groups = [problem.free[is_granular].tolist(), problem.free[~is_granular].tolist()]
     # NOMAD sees the free variables only, and numbers them from 0.
     renumbered = [np.flatnonzero(np.isin(problem.free, group)) for group in groups]
+    renumbered = [group for group in renumbered if group.size]
+    if [group.size for group in renumbered] == [problem.free.size]:
+        # One group of them all is NOMAD's default, which it refuses to be told.
+        renumbered = []
     return [
         *(f"{name} {value}" for name, value in pairs if name != "VARIABLE_GROUP"),
         *(f"{name} {value}" for name, value in _DEFAULTS.items() if name not in names),
-        *(f"VARIABLE_GROUP {' '.join(map(str, group))}" for group in renumbered if group.size),
+        *(f"VARIABLE_GROUP {' '.join(map(str, group))}" for group in renumbered),
     ]
 
 
@@ -90,7 +96,7 @@ def reads_cache(lines: Sequence[str]) -> bool:
     """Whether NOMAD will build a simplex or a model, and so needs nearby points."""
     return any(
         (name in ("NM_SEARCH", "QUAD_MODEL_SEARCH") and value.lower() in ("y", "yes", "t", "true", "1"))
-        or (name.startswith("DIRECTION_TYPE") and value.upper() in ("ORTHO", "ORTHO N+1", "ORTHO N+1 QUAD"))
+        or (name.startswith("DIRECTION_TYPE") and value.upper() == "ORTHO N+1 QUAD")
         for name, value in map(split_line, lines)
     )
 

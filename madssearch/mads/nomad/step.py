@@ -148,7 +148,7 @@ def check_lines(problem: Problem, lines: Sequence[str]) -> None:
             started = NomadStep(process, problem, history, Mesh(problem), barrier).begin(lines, 0)
             refusal = process.output() if started is None else ""
         except NomadError as error:
-            refusal = error.output
+            refusal = error.output or str(error)
         except ValueError as error:
             refusal = str(error)
     if refusal:

@@ -51,3 +51,28 @@ def test_an_exact_surrogate_puts_a_success_first_in_the_poll(param, run, script,
     assert (np.diff(((calls() - [1, 2]) ** 2).sum(axis=1)) < 0).all()
     # Four surrogate runs order the first poll, and cost two evaluations.
     assert run(param(SURROGATE_EXE="cheap.sh", MAX_BB_EVAL=4, EVAL_SURROGATE_COST=2)).nfev == 2
+
+
+@pytest.mark.parametrize(
+    ("lines", "nfev"),
+    [
+        ({"MAX_ITERATIONS": 0}, 1),
+        ({"MAX_TIME": 0}, 1),
+        ({"NB_THREADS_PARALLEL_EVAL": 0, "SPECULATIVE_SEARCH_MAX": 0, "H_MAX_0": "NOMAD::INF"}, 6),
+        ({"FIXED_VARIABLE": "1.0", "INITIAL_FRAME_SIZE": "( 1 0 )", "VARIABLE_GROUP": 0}, 6),
+        ({"DIRECTION_TYPE": "ORTHO"}, 6),
+        ({"BB_EXE": '"$OMP_NUM_THREADS=1 bb.sh"'}, 6),
+    ],
+)
+def test_what_nomad_accepts_is_accepted(param, run, lines, nfev):
+    result = run(param(**lines))
+    assert (result.code, result.nfev, result.failed) == (0, nfev, 0)
+
+
+def test_directions_that_crash_nomad_cost_no_evaluation(param, run, calls):
+    assert run(param(DIRECTION_TYPE="USER_POLL")).code == 2 and not len(calls())
+
+
+def test_one_pair_of_quotes_may_hold_the_stats_file_and_its_format(param, run, folder):
+    run(param(STATS_FILE='"s.txt BBE OBJ"'))
+    assert (folder / "s.0.txt").read_text().startswith("1 13\n")

@@ -52,8 +52,10 @@ def test_a_file_reads_the_same_however_it_was_saved(folder, data):
         ("BB_OUTPUT_TYPE OBJ OBJ", "several objectives"),
         ("BB_OUTPUT_TYPE OBJ-R", "DiscoMADS"),
         ("BB_INPUT_TYPE ( R C R )", "categorical"),
-        ("PSD_MADS_OPTIMIZATION yes", "PSD_MADS_OPTIMIZATION is not supported"),
-        ("VNS_SEARCH 0.75", "VNS_MADS_SEARCH is not supported"),
+        ("DISCO_MADS_OPTIMIZATION yes", "DISCO_MADS_OPTIMIZATION is not supported"),
+        ("ROBUST_MADS yes", "another problem"),
+        ("USE_IBEX yes", "adds the constraints"),
+        ("VNS_MADS_SEARCH maybe", "yes or no"),
         ("EVAL_QUEUE_SORT SURROGATE", "no surrogate"),
         ("X0 absent.txt", "cannot read"),
         ("X0 short.txt", "holds 4 values"),
@@ -78,3 +80,27 @@ def test_an_error_names_file_line_and_cause(job, folder, line, cause):
 def test_a_missing_line_is_named(job, text, cause):
     with pytest.raises(ValueError, match=rf"p\.txt: .*{cause}"):
         job(text)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("MAX_BB_EVAL 12#comment", ["12"]),
+        ("X0 ( 1 2 )#comment", ["(", "1", "2", ")"]),
+        ("X0 x#1.txt # comment", ["x#1.txt"]),
+        ("X0 x.txt#comment", ["x.txt"]),
+        ("BB_EXE $sh x#1.txt", ["$sh", "x#1.txt"]),
+        ("BB_EXE bb#comment", ["bb"]),
+        ("CACHE_FILE run#1.txt #comment", ["run#1.txt"]),
+        ("TMP_DIR job#a", ["job#a"]),
+        ("HISTORY_FILE history.txt#2", ["history.txt#2"]),
+        ("HISTORY_FILE history.txt#comment", ["history.txt"]),
+        ("HISTORY_FILE history#two words", ["history"]),
+        ("SOLUTION_FILE best# 'tis a comment", ["best"]),
+        ("STATS_FILE run#1.txt BBE OBJ", ["run#1.txt", "BBE", "OBJ"]),
+        ("STATS_FILE stats.txt BBE#comment", ["stats.txt", "BBE"]),
+    ],
+)
+def test_a_hash_is_part_of_a_file_name_or_starts_a_comment(folder, line, words):
+    (folder / "x#1.txt").touch()
+    assert list(Parameters([("here", line)], folder).one(line.split()[0]).words) == words

@@ -192,7 +192,7 @@ def test_a_journal_resumes_a_script(tmp_path):
     ("line", "more", "said"),
     [
         ("MAX_BBEVAL 5", {}, r"params\[2\].*did you mean 'MAX_BB_EVAL'"),
-        ("VNS_MADS_SEARCH yes", {}, "VNS_MADS_SEARCH is not supported"),
+        ("DMULTIMADS_OPTIMIZATION yes", {}, "only one objective"),
         ("DIMENSION 3", {}, "have 2 values"),
         ("", {"x0": [1, 2, 3]}, "x0 has 3, lb has 2"),
         ("", {"x0": [np.nan, 0]}, "x0 must be"),

@@ -1,9 +1,13 @@
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 import madssearch
+from madssearch.evaluation.programs.output_types import OutputTypes
+from madssearch.frontends.nomad.point_files import read_evaluations
 
 SAMPLES = Path(__file__).parent / "data"
 
@@ -53,3 +57,17 @@ def test_a_cut_off_last_line_is_dropped(param, run, folder):
     (folder / "cache.txt").write_text((SAMPLES / "cache.txt").read_text() + "( 3 3 ) BB_EVAL_OK ( 5")
     assert "cut off" in run(param(CACHE_FILE="cache.txt")).err
     assert run(param(CACHE_FILE="cache.txt")).steps["initial"]["evaluations"] == 3 + 6
+
+
+def test_nomad_reads_our_cache_whole_and_we_read_its(param, run, script, folder):
+    path = param(BB_OUTPUT_TYPE="OBJ EXTRA_O", CACHE_FILE="cache.txt", MAX_BB_EVAL=4)
+    script("echo '1.5D+01 (a)'")
+    run(path)
+    script("echo '16 run#1'")
+    text = path.read_text().replace("EVAL 4", "EVAL 1").replace("-1 -1", "4 4")
+    lines = text.replace("bb.sh", '"$sh $bb.sh"').splitlines()
+    code = f"import PyNomad; PyNomad.optimizeWithMainStep({lines!r})"
+    subprocess.run([sys.executable, "-c", code], cwd=folder, check=True, capture_output=True)
+    assert "run#1" in (folder / "cache.txt").read_text()
+    stored = read_evaluations(folder / "cache.txt", 2, OutputTypes.parse("OBJ EXTRA_O"))
+    assert sorted(evaluation.outputs.f for evaluation in stored) == [15, 15, 15, 15, 16]
