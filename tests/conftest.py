@@ -20,8 +20,8 @@ from hypothesis import HealthCheck, settings
 
 from madssearch.benchmark import Run
 from madssearch.cli.main import main
+from madssearch.core import arithmetic
 from madssearch.core.problem import Problem
-from madssearch.frontends import arithmetic
 
 # Users are spared NumPy's warnings from our arithmetic. Here they are errors, since each may hide a fault.
 arithmetic.NUMPY_ERRORS.update(all="warn", under="ignore")

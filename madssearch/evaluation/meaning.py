@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from madssearch.core.arithmetic import users_code
 from madssearch.core.arrays import Array
 from madssearch.core.goal import Goal, Limit
 from madssearch.core.outputs import Outputs, Values, read_outputs, real_vector, split_returned, truth_values
@@ -40,7 +41,8 @@ class TwoSided:
 
     def measure(self, x: Array) -> tuple[float | Array, tuple[str, ...]]:
         """The value or values, and any doubt about them."""
-        returned = self.fun(x.copy(), *self.args)
+        with users_code():
+            returned = self.fun(x.copy(), *self.args)
         try:
             values = real_vector(returned)
         except ValueError as error:

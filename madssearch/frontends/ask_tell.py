@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import LinearConstraint, OptimizeResult
 
+from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array
 from madssearch.core.exchange import Evaluation, Reply, Request
 from madssearch.core.outputs import real_array
@@ -17,7 +18,6 @@ from madssearch.core.protocol import Search
 from madssearch.core.result import Status
 from madssearch.evaluation.journal.replay import Journal
 from madssearch.evaluation.meaning import Meaning
-from madssearch.frontends.arithmetic import own_arithmetic
 from madssearch.frontends.doubts import Doubts
 from madssearch.frontends.driver import advance, carrying_result, record_leftovers
 from madssearch.frontends.inputs import read_problem

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 from scipy.optimize import OptimizeResult
 
+from madssearch.core.arithmetic import own_arithmetic, users_code
 from madssearch.core.exchange import Evaluation, Evaluator, Reply, Request
 from madssearch.core.problem import Problem
 from madssearch.core.result import Status
-from madssearch.frontends.arithmetic import own_arithmetic, users_code
 from madssearch.mads.loop import IterationHook, mads
 from madssearch.mads.run import Observer, Run, Steps
 from madssearch.mads.settings import Settings

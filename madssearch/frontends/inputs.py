@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
+from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array, Mask
 from madssearch.core.outputs import FAILURE_MAGNITUDE, real_array
 from madssearch.core.problem import Problem, round_to_grid
-from madssearch.frontends.arithmetic import own_arithmetic
 from madssearch.frontends.constraints import Constraints, read_constraints
 
 MOST_VARIABLES = 1000

@@ -10,6 +10,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from madssearch.core.arithmetic import users_code
 from madssearch.core.errors import unknown_name
 from madssearch.core.protocol import Search
 from madssearch.core.result import Status
@@ -18,7 +19,6 @@ from madssearch.evaluation.fingerprint import fingerprint
 from madssearch.evaluation.function import FunctionBlackbox
 from madssearch.evaluation.meaning import Meaning
 from madssearch.evaluation.programs.executable import Executable, goal_of
-from madssearch.frontends.arithmetic import users_code
 from madssearch.frontends.doubts import Doubts
 from madssearch.frontends.driver import solve
 from madssearch.frontends.inputs import read_problem

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.problem import Problem
 from madssearch.evaluation.meaning import Meaning
-from madssearch.frontends.arithmetic import own_arithmetic
 from madssearch.frontends.initial import read_initial
 from madssearch.frontends.inputs import per_variable
 from madssearch.mads.settings import Settings

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.errors import unknown_name
 from madssearch.core.exchange import Evaluation, Evaluator
 from madssearch.core.protocol import PollOrder
@@ -18,7 +19,6 @@ from madssearch.core.result import Status
 from madssearch.evaluation.journal.reading import is_journal
 from madssearch.evaluation.journal.stored import read_journal
 from madssearch.evaluation.meaning import Meaning
-from madssearch.frontends.arithmetic import own_arithmetic
 from madssearch.frontends.driver import solve
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.nomad import statement, steps, table

@@ -6,11 +6,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from madssearch.core.arithmetic import users_code
 from madssearch.core.arrays import Array, Indices
 from madssearch.core.outputs import Outputs
 from madssearch.core.problem import Problem
 from madssearch.core.protocol import SearchState
-from madssearch.frontends.arithmetic import users_code
 from madssearch.models.designs import latin_hypercube
 from madssearch.searches.view import ScaledView
 
