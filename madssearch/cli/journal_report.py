@@ -31,7 +31,8 @@ def report_journal(path: Path, output: Path | None) -> int:
     if not evaluations:
         print(f"{path} holds no evaluations yet")
         return 0
-    history = History(evaluations[0].x.size)
+    options = contents.statements[-1].options
+    history = History(evaluations[0].x.size, options.equalities, options.equality_tol)
     for evaluation in evaluations:
         append(history, evaluation)
     print(summary(history))

@@ -1,5 +1,6 @@
 """The record of every evaluation of a run."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ class History:
     A failed row holds NaN in `f` and `c`.
     """
 
-    def __init__(self, n: int) -> None:
+    def __init__(self, n: int, equalities: Sequence[int] = (), equality_tol: Sequence[float] = ()) -> None:
+        self._equalities, self._tolerances = np.array(equalities, dtype=np.intp), np.array(equality_tol)
         self._size = 0
         self._outputs: list[Outputs] = []
         self._constraints_known = False
@@ -26,6 +28,7 @@ class History:
             "x": np.empty((_FIRST_CAPACITY, n)),
             "f": np.empty(_FIRST_CAPACITY),
             "c": np.empty((_FIRST_CAPACITY, 0)),
+            "inequalities": np.empty((_FIRST_CAPACITY, 0)),
             "maxcv": np.empty(_FIRST_CAPACITY),
             "failed": np.empty(_FIRST_CAPACITY, dtype=bool),
             "source": np.empty(_FIRST_CAPACITY, dtype=object),
@@ -51,6 +54,11 @@ class History:
         return self._view("c")
 
     @property
+    def inequalities(self) -> Array:
+        """`c` as the solver reads it, all wanted at or below 0. An equality's lower side is appended."""
+        return self._view("inequalities")
+
+    @property
     def maxcv(self) -> Array:
         """The largest constraint violation: 0 in a feasible row, NaN in a failed one."""
         return self._view("maxcv")
@@ -67,6 +75,13 @@ class History:
     def seconds(self) -> Array:
         return self._view("seconds")
 
+    def _as_inequalities(self, c: Array) -> Array:
+        # An index beyond c is refused by the run, once the row is safe.
+        named = self._equalities < c.size
+        indices, tolerances, upper = self._equalities[named], self._tolerances[named], c.copy()
+        upper[indices] -= tolerances
+        return np.concatenate([upper, -c[indices] - tolerances])
+
     def _view(self, name: str) -> NDArray[Any]:
         view = self._columns[name][: self._size]
         view.flags.writeable = False
@@ -76,9 +91,10 @@ class History:
 def append(history: History, evaluation: Evaluation) -> int:
     """Add a row and return its index. Not a method, because users' searches hold the history too."""
     outputs, columns, row = evaluation.outputs, history._columns, len(history)
-    failed = outputs.failed
+    failed, inequalities = outputs.failed, history._as_inequalities(outputs.c)
     if not failed and not history._constraints_known:
         columns["c"] = np.full((len(columns["f"]), outputs.c.size), np.nan)
+        columns["inequalities"] = np.full((len(columns["f"]), inequalities.size), np.nan)
         history._constraints_known = True
     if not failed and outputs.c.size != columns["c"].shape[1]:
         raise ValueError(
@@ -91,7 +107,8 @@ def append(history: History, evaluation: Evaluation) -> int:
     columns["x"][row] = evaluation.x
     columns["f"][row] = np.nan if failed else outputs.f
     columns["c"][row] = np.nan if failed else outputs.c
-    columns["maxcv"][row] = np.nan if failed else outputs.c.max(initial=0.0)
+    columns["inequalities"][row] = np.nan if failed else inequalities
+    columns["maxcv"][row] = np.nan if failed else inequalities.max(initial=0.0)
     columns["failed"][row] = failed
     columns["source"][row] = evaluation.source
     columns["seconds"][row] = outputs.seconds

@@ -28,6 +28,9 @@ class Problem:
     linear_limit: Array
     """No point with `linear_matrix @ x > linear_limit` in any row is evaluated."""
     unrelaxable: tuple[int, ...] = ()
+    equalities: tuple[int, ...] = ()
+    equality_tol: tuple[float, ...] = ()
+    """One for each of the `equalities`, which like `unrelaxable` are indices into c."""
 
     @property
     def n(self) -> int:

@@ -102,7 +102,7 @@ class Ranking:
         history = self._history
         if not self._scale_settled and self._scaled_at < len(history):
             enough = 2 * history.x.shape[1] + 1
-            sizes = np.sort(np.abs(history.c[self.good_rows[:enough]]), axis=0)
+            sizes = np.sort(np.abs(history.inequalities[self.good_rows[:enough]]), axis=0)
             self._scaled_at, self._scale_settled = len(history), len(sizes) == enough
             if len(sizes):
                 median = sizes[len(sizes) - 1 - np.count_nonzero(sizes, axis=0) // 2, range(sizes.shape[1])]
@@ -111,15 +111,17 @@ class Ranking:
 
     def outputs(self, rows: Indices) -> Array:
         """f, then the constraints in units of their `scale`."""
-        return np.column_stack([self._history.f[rows], self._history.c[rows] / self.scale])
+        return np.column_stack([self._history.f[rows], self._history.inequalities[rows] / self.scale])
 
     def h(self, row: int) -> float:
-        return float(violation(self._history.c[row] / self.scale))
+        return float(violation(self._history.inequalities[row] / self.scale))
 
     def unrelaxable_h(self, rows: Indices | int) -> Array:
         if not self._unrelaxable:
             return np.zeros(np.shape(rows))
-        total: Array = np.maximum(self._history.c[rows] / self.scale, 0)[..., self._unrelaxable].sum(axis=-1)
+        total: Array = np.maximum(self._history.inequalities[rows] / self.scale, 0)[
+            ..., self._unrelaxable
+        ].sum(axis=-1)
         return total
 
     def best_first(self, rows: Indices) -> Indices:
@@ -135,7 +137,7 @@ class Ranking:
         if first < len(history):
             rows = np.concatenate([self._answer, first + np.flatnonzero(~history.failed[first:])])
             if len(rows):
-                outputs = np.column_stack([history.f[rows], history.c[rows]])
+                outputs = np.column_stack([history.f[rows], history.inequalities[rows]])
                 self._answer = rows[best_first(outputs, self.unrelaxable_h(rows) > 0, largest_violation)[:1]]
             self._answered_at = len(history)
         return int(self._answer[0]) if len(self._answer) else None

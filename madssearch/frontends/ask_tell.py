@@ -44,7 +44,8 @@ class Optimizer:
         *,
         bounds: Any = None,
         constraints: LinearConstraint | Sequence[Any] = (),
-        equality_tol: float = 1e-6,
+        equalities: Iterable[int] = (),
+        equality_tol: ArrayLike = 1e-6,
         unrelaxable: Iterable[int] = (),
         integrality: ArrayLike | None = None,
         granularity: ArrayLike | None = None,
@@ -64,7 +65,7 @@ class Optimizer:
         refuse_unknown(unknown, Optimizer.__init__)
         seed = read_seed(seed)
         problem, known = read_problem(
-            x0, bounds, constraints, equality_tol, integrality, granularity, unrelaxable, seed
+            x0, bounds, constraints, equalities, equality_tol, integrality, granularity, unrelaxable, seed
         )
         self._meaning = Meaning(constraints=known.outputs, flags=problem.unrelaxable)
         settings = make_settings(

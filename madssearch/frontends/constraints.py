@@ -22,8 +22,6 @@ class Constraints:
 
 
 def read_constraints(constraints: Any, n: int, equality_tol: float) -> Constraints:
-    if not equality_tol > 0:
-        raise ValueError(f"equality_tol must be positive, not {equality_tol!r}")
     if isinstance(constraints, Mapping | LinearConstraint | NonlinearConstraint) or callable(constraints):
         constraints = [constraints]
     matrices, limits, outputs = [np.empty((0, n))], [np.empty(0)], []

@@ -31,16 +31,27 @@ def read_problem(
     x0: Any,
     bounds: Any,
     constraints: Any,
-    equality_tol: float,
+    equalities: Any,
+    equality_tol: Any,
     integrality: Any,
     granularity: Any,
     unrelaxable: Any,
     seed: int,
 ) -> tuple[Problem, Constraints]:
     """The problem that the arguments of `minimize` or `Optimizer` state, and its SciPy constraints."""
-    known = read_constraints(constraints, count_variables(x0, bounds), equality_tol)
+    indices, tolerances = _read_indices("equalities", equalities), _numbers("equality_tol", equality_tol)
+    if tolerances.shape not in ((), (1,), (len(indices),)) or not tolerances.size:
+        raise ValueError(f"equality_tol has {tolerances.size} entries, but equalities has {len(indices)}")
+    if not (tolerances > 0).all():
+        raise ValueError(f"equality_tol must be positive, not {equality_tol!r}")
+    unrelaxable = _read_indices("unrelaxable", unrelaxable)
+    if len(set(indices)) < len(indices) or set(indices) & set(unrelaxable):
+        raise ValueError(f"equalities names a constraint twice, or one that is unrelaxable: {equalities!r}")
+    known = read_constraints(constraints, count_variables(x0, bounds), float(tolerances.min()))
     grids = {"integrality": integrality, "granularity": granularity}
-    return make_problem(x0, bounds, **grids, unrelaxable=unrelaxable, linear=known.linear, seed=seed), known
+    problem = make_problem(x0, bounds, **grids, unrelaxable=unrelaxable, linear=known.linear, seed=seed)
+    each = tuple(np.broadcast_to(tolerances, len(indices)).tolist())
+    return replace(problem, equalities=indices, equality_tol=each), known
 
 
 def make_problem(
@@ -71,7 +82,7 @@ def make_problem(
         scale=_choose_scale(inside[0], lower, upper, steps, scale),
         linear_matrix=matrix,
         linear_limit=limit,
-        unrelaxable=_read_indices(unrelaxable),
+        unrelaxable=tuple(sorted(set(_read_indices("unrelaxable", unrelaxable)))),
     )
     valid = np.array([moved for x in inside if (moved := problem.nearest_valid(x)) is not None])
     if len(valid) < (1 if starts is None else len(starts)):
@@ -181,11 +192,11 @@ def _tighten_to_grid(lower: Array, upper: Array, steps: Array) -> tuple[Array, A
     return ends[0], ends[1]
 
 
-def _read_indices(unrelaxable: Any) -> tuple[int, ...]:
-    given = [] if unrelaxable is None else list(unrelaxable) if np.iterable(unrelaxable) else [unrelaxable]
+def _read_indices(name: str, indices: Any) -> tuple[int, ...]:
+    given = [] if indices is None else list(indices) if np.iterable(indices) else [indices]
     if not all(isinstance(i, int | np.integer) and not isinstance(i, bool) and i >= 0 for i in given):
-        raise ValueError(f"unrelaxable must list indices into c, counted from 0, not {unrelaxable!r}")
-    return tuple(sorted({operator.index(i) for i in given}))
+        raise ValueError(f"{name} must list indices into c, counted from 0, not {indices!r}")
+    return tuple(map(operator.index, given))
 
 
 def _design(lower: Array, upper: Array, seed: int) -> Array:

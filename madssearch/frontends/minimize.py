@@ -35,7 +35,8 @@ def minimize(
     *,
     bounds: Any = None,
     constraints: Any = (),
-    equality_tol: float = 1e-6,
+    equalities: Iterable[int] = (),
+    equality_tol: ArrayLike = 1e-6,
     unrelaxable: Iterable[int] = (),
     integrality: ArrayLike | None = None,
     granularity: ArrayLike | None = None,
@@ -67,7 +68,9 @@ def minimize(
         A start, or rows of starts. Without one, a small design inside the bounds is used.
     bounds
         SciPy's `Bounds`, or (lower, upper) pairs in which None is open. They are never broken.
-    constraints, equality_tol
+    equalities, equality_tol
+        Indices into c of entries that must be 0; how nearly, for all equalities or for each of these.
+    constraints
         SciPy's constraint objects and dicts. No point that breaks a linear inequality is evaluated.
     unrelaxable
         Indices into c of pass/fail constraints; the others may be violated on the way.
@@ -108,7 +111,7 @@ def minimize(
         raise ValueError("an asynchronous run has no batches: leave out batch_size")
     seed = read_seed(seed)
     problem, known = read_problem(
-        x0, bounds, constraints, equality_tol, integrality, granularity, unrelaxable, seed
+        x0, bounds, constraints, equalities, equality_tol, integrality, granularity, unrelaxable, seed
     )
     arguments = args if isinstance(args, tuple) else (args,)
     meaning = Meaning(

@@ -36,7 +36,9 @@ def follow_violation(run: Run, loop: Loop, patience: float) -> Steps[None]:
 
     settings = replace(run.settings, initial=seen_from(0), f_target=-np.inf, max_iterations=None)
     least, gained_at = _violation(first), len(history)
-    with closing(loop(Run(replace(run.problem, unrelaxable=()), settings))) as steps:
+    with closing(
+        loop(Run(replace(run.problem, unrelaxable=(), equalities=(), equality_tol=()), settings))
+    ) as steps:
         request = next(steps, None)
         while request is not None and len(history) - gained_at < patience:
             size = len(history)

@@ -50,7 +50,7 @@ def search_name(search: object) -> str:
 class Run:
     def __init__(self, problem: Problem, settings: Settings, observers: Sequence[Observer] = ()) -> None:
         self.problem, self.settings = problem, settings
-        self.history = History(problem.n)
+        self.history = History(problem.n, problem.equalities, problem.equality_tol)
         self.mesh = Mesh(problem, settings.xtol)
         self.barrier = Barrier(self.history, problem.unrelaxable)
         self.status = Status.RUNNING
@@ -156,7 +156,7 @@ class Run:
         if self.history.failed[row]:
             self._first_failure = self._first_failure or evaluation.outputs.note or _NOT_A_NUMBER
         else:
-            self._check_unrelaxable()
+            self._check_indices()
         if paid:
             self._has_evaluated = True
             in_vain = not evaluation.outputs.counted and self.best != row
@@ -198,7 +198,8 @@ class Run:
         if errors:
             raise errors[0]
 
-    def _check_unrelaxable(self) -> None:
-        count, last = self.history.c.shape[1], max(self.problem.unrelaxable, default=-1)
-        if last >= count:
-            raise ValueError(f"unrelaxable names constraint {last}, but there are only {count}, from 0")
+    def _check_indices(self) -> None:
+        count = self.history.c.shape[1]
+        for name in ("unrelaxable", "equalities"):
+            if (last := max(getattr(self.problem, name), default=-1)) >= count:
+                raise ValueError(f"{name} names constraint {last}, but there are only {count}, from 0")

@@ -28,7 +28,7 @@ class Box:
         self.state, self.rng, self.history = state, state.rng, state.history
         self.view = view = ScaledView.of(state)
         self.n = view.n
-        self.ranking, self.constrained = view.ranking, bool(self.history.c.shape[1])
+        self.ranking, self.constrained = view.ranking, bool(self.history.inequalities.shape[1])
         # The start is the view's origin.
         best, reach = view.points[self.ranking.best], _OPEN_REACH + view.mesh
         ends = view.project(np.array([np.minimum(best, 0) - reach, np.maximum(best, 0) + reach]))

@@ -78,7 +78,7 @@ class ScaledView:
 
     def outputs(self, rows: Indices) -> Array:
         """f, then the constraints, for each of these rows."""
-        return np.column_stack([self.history.f[rows], self.history.c[rows]])
+        return np.column_stack([self.history.f[rows], self.history.inequalities[rows]])
 
     def nearest(self, count: int, centre: Array | None = None) -> Indices:
         """Up to `count` rows that did not fail, nearest first to `centre` (by default `x`)."""

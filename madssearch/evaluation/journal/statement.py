@@ -93,7 +93,9 @@ def state(problem: Problem, meaning: Meaning) -> Statement:
         )
     )
     rows = zip(problem.linear_matrix.tolist(), problem.linear_limit.tolist(), strict=True)
-    options = Options(problem.unrelaxable, printed=meaning.goal.printed, args=meaning.args)
+    options = Options(
+        problem.unrelaxable, problem.equalities, problem.equality_tol, meaning.goal.printed, meaning.args
+    )
     linear = tuple(Linear(tuple(weights), upper) for weights, upper in rows)
     return Statement(tuple(variables), linear, meaning.goal, options, dict(meaning.fingerprints))
 

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from madssearch.core import ranking
 from madssearch.core.arithmetic import users_code
 from madssearch.core.arrays import Array, Indices
 from madssearch.core.outputs import Outputs
@@ -107,4 +108,4 @@ def violation(outputs: Outputs, unrelaxable: Sequence[int] = ()) -> float:
     """NOMAD's h: the sum of the squared violations, or infinity if an unrelaxable constraint is broken."""
     if outputs.failed or (outputs.c[list(unrelaxable)] > 0).any():
         return np.inf
-    return float(np.square(np.maximum(outputs.c, 0)).sum())
+    return float(ranking.violation(outputs.c))

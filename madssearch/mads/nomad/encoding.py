@@ -69,7 +69,9 @@ class OutputTexts:
         centre = barrier.infeasible_centre
         h = 1.0 if centre is None else barrier.ranking.h(centre)
         self._c_unit = barrier.ranking.scale * max(np.sqrt(h), 1e-30) / _MAGNIFICATION
-        self.types = " ".join(["OBJ", *["PB"] * (0 if self._blocked else history.c.shape[1]), "EXTRA_O"])
+        self.types = " ".join(
+            ["OBJ", *["PB"] * (0 if self._blocked else history.inequalities.shape[1]), "EXTRA_O"]
+        )
 
     def text(self, row: int | None) -> str:
         """Empty for a point that NOMAD should treat as failed."""
@@ -79,8 +81,8 @@ class OutputTexts:
         gain = self._objective(row) - self._reference
         values = [float(gain / self.f_unit + np.sign(gain) * _VISIBLE)]
         if not self._blocked:
-            c = np.clip(history.c[row] / self._c_unit, -1e150, 1e150)
-            values += np.where(history.c[row] > 0, np.maximum(c, _VISIBLE), c).tolist()
+            c = np.clip(history.inequalities[row] / self._c_unit, -1e150, 1e150)
+            values += np.where(history.inequalities[row] > 0, np.maximum(c, _VISIBLE), c).tolist()
         return " ".join(map(repr, [*values, int(row)]))
 
     def _objective(self, row: int) -> float:

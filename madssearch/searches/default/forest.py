@@ -28,7 +28,7 @@ _SP4 = Formulation("SP4", 0.0, Votes())
 def is_obstructed(view: ScaledView) -> bool:
     """Whether a feasible point is known, and much was lost on the way."""
     history = view.history
-    lost = history.failed | (history.c[:, _flags(view)] > 0).any(axis=1)
+    lost = history.failed | (history.inequalities[:, _flags(view)] > 0).any(axis=1)
     return bool(history.maxcv[view.ranking.best] == 0 and lost.mean() >= tuning.LOST_SHARE)
 
 
@@ -51,7 +51,7 @@ def chance_of_start(box: Box, samples: Array) -> Array:
 
 def _flags(view: ScaledView) -> Indices:
     """The constraints that are unrelaxable or pass/fail, most often broken first."""
-    c = view.history.c[view.ranking.good_rows]
+    c = view.history.inequalities[view.ranking.good_rows]
     is_flag = pass_fail(c, (), any_values=True)
     is_flag[list(view.problem.unrelaxable)] = True
     broken = (c > 0).sum(axis=0) * is_flag
@@ -102,7 +102,7 @@ def _estimate(box: Box, rows: Indices, samples: Array) -> ForestEstimate:
     history, points = box.history, box.points
     worked = rows[~history.failed[rows]]
     f = history.f[worked] - history.f[box.ranking.best]
-    broken, flags = history.c[worked] > 0, _flags(box.view)[: tuning.MOST_FLAGS]
+    broken, flags = history.inequalities[worked] > 0, _flags(box.view)[: tuning.MOST_FLAGS]
     lost = np.column_stack([broken[:, flags], np.delete(broken, flags, axis=1).any(axis=1)])
     losses = [
         (points[rows], history.failed[rows].astype(float)),

@@ -163,7 +163,7 @@ class Descent:
         best = view.incumbent
         if fit is not None:
             fit.check_planes(rows)
-            passes = (history.c[rows][:, list(view.problem.unrelaxable)] <= 0).all(axis=1)
+            passes = (history.inequalities[rows][:, list(view.problem.unrelaxable)] <= 0).all(axis=1)
             candidates = np.array([self._centre, best, *rows[passes & ~fit.is_bad(rows)]])
             best = int(candidates[fit.merit(fit.observed(candidates)).argmin()])
         if best == self._centre:

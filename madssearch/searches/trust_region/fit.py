@@ -62,9 +62,9 @@ class LocalFit:
         self.nearby: Indices = rows[order][: 3 * size]
         offsets = offsets[order][: 3 * size]
         flags = pass_fail(
-            history.c[self.nearby[~history.failed[self.nearby]]], self._view.problem.unrelaxable
+            history.inequalities[self.nearby[~history.failed[self.nearby]]], self._view.problem.unrelaxable
         )
-        self._flags = flags & (history.c[centre] <= 0) & recipe.planes
+        self._flags = flags & (history.inequalities[centre] <= 0) & recipe.planes
         trained = np.flatnonzero(self._has_outputs(self.nearby))[:size]
         self.offsets, self.point_count = offsets[trained], len(trained)
         self.model = recipe.model(region, self.offsets, self.modelled(self.nearby[trained]))
@@ -84,7 +84,7 @@ class LocalFit:
     def is_bad(self, rows: Indices) -> Mask:
         """Failed, or on the wrong side of a pass/fail constraint."""
         history = self._view.history
-        bad: Mask = history.failed[rows] | (history.c[rows][:, self._flags] > 0).any(axis=1)
+        bad: Mask = history.failed[rows] | (history.inequalities[rows][:, self._flags] > 0).any(axis=1)
         return bad
 
     def check_planes(self, rows: Indices) -> None:
