@@ -69,6 +69,8 @@ class RunView(Protocol):
     def converged(self) -> bool: ...
     @property
     def collapsed(self) -> bool: ...
+    @property
+    def evals_left(self) -> float: ...
     def project(self, points: Array) -> Array: ...
     def is_new(self, points: Array) -> Mask: ...
 
@@ -102,6 +104,11 @@ class SearchState:
     def pending(self) -> Array:
         """The points that asynchronous workers are still evaluating."""
         return self._run.pending
+
+    @property
+    def evals_left(self) -> float:
+        """How many more points the budget can pay for; infinite with only a time limit."""
+        return self._run.evals_left
 
     @property
     def frame_size(self) -> Array:

@@ -103,6 +103,10 @@ class Run:
     def pending(self) -> Array:
         return np.reshape(list(self._running.values()), (-1, self.problem.n))
 
+    @property
+    def evals_left(self) -> float:
+        return self.max_evals - self.nfev - len(self._running)
+
     def project(self, points: Array) -> Array:
         return self.mesh.project(points, self.history.x[self.incumbent])
 
@@ -123,7 +127,7 @@ class Run:
         distinct = list(dict(zip(self.problem.keys(fresh), fresh, strict=True)).values())
         if distinct:
             self.check_limits()
-            room = int(min(len(distinct), self.max_evals - self.nfev - len(self._running)))
+            room = int(min(len(distinct), self.evals_left))
             self._receive((yield Request(np.array(distinct[:room]), source)))
 
     def wait(self) -> Steps[None]:
@@ -134,7 +138,7 @@ class Run:
         settings, best = self.settings, self.best
         if best is not None and self.history.maxcv[best] == 0 and self.history.f[best] <= settings.f_target:
             raise Stop(Status.TARGET_REACHED)
-        if self.nfev + len(self._running) >= self.max_evals:
+        if self.evals_left <= 0:
             raise Stop(Status.MAX_EVALS)
         if settings.max_time is None:
             if self._uncounted_in_vain >= _MOST_UNCOUNTED * (self.problem.n + 1) + len(self.problem.starts):

@@ -14,6 +14,8 @@ from madssearch.core.arrays import Array
 _EXCHANGES = 100
 # Symmetric hypercubes drawn, of which the best spread is kept.
 _SYMMETRIC_DRAWS = 20
+# Beyond this, all distances take much time and memory, and the smallest says little about the design.
+_MOST_COMPARED = 2000
 
 
 def sobol(count: int, n: int, rng: np.random.Generator) -> Array:
@@ -33,6 +35,8 @@ def latin_hypercube(count: int, n: int, rng: np.random.Generator) -> Array:
 def maximin_hypercube(count: int, n: int, rng: np.random.Generator) -> Array:
     """A Latin hypercube whose closest points are moved apart by exchanges in a column (section 2.2.2)."""
     points = latin_hypercube(count, n, rng)
+    if count > _MOST_COMPARED:
+        return points
     distances = squareform(pdist(points))
     np.fill_diagonal(distances, np.inf)
     for _ in range(_EXCHANGES):
@@ -55,6 +59,8 @@ def symmetric_hypercube(count: int, n: int, rng: np.random.Generator) -> Array:
     )
     side_by_side = 0.5 + np.vstack([offsets, np.zeros((count % 2, columns)), -offsets[::-1]])
     draws = np.hsplit(side_by_side, _SYMMETRIC_DRAWS)
+    if count > _MOST_COMPARED:
+        return draws[0]
     return max(draws, key=lambda points: pdist(points).min(initial=1))
 
 

@@ -2,6 +2,7 @@
 
 import time
 
+import numpy as np
 import psutil
 import pytest
 
@@ -19,6 +20,21 @@ def bowl(x):
 @pytest.mark.parametrize("search", ["auto", "ensemble", "kriging", "rbf", "global-local", "sparse-grid"])
 def test_a_batch_is_no_larger_than_the_budget(search):
     assert madssearch.minimize(bowl, [1, 1], search=search, batch_size=HUGE, max_evals=12, **BOX).nfev == 12
+
+
+@pytest.mark.parametrize(
+    "kind", [madssearch.DesignSearch, madssearch.RBFSearch, madssearch.GlobalLocalSearch]
+)
+def test_a_huge_design_is_cut_to_the_budget_and_still_fills_the_box(kind):
+    search = kind(design="maximin", points=HUGE)
+    points = madssearch.minimize(bowl, [1.1, 1.1], search=search, max_evals=9, **BOX).history.x[1:]
+    assert np.sort((points + 2) // 0.5, axis=0).T.tolist() == [list(range(8))] * 2
+
+
+@pytest.mark.parametrize("design", ["maximin", "symmetric", "sobol", "factorial"])
+def test_a_huge_design_is_bounded_under_a_time_limit_too(design):
+    search = madssearch.DesignSearch(design, points=HUGE)
+    assert madssearch.minimize(bowl, [1, 1], search=search, max_time=0.05, **BOX).status == 3
 
 
 def test_workers_start_only_for_points_that_wait(monkeypatch):

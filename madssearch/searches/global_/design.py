@@ -18,6 +18,9 @@ from madssearch.searches.plan import BoxSearch, Plan, evaluate
 from madssearch.searches.thinning import thinned
 from madssearch.subproblems.merits import weighted_distance
 
+# A design up to this size is made whole, so that a run with a larger budget begins with the same points.
+# A larger one is cut to the budget, and to what a run's history can hold without slowing it to a crawl.
+_CHEAP_DESIGN, _LARGEST_DESIGN = 1000, 20_000
 # Random points from which each lost point of a design is replaced.
 _SPARES_PER_POINT = 30
 # c of equation (13), from Table 2 of that paper.
@@ -56,13 +59,15 @@ def new_design(box: Box, design: str, count: int) -> Array:
 
     A point that is known or breaks a linear constraint gives way to the spare point furthest from the rest.
     """
+    if count > _CHEAP_DESIGN:
+        count = int(min(count, box.state.evals_left, _LARGEST_DESIGN))
     if count < 1:
         return np.empty((0, box.n))
     drawn = box.project(box.even(DESIGNS[design](count, box.n, box.rng)))
     points = distinct_new(box, drawn)
     if len(points) == len(drawn):
         return points
-    spares = box.uniform(_SPARES_PER_POINT * len(drawn))
+    spares = box.uniform(_SPARES_PER_POINT * min(len(drawn), _CHEAP_DESIGN))
     # Points that meet the linear constraints as drawn are spread evenly; those moved lie on the boundary.
     pool = distinct_new(box, box.project(spares))
     if len(pool) < 2 * len(drawn):
