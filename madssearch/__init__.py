@@ -4,6 +4,8 @@ from madssearch.core.protocol import Resize, Restart, SearchState
 from madssearch.evaluation.programs.executable import Executable
 from madssearch.frontends.ask_tell import Optimizer
 from madssearch.frontends.minimize import minimize
+from madssearch.frontends.named.solve import solve
+from madssearch.frontends.named.variables import Variable
 from madssearch.frontends.nomad.optimize import optimize
 from madssearch.frontends.scipy_method import scipy_method
 from madssearch.searches.default.auto import AutoSearch
@@ -29,7 +31,9 @@ __all__ = [
     "Restart",
     "SearchState",
     "SparseGridSearch",
+    "Variable",
     "minimize",
     "optimize",
     "scipy_method",
+    "solve",
 ]

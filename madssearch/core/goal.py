@@ -42,11 +42,17 @@ class Limit:
     """What the user calls it."""
     function: str = ""
     """A fingerprint of the function that gives the values, if that is not the simulation."""
+    enforced: bool = False
+    """Whether the run keeps to it as a linear constraint on x. Then it makes no entry of c."""
 
-    def excess(self, values: Values) -> Array:
+    def total(self, values: Values) -> Array:
         with np.errstate(all="ignore"):
             terms = zip(self.names, self.weights, strict=True)
-            total = np.asarray(sum(weight * look_up(values, name) for name, weight in terms))
+            return np.asarray(sum(weight * look_up(values, name) for name, weight in terms))
+
+    def excess(self, values: Values) -> Array:
+        total = self.total(values)
+        with np.errstate(all="ignore"):
             if len(self.lower) not in (1, total.size):
                 total = np.full(len(self.lower), np.nan)
             lower, upper, has_lower, has_upper = self._ends(total.size)
@@ -71,7 +77,8 @@ class Limit:
     def _ends(self, size: int) -> tuple[Array, Array, Mask, Mask]:
         lower, upper = np.full(size, self.lower), np.full(size, self.upper)
         room = self.tolerance * (lower == upper)
-        return lower - room, upper + room, np.isfinite(lower), np.isfinite(upper)
+        has_lower, has_upper = np.isfinite([lower, upper]) & (not self.enforced)
+        return lower - room, upper + room, has_lower, has_upper
 
 
 @dataclass(frozen=True)
@@ -134,6 +141,8 @@ def look_up(values: Values, name: str) -> Array:
         if isinstance(value, str):
             return np.full(int(value != _EMPTY), np.nan)
         return np.array(value, dtype=float, ndmin=1)
+    if isinstance(vector := values.get(vector_name(name)), np.ndarray):
+        return look_up(flatten({vector_name(name): vector.ravel()}), name)
     if not holds(values, name):
         return np.full(1, np.nan)
     entries = itertools.takewhile(values.__contains__, (entry_name(name, i) for i in itertools.count()))

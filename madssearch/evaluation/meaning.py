@@ -9,6 +9,7 @@ import numpy as np
 
 from madssearch.core.arithmetic import users_code
 from madssearch.core.arrays import Array
+from madssearch.core.coordinates import Coordinate
 from madssearch.core.goal import Goal, Limit
 from madssearch.core.outputs import Outputs, Values, read_outputs, real_vector, split_returned, truth_values
 from madssearch.evaluation.fingerprint import fingerprint
@@ -79,6 +80,8 @@ class Meaning:
     """Of the variables."""
     choices: Mapping[str, Sequence[str | float]] = field(default_factory=dict)
     """For a variable whose x is an index, from 0: its labels or its catalogue of numbers."""
+    coordinates: Mapping[str, Coordinate] = field(default_factory=dict)
+    """For any other variable whose x is not its value."""
     fingerprints: Mapping[str, str] = field(default_factory=dict)
     """Digests of what the simulation is made of, such as a template. A journal of others is refused."""
     args: str = ""
@@ -108,7 +111,12 @@ class Meaning:
     def design(self, x: Array) -> dict[str, float | str]:
         """A point in the user's words."""
         pairs = zip(self.variable_names(x.size), x.tolist(), strict=True)
-        return {name: self.choices[name][round(at)] if name in self.choices else at for name, at in pairs}
+        return {name: self.value(name, at) for name, at in pairs}
+
+    def value(self, name: str, x: float) -> float | str:
+        if name in self.choices:
+            return self.choices[name][round(x)]
+        return self.coordinates[name].value(x) if name in self.coordinates and np.isfinite(x) else x
 
     def point(self, design: Mapping[str, float | str], n: int) -> Array:
         """The reverse of `design`, with NaN for a value that is not among the choices."""
@@ -116,7 +124,8 @@ class Meaning:
         for i, name in enumerate(self.variable_names(n)):
             value = design[name]
             if name not in self.choices:
-                x[i] = np.nan if isinstance(value, str) else value
+                if not isinstance(value, str):
+                    x[i] = self.coordinates[name].x(value) if name in self.coordinates else value
                 continue
             # A spreadsheet turns the label 4140 into a number.
             forms = [value] if isinstance(value, str) else [value, f"{value:.15g}"]

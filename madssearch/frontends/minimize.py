@@ -22,6 +22,7 @@ from madssearch.evaluation.programs.executable import Executable, goal_of
 from madssearch.frontends.doubts import Doubts
 from madssearch.frontends.driver import solve
 from madssearch.frontends.inputs import read_problem
+from madssearch.frontends.named.simulation import Simulation
 from madssearch.frontends.options import make_settings, read_flag, read_seed
 from madssearch.frontends.progress import watching
 from madssearch.mads.loop import IterationHook
@@ -114,7 +115,8 @@ def minimize(
         x0, bounds, constraints, equalities, equality_tol, integrality, granularity, unrelaxable, seed
     )
     arguments = args if isinstance(args, tuple) else (args,)
-    meaning = Meaning(
+    meaning = replace(
+        fun.problem.meaning if isinstance(fun, Simulation) else Meaning(),
         constraints=known.outputs,
         flags=problem.unrelaxable,
         args=fingerprint(*arguments) if arguments else "",
@@ -151,7 +153,8 @@ def minimize(
             announce=progress,
             max_time=settings.max_time,
         )
-        return solve(problem, settings, evaluator, [watcher, Doubts()], hook)
+        checks = [fun.check_names] if isinstance(fun, Simulation) else []
+        return solve(problem, settings, evaluator, [*checks, watcher, Doubts()], hook)
 
 
 # What SciPy and other solvers call our options, where the spelling is too far off to guess from.
@@ -169,8 +172,10 @@ _OTHER_NAMES = {
 }
 
 
-def refuse_unknown(unknown: Mapping[str, object], function: Callable[..., Any]) -> None:
-    valid = [name for name in inspect.signature(function).parameters if name not in ("self", "unknown")]
+def refuse_unknown(unknown: Mapping[str, object], known: Callable[..., Any] | Iterable[str]) -> None:
+    """`known` is the valid names, or a function that takes them."""
+    names = inspect.signature(known).parameters if callable(known) else known
+    valid = [name for name in names if name not in ("self", "unknown")]
     for name in unknown:
         meant = _OTHER_NAMES.get(name)
         hint = f"unknown option {name!r}; did you mean {meant!r}?"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from madssearch.core.arrays import Array
+from madssearch.core.coordinates import Logarithm, Steps
 from madssearch.core.goal import Goal, Limit, Objective
 from madssearch.core.problem import Problem
 from madssearch.evaluation.journal.cells import (
@@ -27,7 +28,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Variable:
-    """With choices, the numbers are indices into them."""
+    """In the user's units. Steps count from a finite `lower`. With choices, the numbers are indices."""
 
     name: str
     lower: float
@@ -35,6 +36,7 @@ class Variable:
     step: float = 0.0
     start: float | None = None
     choices: tuple[Value, ...] = ()
+    log: bool = False
 
 
 @dataclass(frozen=True)
@@ -76,28 +78,45 @@ class Statement:
         """Whether x meets the bounds, the grids and the linear constraints."""
         lower, upper, step = np.array([(v.lower, v.upper, v.step) for v in self.variables]).T
         room = _ROUNDING * np.abs(x)
-        steps = x[step > 0] / step[step > 0]
+        steps = (x - np.where(np.isfinite(lower), lower, 0))[step > 0] / step[step > 0]
         return bool(
             ((lower - room <= x) & (x <= upper + room)).all()
-            and np.allclose(steps, steps.round(), rtol=_ROUNDING)
+            and np.allclose(
+                x[step > 0] + (steps.round() - steps) * step[step > 0],
+                x[step > 0],
+                _ROUNDING,
+                _ROUNDING * step[step > 0],
+            )
             and all(row.admits(x) for row in self.linear)
         )
 
 
 def state(problem: Problem, meaning: Meaning) -> Statement:
     numbers = np.array([problem.lower, problem.upper, problem.granularity, problem.starts[0]], dtype=float)
+    names = meaning.variable_names(problem.n)
     variables = (
-        Variable(name, lower, upper, step, start, tuple(meaning.choices.get(name, ())))
-        for name, (lower, upper, step, start) in zip(
-            meaning.variable_names(problem.n), numbers.T.tolist(), strict=True
-        )
+        _variable(name, column, meaning) for name, column in zip(names, numbers.T.tolist(), strict=True)
     )
-    rows = zip(problem.linear_matrix.tolist(), problem.linear_limit.tolist(), strict=True)
+    grids = [grid if isinstance(grid, Steps) else Steps(0, 1) for grid in map(meaning.coordinates.get, names)]
+    matrix = problem.linear_matrix / [grid.step for grid in grids]
+    rows = zip(
+        matrix.tolist(), (problem.linear_limit + matrix @ [g.origin for g in grids]).tolist(), strict=True
+    )
     options = Options(
         problem.unrelaxable, problem.equalities, problem.equality_tol, meaning.goal.printed, meaning.args
     )
     linear = tuple(Linear(tuple(weights), upper) for weights, upper in rows)
     return Statement(tuple(variables), linear, meaning.goal, options, dict(meaning.fingerprints))
+
+
+def _variable(name: str, numbers: list[float], meaning: Meaning) -> Variable:
+    lower, upper, step, start = numbers
+    if (coordinate := meaning.coordinates.get(name)) is None:
+        return Variable(name, lower, upper, step, start, tuple(meaning.choices.get(name, ())))
+    lower, upper, start = (float(meaning.value(name, x)) for x in (lower, upper, start))
+    if isinstance(coordinate, Logarithm):
+        return Variable(name, lower, upper, start=start, log=True)
+    return Variable(name, lower, upper, coordinate.step, start)
 
 
 def statement_lines(statement: Statement) -> str:

@@ -1,0 +1,49 @@
+"""Variables that the solver sees in another form than the user does.
+
+A journal holds the user's values, and a replay needs the solver's back to the last bit. So each form is exact
+from x to the value and back.
+"""
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+
+# With this added, the logarithm of any double is positive, and coarser than the errors of 10**x and log10.
+_LOG_SHIFT = 400.0
+
+
+@dataclass(frozen=True)
+class Logarithm:
+    lower: float
+    upper: float
+
+    def x(self, value: float) -> float:
+        return math.log10(value) + _LOG_SHIFT if value > 0 else math.nan
+
+    def value(self, x: float) -> float:
+        """The shortest number that has this x, so that a start of 2e-5 is 2e-5."""
+        for bound in (self.lower, self.upper):
+            if self.x(bound) == x:
+                return bound
+        power = math.pow(10, min(x - _LOG_SHIFT, 308))
+        shortened = (float(f"{power:.{digits}e}") for digits in range(16))
+        return next((value for value in shortened if self.x(value) == x), power)
+
+
+@dataclass(frozen=True)
+class Steps:
+    """A grid that misses 0, as the number of steps from its origin."""
+
+    origin: float
+    step: float
+
+    def x(self, value: float) -> float:
+        count = (value - self.origin) / self.step
+        return float(round(count)) if math.isfinite(count) and abs(count - round(count)) < 1e-6 else count
+
+    def value(self, x: float) -> float:
+        """As a user would type it: 0.35, not 0.05 + 3 * 0.1."""
+        return float(Decimal(repr(self.origin)) + Decimal(x) * Decimal(repr(self.step)))
+
+
+Coordinate = Logarithm | Steps

@@ -1,0 +1,254 @@
+"""Variables by name: how users state them, and what the solver is told of them."""
+
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from madssearch.core.arrays import Array
+from madssearch.core.coordinates import Coordinate, Logarithm, Steps
+from madssearch.core.errors import unknown_name
+from madssearch.evaluation.meaning import Meaning
+from madssearch.frontends.inputs import warn
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A variable of `solve`, for what a pair of bounds, a `range` or a list of labels cannot say.
+
+    Parameters
+    ----------
+    lower, upper
+        Bounds, which are never broken. None is open.
+    step
+        The variable takes `lower`, `lower + step`, and so on. If both are whole, it is an `int`.
+    log
+        Search a continuous variable by ratios, for bounds that are positive and decades apart.
+    choices
+        In place of all these: a catalogue of numbers, which have their order, or labels, which have none.
+    """
+
+    lower: float | None = None
+    upper: float | None = None
+    step: float | None = None
+    log: bool = False
+    choices: Sequence[Any] | None = None
+
+    def __post_init__(self) -> None:
+        if self.log not in (True, False):
+            raise ValueError(f"log must be true or false, not {self.log!r}")
+        if self.choices is not None:
+            if (self.lower, self.upper, self.step, self.log) != (None, None, None, False):
+                raise ValueError("a variable with choices takes no lower, upper, step or log")
+            object.__setattr__(self, "choices", _read_choices(self.choices))
+            return
+        for name in ("lower", "upper", "step"):
+            if (given := getattr(self, name)) is not None and (not is_number(given) or math.isnan(given)):
+                raise ValueError(f"{name} must be a number, not {given!r}")
+        lower, upper = _ends(self)
+        if lower > upper or lower == math.inf or upper == -math.inf:
+            raise ValueError(f"lower must be a number at most upper, but they are {lower:g} and {upper:g}")
+        if self.step is not None and not 0 < self.step < math.inf:
+            raise ValueError(f"step must be positive, not {self.step!r}")
+        if self.log and not lower > 0:
+            raise ValueError(f"log needs a lower bound above 0, not {lower:g}")
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _ends(variable: Variable) -> tuple[float, float]:
+    return (
+        -math.inf if variable.lower is None else float(variable.lower),
+        math.inf if variable.upper is None else float(variable.upper),
+    )
+
+
+def _read_choices(given: Any) -> tuple[Any, ...]:
+    if isinstance(given, str | bytes | Mapping) or not np.iterable(given):
+        raise ValueError(f"choices must be a list, not {given!r}")
+    choices = [choice.item() if isinstance(choice, np.generic) else choice for choice in given]
+    if not choices:
+        raise ValueError("there are no choices")
+    if all(map(is_number, choices)):
+        if not all(map(math.isfinite, choices)):
+            raise ValueError(f"choices must be finite, not {choices}")
+        return tuple(sorted(set(choices)))
+    labels = [_label(choice) for choice in choices]
+    for label in (label for label in labels if labels.count(label) > 1):
+        raise ValueError(f"the choice {label!r} stands twice")
+    # A set's order changes from run to run.
+    return tuple(sorted(choices, key=_label) if isinstance(given, set | frozenset) else choices)
+
+
+def _label(choice: Any) -> str:
+    """What a journal calls a choice. A function's or class's text would hold an address."""
+    return str(getattr(choice, "__name__", choice))
+
+
+def _as_variable(given: Any) -> Variable:
+    if isinstance(given, Variable):
+        return given
+    if isinstance(given, range):
+        if not given:
+            raise ValueError(f"{given} is empty")
+        return Variable(min(given[0], given[-1]), max(given[0], given[-1]), abs(given.step))
+    if is_number(given):
+        return Variable(given, given, 1 if isinstance(given, numbers.Integral) else None)
+    if isinstance(given, Mapping):
+        raise ValueError(f"write Variable(lower=..., upper=...), not {given!r}")
+    if isinstance(given, str | bytes) or not np.iterable(given):
+        return Variable(choices=[given])
+    items = list(given)
+    is_set = isinstance(given, set | frozenset)
+    if len(items) == 2 and not is_set and all(item is None or is_number(item) for item in items):
+        return Variable(*items)
+    if items and all(map(is_number, items)):
+        raise ValueError(
+            f"{given!r:.80} is no pair of bounds. For a catalogue of numbers, write Variable(choices=[...])"
+        )
+    return Variable(choices=_read_choices(given if is_set else items))
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One variable as the solver sees it. With choices, x is an index."""
+
+    name: str
+    variable: Variable
+
+    @property
+    def is_label(self) -> bool:
+        return not all(map(is_number, self.variable.choices or ()))
+
+    @cached_property
+    def coordinate(self) -> Coordinate | None:
+        lower, upper = _ends(self.variable)
+        if step := self.variable.step:
+            misses_zero = math.isfinite(lower) and not Steps(0.0, step).x(lower).is_integer()
+            return Steps(lower, float(step)) if misses_zero else None
+        return Logarithm(lower, upper) if self.variable.log else None
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        if self.variable.choices:
+            return 0.0, len(self.variable.choices) - 1.0
+        lower, upper = _ends(self.variable)
+        return (lower, upper) if self.coordinate is None else (self.x(lower), self.x(upper))
+
+    @property
+    def granularity(self) -> float:
+        counts = self.variable.choices or isinstance(self.coordinate, Steps)
+        return 1.0 if counts else float(self.variable.step or 0)
+
+    @property
+    def line(self) -> tuple[float, float] | None:
+        """a and b, if the value is a + b x."""
+        if isinstance(self.coordinate, Steps):
+            return self.coordinate.origin, self.coordinate.step
+        return None if self.coordinate or self.variable.choices else (0.0, 1.0)
+
+    @property
+    def middle(self) -> float:
+        lower, upper = self.bounds
+        if not math.isfinite(upper - lower):
+            raise ValueError(f"the variable {self.name} has an open bound, so it needs a start")
+        if self.variable.log and self.variable.step:
+            return self._nearest(self.x(math.sqrt(self.value(lower) * self.value(upper))))
+        return self._nearest((lower + upper) / 2)
+
+    def value(self, x: float) -> Any:
+        if self.variable.choices:
+            return self.variable.choices[round(x)]
+        value = x if self.coordinate is None else self.coordinate.value(x)
+        is_whole = self.granularity and float(self.variable.step or 0).is_integer() and value.is_integer()
+        return int(value) if is_whole else value
+
+    def x(self, value: Any) -> float:
+        """NaN for a value that this variable cannot take."""
+        if self.is_label:
+            labels = [_label(choice) for choice in self.variable.choices or ()]
+            return float(labels.index(_label(value))) if _label(value) in labels else math.nan
+        if not is_number(value):
+            return math.nan
+        if choices := self.variable.choices:
+            return float(choices.index(value)) if value in choices else math.nan
+        return float(value) if self.coordinate is None else self.coordinate.x(float(value))
+
+    def start(self, value: Any) -> float:
+        choices = self.variable.choices
+        if self.is_label and math.isnan(self.x(value)):
+            raise ValueError(unknown_name(self.name, _label(value), map(_label, choices or ())))
+        if self.is_label:
+            return self.x(value)
+        if not is_number(value) or not math.isfinite(value):
+            raise ValueError(f"{self.name} must be a finite number, not {value!r}")
+        if choices:
+            x = self.x(min(choices, key=lambda choice: abs(choice - value)))
+        else:
+            x = self._nearest(self.x(np.clip(value, *_ends(self.variable))))
+        if not math.isclose(self.value(x), value, rel_tol=1e-7):
+            warn(f"{self.name} cannot be {value}, so it starts at {self.value(x):.12g}")
+        return x
+
+    def _nearest(self, x: float) -> float:
+        if not (step := self.granularity):
+            return x
+        grid = Steps(0.0, step)
+        return grid.value(float(min(round(grid.x(x)), np.floor(grid.x(self.bounds[1])))))
+
+
+class Variables(dict[str, Axis]):
+    @classmethod
+    def read(cls, given: Any) -> "Variables":
+        if not isinstance(given, Mapping) or not given:
+            raise ValueError(f"variables must map names to bounds, ranges or labels, not {given!r:.200}")
+        variables = cls()
+        for name, form in given.items():
+            if not isinstance(name, str) or not name:
+                raise ValueError(f"the name of a variable must be text, not {name!r}")
+            try:
+                variables[name] = Axis(name, _as_variable(form))
+            except ValueError as error:
+                raise ValueError(f"the variable {name}: {error}") from None
+        return variables
+
+    @cached_property
+    def meaning(self) -> Meaning:
+        choices = {
+            name: [_label(choice) if axis.is_label else float(choice) for choice in axis.variable.choices]
+            for name, axis in self.items()
+            if axis.variable.choices
+        }
+        coordinates = {name: axis.coordinate for name, axis in self.items() if axis.coordinate}
+        return Meaning(names=list(self), choices=choices, coordinates=coordinates)
+
+    def design(self, x: Array) -> dict[str, Any]:
+        """What the user's function is called with."""
+        return {name: axis.value(at) for (name, axis), at in zip(self.items(), x.tolist(), strict=True)}
+
+    def check_names(self, given: Any, option: str) -> None:
+        if not isinstance(given, Mapping):
+            raise ValueError(f"{option} must map names of variables to values, not {given!r:.200}")
+        for name in (name for name in given if name not in self):
+            raise ValueError(f"{option}: {unknown_name('variable', str(name), self)}")
+
+    def starts(self, given: Any) -> Array | None:
+        """From one design or several. A variable that is left out starts in the middle of its range."""
+        if given is None and all(math.isfinite(np.ptp(axis.bounds)) for axis in self.values()):
+            return None
+        rows = []
+        for design in given if isinstance(given, list | tuple) and given else [given or {}]:
+            self.check_names(design, "start")
+            try:
+                rows.append(
+                    [a.start(design[name]) if name in design else a.middle for name, a in self.items()]
+                )
+            except ValueError as error:
+                raise ValueError(f"start: {error}") from None
+        return np.array(rows)

@@ -1,0 +1,145 @@
+import math
+import pickle
+
+import numpy as np
+import pytest
+
+from madssearch import Variable, solve
+
+STRENGTH = {"S235": 1.0, "S355": 1.5, "4140": 2.0}
+VARIABLES = {"width": (0.1, 2.0), "plies": range(2, 13), "steel": list(STRENGTH)}
+
+
+def beam(width, plies, steel):
+    assert type(plies) is int
+    stress = 600 / (width * plies * STRENGTH[steel])
+    return {"mass": width * (plies + 1), "stress": stress, "sag": 3.0, "maker": steel.lower()}
+
+
+def can(radius, height):
+    return {"area": 2 * math.pi * radius * (radius + height), "volume": math.pi * radius**2 * height}
+
+
+def solve_can(fun=can, **options):
+    stated = {"minimize": "area", "subject_to": ["volume >= 330"], "max_evals": 60}
+    return solve(fun, **{"variables": {"radius": (1, 10), "height": (1, 20)}, **stated, **options})
+
+
+def recording(fun, calls):
+    def recorded(**design):
+        calls.append(design)
+        return fun(**design)
+
+    return recorded
+
+
+def test_a_mixed_design_comes_back_by_name():
+    calls, limits = [], ["stress <= 250", "2 <= sag <= 5", "width + 0.1 * plies <= 1.05"]
+    result = solve(recording(beam, calls), VARIABLES, minimize="mass", subject_to=limits, max_evals=150)
+    assert result.design == {"width": pytest.approx(1.2 / 9, rel=1e-3), "plies": 9, "steel": "4140"}
+    assert result.outputs == beam(**result.design) and result.fun == result.outputs["mass"]
+    assert [limit["active"] for limit in result.limits.values()] == [True, False, False]
+    assert result.limits[limits[1]] == {"value": 3, "slack": 1, "active": False, "price": 0, "side": "lower"}
+    assert max(call["width"] + 0.1 * call["plies"] for call in calls) <= 1.05 + 1e-12
+    table = pickle.loads(pickle.dumps(result)).table()
+    assert table[list(VARIABLES)].to_dict("records") == calls
+    assert table[table.feasible].mass.min() == result.fun
+
+
+def test_maximising_keeps_the_sign_of_the_objective_and_of_its_target():
+    seen, limits = [], {"tin": "area <= 300"}
+    stated = {"minimize": None, "maximize": "volume", "subject_to": limits}
+    result = solve_can(**stated, callback=seen.append)
+    assert result.fun == pytest.approx(100 * math.sqrt(50 / math.pi), rel=1e-4)
+    assert list(result.limits) == ["tin"] and seen[-1].fun == seen[-1].outputs["volume"]
+    early = solve_can(**stated, f_target=350)
+    assert early.fun >= 350 and early.nfev < result.nfev
+
+
+@pytest.mark.parametrize("limit", ["height == 2.5 * radius", "volume == 400"])
+def test_an_equality_holds_within_its_tolerance(limit):
+    result = solve_can(subject_to=["volume >= 330", limit], equality_tol={limit: 1e-4}, max_evals=80)
+    assert (
+        result.success and result.limits[limit]["active"] and abs(result.limits[limit]["slack"]) <= 1.001e-4
+    )
+    assert set(result.outputs) == {"area", "volume"}
+
+
+def test_a_journal_replays_every_kind_of_variable_exactly(tmp_path):
+    variables = {
+        "a": Variable(1e-6, 1e2, log=True),
+        "b": Variable(0.05, 1, step=0.1),
+        "c": Variable(choices=[8, 2.5, 4]),
+        "d": [True, False],
+        "e": "fixed",
+    }
+
+    def fun(a, b, c, d, e):
+        return {"f": math.log(a / 3e-3) ** 2 + (b - 0.33) ** 2 + abs(c - 4) + d, "c1": 7, "v": [a, b]}
+
+    calls, stated = [], {"minimize": "f", "subject_to": "v[1] <= 0.9", "start": {"a": 2e-5}}
+    whole = solve(fun, variables, **stated, max_evals=70)
+    for budget in (25, 70):
+        resumed = solve(recording(fun, calls), variables, **stated, max_evals=budget, journal=tmp_path / "j")
+    assert len(calls) == 70 and calls[0]["a"] == 2e-5 and np.array_equal(resumed.history.x, whole.history.x)
+    assert whole.design == {"a": pytest.approx(3e-3, rel=1e-2), "b": 0.35, "c": 4, "d": False, "e": "fixed"}
+    stored = solve(fun, variables, **stated, max_evals=70, journal=tmp_path / "j")
+    np.testing.assert_equal(stored.outputs, whole.outputs)
+
+
+def test_a_mistyped_output_gets_the_nearest_and_its_evaluation_is_kept(tmp_path):
+    calls = []
+    with pytest.raises(ValueError, match="'volum'; did you mean 'volume'"):
+        solve_can(recording(can, calls), subject_to="volum >= 330", journal=tmp_path / "j")
+    result = solve_can(recording(can, calls), journal=tmp_path / "j", max_evals=3)
+    assert len(calls) == 3 and not result.history.failed.any()
+
+
+def test_an_output_that_is_missing_later_is_a_failure():
+    result = solve_can(
+        lambda radius, height: can(radius, height) if radius > 4.5 else {"area": 0}, max_evals=30
+    )
+    assert result.success and set(result.table().note) == {"", "there is no output volume"}
+
+
+def test_an_exception_carries_the_design_so_far():
+    with pytest.raises(ZeroDivisionError) as raised:
+        solve_can(lambda radius, height: {"area": 1 / (radius == 3), "volume": 400}, start={"radius": 3})
+    assert raised.value.result.design["radius"] == 3
+
+
+def test_earlier_evaluations_are_read_by_name():
+    first = solve_can(max_evals=10)
+    pairs = [({"radius": 3.8, "height": 7.4}, can(3.8, 7.4))]
+    swapped = {"height": Variable(1, 20, log=True), "radius": (1, 10)}
+    for initial, count in ((first, 10), (first.table(), 10), (pairs, 1)):
+        table = solve_can(variables=swapped, initial=initial, max_evals=1).table()
+        assert (table.source == "initial").sum() == count
+        assert np.allclose(table.volume, math.pi * table.radius**2 * table.height)
+
+
+def test_workers_give_the_same_run():
+    serial, parallel = solve_can(batch_size=2, max_evals=8), solve_can(workers=2, max_evals=8)
+    assert parallel.design == serial.design and parallel.outputs == serial.outputs
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"variables": {"radius": (1, 2), "heigth": (1, 2)}}, "did you mean 'height'"),
+        ({"variables": {"radius": (1, 2)}}, "height"),
+        ({"variables": {"radius": (1, None), "height": 2}}, "radius has an open bound"),
+        ({"variables": {"radius": ["a", "b"], "height": 2}, "subject_to": "radius <= 1"}, "is a label"),
+        ({"start": {"radious": 2}}, "did you mean 'radius'"),
+        ({"minimize": ["area", "volume"]}, "several objectives"),
+        ({"maximize": "volume"}, "several objectives"),
+        ({"minimize": None}, "minimize or in maximize"),
+        ({"unrelaxable": ["volume>=330"]}, "did you mean 'volume >= 330'"),
+        ({"xtol": {"radius": 0.1}}, "lacks the variable height"),
+        ({"bounds": [(0, 1)]}, "use variables"),
+        ({"maximise": "volume"}, "did you mean 'maximize'"),
+    ],
+)
+def test_bad_input_is_refused_before_any_evaluation(options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        solve_can(lambda radius, height: pytest.fail("evaluated"), **options)
