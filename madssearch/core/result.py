@@ -8,6 +8,7 @@ from scipy.optimize import OptimizeResult
 from madssearch.core.arrays import Array
 from madssearch.core.history import History
 from madssearch.core.outputs import FAILURE_MAGNITUDE
+from madssearch.core.space import Space
 
 
 class Status(IntEnum):
@@ -66,3 +67,16 @@ def make_result(
         nit=nit,
         history=history,
     )
+
+
+def explain_no_freedom(message: str, space: Space) -> str:
+    """The message of a run in a space that is one point."""
+    if (space.lower < space.upper).any():
+        cause = "The bounds and linear constraints fix every variable, so there is nothing to optimise."
+    else:
+        cause = "The bounds fix every variable, so there is nothing to optimise."
+        if space.n == 2:
+            cause += (
+                " Give one (lower, upper) pair for each variable, not all lower bounds and then all upper."
+            )
+    return f"{message.replace(_MESSAGES[Status.CONVERGED], '').strip()} {cause}".strip()

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from madssearch.core.arrays import Array
 from madssearch.core.errors import unknown_name
 from madssearch.core.outputs import FAILURE_MAGNITUDE
+from madssearch.core.space import Equalities
 from madssearch.evaluation.meaning import TwoSided
 
 
@@ -18,6 +18,7 @@ from madssearch.evaluation.meaning import TwoSided
 class Constraints:
     linear: tuple[Array, Array]
     """A and b of A x ≤ b."""
+    equalities: Equalities | None
     outputs: list[TwoSided]
 
 
@@ -25,38 +26,33 @@ def read_constraints(constraints: Any, n: int, equality_tol: float) -> Constrain
     if isinstance(constraints, Mapping | LinearConstraint | NonlinearConstraint) or callable(constraints):
         constraints = [constraints]
     matrices, limits, outputs = [np.empty((0, n))], [np.empty(0)], []
+    planes: list[Equalities] = []
     for index, given in enumerate(() if constraints is None else constraints):
         name = f"constraints[{index}]"
         if isinstance(given, LinearConstraint):
             matrix = np.array(given.A.toarray() if hasattr(given.A, "toarray") else given.A, dtype=float)
             if matrix.shape[1] != n or not np.isfinite(matrix).all():
                 raise ValueError(f"{name} needs a finite matrix with {n} columns, not {matrix.shape}")
-            lower, upper = (np.broadcast_to(end, len(matrix)) for end in _limits(given, name))
+            lower, upper = (np.broadcast_to(end, len(matrix)) for end in _opened(*_limits(given, name)))
             equal = lower == upper
             for sign, end in ((-1, lower), (1, upper)):
                 kept = np.isfinite(end) & ~equal
                 matrices.append(sign * matrix[kept])
                 limits.append(sign * end[kept])
             if equal.any():
-                # No poll point would meet an equality, so it has to be one that may be violated on the way.
-                outputs.append(
-                    TwoSided(
-                        partial(np.dot, matrix[equal]),
-                        lower[equal],
-                        upper[equal],
-                        equality_tol,
-                        (),
-                        name,
-                        True,
-                    )
-                )
+                planes.append(plane := Equalities(matrix[equal], lower[equal], equality_tol))
+                # The run keeps to the plane. Its two columns of c tell how far off it earlier points are.
+                ends = plane.value, plane.value
+                outputs.append(TwoSided(plane.measure, *ends, equality_tol, label=name, linear=True))
         elif isinstance(given, NonlinearConstraint):
             outputs.append(TwoSided(given.fun, *_opened(*_limits(given, name)), equality_tol, label=name))
         elif isinstance(given, Mapping):
             outputs.append(_from_dict(given, name, equality_tol))
         else:
             raise TypeError(f"{name} is not a NonlinearConstraint, LinearConstraint or dict: {given!r}")
-    return Constraints((np.vstack(matrices), np.concatenate(limits)), outputs)
+    values = np.concatenate([[], *(plane.value for plane in planes)])
+    equalities = Equalities(np.vstack([p.matrix for p in planes]), values, equality_tol) if planes else None
+    return Constraints((np.vstack(matrices), np.concatenate(limits)), equalities, outputs)
 
 
 def _limits(constraint: Any, name: str) -> tuple[Array, Array]:

@@ -12,8 +12,10 @@ from scipy.optimize import Bounds
 
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array, Mask
+from madssearch.core.grids import round_to_grid
 from madssearch.core.outputs import FAILURE_MAGNITUDE, real_array
-from madssearch.core.problem import Problem, round_to_grid
+from madssearch.core.problem import Problem
+from madssearch.core.space import Equalities
 from madssearch.frontends.constraints import Constraints, read_constraints
 
 MOST_VARIABLES = 1000
@@ -24,6 +26,11 @@ _FIRST_STEP_SHARE = 0.1
 _FAR_BOUND = 1e3
 # A start of 0 is no evidence of a variable's size. Its bound must be a power of ten too, or this large.
 _FAR_FROM_ZERO = 1e12
+# Many codes write 1e20 for an open bound. It is meant as a number if the start, or the other bound, is on
+# its side of 0 and at least this share of it.
+_SHARE_OF_HUGE_BOUND = 1e-8
+# Where the bounds suggest a first step this many times the one that the start does, evaluations decide.
+_SCALES_APART = 1e3
 
 
 @own_arithmetic()
@@ -49,7 +56,8 @@ def read_problem(
         raise ValueError(f"equalities names a constraint twice, or one that is unrelaxable: {equalities!r}")
     known = read_constraints(constraints, count_variables(x0, bounds), float(tolerances.min()))
     grids = {"integrality": integrality, "granularity": granularity}
-    problem = make_problem(x0, bounds, **grids, unrelaxable=unrelaxable, linear=known.linear, seed=seed)
+    linear: dict[str, Any] = {"linear": known.linear, "linear_equalities": known.equalities}
+    problem = make_problem(x0, bounds, **grids, **linear, unrelaxable=unrelaxable, seed=seed)
     each = tuple(np.broadcast_to(tolerances, len(indices)).tolist())
     return replace(problem, equalities=indices, equality_tol=each), known
 
@@ -62,17 +70,18 @@ def make_problem(
     granularity: Any = None,
     unrelaxable: Any = (),
     linear: tuple[Array, Array] | None = None,
+    linear_equalities: Equalities | None = None,
     scale: Any = None,
     seed: int = 0,
 ) -> Problem:
     """`x0` is a point, rows of points, or None. `scale` gives first frame sizes; NaN keeps our choice."""
     starts = None if x0 is None else _read_starts(x0)
     n = count_variables(x0, bounds)
-    lower, upper = _read_bounds(bounds, n)
     steps = _read_grid(integrality, granularity, n)
-    lower, upper = _tighten_to_grid(lower, upper, steps)
+    written = np.array(_tighten_to_grid(*_read_bounds(bounds, n), steps))
+    lower, upper = _open_huge_bounds(written, starts)
     given = _design(lower, upper, seed) if starts is None else starts
-    inside = np.clip(round_to_grid(given, steps), lower, upper)
+    inside = np.clip(round_to_grid(given, steps), *written)
     matrix, limit = (np.empty((0, n)), np.empty(0)) if linear is None else linear
     problem = Problem(
         starts=inside,
@@ -82,15 +91,22 @@ def make_problem(
         scale=_choose_scale(inside[0], lower, upper, steps, scale),
         linear_matrix=matrix,
         linear_limit=limit,
+        linear_equalities=linear_equalities,
+        written_bounds=None if np.array_equal(written, [lower, upper]) else written,
         unrelaxable=tuple(sorted(set(_read_indices("unrelaxable", unrelaxable)))),
     )
     valid = np.array([moved for x in inside if (moved := problem.nearest_valid(x)) is not None])
     if len(valid) < (1 if starts is None else len(starts)):
         raise ValueError("no point inside the bounds meets the linear constraints")
+    problem = _fit_scale_to_constraints(problem, valid)
+    if starts is None:
+        return problem
     # The tolerance lets 4095.1 pass as a multiple of 0.1, in single precision too.
-    if starts is not None and (np.abs(valid - starts) > 1e-7 * np.abs(starts) + 1e-9 * problem.scale).any():
+    moved_far = (np.abs(valid - starts) > 1e-7 * np.abs(starts) + 1e-9 * problem.scale).any(axis=1)
+    if (moved_far & ~(problem.allows(starts) & (inside == starts).all(axis=1))).any():
         warn(f"x0 breaks its bounds, grid or linear constraints; it was moved to {valid.squeeze().tolist()}")
-    return replace(problem, starts=valid)
+    fine = _fine_scale(problem, valid[0], scale)
+    return problem if fine is None else replace(problem, fine_scale=fine)
 
 
 def warn(message: str) -> None:
@@ -160,13 +176,23 @@ def _read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
         raise ValueError(f"bounds has {lower.size} pairs, but x0 has {n} variables")
     for i in np.flatnonzero(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)):
         raise ValueError(f"bounds[{i}] is ({lower[i]}, {upper[i]}): lower must be a number at most upper")
-    # Many codes write 1e20 for an open bound.
-    lower[(lower <= -FAILURE_MAGNITUDE) & (lower < upper)] = -np.inf
-    upper[(upper >= FAILURE_MAGNITUDE) & (lower < upper)] = np.inf
     return lower, upper
 
 
+def _open_huge_bounds(bounds: Array, starts: Array | None) -> Array:
+    """The lower and upper bounds, with infinity for those of 1e20 or more that stand for "none"."""
+    outward = np.array([[-1.0], [1.0]])
+    inside = bounds if starts is None else np.clip(starts[0], *bounds)
+    evidence = outward * (inside[::-1] if starts is None else inside)
+    sizes = outward * bounds
+    is_open = (sizes >= FAILURE_MAGNITUDE) & (evidence < _SHARE_OF_HUGE_BOUND * sizes)
+    return np.where(is_open, outward * np.inf, bounds)
+
+
 def _read_grid(integrality: Any, granularity: Any, n: int) -> Array:
+    if getattr(granularity, "dtype", None) == np.float32:
+        # In single precision 0.1 is 0.10000000149, whose multiples nobody means.
+        granularity = np.asarray(granularity).astype(str)
     steps = per_variable("granularity", 0 if granularity is None else granularity, n)
     if not (np.isfinite(steps) & (steps >= 0)).all():
         raise ValueError(f"granularity must be 0 or a positive step for each variable, not {steps.tolist()}")
@@ -232,3 +258,26 @@ def _choose_scale(start: Array, lower: Array, upper: Array, steps: Array, given:
             raise ValueError(f"the initial frame size must be positive, not {wanted.tolist()}")
         scale = np.where(np.isnan(wanted), scale, np.minimum(wanted, width))
     return np.where(width > 0, np.maximum(scale, steps), 1.0)
+
+
+def _fit_scale_to_constraints(problem: Problem, starts: Array) -> Problem:
+    """Linear constraints may carry the start far away, or confine a variable far more than its bounds do."""
+    if not np.array_equal(starts, problem.starts):
+        scale = _choose_scale(starts[0], problem.lower, problem.upper, problem.granularity, None)
+        problem = replace(problem, starts=starts, scale=np.maximum(scale, problem.scale))
+    axes = problem.axes
+    if axes.basis is None:
+        return problem
+    reach = np.abs(problem.scale[axes.free, None] * axes.basis).max(axis=0, initial=0.0)
+    confined = (reach > 0) & (reach < _FIRST_STEP_SHARE * problem.scale)
+    scale = np.where(confined, np.maximum(reach, problem.granularity), problem.scale)
+    return replace(problem, scale=scale) if confined.any() else problem
+
+
+def _fine_scale(problem: Problem, start: Array, given: Any) -> Array | None:
+    """The scales that the start alone suggests, where they are far below those of the bounds."""
+    fine = np.maximum(np.where(start == 0, 1.0, _FIRST_STEP_SHARE * np.abs(start)), problem.granularity)
+    in_doubt = (problem.scale >= _SCALES_APART * fine) & (fine > 1e-100) & (problem.lower < problem.upper)
+    if given is not None:
+        in_doubt &= np.isnan(per_variable("the initial frame size", given, start.size))
+    return np.where(in_doubt, fine, problem.scale) if in_doubt.any() else None

@@ -72,7 +72,7 @@ def minimize(
     equalities, equality_tol
         Indices into c of entries that must be 0; how nearly, for all equalities or for each of these.
     constraints
-        SciPy's constraint objects and dicts. No point that breaks a linear inequality is evaluated.
+        SciPy's constraint objects and dicts. No point that breaks a linear one is evaluated.
     unrelaxable
         Indices into c of pass/fail constraints; the others may be violated on the way.
     integrality, granularity

@@ -8,19 +8,30 @@ from contextlib import closing
 from madssearch.core.result import Status
 from madssearch.mads.poll_step import Poll
 from madssearch.mads.run import Run, Steps, Stop
+from madssearch.mads.scaling import Refinement, settle_scale
 from madssearch.mads.search_step import search_step
 from madssearch.mads.start import evaluate_starts, scatter
 
 IterationHook = Callable[[Run], None]
+
+# A failed poll shrinks the frame by a level, of which there are 85. A run that goes well beyond that many
+# iterations with no new point has none left to find, whatever its searches ask for.
+_MOST_IDLE_ITERATIONS = 200
 
 
 def mads(run: Run, after_iteration: IterationHook | None = None) -> Steps[None]:
     with closing(Poll(run)) as poll:
         try:
             yield from evaluate_starts(run, mads)
+            yield from settle_scale(run)
+            idle, refinement = 0, Refinement(run)
             while run.nit != run.settings.max_iterations:
                 run.check_limits()
-                yield from _iterate(run, poll)
+                if idle == _MOST_IDLE_ITERATIONS:
+                    raise Stop(Status.CONVERGED)
+                points = len(run.history) + len(run.pending)
+                yield from _iterate(run, poll, refinement)
+                idle = idle + 1 if len(run.history) + len(run.pending) == points else 0
                 run.nit += 1
                 if after_iteration is not None:
                     after_iteration(run)
@@ -32,11 +43,15 @@ def mads(run: Run, after_iteration: IterationHook | None = None) -> Steps[None]:
     run.status = status
 
 
-def _iterate(run: Run, poll: Poll) -> Steps[None]:
+def _iterate(run: Run, poll: Poll, refinement: Refinement) -> Steps[None]:
+    restarts = run.restarts
     if (yield from search_step(run)):
         run.converged = False
+        if run.restarts > restarts:
+            yield from refinement.step()
     elif run.converged:
-        raise Stop(Status.CONVERGED)
+        if not (yield from refinement.step()):
+            raise Stop(Status.CONVERGED)
     elif not (yield from poll.step()):
         run.converged = poll.exhausted
         # A pass/fail constraint gives the poll no slope to follow, so look further afield.

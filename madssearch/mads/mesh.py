@@ -19,6 +19,8 @@ _ANISOTROPY = 0.1
 _LEVELS_BELOW_FAILED_POLL = 9
 # The default xtol, in units of the first frame.
 _CONVERGED_FRAME = 1e-8
+# Each one at least halves the distance to the box, unless the plane meets it at a sharp angle.
+_ALTERNATIONS = 50
 
 
 def size_of(level: Indices) -> Array:
@@ -32,11 +34,14 @@ def level_of(size: Array) -> Indices:
 
 
 class Mesh:
-    """Frame and mesh sizes of every variable, in the user's units. Both are 0 for a fixed variable."""
+    """Frame and mesh sizes of every variable, in the user's units. Both are 0 for a fixed variable.
+
+    The mesh lies along the space's axes. A variable that follows them has the sizes that they give it.
+    """
 
     def __init__(self, problem: Problem, xtol: Array | None = None) -> None:
         self._problem = problem
-        self._is_free = problem.lower < problem.upper
+        self._is_free = np.isin(np.arange(problem.n), problem.free)
         # Bounds far wider than the start say little about how many digits matter.
         typical = np.minimum(problem.scale, 1e3 * np.maximum(np.abs(problem.starts[0]), 1))
         self._xtol = _CONVERGED_FRAME * typical if xtol is None else xtol
@@ -62,25 +67,49 @@ class Mesh:
         decade = self.level // 3
         size = 10.0 ** (decade - np.abs(decade - self.anchor))
         self._cell: Array = self.unit * np.where(self.granular, np.maximum(size, 1), size)
-        self.mesh_size: Array = self._cell * self._is_free
-        self.frame_size: Array = self.unit * size_of(self.level) * self._is_free
+        self.mesh_size: Array = self._with_followers(self._cell)
+        self.frame_size: Array = self._with_followers(self.unit * size_of(self.level))
+
+    def _with_followers(self, sizes: Array) -> Array:
+        axes = self._problem.axes
+        if axes.basis is None:
+            return sizes * self._is_free
+        followed = np.abs(sizes[axes.free, None] * axes.basis).max(axis=0, initial=0.0)
+        return np.where(self._is_free, sizes, followed)
 
     def note_failed_poll(self) -> None:
         self._floor = self.level - _LEVELS_BELOW_FAILED_POLL
 
-    def enlarge(self, step: Array) -> None:
+    def enlarge(self, old: Array, new: Array) -> None:
         """NOMAD's update after a success, for the search successes that it never sees."""
-        self.set_level(self.level + (np.abs(step) > _ANISOTROPY * self.frame_size))
+        axes, level = self._problem.axes, self.level.copy()
+        level[axes.free] += np.abs(axes.of(new) - axes.of(old)) > _ANISOTROPY * self.frame_size[axes.free]
+        self.set_level(level)
 
     def resize(self, frame_size: Array, *, may_grow: bool) -> None:
         wanted = np.maximum(level_of(frame_size / self.unit), np.minimum(self._floor, self.level))
         self.set_level(wanted if may_grow else np.minimum(wanted, self.level))
 
     def project(self, points: Array, centre: Array) -> Array:
-        """The nearest points of the mesh around `centre` that lie inside the bounds."""
-        problem, size = self._problem, self._cell
+        """The nearest points of the mesh around `centre` that lie inside the bounds of the axes."""
+        axes = self._problem.axes
+        size, middle = self._cell[axes.free], axes.of(centre)
         # The allowance keeps a bound that is on the mesh from being lost to rounding.
-        fewest = np.ceil((problem.lower - centre) / size - 1e-9)
-        most = np.floor((problem.upper - centre) / size + 1e-9)
-        steps = ((points - centre) / size).round().clip(fewest, most)
-        return problem.snap(centre + steps * size)
+        fewest = np.ceil((axes.lower - middle) / size - 1e-9)
+        most = np.floor((axes.upper - middle) / size + 1e-9)
+        steps = ((axes.nearest(points) - middle) / size).round().clip(fewest, most)
+        return self._problem.at(middle + steps * size)
+
+    def place(self, points: Array, centre: Array) -> Array:
+        """As `project`, and inside the bounds of the variables that follow the axes, if that succeeds."""
+        problem, axes = self._problem, self._problem.axes
+        placed = self.project(points, centre)
+        if axes.basis is None or not (outside := ~problem.in_bounds(placed)).any():
+            return placed
+        # Alternate between the box and the plane. The margin leaves room for the rounding to the mesh.
+        margin = (self._cell * ~self.granular)[axes.free] @ np.abs(axes.basis) * ~self._is_free
+        moved = points[outside]
+        for _ in range(_ALTERNATIONS):
+            moved = axes.points(axes.nearest(moved.clip(problem.lower + margin, problem.upper - margin)))
+        placed[outside] = self.project(moved, centre)
+        return placed

@@ -48,7 +48,7 @@ def follow_violation(run: Run, loop: Loop, patience: float) -> Steps[None]:
             for outputs in outputs_of(history)[size:]:
                 if _given(outputs).any() and _violation(outputs) < least:
                     least, gained_at = _violation(outputs), len(history)
-            if not least or not history.failed.all():
+            if not least or not history.failed.all() or len(history) == size:
                 return
             try:
                 request = steps.send(Reply(seen_from(size)))

@@ -21,9 +21,9 @@ _RANDOM_TRIES = 8
 class Poll:
     def __init__(self, run: Run) -> None:
         self._run = run
-        self._lines = poll_lines(run.settings.nomad_lines, run.problem)
+        lines = poll_lines(run.settings.nomad_lines, run.problem)
         if run.settings.nomad_lines and run.problem.free.size:
-            check_lines(run.problem, self._lines)
+            check_lines(run.problem, lines)
         self._process = NomadProcess()
         self._random_state: int | str = run.settings.seed % _NOMAD_SEEDS
         self._empty_polls = 0
@@ -45,7 +45,7 @@ class Poll:
         step = NomadStep(self._process, run.problem, run.history, run.mesh, barrier)
         polled: list[int] = []
         overtaken, complete = False, True
-        block = step.begin(self._lines, self._random_state)
+        block = step.begin(poll_lines(run.settings.nomad_lines, run.problem), self._random_state)
         while block is not None:
             overtaken = overtaken or (yield from self._evaluate(block))
             rows = [run.row_of(point) for point in block]

@@ -1,7 +1,9 @@
 """The state of a run, and the one place where evaluations are requested, counted and recorded."""
 
+import copy
 import time
 from collections.abc import Callable, Generator, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -12,7 +14,8 @@ from madssearch.core.exchange import Evaluation, Reply, Request
 from madssearch.core.history import History, append
 from madssearch.core.problem import Problem
 from madssearch.core.protocol import SearchState
-from madssearch.core.result import Status, make_result
+from madssearch.core.ranking import Ranking
+from madssearch.core.result import Status, explain_no_freedom, make_result
 from madssearch.mads.barrier import Barrier
 from madssearch.mads.mesh import Mesh
 from madssearch.mads.settings import Settings
@@ -77,6 +80,8 @@ class Run:
         self._first_failure = ""
         self._has_evaluated = False
         self._uncounted_in_vain = 0
+        self._whole_history: History | None = None
+        """With the earlier evaluations that lie off the plane, if there are any. No model could use them."""
 
     @property
     def incumbent(self) -> int:
@@ -118,7 +123,7 @@ class Run:
 
     def is_new(self, points: Array) -> Mask:
         unknown = [key not in self._rows and key not in self._running for key in self.problem.keys(points)]
-        new: Mask = np.array(unknown, dtype=bool) & self.problem.meets_linear(points)
+        new: Mask = np.array(unknown, dtype=bool) & self.problem.allows(points)
         return new
 
     def evaluate(self, points: Array, source: str) -> Steps[None]:
@@ -154,6 +159,13 @@ class Run:
         if key in self._rows:
             # Earlier evaluations and a journal may overlap.
             return
+        if not (in_plane := self.problem.in_plane(evaluation.x)) and self._whole_history is None:
+            self._whole_history = copy.deepcopy(self.history)
+        if self._whole_history is not None:
+            append(self._whole_history, evaluation)
+        if not in_plane:
+            self.nfev += paid and evaluation.outputs.counted
+            return
         row = self._rows[key] = append(self.history, evaluation)
         self.nfev += paid and evaluation.outputs.counted
         self._unseen.append(row)
@@ -184,11 +196,24 @@ class Run:
         self.restarts += 1
         self.first_row = len(self.history)
 
+    def rescale(self, scale: Array, starts: Array) -> None:
+        """Go on with another scale and origin. Only between iterations, and with no point running."""
+        self.problem = replace(self.problem, starts=starts, scale=scale, fine_scale=None)
+        self.mesh = Mesh(self.problem, self.settings.xtol)
+        self._rows = {key: row for row, key in enumerate(self.problem.keys(self.history.x))}
+        for state in (*self.search_states, self.order_state):
+            state.problem = self.problem
+
     def result(self) -> OptimizeResult:
-        start = self.problem.starts[0]
-        return make_result(
-            self.history, self.best, start, self.status, self.nfev, self.nit, self._first_failure
+        problem, history, best = self.problem, self.history, self.best
+        if self._whole_history is not None:
+            history, best = self._whole_history, Ranking(self._whole_history, problem.unrelaxable).answer
+        result = make_result(
+            history, best, problem.starts[0], self.status, self.nfev, self.nit, self._first_failure
         )
+        if not problem.free.size:
+            result.message = explain_no_freedom(result.message, problem)
+        return result
 
     def _receive(self, reply: Reply) -> None:
         self._running = {self.problem.key(point): point for point in reply.running}

@@ -97,7 +97,7 @@ class _Step:
         if success and self._resize is not None:
             run.mesh.resize(self._resize, may_grow=True)
         elif success:
-            run.mesh.enlarge(run.history.x[run.incumbent] - self._centre)
+            run.mesh.enlarge(self._centre, run.history.x[run.incumbent])
         return success
 
     def _restart(self, request: Restart) -> Steps[bool]:
@@ -140,7 +140,7 @@ class _Step:
         points = points[np.isfinite(points).all(axis=1)]
         if keep_known and len(points) == 1 and self._run.row_of(points[0]) is not None:
             return points, is_group
-        return self._run.project(points), is_group
+        return self._run.mesh.place(points, self._run.history.x[self._run.incumbent]), is_group
 
     def _as_size(self, size: Any) -> Array:
         n = self._run.problem.n

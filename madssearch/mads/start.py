@@ -12,12 +12,15 @@ _SHARE_FOR_FAILURES = 1 / 3
 _FAILURES_PER_VARIABLE = 10
 # Rounds in a row that find no new point, after which a small grid counts as used up.
 _EMPTY_ROUNDS = 20
+# Tries for a random point that meets the linear constraints.
+_REDRAWS = 50
 
 
 def evaluate_starts(run: Run, loop: Loop) -> Steps[None]:
     for evaluation in run.settings.initial:
         run.record(evaluation, paid=False)
-    yield from _evaluate_all(run, _with_neighbours(run))
+    earlier = len(run.history)
+    yield from evaluate_all(run, _with_neighbours(run))
     run.update_barrier()
 
     patience = min(_SHARE_FOR_FAILURES * run.max_evals, _FAILURES_PER_VARIABLE * (run.problem.n + 1))
@@ -27,7 +30,7 @@ def evaluate_starts(run: Run, loop: Loop) -> Steps[None]:
         if not guided and shows_the_way(run):
             yield from follow_violation(run, loop, max(patience, 2))
             guided = max(len(run.history) - size, 1)
-        elif size - guided - len(run.settings.initial) >= max(patience, 2) or empty_rounds == _EMPTY_ROUNDS:
+        elif size - guided - earlier >= max(patience, 2) or empty_rounds == _EMPTY_ROUNDS:
             if not len(run.pending):
                 raise Stop(Status.ALL_FAILED)
             yield from run.wait()
@@ -55,23 +58,33 @@ def _with_neighbours(run: Run) -> Array:
     spare = 0 if run.settings.initial else -len(problem.starts) % run.batch_size
     if not spare:
         return problem.starts
-    inwards = np.where(problem.upper - start >= start - problem.lower, 1, -1)
-    steps = np.diag(inwards * run.frame_size)[problem.free]
-    points = run.mesh.project(start + np.vstack([steps, -steps]), start)
+    axes, middle = problem.axes, problem.axes.of(start)
+    steps = np.diag(np.where(axes.upper - middle >= middle - axes.lower, 1, -1) * run.frame_size[axes.free])
+    points = run.mesh.project(axes.points(middle + np.vstack([steps, -steps])), start)
     is_start = (points[:, None] == problem.starts).all(axis=2).any(axis=1)
     return np.vstack([problem.starts, points[run.is_new(points) & ~is_start][:spare]])
 
 
-def _evaluate_all(run: Run, points: Array) -> Steps[None]:
+def evaluate_all(run: Run, points: Array) -> Steps[None]:
     while len(missing := points[run.is_new(points)]):
         yield from run.evaluate(missing[: run.settings.batch_size], "start")
 
 
 def _random_points(run: Run, count: int) -> Array:
     """Points around the start, which is the user's best guess, at distances that grow with the history."""
-    problem = run.problem
+    problem, axes = run.problem, run.problem.axes
     widest = min(1 + len(run.history) / 2, 50)
-    reach = problem.scale * widest ** run.rng.uniform(0.3, 1, (count, 1))
-    lower = np.maximum(problem.lower - problem.granularity / 2, problem.starts[0] - reach)
-    upper = np.minimum(problem.upper + problem.granularity / 2, problem.starts[0] + reach)
-    return problem.snap(run.rng.uniform(lower, upper))
+    reach = problem.scale[axes.free] * widest ** run.rng.uniform(0.3, 1, (count, 1))
+    start, margin = axes.of(problem.starts[0]), problem.granularity[axes.free] / 2
+    lower, upper = (
+        np.maximum(axes.lower - margin, start - reach),
+        np.minimum(axes.upper + margin, start + reach),
+    )
+    # Among linear constraints most such points may be ruled out, and nearer ones less often.
+    drawn = run.rng.uniform(lower, upper)
+    for _ in range(_REDRAWS):
+        if not (outside := ~problem.allows(problem.at(drawn))).any():
+            break
+        shares = run.rng.uniform(0, 1, (count, 1))
+        drawn[outside] = (start + shares * (run.rng.uniform(lower, upper) - start))[outside]
+    return problem.at(drawn)

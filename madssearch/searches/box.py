@@ -77,7 +77,7 @@ class Box:
         if not self.limits.size:
             return self.project(samples)
         samples = self.project(self.inside(samples))
-        return samples[self.view.problem.meets_linear(self.to_user(samples))]
+        return samples[self.view.problem.allows(self.to_user(samples))]
 
     def inside(self, samples: Array) -> Array:
         """Slide samples onto the linear constraints that they break, with a margin for rounding."""

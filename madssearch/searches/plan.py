@@ -10,6 +10,7 @@ from madssearch.core.arrays import Array
 from madssearch.core.problem import Problem
 from madssearch.core.protocol import Resize, Restart, SearchState
 from madssearch.searches.box import Box
+from madssearch.searches.view import ScaledView
 
 Move = Array | Resize | Restart
 Plan = Iterator[Move | None]
@@ -21,6 +22,8 @@ POLL = None
 
 def resume(state: SearchState, begin: Callable[[Box], Plan]) -> Iterator[Move]:
     """One step of the plan. The loop closes this generator at a success, but the plan lives on."""
+    # This drops a plan that was made for another scale.
+    ScaledView.of(state)
     if "plan" not in state.memory:
         state.memory["plan"] = begin(Box(state))
     for move in state.memory["plan"]:

@@ -13,7 +13,7 @@ _ROUNDING = 1e-11
 
 
 class ScaledView:
-    """The run without its fixed variables, each of the others in units of its first frame size.
+    """The run along the axes of its space, each in units of its first frame size.
 
     Like the state, the view stays current. Points are rows, or one vector.
     """
@@ -24,8 +24,7 @@ class ScaledView:
         self.ranking = Ranking(self.history, self.problem.unrelaxable, violation_count)
         self.n = self.problem.free.size
         self.scale: Array = self.problem.scale[self.problem.free]
-        self.lower = self.problem.to_scaled(self.problem.lower)
-        self.upper = self.problem.to_scaled(self.problem.upper)
+        self.lower, self.upper = self.problem.scaled_bounds
         self.granularity = self._to_scaled_size(self.problem.granularity)
         self._points = np.empty((0, self.n))
         self._rows_scaled = 0
@@ -33,6 +32,9 @@ class ScaledView:
     @classmethod
     def of(cls, state: SearchState) -> "ScaledView":
         """The state's one view, which scales each row of the history only once."""
+        if "view" in state.memory and state.memory["view"].problem is not state.problem:
+            # The run has a new scale, and a search's notes are in the coordinates of the old one.
+            state.memory.clear()
         if "view" not in state.memory:
             state.memory["view"] = cls(state)
         view: ScaledView = state.memory["view"]
@@ -72,9 +74,7 @@ class ScaledView:
     @cached_property
     def linear(self) -> tuple[Array, Array]:
         """A and b of the linear constraints A z ≤ b, which may have no rows."""
-        matrix = self.problem.linear_matrix
-        limit = self.problem.linear_limit - matrix @ self.problem.starts[0]
-        return matrix[:, self.problem.free] * self.scale, limit
+        return self.problem.scaled_linear
 
     def outputs(self, rows: Indices) -> Array:
         """f, then the constraints, for each of these rows."""

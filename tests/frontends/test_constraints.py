@@ -29,6 +29,7 @@ def test_earlier_evaluations_get_the_constraints_given_beside_the_function():
         [{"type": "eq", "fun": lambda x: x.sum() - 2}],
     ],
 )
+@pytest.mark.filterwarnings("ignore:x0")
 def test_scipy_constraints_keep_scipys_signs(constraint):
     result = minimize(bowl, [0, 0], constraints=constraint, max_evals=60)
     assert result.success and result.x == pytest.approx([0.5, 1.5], abs=1e-3)

@@ -47,3 +47,35 @@ def test_starts_of_any_type_work(x0):
 
 def test_a_scalar_start_works():
     assert minimize(lambda x: (x - 3) ** 2, 0, bounds=(-5, 5), max_evals=30).x == pytest.approx([3], abs=1e-3)
+
+
+def test_bounds_in_the_layout_of_least_squares_are_explained():
+    message = minimize(bowl, bounds=([-5, -5], [5, 5])).message
+    assert "bounds fix every variable" in message and "one (lower, upper) pair" in message
+
+
+@pytest.mark.parametrize("granularity", [0.3, np.float32(0.3)])
+def test_a_design_exactly_on_its_limit_is_feasible_on_a_decimal_grid(granularity):
+    result = minimize(lambda x: (x[0], [0.9 - x[0]]), [1.5], bounds=[(0, 3)], granularity=granularity)
+    assert result.x.tolist() == [0.9]
+
+
+@pytest.mark.parametrize(
+    ("x0", "low", "high"), [(1e18, 1e15, 1e20), (2e21, 1e20, 1e22), (None, 1e15, 1e20), (1e10, 1, 1e20)]
+)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_bound_of_1e20_or_more_is_obeyed(x0, low, high, sign):
+    def leap(state):
+        yield 100 * state.x
+
+    start, bounds = x0 and sign * x0, [sorted([sign * low, sign * high])]
+    result = minimize(lambda x: -np.log10(sign * x[0]), start, bounds=bounds, search=leap, max_evals=20)
+    assert np.abs(result.history.x).max() <= high and result.x == pytest.approx([sign * high], rel=1e-3)
+
+
+@pytest.mark.parametrize("none", [1e20, 1e30, np.finfo(float).max])
+def test_a_huge_bound_or_linear_limit_that_stands_for_none_changes_nothing(none):
+    limit = LinearConstraint([1, 1], -none, none)
+    huge = minimize(bowl, [3, 0], bounds=[(-none, none), (0, none)], constraints=limit, max_evals=15)
+    plain = minimize(bowl, [3, 0], bounds=[(None, None), (0, None)], max_evals=15)
+    assert (huge.history.x == plain.history.x).all()

@@ -21,10 +21,10 @@ _VISIBLE = 1e-5
 
 
 class Coordinates:
-    """Free variables from the incumbent: in grid steps, or in the power of ten of the current frame."""
+    """The axes from the incumbent: in grid steps, or in the power of ten of the current frame."""
 
     def __init__(self, problem: Problem, mesh: Mesh, centre: Array) -> None:
-        self._problem, self._centre, self._free = problem, centre, problem.free
+        self._problem, self._centre, self._free = problem, problem.axes.of(centre), problem.free
         self._level = mesh.level
         self.granular = mesh.granular[self._free]
         level, anchor = mesh.level[self._free], mesh.anchor[self._free]
@@ -34,21 +34,23 @@ class Coordinates:
         self.frame = size_of(level - 3 * self._decades)
         self.mesh = np.where(self.granular, np.round(mesh.mesh_size[self._free] / self._unit), 10.0**-apart)
         self.initial_frame = 10.0 ** np.where(self.granular, anchor, apart)
+        self.lower, self.upper = self._encode(np.array([problem.axes.lower, problem.axes.upper]))
 
     def encode(self, points: Array) -> Array:
-        encoded = (points - self._centre)[..., self._free] / self._unit
+        return self._encode(self._problem.axes.of(points))
+
+    def _encode(self, coordinates: Array) -> Array:
+        encoded = (coordinates - self._centre) / self._unit
         return np.where(self.granular, np.round(encoded), encoded)
 
     def decode(self, encoded: Array) -> Array:
-        problem = self._problem
-        points = np.tile(self._centre, (len(encoded), 1))
-        points[:, self._free] += encoded * self._unit
+        axes, moved = self._problem.axes, self._centre + encoded * self._unit
         # A point that NOMAD put on a bound comes back a rounding error away from it.
-        near = np.zeros(problem.n)
-        near[self._free] = 1e-12 * self._unit
-        for bound in (problem.lower, problem.upper):
-            points = np.where((np.abs(points - bound) <= near) & (points != self._centre), bound, points)
-        return problem.snap(points)
+        for bound in (axes.lower, axes.upper):
+            moved = np.where(
+                (np.abs(moved - bound) <= 1e-12 * self._unit) & (moved != self._centre), bound, moved
+            )
+        return self._problem.at(moved)
 
     def decode_frame(self, frame: Array) -> Indices:
         level = self._level.copy()

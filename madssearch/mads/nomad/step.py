@@ -121,8 +121,8 @@ class NomadStep:
             *(line for line in lines if split_line(line)[0] != "RHO"),
             f"RHO {rho[-1] if rho else 1e300!r}",
             f"BB_OUTPUT_TYPE {self._outputs.types}",
-            f"LOWER_BOUND ( {_numbers(coordinates.encode(self._problem.lower))} )",
-            f"UPPER_BOUND ( {_numbers(coordinates.encode(self._problem.upper))} )",
+            f"LOWER_BOUND ( {_numbers(coordinates.lower)} )",
+            f"UPPER_BOUND ( {_numbers(coordinates.upper)} )",
             f"GRANULARITY ( {_numbers(coordinates.granular.astype(float))} )",
             f"INITIAL_FRAME_SIZE ( {_numbers(coordinates.initial_frame)} )",
         ]
