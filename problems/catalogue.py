@@ -16,6 +16,7 @@ SUITES: dict[str, list[str]] = {
     "global": ["global_suite:global_suite"],
     "scaling": ["scaling:scaling"],
     "hs": ["hock_schittkowski:hock_schittkowski"],
+    "equalities": ["hock_schittkowski:with_equalities"],
     "smooth": ["hock_schittkowski:hock_schittkowski", "engineering:engineering"],
 }
 

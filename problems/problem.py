@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.optimize import LinearConstraint
 
 Array = NDArray[np.float64]
 Function = Callable[[Array], tuple[float, Array]]
@@ -12,7 +14,7 @@ Function = Callable[[Array], tuple[float, Array]]
 
 @dataclass(frozen=True, eq=False, init=False)
 class Problem:
-    """Minimise f subject to every c <= 0 and the bounds, where `fun(x)` returns `(f, c)`.
+    """Minimise f subject to c <= 0, `constraints` and the bounds, where `fun(x)` returns `(f, c)`.
 
     The fields carry the names and forms of `madssearch.minimize`'s arguments.
     """
@@ -24,6 +26,10 @@ class Problem:
     """A pair for each variable; an open side is infinite."""
     integrality: NDArray[np.bool_]
     unrelaxable: tuple[int, ...]
+    equalities: tuple[int, ...]
+    """The entries of c that must be 0."""
+    constraints: LinearConstraint | None
+    """Linear equalities and inequalities that a solver knows in advance. They are no part of c."""
     best_known: float | None
     """The lowest known f of a feasible point."""
     source: str
@@ -43,6 +49,8 @@ class Problem:
         *,
         integrality: ArrayLike | None = None,
         unrelaxable: Sequence[int] = (),
+        equalities: Sequence[int] = (),
+        constraints: LinearConstraint | None = None,
         best_known: float | None = None,
         source: str = "",
         exact: Function | None = None,
@@ -67,6 +75,8 @@ class Problem:
             bounds=pairs,
             integrality=integers,
             unrelaxable=tuple(unrelaxable),
+            equalities=tuple(equalities),
+            constraints=constraints,
             best_known=None if best_known is None else float(best_known),
             source=source,
             exact=exact,
@@ -85,6 +95,11 @@ class Problem:
             raise ValueError(f"problem {self.name}: x0 is outside the bounds")
         if (self.x0[self.integrality] % 1).any():
             raise ValueError(f"problem {self.name}: x0 is fractional in an integer variable")
+        if not all(isinstance(index, int | np.integer) and index >= 0 for index in self.equalities):
+            raise ValueError(f"problem {self.name}: equalities must be indices into c, from 0 up")
+        known = self.constraints
+        if known is not None and not (isinstance(known, LinearConstraint) and known.A.shape[1] == self.n):
+            raise ValueError(f"problem {self.name}: constraints must be a LinearConstraint, {self.n} wide")
         if self.best_known is not None and not np.isfinite(self.best_known):
             raise ValueError(f"problem {self.name}: best_known must be finite, or None if it is unknown")
 
@@ -99,6 +114,20 @@ class Problem:
     @property
     def upper(self) -> Array:
         return np.array([high for _, high in self.bounds])
+
+    def arguments(self) -> dict[str, Any]:
+        """The keywords that state this problem in `minimize(problem.fun, problem.x0, ...)`."""
+        stated = {"bounds": self.bounds, "integrality": self.integrality, "unrelaxable": self.unrelaxable}
+        optional = {"equalities": self.equalities, "constraints": self.constraints}
+        return {**stated, **{name: value for name, value in optional.items() if value}}
+
+    def violations(self, x: Array, c: Array) -> Array:
+        """By how much x, whose outputs are c, breaks each entry of c and each row of `constraints`."""
+        excess: Array = np.array(c, dtype=float)
+        excess[list(self.equalities)] = np.abs(excess[list(self.equalities)])
+        if self.constraints is not None:
+            excess = np.append(excess, -np.minimum(*self.constraints.residual(x)))
+        return excess.clip(min=0.0)
 
     def with_seed(self, seed: int) -> "Problem":
         """The same problem with the noise, the random failures and the random start of this seed."""

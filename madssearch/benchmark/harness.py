@@ -154,6 +154,9 @@ def _resolve_solvers(given: Iterable[Any] | Mapping[str, Any]) -> list[Solver]:
 def _outline(problem: Problem) -> list[Any]:
     """What defines a problem, short of running it. The built-in ones are known by their names."""
     parts = [problem.x0, problem.bounds, problem.integrality, problem.unrelaxable, problem.best_known]
+    if problem.equalities or problem.constraints:
+        # Added only where present, so that the stored runs of other problems keep their digests.
+        parts += [problem.equalities, problem.constraints]
     function = getattr(problem.fun, "func", problem.fun)
     built_in = getattr(function, "__module__", "").startswith("madssearch")
     return [problem.name, describe(parts), None if built_in else describe([problem.fun, problem.exact])]

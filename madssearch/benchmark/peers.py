@@ -8,8 +8,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.linalg import qr
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize
 
-from madssearch.core.arrays import Array
+from madssearch.core.arrays import Array, Mask
 from madssearch_problems import Problem
 
 # For the solvers that take no constraints: the weight of the violation, in units of 1 + |f(x0)|.
@@ -31,18 +33,42 @@ class _Blackbox:
         self.lower, self.upper = problem.lower[self._free], problem.upper[self._free]
         self.f0, c0 = self._evaluate(self.x0)
         self.m = c0.size
+        self.equal = np.isin(np.arange(self.m), problem.equalities)
 
     def __call__(self, free: Array) -> tuple[float, Array]:
         f, c = self._evaluate(free)
         return (f, np.full(self.m, np.nan)) if np.isnan(f) else (f, c)
 
-    def _evaluate(self, free: Array) -> tuple[float, Array]:
+    def _point(self, free: Array) -> Array:
         x = self._problem.x0.copy()
         x[self._free] = np.where(self.integer, np.round(free), free) + 0.0
+        return x
+
+    def _evaluate(self, free: Array) -> tuple[float, Array]:
+        x = self._point(free)
         key = x.tobytes()
         if key not in self._known:
             self._known[key] = self._problem.fun(x)
         return self._known[key]
+
+    def linear(self, scale: Array) -> list[LinearConstraint]:
+        """The known equalities, then the known inequalities, on z in x = x0 + scale * z.
+
+        Equalities that follow from the others are left out, since SLSQP stops at once on them.
+        """
+        known = self._problem.constraints
+        if known is None:
+            return []
+        matrix = (known.A @ np.eye(self._problem.n))[:, self._free] * scale
+        at_start, equal = known.A @ self._problem.x0, np.flatnonzero(known.lb == known.ub)
+        if equal.size:
+            order = qr(matrix[equal].T, mode="r", pivoting=True)[1]
+            equal = np.sort(equal[order[: np.linalg.matrix_rank(matrix[equal])]])
+        return [
+            LinearConstraint(matrix[rows], (known.lb - at_start)[rows], (known.ub - at_start)[rows])
+            for rows in (equal, np.flatnonzero(known.lb < known.ub))
+            if rows.size
+        ]
 
     def box(self) -> list[tuple[float, float]]:
         if not np.isfinite(self.upper - self.lower).all():
@@ -53,19 +79,54 @@ class _Blackbox:
         """An exact penalty. A failure gets a value that is poor, but not so large as to ruin a model."""
         f, c = self(free)
         size = 1 + abs(np.nan_to_num(self.f0))
-        return float(_PENALTY * size if np.isnan(f) else f + _PENALTY * size * np.maximum(c, 0).sum())
+        violation = self._problem.violations(self._point(free), c).sum()
+        return float(_PENALTY * size if np.isnan(f) else f + _PENALTY * size * violation)
+
+
+class _Scaled:
+    """The problem for SciPy's local solvers, in variables z that start at 0 and share one radius.
+
+    A unit of z is `first_step` times a variable's range, or else times its start but at least 1, which is
+    SciPy's default.
+    """
+
+    def __init__(self, problem: Problem, first_step: float) -> None:
+        self._blackbox = blackbox = _Blackbox(problem)
+        x0, width = blackbox.x0, blackbox.upper - blackbox.lower
+        scale = np.where(np.isfinite(width), first_step * width, np.maximum(first_step * np.abs(x0), 1))
+        self._scale = scale = np.where(blackbox.integer, np.maximum(scale, 1), scale)
+        self.start = np.zeros(x0.size)
+        self.bounds = Bounds((blackbox.lower - x0) / scale, (blackbox.upper - x0) / scale)
+        self.constraints = blackbox.linear(scale) + [
+            NonlinearConstraint(lambda z, rows=rows: self._outputs(z)[1][rows], lower, 0)
+            for rows, lower in ((blackbox.equal, 0), (~blackbox.equal, -np.inf))
+            if rows.any()
+        ]
+
+    def objective(self, z: Array) -> float:
+        return self._outputs(z)[0]
+
+    def _outputs(self, z: Array) -> tuple[float, Array]:
+        return self._blackbox(self._blackbox.x0 + self._scale * z)
 
 
 def nomad(problem: Problem, max_evals: int, seed: int, *, parameters: Sequence[str] = ()) -> None:
-    """`PyNomad.optimize`, told which variables are integers and which constraints are unrelaxable."""
+    """`PyNomad.optimize`, told of integer variables, unrelaxable constraints and equalities.
+
+    NOMAD has no linear constraints, so it gets those as further outputs.
+    """
     import PyNomad
 
     blackbox = _Blackbox(problem)
 
+    matrix, limits, equal_rows = _one_sided(blackbox.linear(np.ones(blackbox.x0.size)), blackbox.x0.size)
+
     def evaluate(point: Any) -> int:
-        f, c = blackbox(np.array([point.get_coord(i) for i in range(point.size())]))
+        x = np.array([point.get_coord(i) for i in range(point.size())])
+        f, c = blackbox(x)
         if np.isnan(f):
             return 0
+        c = np.append(c, matrix @ (x - blackbox.x0) - limits)
         point.setBBO(" ".join(map(repr, [f, *c.tolist()])).encode())
         return 1
 
@@ -73,7 +134,8 @@ def nomad(problem: Problem, max_evals: int, seed: int, *, parameters: Sequence[s
         # Given inf as a bound, NOMAD stops after one evaluation.
         return f"( {' '.join(repr(v) if np.isfinite(v) else '-' for v in values.tolist())} )"
 
-    barriers = ["EB" if j in problem.unrelaxable else "PB" for j in range(blackbox.m)]
+    equal = np.append(blackbox.equal, equal_rows)
+    barriers = ["EQPB" if equal[j] else "EB" if j in problem.unrelaxable else "PB" for j in range(equal.size)]
     lines = [
         f"DIMENSION {blackbox.x0.size}",
         f"BB_OUTPUT_TYPE {' '.join(['OBJ', *barriers])}",
@@ -84,37 +146,54 @@ def nomad(problem: Problem, max_evals: int, seed: int, *, parameters: Sequence[s
         f"SEED {seed}",
         "DISPLAY_DEGREE 0",
     ]
+    if equal.any():
+        # The variant that NOMAD's help recommends for equalities.
+        lines.append("MADSPIP_OPTIMIZATION yes")
     PyNomad.optimize(evaluate, blackbox.x0.tolist(), [], [], [*lines, *parameters])
+
+
+def _one_sided(constraints: list[LinearConstraint], n: int) -> tuple[Array, Array, Mask]:
+    """A and b of A x ≤ b, and which of the rows are equalities."""
+    rows = [
+        (sign * row, sign * end, low == high)
+        for constraint in constraints
+        for row, low, high in zip(constraint.A, constraint.lb, constraint.ub, strict=True)
+        for sign, end in ((1, high), (-1, low))[: 1 if low == high else 2]
+        if np.isfinite(end)
+    ]
+    matrix, limits, equal = zip(*rows, strict=True) if rows else ((), (), ())
+    return np.reshape(matrix, (len(rows), n)), np.array(limits), np.array(equal, dtype=bool)
 
 
 def trust_region(
     problem: Problem, max_evals: int, seed: int, *, method: str, first_step: float, last_radius: float
 ) -> None:
-    """SciPy's COBYLA or COBYQA, on variables scaled so that one radius suits them all.
-
-    The first step is `first_step` times a variable's range, or else times its start but at least 1, which is
-    SciPy's default. COBYQA's own `scale=True` calls the constraints at extra points, and solves less.
-    """
-    from scipy.optimize import Bounds, NonlinearConstraint, minimize
-
-    blackbox = _Blackbox(problem)
-    x0, width = blackbox.x0, blackbox.upper - blackbox.lower
-    scale = np.where(np.isfinite(width), first_step * width, np.maximum(first_step * np.abs(x0), 1))
-    scale = np.where(blackbox.integer, np.maximum(scale, 1), scale)
+    """SciPy's COBYLA or COBYQA. COBYQA's own `scale=True` costs extra points, and solves less."""
+    scaled = _Scaled(problem, first_step)
     # The harness ends the run; this only ends one that keeps asking for known points.
     calls = 10 * max_evals
     options = {
         "COBYLA": {"rhobeg": 1.0, "tol": last_radius, "maxiter": calls},
         "COBYQA": {"initial_tr_radius": 1.0, "final_tr_radius": last_radius, "maxfev": calls},
     }
-    constraint = NonlinearConstraint(lambda z: blackbox(x0 + scale * z)[1], -np.inf, 0)
+    stated = {"bounds": scaled.bounds, "constraints": scaled.constraints}
+    minimize(scaled.objective, scaled.start, method=method, options=options[method], **stated)
+
+
+def slsqp(problem: Problem, max_evals: int, seed: int, *, first_step: float) -> None:
+    """SciPy's SLSQP with forward differences, whose points serve f and c alike.
+
+    Dividing f by its size or by its slope at the start solves fewer problems within 25(n + 1) evaluations.
+    """
+    scaled = _Scaled(problem, first_step)
     minimize(
-        lambda z: blackbox(x0 + scale * z)[0],
-        np.zeros(x0.size),
-        method=method,
-        bounds=Bounds((blackbox.lower - x0) / scale, (blackbox.upper - x0) / scale),
-        constraints=[constraint] if blackbox.m else [],
-        options=options[method],
+        scaled.objective,
+        scaled.start,
+        method="SLSQP",
+        bounds=scaled.bounds,
+        constraints=scaled.constraints,
+        # The harness ends the run, so the tolerance is one that does not stop it early.
+        options={"ftol": 1e-14, "maxiter": max_evals},
     )
 
 

@@ -46,7 +46,7 @@ def judge(problem: Problem, x: Array, seen: Outputs) -> tuple[float, float]:
     if true.failed:
         return np.nan, np.nan
     off_grid = np.abs(x - np.round(x))[problem.integrality]
-    excess = np.concatenate([true.c, problem.lower - x, x - problem.upper, off_grid])
+    excess = np.concatenate([problem.violations(x, true.c), problem.lower - x, x - problem.upper, off_grid])
     return true.f, float(excess.max(initial=0.0))
 
 

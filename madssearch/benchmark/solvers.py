@@ -59,6 +59,7 @@ PEERS = {
     "nomad-quad": _nomad(*_NO_OTHER_SEARCH),
     "cobyqa": _scipy(peers.trust_region, method="COBYQA", first_step=0.1, last_radius=1e-10),
     "cobyla": _scipy(peers.trust_region, method="COBYLA", first_step=0.1, last_radius=1e-10),
+    "slsqp": _scipy(peers.slsqp, first_step=0.1),
     "dycors": Peer(partial(peers.dycors), ("pySOT", "POAP", "scipy", "numpy"), ("pySOT.strategy",)),
     "dual-annealing": _scipy(peers.dual_annealing, random=True),
     "direct": _scipy(peers.direct),
@@ -213,12 +214,5 @@ def _is_built_in(search: Any) -> bool:
 
 def _minimize(problem: Problem, max_evals: int, seed: int, **options: Any) -> None:
     madssearch.minimize(
-        problem.fun,
-        problem.x0,
-        bounds=problem.bounds,
-        integrality=problem.integrality,
-        unrelaxable=problem.unrelaxable,
-        max_evals=max_evals,
-        seed=seed,
-        **options,
+        problem.fun, problem.x0, **problem.arguments(), max_evals=max_evals, seed=seed, **options
     )

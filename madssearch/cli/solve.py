@@ -42,9 +42,7 @@ def _solve(arguments: argparse.Namespace) -> int:
         return minimize(
             problem.fun,
             problem.x0,
-            bounds=problem.bounds,
-            integrality=problem.integrality,
-            unrelaxable=problem.unrelaxable,
+            **problem.arguments(),
             search=arguments.search,
             max_evals=_BUDGET * (problem.n + 1) if arguments.max_evals is None else arguments.max_evals,
             seed=arguments.seed or 0,

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint
 
 from madssearch.benchmark import Comparison, run
 from madssearch.benchmark.solvers import PEERS
@@ -52,3 +53,21 @@ def test_a_deterministic_peer_runs_once_unless_the_problem_has_a_seed(tmp_path):
     assert (steady_again.seed, steady_again.date) == (1, steady.date)
     assert noisy.f.tolist() != noisy_again.f.tolist()
     assert len(list(tmp_path.rglob("*.json"))) == 4
+
+
+@pytest.mark.parametrize("peer", ["cobyqa", "cobyla", "slsqp", "nomad"])
+def test_a_peer_is_given_equalities_and_known_rows(peer, tmp_path):
+    """Each constraint pulls against f, so a point is solved only if all three reached the peer."""
+    rows = LinearConstraint([[0, 1, 0, 1], [0, 2, 0, 2], [0, 0, 1, 0]], [3, 6, 1], [3, 6, np.inf])
+    problem = Problem(
+        "p",
+        lambda x: (x[:3] @ x[:3], [x[0] ** 3 - 1]),
+        [3, 4, 3, 1],
+        [(0, 5), (0, 5), (0, 5), (1, 1)],
+        equalities=[0],
+        constraints=rows,
+        best_known=6,
+    )
+    (record,) = run(peer, problem, tmp_path, seeds=1, max_evals=150, progress=False, workers=1)
+    assert record.message == ""
+    assert record.f[record.violation < 0.02].min() == pytest.approx(6, abs=0.2)

@@ -100,7 +100,15 @@ def test_slsqp_confirms_that_a_valley_bottoms_out_at_zero(n, m):
 
 @pytest.mark.parametrize(
     ("name", "size"),
-    [("paper", 15), ("engineering", 5), ("hs", 25), ("smooth", 30), ("rough", 18), ("scaling", 5)],
+    [
+        ("paper", 15),
+        ("engineering", 5),
+        ("hs", 25),
+        ("equalities", 46),
+        ("smooth", 30),
+        ("rough", 18),
+        ("scaling", 5),
+    ],
 )
 def test_a_suite_has_distinct_problems_whose_starts_evaluate(name, size):
     problems = suite(name)
