@@ -104,7 +104,11 @@ class Mesh:
         """As `project`, and inside the bounds of the variables that follow the axes, if that succeeds."""
         problem, axes = self._problem, self._problem.axes
         placed = self.project(points, centre)
-        if axes.basis is None or not (outside := ~problem.in_bounds(placed)).any():
+        if axes.basis is None:
+            return placed
+        # To clip an axis by more than a rounding shifts the whole excess onto the variables that follow it.
+        clipped = (np.abs(axes.nearest(points) - axes.of(placed)) > self._cell[axes.free]).any(axis=1)
+        if not (outside := clipped | ~problem.in_bounds(placed)).any():
             return placed
         # Alternate between the box and the plane. The margin leaves room for the rounding to the mesh.
         margin = (self._cell * ~self.granular)[axes.free] @ np.abs(axes.basis) * ~self._is_free

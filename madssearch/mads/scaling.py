@@ -15,10 +15,10 @@ from madssearch.mads.start import evaluate_all
 # The wide scale stays unless the outputs bend within this share of it.
 _BEND = 0.01
 # Over this share of a step a smooth output changes by about that share, and noise by as much as before.
-_NOISE_STEP, _NOISE_CHANGE = 0.01, 0.05
+_NOISE_STEP, _NOISE_CHANGE = 1e-3, 0.05
 # A smaller change of an output, as a share of it, is rounding.
 _ROUNDING = 1e-13
-# A variable that ends below this share of its scale is tried with a step of a tenth of itself.
+# A variable that ends below this share of its scale is tried doubled. Its own scale is a tenth of its size.
 _TINY, _OWN_STEP = 1e-3, 0.1
 # Below this share of f's range that step changes nothing worth having, as on the way to the 0 of √x.
 _WORTH_HAVING = 1e-8
@@ -60,8 +60,8 @@ class Refinement:
         yield from _drain(run)
         for axis, variable in zip(axes, problem.free[axes], strict=True):
             self._tried[variable] = abs(x[variable])
-            if (yield from _Probe(run, best, int(axis)).is_steep(fine := _OWN_STEP * abs(x[variable]))):
-                scale[variable] = fine
+            if (yield from _Probe(run, best, int(axis)).is_steep(abs(x[variable]))):
+                scale[variable] = _OWN_STEP * abs(x[variable])
         # These points lie by the best one, and would draw a restart back to it.
         run.take_unseen()
         if np.array_equal(scale, problem.scale):
