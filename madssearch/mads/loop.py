@@ -7,6 +7,7 @@ from contextlib import closing
 
 from madssearch.core.result import Status
 from madssearch.mads.poll_step import Poll
+from madssearch.mads.randomness import RandomnessCheck
 from madssearch.mads.run import Run, Steps, Stop
 from madssearch.mads.scaling import Refinement, settle_scale
 from madssearch.mads.search_step import search_step
@@ -24,11 +25,12 @@ def mads(run: Run, after_iteration: IterationHook | None = None) -> Steps[None]:
         try:
             yield from evaluate_starts(run, mads)
             yield from settle_scale(run)
-            idle, refinement = 0, Refinement(run)
+            idle, refinement, randomness = 0, Refinement(run), RandomnessCheck(run)
             while run.nit != run.settings.max_iterations:
                 run.check_limits()
                 if idle == _MOST_IDLE_ITERATIONS:
                     raise Stop(Status.CONVERGED)
+                yield from randomness.step()
                 points = len(run.history) + len(run.pending)
                 yield from _iterate(run, poll, refinement)
                 idle = idle + 1 if len(run.history) + len(run.pending) == points else 0

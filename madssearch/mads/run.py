@@ -1,6 +1,5 @@
 """The state of a run, and the one place where evaluations are requested, counted and recorded."""
 
-import copy
 import time
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
@@ -25,6 +24,9 @@ Steps = Generator[Request, Reply, T]
 """A part of the loop: it yields requests, is sent their replies, and returns a T."""
 
 Observer = Callable[["Run", Evaluation], None]
+
+CHECK = "check"
+"""The source of the evaluations that test for randomness. They are logged, and kept from the searches."""
 
 # Without any limit from the user, a run that does not converge ends after this many (n + 1) evaluations.
 _DEFAULT_BUDGET = 1000
@@ -54,6 +56,11 @@ class Run:
     def __init__(self, problem: Problem, settings: Settings, observers: Sequence[Observer] = ()) -> None:
         self.problem, self.settings = problem, settings
         self.history = History(problem.n, problem.equalities, problem.equality_tol)
+        """What the searches and the poll work from: one row for each point."""
+        self.log = History(problem.n, problem.equalities, problem.equality_tol)
+        """Every evaluation as it came, which is the result's history."""
+        self.remarks: list[str] = []
+        """Sentences for the result's message."""
         self.mesh = Mesh(problem, settings.xtol)
         self.barrier = Barrier(self.history, problem.unrelaxable)
         self.status = Status.RUNNING
@@ -75,13 +82,13 @@ class Run:
         self._observers = observers
         self._started = time.monotonic()
         self._rows: dict[bytes, int] = {}
-        self._running: dict[bytes, Array] = {}
+        self._running: Sequence[Array] = ()
+        self._running_keys: set[bytes] = set()
+        self._log_ranking = Ranking(self.log, problem.unrelaxable)
         self._unseen: list[int] = []
         self._first_failure = ""
         self._has_evaluated = False
         self._uncounted_in_vain = 0
-        self._whole_history: History | None = None
-        """With the earlier evaluations that lie off the plane, if there are any. No model could use them."""
 
     @property
     def incumbent(self) -> int:
@@ -106,7 +113,7 @@ class Run:
 
     @property
     def pending(self) -> Array:
-        return np.reshape(list(self._running.values()), (-1, self.problem.n))
+        return np.reshape(self._running, (-1, self.problem.n))
 
     @property
     def evals_left(self) -> float:
@@ -119,10 +126,12 @@ class Run:
         return self._rows.get(self.problem.key(point))
 
     def is_running(self, point: Array) -> bool:
-        return bool(self._running) and self.problem.key(point) in self._running
+        return bool(self._running) and self.problem.key(point) in self._running_keys
 
     def is_new(self, points: Array) -> Mask:
-        unknown = [key not in self._rows and key not in self._running for key in self.problem.keys(points)]
+        unknown = [
+            key not in self._rows and key not in self._running_keys for key in self.problem.keys(points)
+        ]
         new: Mask = np.array(unknown, dtype=bool) & self.problem.allows(points)
         return new
 
@@ -131,9 +140,13 @@ class Run:
         fresh = points[self.is_new(points)]
         distinct = list(dict(zip(self.problem.keys(fresh), fresh, strict=True)).values())
         if distinct:
-            self.check_limits()
-            room = int(min(len(distinct), self.evals_left))
-            self._receive((yield Request(np.array(distinct[:room]), source)))
+            yield from self.request(np.array(distinct), source)
+
+    def request(self, points: Array, source: str) -> Steps[None]:
+        """Request one batch, known points too, as far as the budget can pay for it."""
+        self.check_limits()
+        room = int(min(len(points), self.evals_left))
+        self._receive((yield Request(points[:room], source)))
 
     def wait(self) -> Steps[None]:
         """Wait for a running evaluation."""
@@ -155,21 +168,12 @@ class Run:
         if evaluation.outside:
             self.nfev += evaluation.outputs.counted
             return
-        key = self.problem.key(evaluation.x)
-        if key in self._rows:
-            # Earlier evaluations and a journal may overlap.
+        if self._is_copy(evaluation):
             return
-        if not (in_plane := self.problem.in_plane(evaluation.x)) and self._whole_history is None:
-            self._whole_history = copy.deepcopy(self.history)
-        if self._whole_history is not None:
-            append(self._whole_history, evaluation)
-        if not in_plane:
-            self.nfev += paid and evaluation.outputs.counted
-            return
-        row = self._rows[key] = append(self.history, evaluation)
+        append(self.log, evaluation)
+        row = self._enter(evaluation)
         self.nfev += paid and evaluation.outputs.counted
-        self._unseen.append(row)
-        if self.history.failed[row]:
+        if self.log.failed[-1]:
             self._first_failure = self._first_failure or evaluation.outputs.note or _NOT_A_NUMBER
         else:
             self._check_indices()
@@ -179,6 +183,19 @@ class Run:
             self._uncounted_in_vain = self._uncounted_in_vain + 1 if in_vain else 0
             for observer in self._observers:
                 observer(self, evaluation)
+
+    def _is_copy(self, evaluation: Evaluation) -> bool:
+        """Earlier evaluations and a journal may overlap."""
+        return evaluation.source != CHECK and self.row_of(evaluation.x) is not None
+
+    def _enter(self, evaluation: Evaluation) -> int | None:
+        """Show a logged evaluation to the searches and the poll, and give its row in their history."""
+        # No model could use an earlier evaluation that lies off the plane.
+        if evaluation.source == CHECK or not self.problem.in_plane(evaluation.x):
+            return None
+        row = self._rows[self.problem.key(evaluation.x)] = append(self.history, evaluation)
+        self._unseen.append(row)
+        return row
 
     def take_unseen(self) -> list[int]:
         """The rows recorded since the last call, which the barrier has not met."""
@@ -205,18 +222,21 @@ class Run:
             state.problem = self.problem
 
     def result(self) -> OptimizeResult:
-        problem, history, best = self.problem, self.history, self.best
-        if self._whole_history is not None:
-            history, best = self._whole_history, Ranking(self._whole_history, problem.unrelaxable).answer
+        return self._result_at(self._log_ranking.answer)
+
+    def _result_at(self, row: int | None) -> OptimizeResult:
+        """For this row of the log."""
+        problem = self.problem
         result = make_result(
-            history, best, problem.starts[0], self.status, self.nfev, self.nit, self._first_failure
+            self.log, row, problem.starts[0], self.status, self.nfev, self.nit, self._first_failure
         )
         if not problem.free.size:
             result.message = explain_no_freedom(result.message, problem)
+        result.message = " ".join([result.message, *self.remarks])
         return result
 
     def _receive(self, reply: Reply) -> None:
-        self._running = {self.problem.key(point): point for point in reply.running}
+        self._running, self._running_keys = reply.running, set(map(self.problem.key, reply.running))
         errors = []
         for evaluation in reply.done:
             try:
@@ -228,7 +248,7 @@ class Run:
             raise errors[0]
 
     def _check_indices(self) -> None:
-        count = self.history.c.shape[1]
+        count = self.log.c.shape[1]
         for name in ("unrelaxable", "equalities"):
             if (last := max(getattr(self.problem, name), default=-1)) >= count:
                 raise ValueError(f"{name} names constraint {last}, but there are only {count}, from 0")

@@ -15,7 +15,7 @@ from madssearch.frontends.nomad.ledger import Ledger
 from madssearch.frontends.nomad.lines import Parameters
 from madssearch.frontends.nomad.point_files import PointFile, cache_header, cache_line, history_line
 from madssearch.frontends.nomad.stats import Stats, split_stats
-from madssearch.mads.run import Run
+from madssearch.mads.run import CHECK, Run
 
 
 class Records:
@@ -49,7 +49,7 @@ class Records:
 
     def __call__(self, run: Run, evaluation: Evaluation) -> None:
         evaluation, row = self._ledger.plain(evaluation), len(run.history) - 1
-        first, improved = not self._begun, run.best == row
+        first, improved = not self._begun, run.best == row and evaluation.source != CHECK
         if first:
             self._begin()
         self._append("HISTORY_FILE", history_line(evaluation, self._types))
