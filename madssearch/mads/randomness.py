@@ -28,7 +28,9 @@ _PAIRS, _ROUGH_PAIRS = 6, 3
 # Changes below this share of an output come from the order of a sum, as with threads, and do no harm.
 _HARMLESS = 1e-9
 # The twin's distance, in units of the scale, and the share of a rough change that it must show.
-_TWIN_STEP, _TWIN_CHANGE = 1e-10, 1e-3
+_TWIN_STEP, _TWIN_CHANGE = 1e-11, 1e-2
+# Over a closer pair than this, a steep slope would change the twin by that share too.
+_CLOSEST = 1e-7
 # Counts can agree by chance, so the test is made again, once the history has grown this much.
 _MOST_TESTS, _GROWTH = 2, 2
 # Neighbours are sought among this many earlier rows, so that a late row costs no more than an early one.
@@ -68,7 +70,7 @@ class RandomnessCheck:
         distance = np.linalg.norm((history.x[rows] - history.x[row]) / problem.scale, axis=1)
         order = np.argsort(distance, kind="stable")
         far = order[distance[order] >= _FAR * distance[order[0]]][: 2 * problem.free.size + 2]
-        if len(far) < 2:
+        if len(far) < 2 or distance[order[0]] < _CLOSEST:
             return None
         own = self._outputs(row)
         changes = np.abs(np.column_stack([history.f[rows], history.c[rows]]) - own)
@@ -78,11 +80,17 @@ class RandomnessCheck:
 
     def _is_random(self, row: int, rough: Mask, change: Array) -> Steps[bool]:
         x, own = self._run.history.x[row], self._outputs(row)
-        for point in (*self._twin(x), x):
-            outputs = yield from self._evaluate(point)
+        for twin in self._twin(x):
+            outputs = yield from self._evaluate(twin)
             if outputs is None or not (np.abs(outputs - own) > _TWIN_CHANGE * change)[rough].any():
                 return False
-        return True
+        if (outputs := (yield from self._evaluate(x))) is None:
+            return False
+        history = self._run.history
+        if (np.column_stack([history.f, history.c]) == outputs)[:, rough].sum(axis=0).max() <= 1:
+            # No other point has this value, so if the two agree, it is not by chance.
+            self._tests = _MOST_TESTS
+        return bool((np.abs(outputs - own) > _HARMLESS * np.abs(own)).any())
 
     def _twin(self, x: Array) -> Array:
         """One point, or none if every variable is on a grid."""

@@ -41,7 +41,7 @@ def test_random_outputs_are_noticed_and_the_option_is_named(draw, search):
         (lambda x: round(bowl(x), 2), 1, 0),
         (lambda x: bowl(x) + 0.05 * np.sin(1e5 * x).sum(), 2, 0),
         # Only a repeat tells this from randomness.
-        (lambda x: bowl(x) + _generator(x, 0).normal(0, 0.1), 4, 2),
+        (lambda x: bowl(x) + _generator(x, 0).normal(0, 0.1), 2, 1),
     ],
 )
 def test_deterministic_outputs_raise_no_warning_and_cost_next_to_nothing(fun, most_checks, most_repeats):
