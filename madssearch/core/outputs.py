@@ -15,6 +15,10 @@ if TYPE_CHECKING:
 
 # Simulators written for NOMAD, STYRENE among them, report a failure as 1e20.
 FAILURE_MAGNITUDE = 1e20
+# A band of up to this share of an output's size is too thin to hit by a margin, and so an equality.
+THIN_BAND = 0.05
+# A plateau lies this many times the range of the other values above them.
+_PLATEAU_HEIGHT = 2.0
 _TEXT = str | bytes | bytearray
 
 Values = Mapping[str, float | str | Array]
@@ -162,3 +166,34 @@ def pass_fail(c: Array, unrelaxable: Sequence[int], *, any_values: bool = False)
     plausible[list(unrelaxable)] = True
     flags: Mask = two_valued & plausible & (lowest <= 0)
     return flags
+
+
+def tolerances(c: Array, sizes: Array) -> Array:
+    """For each constraint that is one side of an equality, its tolerance; infinity for the others.
+
+    The two sides have a constant sum over these rows of values, however the user has stated them. They
+    leave a band that is thin beside the constraint's typical size.
+    """
+    changes = np.sqrt(np.arange(1, len(c) + 1)) @ (c - c[0])
+    mirrored = np.abs(changes[:, None] + changes) < 1e-9 * np.abs(changes)
+    halves = -(c[0, :, None] + c[0]) / 2
+    is_pair = mirrored & (halves > 0) & (halves < THIN_BAND * sizes)
+    least: Array = halves.min(axis=0, where=is_pair, initial=np.inf)
+    return least
+
+
+def plateau_levels(outputs: Array) -> Array:
+    """For each column of f and c, the constant by which these rows seem to report a failure, or NaN.
+
+    It is repeated exactly, with the same f, and lies far above the other values, which vary.
+    """
+    top = outputs.max(axis=0)
+    on_top = outputs == top
+    if (on_top.sum(axis=0) < 2).all():
+        return np.full(top.size, np.nan)
+    second, lowest = outputs.max(axis=0, where=~on_top, initial=-np.inf), outputs.min(axis=0)
+    vary = ((outputs > lowest) & (outputs < second)).any(axis=0)
+    f = outputs[:, :1]
+    same_f = (~on_top | (f == f[on_top.argmax(axis=0), 0])).all(axis=0)
+    far = top - second > _PLATEAU_HEIGHT * (second - lowest)
+    return np.where((on_top.sum(axis=0) > 1) & vary & same_f & far, top, np.nan)

@@ -11,8 +11,11 @@ import numpy as np
 
 from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.core.history import History
+from madssearch.core.outputs import THIN_BAND, tolerances
 
 _TINY = np.finfo(float).tiny
+# Misses of an equality within this factor of the least are as near as coarse outputs can tell.
+_AS_NEAR = 2.0
 
 Measure = Callable[[Array], Array]
 """One violation for each row of constraint values, 0 only where all are met."""
@@ -83,7 +86,7 @@ class Ranking:
     """The order of a history's rows that did not fail. It stays current as the history grows."""
 
     def __init__(self, history: History, unrelaxable: Sequence[int], measure: Measure = violation) -> None:
-        self._history, self._unrelaxable, self._measure = history, list(unrelaxable), measure
+        self.history, self._unrelaxable, self._measure = history, list(unrelaxable), measure
         self._scale: Array = np.empty(0)
         self._scaled_at = self._answered_at = 0
         self._scale_settled = False
@@ -91,7 +94,7 @@ class Ranking:
 
     @property
     def good_rows(self) -> Indices:
-        return np.flatnonzero(~self._history.failed)
+        return np.flatnonzero(~self.history.failed)
 
     @property
     def scale(self) -> Array:
@@ -99,7 +102,7 @@ class Ranking:
 
         It comes from the first 2n + 1 points and then stays, as the convergence result needs a fixed h.
         """
-        history = self._history
+        history = self.history
         if not self._scale_settled and self._scaled_at < len(history):
             enough = 2 * history.x.shape[1] + 1
             sizes = np.sort(np.abs(history.inequalities[self.good_rows[:enough]]), axis=0)
@@ -111,17 +114,16 @@ class Ranking:
 
     def outputs(self, rows: Indices) -> Array:
         """f, then the constraints in units of their `scale`."""
-        return np.column_stack([self._history.f[rows], self._history.inequalities[rows] / self.scale])
+        return np.column_stack([self.history.f[rows], self.history.inequalities[rows] / self.scale])
 
     def h(self, row: int) -> float:
-        return float(violation(self._history.inequalities[row] / self.scale))
+        return float(violation(self.history.inequalities[row] / self.scale))
 
     def unrelaxable_h(self, rows: Indices | int) -> Array:
         if not self._unrelaxable:
             return np.zeros(np.shape(rows))
-        total: Array = np.maximum(self._history.inequalities[rows] / self.scale, 0)[
-            ..., self._unrelaxable
-        ].sum(axis=-1)
+        scaled = self.history.inequalities[rows] / self.scale
+        total: Array = np.maximum(scaled[..., self._unrelaxable], 0).sum(axis=-1)
         return total
 
     def best_first(self, rows: Indices) -> Indices:
@@ -133,7 +135,7 @@ class Ranking:
     @property
     def answer(self) -> int | None:
         """The row to report. Users judge an infeasible one in their own units, by its largest violation."""
-        history, first = self._history, self._answered_at
+        history, first = self.history, self._answered_at
         if first < len(history):
             rows = np.concatenate([self._answer, first + np.flatnonzero(~history.failed[first:])])
             if len(rows):
@@ -142,10 +144,25 @@ class Ranking:
             self._answered_at = len(history)
         return int(self._answer[0]) if len(self._answer) else None
 
+    def near_miss(self) -> tuple[int, float] | None:
+        """The best row that breaks equalities alone, about as little as any does, and by how much."""
+        rows = self.good_rows
+        c = self.history.inequalities[rows]
+        allowed = tolerances(c, self.scale)
+        sides = np.isfinite(allowed)
+        misses = (c + allowed)[:, sides]
+        gaps = (misses / self.scale[sides]).max(axis=1, initial=0.0)
+        near = (c[:, ~sides] <= 0).all(axis=1) & (gaps < THIN_BAND) & sides.any()
+        if not near.any():
+            return None
+        outputs = self.history.f[rows, None]
+        first = best_first(outputs, ~near | (gaps > _AS_NEAR * gaps[near].min()))[0]
+        return int(rows[first]), float(misses[first][c[first, sides] > 0].max(initial=0.0))
+
     @property
     def best(self) -> int:
         """The first row by `best_first`, over all restarts."""
-        if (row := self.answer) is not None and self._history.maxcv[row] == 0:
+        if (row := self.answer) is not None and self.history.maxcv[row] == 0:
             return row
         return int(self.best_first(self.good_rows)[0])
 

@@ -6,9 +6,12 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from madssearch.core.arrays import Array
-from madssearch.core.history import History
 from madssearch.core.outputs import FAILURE_MAGNITUDE
+from madssearch.core.ranking import Ranking
 from madssearch.core.space import Space
+
+# So many times its start, a variable has left all of the start's digits behind.
+_RUNAWAY = 1e15
 
 
 class Status(IntEnum):
@@ -22,6 +25,7 @@ class Status(IntEnum):
     INTERRUPTED = 7
     RUNNING = 8
     UNCOUNTED = 9
+    UNBOUNDED = 10
 
 
 _MESSAGES = {
@@ -35,14 +39,15 @@ _MESSAGES = {
     Status.INTERRUPTED: "The run was interrupted.",
     Status.RUNNING: "The run is not finished.",
     Status.UNCOUNTED: "Hundreds of evaluations in a row were not counted (CNT_EVAL) and gained nothing.",
+    Status.UNBOUNDED: "f seems unbounded, or has no minimum: give bounds, or check the signs of f and c.",
 }
 
 
 def make_result(
-    history: History, best: int | None, start: Array, status: Status, nfev: int, nit: int, failure: str = ""
+    ranking: Ranking, best: int | None, start: Array, status: Status, nfev: int, nit: int, failure: str = ""
 ) -> OptimizeResult:
     """`best` is the row to report, or None if no evaluation has worked; `failure` is the first cause."""
-    message = _MESSAGES[status]
+    history, message = ranking.history, _MESSAGES[status]
     if best is None:
         x, fun, constr, maxcv = start, np.nan, np.empty(0), np.nan
         if len(history) and status != Status.ALL_FAILED:
@@ -50,22 +55,47 @@ def make_result(
         if failure:
             message += f" The first cause: {failure}"
     else:
-        x, fun, constr, maxcv = history.x[best], history.f[best], history.c[best], history.maxcv[best]
-        if fun < -0.1 * FAILURE_MAGNITUDE:
-            message += " f seems unbounded: it is close to -1e20, which counts as a failure."
-        if maxcv > 0:
+        if history.maxcv[best] > 0 and (miss := ranking.near_miss()):
+            best, message = miss[0], f"{_missed_equality(miss[1])} {message}"
+        elif history.maxcv[best] > 0:
             message = f"No feasible point was found; x is the least infeasible. {message}"
+        x, fun, constr, maxcv = history.x[best], history.f[best], history.c[best], history.maxcv[best]
+        if fun < -0.1 * FAILURE_MAGNITUDE and status != Status.UNBOUNDED:
+            message += " f seems unbounded: it is close to -1e20, which counts as a failure."
     return OptimizeResult(
         x=np.array(x),
         fun=float(fun),
         constr=np.array(constr),
         maxcv=float(maxcv),
-        success=bool(maxcv == 0) and status != Status.INTERRUPTED,
+        success=bool(maxcv == 0) and status not in (Status.INTERRUPTED, Status.UNBOUNDED),
         status=int(status),
         message=message,
         nfev=nfev,
         nit=nit,
         history=history,
+    )
+
+
+def _missed_equality(miss: float) -> str:
+    unit = 10 ** np.floor(np.log10(miss))
+    enough = (round(miss / unit) + 1) * unit
+    return (
+        f"No feasible point was found; x is the best of those nearest to the equalities, and misses by "
+        f"{miss:.2g}. If the outputs are no finer than that, equality_tol={enough:.0e} would do."
+    )
+
+
+def seems_unbounded(ranking: Ranking, space: Space, lowest_f: float) -> bool:
+    """Whether the best point has run away through an open bound, or to where f counts as a failure."""
+    history, best = ranking.history, ranking.answer
+    if best is None or history.maxcv[best] > 0:
+        return False
+    x, start = history.x[best], space.starts[0]
+    far = np.abs(x - start) > _RUNAWAY * np.maximum(np.maximum(np.abs(start), space.scale), 1)
+    is_open = np.isinf(np.where(x > start, space.upper, space.lower))
+    return bool(
+        (far & is_open).any()
+        or (lowest_f <= -FAILURE_MAGNITUDE and history.f[best] < -0.1 * FAILURE_MAGNITUDE)
     )
 
 

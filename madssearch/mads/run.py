@@ -14,7 +14,7 @@ from madssearch.core.history import History, append
 from madssearch.core.problem import Problem
 from madssearch.core.protocol import SearchState
 from madssearch.core.ranking import Ranking
-from madssearch.core.result import Status, explain_no_freedom, make_result
+from madssearch.core.result import Status, explain_no_freedom, make_result, seems_unbounded
 from madssearch.mads.barrier import Barrier
 from madssearch.mads.mesh import Mesh
 from madssearch.mads.settings import Settings
@@ -86,7 +86,7 @@ class Run:
         self._running_keys: set[bytes] = set()
         self._log_ranking = Ranking(self.log, problem.unrelaxable)
         self._unseen: list[int] = []
-        self._first_failure = ""
+        self._first_failure, self._lowest_f = "", np.inf
         self._has_evaluated = False
         self._uncounted_in_vain = 0
 
@@ -156,6 +156,8 @@ class Run:
         settings, best = self.settings, self.best
         if best is not None and self.history.maxcv[best] == 0 and self.history.f[best] <= settings.f_target:
             raise Stop(Status.TARGET_REACHED)
+        if seems_unbounded(self.barrier.ranking, self.problem, self._lowest_f):
+            raise Stop(Status.UNBOUNDED)
         if self.evals_left <= 0:
             raise Stop(Status.MAX_EVALS)
         if settings.max_time is None:
@@ -174,6 +176,7 @@ class Run:
         row = self._enter(evaluation)
         self.nfev += paid and evaluation.outputs.counted
         if self.log.failed[-1]:
+            self._lowest_f = min(self._lowest_f, evaluation.outputs.f)
             self._first_failure = self._first_failure or evaluation.outputs.note or _NOT_A_NUMBER
         else:
             self._check_indices()
@@ -228,7 +231,7 @@ class Run:
         """For this row of the log."""
         problem = self.problem
         result = make_result(
-            self.log, row, problem.starts[0], self.status, self.nfev, self.nit, self._first_failure
+            self._log_ranking, row, problem.starts[0], self.status, self.nfev, self.nit, self._first_failure
         )
         if not problem.free.size:
             result.message = explain_no_freedom(result.message, problem)

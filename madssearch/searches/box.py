@@ -146,7 +146,7 @@ class Box:
         if not len(samples):
             return np.empty(0), np.empty(0, dtype=bool)
         rows = evenly(np.arange(len(self.history))) if roughly else slice(None)
-        points, failed = self.points[rows], self.history.failed[rows]
+        points, failed = self.points[rows], self.view.failed[rows]
         # No point further from the middle than twice the samples' reach, plus the least gap, can be nearest.
         middle = samples.mean(axis=0, keepdims=True)
         gaps = cdist(middle, points, metric)[0]

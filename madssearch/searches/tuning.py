@@ -35,7 +35,7 @@ FAILURES_TO_SHRINK = 10
 # A step of this share of the radius was stopped by the region, and not by the models.
 FULL_STEP = 0.8
 # Doubles give out beyond these radii.
-SMALLEST_RADIUS, LARGEST_RADIUS = 1e-11, 1e12
+SMALLEST_RADIUS, LARGEST_RADIUS = 1e-11, 1e16
 # A poll further out than this would only find the bounds, and its mesh is coarse.
 LARGEST_FRAME = 2.0
 # The poll is due when the models have wasted this many evaluations more than it costs.
@@ -52,6 +52,17 @@ STEP_SIZES = (1.0, 2.5, 0.4)
 MARGIN_SHARE, LEAST_MULTIPLIER = 0.3, 0.1
 # An exact penalty must exceed the multipliers, whose estimates are wild where constraints are dependent.
 PENALTY_OVER_MULTIPLIERS, LARGEST_MULTIPLIER = 1.5, 100.0
+
+# ---- Closing the gap to an equality
+
+# Margins from both sides must leave a band between them.
+MARGIN_IN_TOLERANCE = 0.9
+# Newton's method gains at least this many digits a step, which sets what is kept of the budget for it.
+DIGITS_PER_CLOSING_STEP, MOST_CLOSING_STEPS = 1.5, 12
+# Steps that do not cut the violation by this much show that the outputs are too coarse, after a few.
+CLOSING_PROGRESS, CLOSING_MISSES = Progress(of_descent=0, of_violation=0.1), 3
+# A step may leave the region by far, and backs off from the other constraints by this share of its length.
+CLOSING_REACH, CLOSING_MARGIN = 20.0, 0.01
 
 # ---- Points that improve the models
 

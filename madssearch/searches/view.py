@@ -5,11 +5,14 @@ from functools import cached_property
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices, Mask
+from madssearch.core.outputs import plateau_levels
 from madssearch.core.protocol import SearchState
 from madssearch.core.ranking import Ranking, violation_count
 
 # What a mesh point can change by on its way to the user's units and back.
 _ROUNDING = 1e-11
+# A plateau need be far above the latest values only: those at the start may be higher still.
+_PLATEAU_WINDOW = 50
 
 
 class ScaledView:
@@ -27,7 +30,8 @@ class ScaledView:
         self.lower, self.upper = self.problem.scaled_bounds
         self.granularity = self._to_scaled_size(self.problem.granularity)
         self._points = np.empty((0, self.n))
-        self._rows_scaled = 0
+        self._rows_scaled = self._judged = 0
+        self._plateaus: Array = np.array(np.nan)
 
     @classmethod
     def of(cls, state: SearchState) -> "ScaledView":
@@ -50,6 +54,22 @@ class ScaledView:
             self._points[done:size] = self.problem.to_scaled(self.history.x[done:])
             self._rows_scaled = size
         return self._points[:size]
+
+    @property
+    def failed(self) -> Mask:
+        """The rows that failed, or lie on a plateau by which the simulation seems to say that it did."""
+        history = self.history
+        if self._judged < len(history):
+            self._judged, first = len(history), max(len(history) - _PLATEAU_WINDOW, 0)
+            if len(recent := first + np.flatnonzero(~history.failed[first:])):
+                levels = plateau_levels(self.outputs(recent))
+                self._plateaus = np.where(np.isnan(levels), self._plateaus, levels)
+        if np.isnan(self._plateaus).all():
+            return history.failed
+        outputs = self.outputs(np.arange(len(history)))
+        levels = np.where(self._plateaus > outputs[self.incumbent], self._plateaus, np.nan)
+        failed: Mask = history.failed | (outputs == levels).any(axis=1)
+        return failed
 
     @property
     def incumbent(self) -> int:
@@ -84,7 +104,7 @@ class ScaledView:
         """Up to `count` rows that did not fail, nearest first to `centre` (by default `x`)."""
         offsets = self.points - (self.x if centre is None else centre)
         distance = np.einsum("ij,ij->i", offsets, offsets)
-        rows = np.flatnonzero(~self.history.failed)
+        rows = np.flatnonzero(~self.failed)
         if rows.size > count:
             rows = rows[np.argpartition(distance[rows], count)[:count]]
         return rows[np.lexsort((rows, distance[rows]))]

@@ -7,7 +7,7 @@ import pytest
 
 from bowl_problem import bowl
 from madssearch import minimize
-from madssearch.core.outputs import read_outputs, truth_values
+from madssearch.core.outputs import pass_fail, plateau_levels, read_outputs, tolerances, truth_values
 
 
 def test_a_changing_number_of_constraints_is_an_error_with_both_counts():
@@ -59,3 +59,38 @@ def test_what_loses_nothing_is_read():
 def test_a_missing_objective_keeps_its_constraints_or_its_cause():
     assert read_outputs((None, [2.0])).c == [2.0]
     assert read_outputs((None, "no mesh")).note == "no mesh"
+
+
+def test_the_two_sides_of_a_thin_band_are_known_by_their_constant_sum():
+    h, g = np.random.default_rng(0).normal(size=(2, 6))
+    c = np.column_stack([h - 1e-3, g - 1, -g - 1, 2 * g, -h - 1e-3, np.full(6, -1e-9)])
+    np.testing.assert_allclose(tolerances(c, np.ones(6)), [1e-3, np.inf, np.inf, np.inf, 1e-3, np.inf])
+
+
+@pytest.mark.parametrize(
+    ("rows", "levels"),
+    [
+        ([[1, 0], [2, 1], [3, 2], [99, 3], [99, 4]], [99, np.nan]),
+        ([[1, 0], [2, 1], [3, 2], [0, 99], [0, 99]], [np.nan, 99]),
+        ([[1, 0], [2, 1], [3, 2], [4, 99], [5, 99]], [np.nan, np.nan]),
+        ([[1, 0], [2, 1], [3, 2], [4, 3], [4, 3]], [np.nan, np.nan]),
+        ([[1, 0], [2, 0], [3, 0], [0, 1], [0, 1]], [np.nan, np.nan]),
+    ],
+    ids=["in f", "in c", "f goes on", "not far above", "a flag"],
+)
+def test_a_plateau_is_a_repeated_value_far_above_the_others(rows, levels):
+    np.testing.assert_array_equal(plateau_levels(np.array(rows, dtype=float)), levels)
+
+
+@pytest.mark.parametrize(
+    ("c", "unrelaxable", "any_values", "expected"),
+    [
+        ([0, 1, 0], (), False, True),
+        ([-3, 7, -3], (), False, False),
+        ([-3, 7, -3], (0,), False, True),
+        ([-3, 7, -3], (), True, True),
+        ([0, 1, 0.5], (0,), True, False),
+    ],
+)
+def test_pass_fail_constraints(c, unrelaxable, any_values, expected):
+    assert pass_fail(np.array(c, dtype=float)[:, None], unrelaxable, any_values=any_values)[0] == expected

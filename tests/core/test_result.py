@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from bowl_problem import BOX, bowl, constrained
@@ -17,3 +18,23 @@ def test_the_result_is_the_best_feasible_row_of_the_history():
     assert result.fun == history.f[history.c[:, 0] <= 0].min() == bowl(result.x)
     assert result.constr[0] <= 0 and result.maxcv == 0 and result.success and result.nit > 0
     assert history.source[0] == "start" and set(history.source) <= {"start", "poll", "auto"}
+
+
+@pytest.mark.parametrize(
+    ("fun", "search"),
+    [
+        (lambda x: -x[0], "auto"),
+        (lambda x: -x[0], "none"),
+        (lambda x: -np.exp(min(x[0], 100)), "auto"),
+        (lambda x: -np.log1p(abs(x[0])), "auto"),
+    ],
+)
+def test_an_unbounded_run_stops_early_and_says_so(fun, search):
+    result = minimize(fun, 1, search=search)
+    assert "unbounded" in result.message and not result.success and result.nfev < 100
+
+
+@pytest.mark.parametrize(("c", "bounds", "best"), [(1e12, None, 1e12), (1e19, [(0, 1e17)], 1e17)])
+def test_a_distant_limit_is_not_taken_for_none(c, bounds, best):
+    result = minimize(lambda x: (-x[0], [x[0] - c]), 1, bounds=bounds)
+    assert result.success and result.x[0] == pytest.approx(best)

@@ -60,7 +60,11 @@ def test_noise_does_not_end_the_descent(search):
     assert bowl(result.x) < 0.02
 
 
-@pytest.mark.parametrize("beyond", [None, (0.0, [1.0])], ids=["failure", "flag"])
+@pytest.mark.parametrize(
+    "beyond",
+    [None, (0.0, [1.0]), (1e3, [0.0]), (1e9, [1e9])],
+    ids=["failure", "flag", "plateau", "penalties"],
+)
 def test_an_optimum_on_a_hidden_boundary_is_found(beyond):
     def fun(x):
         return beyond if x.sum() > 1 else (float(((x - TARGET) ** 2).sum()), [0.0])

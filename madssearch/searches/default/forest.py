@@ -28,7 +28,7 @@ _SP4 = Formulation("SP4", 0.0, Votes())
 def is_obstructed(view: ScaledView) -> bool:
     """Whether a feasible point is known, and much was lost on the way."""
     history = view.history
-    lost = history.failed | (history.inequalities[:, _flags(view)] > 0).any(axis=1)
+    lost = view.failed | (history.inequalities[:, _flags(view)] > 0).any(axis=1)
     return bool(history.maxcv[view.ranking.best] == 0 and lost.mean() >= tuning.LOST_SHARE)
 
 
@@ -100,12 +100,12 @@ def _training_rows(box: Box) -> Indices:
 def _estimate(box: Box, rows: Indices, samples: Array) -> ForestEstimate:
     """Of f less the best known, and of failures, each pass/fail constraint, and last all the others."""
     history, points = box.history, box.points
-    worked = rows[~history.failed[rows]]
+    worked = rows[~box.view.failed[rows]]
     f = history.f[worked] - history.f[box.ranking.best]
     broken, flags = history.inequalities[worked] > 0, _flags(box.view)[: tuning.MOST_FLAGS]
     lost = np.column_stack([broken[:, flags], np.delete(broken, flags, axis=1).any(axis=1)])
     losses = [
-        (points[rows], history.failed[rows].astype(float)),
+        (points[rows], box.view.failed[rows].astype(float)),
         *((points[worked], 1.0 * each) for each in lost.T),
     ]
     return forest_estimate(

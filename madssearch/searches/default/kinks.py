@@ -13,6 +13,7 @@ from madssearch.core.protocol import Resize
 from madssearch.core.ranking import merit
 from madssearch.searches import tuning
 from madssearch.searches.plan import POLL, Move, Plan
+from madssearch.searches.trust_region.closing import close_gap, closing_is_due
 from madssearch.searches.trust_region.descent import Descent
 from madssearch.searches.trust_region.stopping import Stopping
 from madssearch.subproblems.cutting_planes import proximal_step
@@ -81,6 +82,8 @@ class KinkDescent:
         small_gains = misses = 0
         most_misses = 2 * view.n + tuning.IDLE_BEYOND_POLL
         while small_gains < tuning.NEGLIGIBLE_IN_A_ROW and misses < most_misses and not view.state.converged:
+            if closing_is_due(self._fit, self._centre, view.n):
+                yield from close_gap(self._fit, self._centre, self._stopping)
             if self._next is not None:
                 yield from self._add_tangent(self._next)
             if (step := self._step()) is None:
@@ -93,6 +96,7 @@ class KinkDescent:
             is_small = step.gain < 1e-7 or self._stopping.is_negligible(gain, self._centre)
             small_gains = small_gains + 1 if is_small else 0
             misses = 0 if self._judge(step) else misses + 1
+        yield from close_gap(self._fit, self._centre, self._stopping)
         return small_gains >= tuning.NEGLIGIBLE_IN_A_ROW
 
     def _judge(self, step: _Step) -> bool:

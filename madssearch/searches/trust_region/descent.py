@@ -11,6 +11,7 @@ from madssearch.core.arrays import Array, Indices
 from madssearch.core.protocol import Resize
 from madssearch.searches import tuning
 from madssearch.searches.plan import POLL, Plan
+from madssearch.searches.trust_region.closing import close_gap, closing_is_due
 from madssearch.searches.trust_region.fit import LocalFit, Miss, Trial
 from madssearch.searches.trust_region.geometry import missing_point, retreat_point, spare_point
 from madssearch.searches.trust_region.recipe import Recipe
@@ -49,7 +50,7 @@ class Descent:
         self._miss: Miss | None = None
         self._failed: Array | None = None
         self._failures = 0
-        self._doubts_geometry = False
+        self._doubts_geometry = self._proven = False
         self._balanced = not recipe.ellipsoid
         self._small_gains = 0
         self._share_poor = 0.0
@@ -70,14 +71,18 @@ class Descent:
         idle = 0
         while True:
             moved = self._absorb()
+            if self.fit is not None and closing_is_due(self.fit, self._centre):
+                yield from self.close_gap()
+                moved |= self._absorb()
+            if (until_stalled and self.stalled) or self._stopping.is_hopeless(self.region.extent):
+                return
             if (
                 self._small_gains >= tuning.NEGLIGIBLE_IN_A_ROW
                 or self.region.radius < tuning.SMALLEST_RADIUS
-                or (until_stalled and self.stalled)
                 or view.state.converged
                 or (self._doubts_geometry and view.state.collapsed and not view.granularity.all())
-                or self._stopping.is_hopeless(self.region.extent)
             ):
+                yield from self.close_gap()
                 return
             if self._recipe.frame_follows:
                 yield Resize(view.to_user_size(np.minimum(self.region.extent, tuning.LARGEST_FRAME)))
@@ -87,6 +92,10 @@ class Descent:
                 yield POLL
             elif batch := self._next_batch():
                 yield view.to_user(np.array(batch))
+
+    def close_gap(self) -> Plan:
+        if self.fit is not None:
+            yield from close_gap(self.fit, self._centre, self._stopping)
 
     def _next_batch(self) -> list[Array]:
         view, wanted = self._view, self._view.state.batch_size
@@ -165,6 +174,7 @@ class Descent:
             fit.check_planes(rows)
             passes = (history.inequalities[rows][:, list(view.problem.unrelaxable)] <= 0).all(axis=1)
             candidates = np.array([self._centre, best, *rows[passes & ~fit.is_bad(rows)]])
+            candidates = candidates[~view.failed[candidates]]
             best = int(candidates[fit.merit(fit.observed(candidates)).argmin()])
         if best == self._centre:
             return False
@@ -209,7 +219,10 @@ class Descent:
         self._doubts_geometry = within_noise or ratio <= tuning.POOR
         self._miss = Miss(np.abs(actual - trial.predicted)[1:], length * fit.region.radius)
         self._errors.append(abs(gain - trial.gain) * fit.f_slope)
-        if abs(ratio - 1) < tuning.EXACT and self._share_poor < 1 / tuning.STEPS_REMEMBERED:
+        exact = abs(ratio - 1) < tuning.EXACT and self._share_poor < 1 / tuning.STEPS_REMEMBERED
+        # The first radius is a guess, which may be far too large for a smooth output.
+        if exact or (ratio > tuning.GOOD and not self._proven):
+            self._proven = True
             self.proven_radius = min(fit.region.radius * max(length, tuning.LEAST_PROVEN), 1)
         self._share_poor += ((ratio <= tuning.POOR) - self._share_poor) / tuning.STEPS_REMEMBERED
         is_small = self._stopping.is_negligible(max(trial.gain, gain) * fit.f_slope, self._centre)

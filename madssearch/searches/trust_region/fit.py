@@ -1,11 +1,12 @@
 """The models around one centre, and the step that they suggest."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices, Mask
-from madssearch.core.outputs import pass_fail
+from madssearch.core.outputs import pass_fail, tolerances
 from madssearch.core.ranking import best_first, merit
 from madssearch.models.local.separation import Plane, separating_planes
 from madssearch.searches import tuning
@@ -57,20 +58,20 @@ class LocalFit:
         self.region, self.centre, self.penalty = region, centre, penalty
         self._view, self._recipe = region.view, recipe
         history, size = self._view.history, training_size(self._view.n)
+        self._known = len(history)
         offsets = region.to_local(self._view.points[rows])
         order = np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")
         self.nearby: Indices = rows[order][: 3 * size]
         offsets = offsets[order][: 3 * size]
-        flags = pass_fail(
-            history.inequalities[self.nearby[~history.failed[self.nearby]]], self._view.problem.unrelaxable
-        )
+        self._c = history.inequalities[self.nearby[~history.failed[self.nearby]]]
+        flags = pass_fail(self._c, self._view.problem.unrelaxable)
         self._flags = flags & (history.inequalities[centre] <= 0) & recipe.planes
         trained = np.flatnonzero(self._has_outputs(self.nearby))[:size]
         self.offsets, self.point_count = offsets[trained], len(trained)
         self.model = recipe.model(region, self.offsets, self.modelled(self.nearby[trained]))
         self._problem = Subproblem(self.model, self._view.n)
         self.f_slope = float(self._problem.slopes[0])
-        bad = (history.failed[self.nearby] if recipe.fitted_flags else self.is_bad(self.nearby))[:size]
+        bad = (self._view.failed[self.nearby] if recipe.fitted_flags else self.is_bad(self.nearby))[:size]
         self.promised = 0.0
         """What the last model step would have gained, in units of f, had there been no mesh."""
         self.planes: list[Plane] = []
@@ -81,10 +82,20 @@ class LocalFit:
             nearest_bad = near[bad & close][: 4 * (self._view.n + 1)]
             self.planes = separating_planes(near[~bad & close], nearest_bad, tuning.MOST_PLANES)
 
+    @cached_property
+    def tolerances(self) -> Array:
+        return tolerances(self._c, self._view.ranking.scale)
+
+    def around(self, row: int) -> "LocalFit":
+        """The models of another centre, with all that has been evaluated since."""
+        region = replace(self.region, centre=np.array(self._view.points[row]))
+        rows = np.union1d(self.nearby, np.append(np.arange(self._known, len(self._view.history)), row))
+        return LocalFit(region, row, rows, self._recipe, self.penalty)
+
     def is_bad(self, rows: Indices) -> Mask:
         """Failed, or on the wrong side of a pass/fail constraint."""
         history = self._view.history
-        bad: Mask = history.failed[rows] | (history.inequalities[rows][:, self._flags] > 0).any(axis=1)
+        bad: Mask = self._view.failed[rows] | (history.inequalities[rows][:, self._flags] > 0).any(axis=1)
         return bad
 
     def check_planes(self, rows: Indices) -> None:
@@ -134,23 +145,42 @@ class LocalFit:
 
     def model_step(self, miss: Miss | None, size: float = 1.0) -> Trial | None:
         """The best step within `size` radii, unless the models promise no gain."""
-        problem, region, view = self._problem, self.region, self._view
+        problem = self._problem
         step = problem.solve(self.domain(size))
         predicted = self.model.predict(step.point)
         self._raise_penalty(predicted, step.multipliers)
         gain = float(self.merit(problem.origin) - self.merit(predicted))
         point, self.promised = step.point, gain * self.f_slope
         if gain > 0 and predicted.size > 1:
-            cell = view.mesh * (view.granularity == 0) / region.logs.stretch(region.centre)
-            rounding = problem.rounding_margins(point, region.inverse * cell)
+            rounding = self._rounding_margins(point)
             wishes = [rounding]
             if miss is not None and self._recipe.margins:
                 wishes.insert(0, rounding + self._error_margins(step, predicted[1:], gain, miss))
-            # Between the two sides of an equality there may be no space for a margin.
-            backed_off = (problem.back_off(step, margins) for margins in wishes)
+            backed_off = (problem.back_off(step, self._within_tolerances(margins)) for margins in wishes)
             point = next((moved for moved in backed_off if moved is not None), point)
         trial = self._trial(point, step.multipliers, size)
         return trial if trial is not None and trial.gain > 1e-9 else None
+
+    def newton_step(self) -> Array | None:
+        """The nearest new mesh point to the centre that meets the constraints, by models made exact there."""
+        problem, origin = self._problem, np.zeros(self._view.n)
+        observed = self.observed(np.array([self.centre]))[0, 1:]
+        wanted = self._rounding_margins(origin) + tuning.CLOSING_MARGIN * problem.slopes[
+            1:
+        ] * problem.violation(np.append(0, observed))
+        margins = self._within_tolerances(wanted) + observed - problem.origin[1:]
+        step = problem.back_off(Step(origin, np.empty(0), self.region.domain(tuning.CLOSING_REACH)), margins)
+        point = None if step is None else self.region.to_mesh(step)
+        return point if point is not None and self._view.is_new(point)[0] else None
+
+    def mesh_is_fine(self) -> bool:
+        """Whether rounding to the mesh keeps a point within the tolerances of the equalities."""
+        return bool(
+            (
+                self._rounding_margins(np.zeros(self._view.n))
+                < self.tolerances + 1e-9 * self._problem.slopes[1:]
+            ).all()
+        )
 
     def exploring_step(self, best: Trial) -> Trial | None:
         """The recipe's step in place of the best predicted one. It need not promise a gain."""
@@ -187,9 +217,17 @@ class LocalFit:
 
     def _has_outputs(self, rows: Indices) -> Mask:
         """A run that fails a pass/fail check may stop early, and then prints the same f each time."""
-        failed, bad = self._view.history.failed[rows], self.is_bad(rows)
+        failed, bad = self._view.failed[rows], self.is_bad(rows)
         flagged_f = self._view.history.f[rows[bad & ~failed]]
         return ~failed if np.unique(flagged_f).size > max(1, flagged_f.size / 2) else ~bad
+
+    def _rounding_margins(self, point: Array) -> Array:
+        view, region = self._view, self.region
+        cell = view.mesh * (view.granularity == 0) / region.logs.stretch(region.centre)
+        return self._problem.rounding_margins(point, region.inverse * cell)
+
+    def _within_tolerances(self, margins: Array) -> Array:
+        return np.minimum(margins, tuning.MARGIN_IN_TOLERANCE * self.tolerances)
 
     def _error_margins(self, step: Step, predicted_c: Array, gain: float, miss: Miss) -> Array:
         """The last errors, which fall with the square of the step, as far as the gain pays for them."""

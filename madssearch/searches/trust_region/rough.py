@@ -28,6 +28,7 @@ def rough_rounds(view: ScaledView, recipe: Recipe, stopping: Stopping, noise: fl
         for move in descent.run():
             yield move
             if patience.is_over(view.incumbent) or descent.region.radius < tuning.ROUGH_SHRUNK * radius:
+                yield from descent.close_gap()
                 break
         vain = 0 if patience.rewarded else vain + 1
 

@@ -1,0 +1,60 @@
+"""Closing the last gap to an equality. A descent follows one from outside, so it has no answer until then."""
+
+import numpy as np
+
+from madssearch.core.protocol import Resize
+from madssearch.searches import tuning
+from madssearch.searches.plan import POLL, Plan
+from madssearch.searches.trust_region.fit import LocalFit
+from madssearch.searches.trust_region.stopping import Stopping
+
+
+def closing_is_due(fit: LocalFit, row: int, next_step: int = 0) -> bool:
+    """Whether the budget has shrunk to what Newton's method needs from this row, and a `next_step`."""
+    state = fit.region.view.state
+    if (left := state.evals_left - state.batch_size - next_step) > tuning.MOST_CLOSING_STEPS:
+        return False
+    digits = np.log10(max(_gap(fit, row), 1.0))
+    return bool(left < 1 + digits / tuning.DIGITS_PER_CLOSING_STEP)
+
+
+def close_gap(fit: LocalFit, row: int, stopping: Stopping) -> Plan:
+    """Newton steps from the row onto the constraints, if it breaks an equality and would be the answer."""
+    view, history = fit.region.view, fit.region.view.history
+    tried: set[int] = view.state.memory.setdefault("closed", set())
+    best = view.ranking.best
+    beats_best = history.maxcv[best] > 0 or stopping.progressed(tuning.POLL_PROGRESS, best, row)
+    if row in tried or not beats_best or not _gap(fit, row):
+        return
+    tried.add(row)
+    misses = polls = 0
+    for _ in range(tuning.MOST_CLOSING_STEPS):
+        if history.maxcv[row] == 0 or misses == tuning.CLOSING_MISSES or view.state.converged:
+            return
+        fit = fit.around(row)
+        # The mesh follows the frame, and must be finer than the tolerance.
+        for _ in range(tuning.MOST_CLOSING_STEPS):
+            if fit.mesh_is_fine():
+                break
+            yield Resize(view.to_user_size(view.frame / 10))
+        first, point = len(history), fit.newton_step()
+        if point is None:
+            if fit.mesh_is_fine() or polls == tuning.CLOSING_MISSES or view.state.collapsed:
+                return
+            # Only a failed poll lets the frame shrink further.
+            polls += 1
+            yield POLL
+            continue
+        yield view.to_user(point[None])
+        while view.is_pending(point) and not view.state.converged:
+            yield POLL
+        rows = view.rows_at(point, np.arange(first, len(history)))
+        if len(rows) and stopping.progressed(tuning.CLOSING_PROGRESS, row, rows[0]):
+            row = int(rows[0])
+        else:
+            misses += 1
+
+
+def _gap(fit: LocalFit, row: int) -> float:
+    """The largest violation of an equality, in its tolerances."""
+    return float((fit.region.view.history.inequalities[row] / fit.tolerances).max(initial=0.0))
