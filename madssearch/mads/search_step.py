@@ -1,7 +1,7 @@
 """The search step: take a search's points, put them on the mesh, and evaluate until one succeeds."""
 
 from collections.abc import Generator, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,10 @@ def search_step(run: Run) -> Steps[bool]:
 
 def _as_generator(returned: Any) -> Generator[Any, Outcome | None, None]:
     if isinstance(returned, Generator):
-        yield from returned
+        with closing(returned), suppress(StopIteration):
+            outcome = None
+            while True:
+                outcome = yield returned.send(outcome if _takes_outcomes(returned) else None)
     elif isinstance(returned, Iterator) or (
         isinstance(returned, list | tuple) and any(isinstance(item, Resize | Restart) for item in returned)
     ):
@@ -36,6 +39,13 @@ def _as_generator(returned: Any) -> Generator[Any, Outcome | None, None]:
             yield item
     elif returned is not None:
         yield returned
+
+
+def _takes_outcomes(search: Any) -> bool:
+    """Not while it does `yield from` a list or an array, which has no `send`."""
+    while (inner := getattr(search, "gi_yieldfrom", None)) is not None:
+        search = inner
+    return hasattr(search, "send")
 
 
 class _Step:

@@ -82,3 +82,11 @@ def test_a_search_cannot_shrink_the_frame_far_below_the_last_failed_poll():
 
     minimize(bowl, [0, 0], bounds=BOX, search=shrink, max_evals=5)
     assert frames[:4] == [1e-3] * 4
+
+
+def test_a_search_may_yield_from_an_array():
+    def two_guesses(state):
+        yield from np.array([[9.0, 9.0], [0.0, 0.0]])
+
+    result = minimize(lambda x: x @ x, [1, 1], search=two_guesses, max_evals=3)
+    assert result.fun == 0 and list(result.history.source[1:]) == ["two_guesses"] * 2
