@@ -1,6 +1,7 @@
 """One run of an outside program: no shell, a time limit, and no process left behind."""
 
 import contextlib
+import errno
 import math
 import os
 import signal
@@ -62,9 +63,7 @@ def run_command(
             errors.trim()
             return answer_size(printed.size) > MOST_BYTES
 
-        process = subprocess.Popen(
-            words, cwd=cwd, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr, **own_session()
-        )
+        process = _start(words, cwd, stdout, stderr)
         try:
             if orders is not None:
                 with contextlib.suppress(BrokenPipeError):
@@ -73,6 +72,22 @@ def run_command(
         finally:
             _end_group(process)
         return Ending(printed.read(), errors.read(), fault)
+
+
+def _start(words: Sequence[str], cwd: str, stdout: IO[bytes], stderr: IO[bytes]) -> subprocess.Popen[bytes]:
+    name = words[0]
+    try:
+        return subprocess.Popen(
+            words, cwd=cwd, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr, **own_session()
+        )
+    except OSError as error:
+        if error.errno == errno.ENOEXEC:
+            raise OSError(f"cannot run {name}: a script needs a first line such as #!/bin/sh") from None
+        if error.errno == errno.ENOENT and error.filename == name and os.path.exists(name):
+            raise OSError(
+                f"cannot run {name}: the interpreter in its #! line is missing, or that line ends in CRLF"
+            ) from None
+        raise
 
 
 @contextlib.contextmanager

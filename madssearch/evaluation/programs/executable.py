@@ -1,15 +1,11 @@
 """A simulator that is a program, called as NOMAD calls one."""
 
-import errno
-import math
-import numbers
 import os
-import shutil
-import tempfile
 import threading
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,9 +14,9 @@ from numpy.typing import ArrayLike
 from madssearch.core.arrays import Array
 from madssearch.core.goal import Goal
 from madssearch.core.outputs import Outputs
-from madssearch.core.processes import split_command
 from madssearch.evaluation.programs.capture import Capture
 from madssearch.evaluation.programs.command import Ending, run_command
+from madssearch.evaluation.programs.launching import find_program, in_scratch_folder, read_timeout
 from madssearch.evaluation.programs.output_types import OutputTypes
 from madssearch.evaluation.programs.printed import read_printed
 from madssearch.evaluation.text import decode, write_numbers
@@ -63,14 +59,12 @@ class Executable:
         output_file: bool = False,
         first_line: bool = False,
     ) -> None:
-        if timeout is not None and not (isinstance(timeout, numbers.Real) and float(timeout) > 0):
-            raise ValueError(f"timeout must be a positive number of seconds, not {timeout!r}")
+        self._timeout = read_timeout(timeout)
         self._types = OutputTypes.parse(outputs)
-        self._timeout = None if timeout is None or timeout == math.inf else float(timeout)
         self._cwd = os.path.abspath(cwd or ".")
         if not os.path.isdir(self._cwd):
             raise NotADirectoryError(f"cwd: {self._cwd} is not a folder")
-        self._words = _find_program(command, self._cwd)
+        self._words = find_program(command, self._cwd)
         self._scratch = None if scratch is None else os.path.abspath(scratch)
         self._output_file, self._first_line = output_file, first_line
 
@@ -94,45 +88,24 @@ def goal_of(program: Executable) -> Goal:
 def run_block(program: Executable, points: Array, cancel: threading.Event | None = None) -> list[Outputs]:
     """Run the program once on a file with a point a line."""
     started = time.perf_counter()
-    answers, undisturbed = _attempt(program, points, cancel)
-    if not undisturbed and any(outputs.failed for outputs in answers):
-        # The scratch folder was deleted under the program, so the failure says nothing about the point.
-        answers, _ = _attempt(program, points, cancel)
+    answers = in_scratch_folder(program._scratch, partial(_run, program, points, cancel), len(points))
     seconds = (time.perf_counter() - started) / len(points)
     return [replace(outputs, seconds=seconds) for outputs in answers]
 
 
-def _attempt(
-    program: Executable, points: Array, cancel: threading.Event | None
-) -> tuple[list[Outputs], bool]:
-    parent = program._scratch or tempfile.gettempdir()
-    os.makedirs(parent, exist_ok=True)
-    folder = Path(tempfile.mkdtemp(prefix="madssearch-", dir=parent))
-    try:
-        source = folder / f"{folder.name}.txt"
-        source.write_text("".join(f"{write_numbers(point)}\n" for point in points), encoding="ascii")
-        answer = Path(f"{source}.output") if program._output_file else None
-        ending = _start(program, source, answer, cancel)
-        printed = ending.stdout
-        if answer is not None and (ending.overflowed or not ending.fault):
-            if answer.is_file():
-                with answer.open("rb") as file:
-                    printed = Capture(file).read()
-            else:
-                ending = replace(ending, fault="it wrote no .output file")
-        answers = read_printed(
-            program._types, decode(printed), ending, len(points), first_line=program._first_line
-        )
-        if any(outputs.failed for outputs in answers) and not shutil.disk_usage(parent).free:
-            # Stored as a failure, a good point would be lost for good.
-            raise OSError(errno.ENOSPC, f"the disk of the scratch folder {parent} is full")
-        return answers, folder.exists()
-    except FileNotFoundError:
-        if folder.exists():
-            raise
-        return [Outputs(note="its scratch folder was deleted")] * len(points), False
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+def _run(program: Executable, points: Array, cancel: threading.Event | None, folder: Path) -> list[Outputs]:
+    source = folder / f"{folder.name}.txt"
+    source.write_text("".join(f"{write_numbers(point)}\n" for point in points), encoding="ascii")
+    answer = Path(f"{source}.output") if program._output_file else None
+    ending = _start(program, source, answer, cancel)
+    printed = ending.stdout
+    if answer is not None and (ending.overflowed or not ending.fault):
+        if answer.is_file():
+            with answer.open("rb") as file:
+                printed = Capture(file).read()
+        else:
+            ending = replace(ending, fault="it wrote no .output file")
+    return read_printed(program._types, decode(printed), ending, len(points), first_line=program._first_line)
 
 
 def _start(program: Executable, source: Path, answer: Path | None, cancel: threading.Event | None) -> Ending:
@@ -144,37 +117,5 @@ def _start(program: Executable, source: Path, answer: Path | None, cancel: threa
         except OSError:
             return 0
 
-    try:
-        words = [*program._words, str(source)]
-        return run_command(words, program._cwd, source.parent, program._timeout, cancel, answer_size)
-    except OSError as error:
-        name = program._words[0]
-        if error.errno == errno.ENOEXEC:
-            raise OSError(f"cannot run {name}: a script needs a first line such as #!/bin/sh") from None
-        if error.errno == errno.ENOENT and error.filename == name and os.path.exists(name):
-            raise OSError(
-                f"cannot run {name}: the interpreter in its #! line is missing, or that line ends in CRLF"
-            ) from None
-        raise
-
-
-def _find_program(command: _Path | Sequence[_Path], cwd: str) -> list[str]:
-    if isinstance(command, str) and not os.path.isfile(os.path.join(cwd, command)):
-        words = split_command(command)
-    else:
-        words = [
-            os.fspath(word) for word in ([command] if isinstance(command, str | os.PathLike) else command)
-        ]
-    if not words:
-        raise ValueError("the command is empty")
-    name = os.path.expanduser(words[0])
-    local = os.path.join(cwd, name)
-    # A bare name is looked up on the PATH of the machine that runs it, which may be a cluster's worker.
-    if not os.path.dirname(name) and shutil.which(name) and not shutil.which(local):
-        return words
-    if not os.path.isfile(local):
-        where = "" if os.path.dirname(name) else ", and no such command on the PATH"
-        raise FileNotFoundError(f"there is no program {local}{where}")
-    if not os.access(local, os.X_OK):
-        raise PermissionError(f"{local} is not executable; use chmod +x, or put its interpreter before it")
-    return [local, *words[1:]]
+    words = [*program._words, str(source)]
+    return run_command(words, program._cwd, source.parent, program._timeout, cancel, answer_size)

@@ -57,15 +57,19 @@ def _read(types: OutputTypes, part: str, ending: Ending, hint: str = "") -> Outp
 
 
 def _failure(types: OutputTypes, cause: str, printed: str, ending: Ending) -> Outputs:
+    return Outputs(counted=types.counts(printed), note=failure_note(cause, printed, ending))
+
+
+def failure_note(cause: str, printed: str, ending: Ending) -> str:
     note = cause
     for name, said in (("output", printed), ("error output", decode(ending.stderr))):
         if lines := _shorten(said.strip()).splitlines():
             note += "\n  " if "\n" in note else "; "
             if len(lines) == 1:
-                note += f"its {name}: '{_printable(lines[0])}'"
+                note += f"its {name}: '{printable(lines[0])}'"
             else:
-                note += f"its {name}:" + "".join(f"\n  | {_printable(line)}" for line in lines)
-    return Outputs(counted=types.counts(printed), note=note)
+                note += f"its {name}:" + "".join(f"\n  | {printable(line)}" for line in lines)
+    return note
 
 
 def _shorten(text: str) -> str:
@@ -73,6 +77,6 @@ def _shorten(text: str) -> str:
     return text if len(text) <= _SHOWN_CHARACTERS else f"{text[:half]} ... {text[-half:]}"
 
 
-def _printable(line: str) -> str:
+def printable(line: str) -> str:
     """Control characters are spelt out, so that a program's output cannot steer the terminal."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in line.expandtabs())

@@ -13,14 +13,13 @@ from scipy.optimize import OptimizeResult
 from madssearch.evaluation.assemble import open_evaluator, worker_count
 from madssearch.evaluation.blocks import open_block_evaluator
 from madssearch.evaluation.programs.executable import Executable, run_block
+from madssearch.evaluation.programs.launching import refuse_shell_syntax
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.nomad.job import Job
 from madssearch.frontends.nomad.ledger import budget_name
 from madssearch.frontends.nomad.lines import Line, Parameters, split_words
 from madssearch.frontends.nomad.statement import Given, read_dimension, read_output_types
 from madssearch.frontends.options import read_count, read_seed
-
-_SHELL_SYNTAX = re.compile(r"\$?(?:\|\|?|&&?|;|<|\d?>.*)")
 
 
 class FileRun:
@@ -110,8 +109,7 @@ def read_command(line: Line, parameters: Parameters) -> list[str]:
     command: list[str] = []
     expects_file = True
     while words:
-        if _SHELL_SYNTAX.fullmatch(words[0]):
-            raise ValueError(f"{words[0]!r} needs a shell, and none is used; put the command in a script")
+        refuse_shell_syntax(words[0])
         if words[0].startswith("$"):
             command.append(os.path.expanduser(words.pop(0)[1:]))
             continue
