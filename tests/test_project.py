@@ -11,7 +11,18 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 # Top to bottom.
-LAYERS = ["cli", "benchmark", "frontends", "evaluation", "searches", "mads", "subproblems", "models", "core"]
+LAYERS = [
+    "openmdao.py",
+    "cli",
+    "benchmark",
+    "frontends",
+    "evaluation",
+    "searches",
+    "mads",
+    "subproblems",
+    "models",
+    "core",
+]
 # Pairs that the order allows, but that would tie a general part to a concrete one.
 APART = {("mads", "models"), ("mads", "subproblems"), ("subproblems", "models"), ("searches", "mads")}
 

@@ -1,16 +1,21 @@
-"""`madssearch run`: solve the problem of a NOMAD parameter file."""
+"""`madssearch run`: solve the problem of a study file or a NOMAD parameter file."""
 
 import argparse
-import itertools
-import tempfile
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from madssearch.cli.running import EXIT_CODES, add_shared_flags, plain_warnings, run_and_report, shared_words
+from madssearch.cli.running import (
+    EXIT_CODES,
+    add_shared_flags,
+    plain_warnings,
+    rescue,
+    run_and_report,
+    shared_words,
+)
+from madssearch.cli.study import run_study
 from madssearch.core.processes import join_command
 from madssearch.evaluation.journal.replay import Journal
-from madssearch.frontends.inputs import warn
 from madssearch.frontends.nomad.file_run import FileRun
 from madssearch.frontends.nomad.job import Job
 
@@ -18,13 +23,16 @@ from madssearch.frontends.nomad.job import Job
 def add_parser(commands: Any) -> None:
     parser = commands.add_parser(
         "run",
-        help="solve the problem of a NOMAD parameter file",
-        description="Run a NOMAD 4 parameter file as it is, with a search step.",
+        help="solve the problem of a study file or a NOMAD parameter file",
+        description="Run a study file (.toml), or a NOMAD 4 parameter file as it is, with a search step.",
         epilog=EXIT_CODES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("file", type=Path, metavar="PARAMETER_FILE")
-    add_shared_flags(parser, budget="the file's MAX_BB_EVAL", seed="the file's SEED")
+    parser.add_argument("file", type=Path, metavar="FILE")
+    add_shared_flags(parser, budget="the file's", seed="the file's")
+    parser.add_argument(
+        "--check", action="store_true", help="run a study's start once, and show its decks and outputs"
+    )
     parser.add_argument(
         "--first-line",
         action="store_true",
@@ -51,6 +59,10 @@ def _seconds(text: str) -> float:
 
 def _run(arguments: argparse.Namespace) -> int:
     with plain_warnings():
+        if arguments.file.name.lower().endswith((".toml", ".toml.txt")):
+            return run_study(arguments)
+        if arguments.check:
+            raise ValueError("--check is for study files, whose names end in .toml")
         file_run = FileRun(
             arguments.file,
             search=arguments.search,
@@ -77,16 +89,9 @@ def _run(arguments: argparse.Namespace) -> int:
 
 
 def _rescue(job: Job, file: Path) -> str | None:
-    """Store the evaluations of a run that had no journal in a new one, and give its name."""
-    for folder in (file.parent, Path(tempfile.gettempdir())) if job.ledger.evaluations else ():
-        names = (f"{file.stem}-journal{f'-{number}' * (number > 1)}.csv" for number in itertools.count(1))
-        path = next(folder / name for name in names if not (folder / name).exists())
-        try:
-            with closing(Journal(path, job.problem, job.meaning)) as journal:
-                for evaluation in job.ledger.evaluations:
-                    journal.record(evaluation)
-        except OSError as error:
-            warn(f"the evaluations could not be stored in {path}: {error}")
-        else:
-            return str(path)
-    return None
+    def write(path: Path) -> None:
+        with closing(Journal(path, job.problem, job.meaning)) as journal:
+            for evaluation in job.ledger.evaluations:
+                journal.record(evaluation)
+
+    return rescue(file, write) if job.ledger.evaluations else None

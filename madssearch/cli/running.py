@@ -2,18 +2,22 @@
 
 import argparse
 import contextlib
+import itertools
 import signal
 import sys
+import tempfile
 import threading
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
+from pathlib import Path
 from typing import Any
 
 from scipy.optimize import OptimizeResult
 
 from madssearch.cli.summary import Exit, as_json, as_text, exit_code
 from madssearch.evaluation.pools.cluster import connect
+from madssearch.frontends.inputs import warn
 
 EXIT_CODES = """\
 exit codes:
@@ -22,6 +26,8 @@ exit codes:
 """
 # A shell reports death by a signal as this plus the signal's number.
 _SIGNAL_EXIT = 128
+
+DEFAULT_SEARCH = ["auto"]
 
 Workers = int | Executor | None
 
@@ -32,7 +38,7 @@ def add_shared_flags(parser: argparse.ArgumentParser, *, budget: str, seed: str)
     add(
         "--search",
         type=lambda text: text.split("+"),
-        default=["auto"],
+        default=DEFAULT_SEARCH,
         metavar="NAME",
         help="auto (the default), none, another search, or several joined by +",
     )
@@ -115,10 +121,24 @@ def run_and_report(
     return int(exit_code(result) if code is None else code)
 
 
+def rescue(file: Path, write: Callable[[Path], object]) -> str | None:
+    """Have the evaluations of a run that had no journal written to a new one, and give its name."""
+    for folder in (file.parent, Path(tempfile.gettempdir())):
+        names = (f"{file.stem}-journal{f'-{number}' * (number > 1)}.csv" for number in itertools.count(1))
+        path = next(folder / name for name in names if not (folder / name).exists())
+        try:
+            write(path)
+        except OSError as error:
+            warn(f"the evaluations could not be stored in {path}: {error}")
+        else:
+            return str(path)
+    return None
+
+
 def shared_words(arguments: argparse.Namespace, journal: str, **own: object) -> list[str]:
     """The flags that make the same run again, from `journal`."""
     flags = {
-        "search": None if arguments.search == ["auto"] else "+".join(arguments.search),
+        "search": None if arguments.search is DEFAULT_SEARCH else "+".join(arguments.search),
         "workers": arguments.workers,
         "scheduler": arguments.scheduler,
         **own,

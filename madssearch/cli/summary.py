@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass
 from enum import IntEnum
 from typing import Any
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from madssearch.core.history import History
@@ -16,6 +17,7 @@ from madssearch.evaluation.text import write_numbers
 
 JSON_VERSION = 1
 _WIDTH = 110
+_BY_NAME = ("design", "outputs", "limits")
 
 
 class Exit(IntEnum):
@@ -101,6 +103,16 @@ def as_json(result: OptimizeResult, more: Mapping[str, Any]) -> str:
         "nit": int(result.nit),
         "failed": int(result.history.failed.sum()),
         "steps": {name: asdict(step) for name, step in credit_steps(result.history).items()},
+        **{name: _strict(result.get(name) if result.get("outputs") else None) for name in _BY_NAME},
         **more,
     }
     return json.dumps(document, indent=2, allow_nan=False)
+
+
+def _strict(value: Any) -> Any:
+    """With null for a number that is not finite."""
+    if isinstance(value, Mapping):
+        return {name: _strict(item) for name, item in value.items()}
+    if isinstance(value, np.ndarray | list):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

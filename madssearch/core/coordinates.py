@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 # With this added, the logarithm of any double is positive, and coarser than the errors of 10**x and log10.
-_LOG_SHIFT = 400.0
+_LOG_SHIFT = 700.0
 
 
 @dataclass(frozen=True)
@@ -21,13 +21,12 @@ class Logarithm:
         return math.log10(value) + _LOG_SHIFT if value > 0 else math.nan
 
     def value(self, x: float) -> float:
-        """The shortest number that has this x, so that a start of 2e-5 is 2e-5."""
+        """With no more digits than x can tell apart, so that a start of 2e-5 is 2e-5."""
         for bound in (self.lower, self.upper):
             if self.x(bound) == x:
                 return bound
         power = math.pow(10, min(x - _LOG_SHIFT, 308))
-        shortened = (float(f"{power:.{digits}e}") for digits in range(16))
-        return next((value for value in shortened if self.x(value) == x), power)
+        return short if self.x(short := float(f"{power:.12g}")) == x else power
 
 
 @dataclass(frozen=True)
@@ -46,4 +45,17 @@ class Steps:
         return float(Decimal(repr(self.origin)) + Decimal(x) * Decimal(repr(self.step)))
 
 
-Coordinate = Logarithm | Steps
+@dataclass(frozen=True)
+class Units:
+    """A continuous variable, in units of a power of two."""
+
+    step: float
+
+    def x(self, value: float) -> float:
+        return value / self.step
+
+    def value(self, x: float) -> float:
+        return x * self.step
+
+
+Coordinate = Logarithm | Steps | Units

@@ -44,6 +44,8 @@ class Limit:
     """A fingerprint of the function that gives the values, if that is not the simulation."""
     enforced: bool = False
     """Whether the run keeps to it as a linear constraint on x. Then it makes no entry of c."""
+    leeway: float = 0.0
+    """Room for rounding at each end, so that the stock sizes 0.1 and 0.2 add up to 0.3."""
 
     def total(self, values: Values) -> Array:
         with np.errstate(all="ignore"):
@@ -76,7 +78,7 @@ class Limit:
 
     def _ends(self, size: int) -> tuple[Array, Array, Mask, Mask]:
         lower, upper = np.full(size, self.lower), np.full(size, self.upper)
-        room = self.tolerance * (lower == upper)
+        room = self.tolerance * (lower == upper) + self.leeway
         has_lower, has_upper = np.isfinite([lower, upper]) & (not self.enforced)
         return lower - room, upper + room, has_lower, has_upper
 

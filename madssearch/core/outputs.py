@@ -80,6 +80,22 @@ def read_outputs(returned: Any) -> Outputs:
         ) from None
 
 
+def read_values(named: Mapping[Any, Any], prefix: str = "") -> dict[str, float | str | Array]:
+    """Outputs by name. Those of an inner dict come after a dot, and any other object is kept as its text."""
+    values: dict[str, float | str | Array] = {}
+    for key, value in named.items():
+        name = f"{prefix}{key}"
+        if isinstance(value, Mapping):
+            values |= read_values(value, f"{name}.")
+            continue
+        try:
+            numbers = None if isinstance(value, str) else real_array(value)
+        except (TypeError, ValueError):
+            numbers = None
+        values[name] = str(value) if numbers is None else numbers if numbers.ndim else float(numbers)
+    return values
+
+
 def real_vector(given: Any) -> Array:
     """All the numbers in `given`, which may hold arrays beside numbers. See `real_array`."""
     if isinstance(given, float):

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from madssearch.core.arithmetic import users_code
-from madssearch.core.arrays import Array
+from madssearch.core.arrays import Array, Mask
 from madssearch.core.coordinates import Coordinate
 from madssearch.core.goal import Goal, Limit
 from madssearch.core.outputs import Outputs, Values, read_outputs, real_vector, split_returned, truth_values
 from madssearch.evaluation.fingerprint import fingerprint
-from madssearch.evaluation.text import read_number
+from madssearch.evaluation.text import read_number, write_number, write_numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +105,23 @@ class Meaning:
         limits = (constraint.limit(name) for name, constraint in self.beside.items())
         return replace(self.own, limits=(*self.own.limits, *limits))
 
+    @cached_property
+    def screened(self) -> list[Limit]:
+        """The limits on variables alone that a logarithm or a catalogue keeps from being linear in x.
+
+        An equality is none of them unless it is on grids, as no point would meet it by chance.
+        """
+        known = (limit for limit in self.own.limits if set(limit.names) <= set(self.names))
+        return [limit for limit in known if not limit.enforced and (limit.leeway or not limit.tolerance)]
+
+    def screen(self, points: Array) -> Mask:
+        passes = np.ones(len(points), dtype=bool)
+        for limit in self.screened:
+            columns = {name: points[:, self.names.index(name)].tolist() for name in limit.names}
+            values = {name: np.array([self.value(name, x) for x in xs]) for name, xs in columns.items()}
+            passes &= (limit.excess(values).reshape(limit.width(1), len(points)) <= 0).all(axis=0)
+        return passes
+
     def variable_names(self, n: int) -> list[str]:
         return list(self.names) or [f"x{i + 1}" for i in range(n)]
 
@@ -117,6 +134,13 @@ class Meaning:
         if name in self.choices:
             return self.choices[name][round(x)]
         return self.coordinates[name].value(x) if name in self.coordinates and np.isfinite(x) else x
+
+    def spell(self, x: Array) -> str:
+        """A point for a message."""
+        if not self.names:
+            return f"x = ( {write_numbers(x)} )"
+        design = self.design(x).items()
+        return ", ".join(f"{name} = {at if isinstance(at, str) else write_number(at)}" for name, at in design)
 
     def point(self, design: Mapping[str, float | str], n: int) -> Array:
         """The reverse of `design`, with NaN for a value that is not among the choices."""

@@ -33,7 +33,7 @@ def read_constraints(constraints: Any, n: int, equality_tol: float) -> Constrain
             matrix = np.array(given.A.toarray() if hasattr(given.A, "toarray") else given.A, dtype=float)
             if matrix.shape[1] != n or not np.isfinite(matrix).all():
                 raise ValueError(f"{name} needs a finite matrix with {n} columns, not {matrix.shape}")
-            lower, upper = (np.broadcast_to(end, len(matrix)) for end in _opened(*_limits(given, name)))
+            lower, upper = (np.broadcast_to(end, len(matrix)) for end in opened(*_limits(given, name)))
             equal = lower == upper
             for sign, end in ((-1, lower), (1, upper)):
                 kept = np.isfinite(end) & ~equal
@@ -45,7 +45,7 @@ def read_constraints(constraints: Any, n: int, equality_tol: float) -> Constrain
                 ends = plane.value, plane.value
                 outputs.append(TwoSided(plane.measure, *ends, equality_tol, label=name, linear=True))
         elif isinstance(given, NonlinearConstraint):
-            outputs.append(TwoSided(given.fun, *_opened(*_limits(given, name)), equality_tol, label=name))
+            outputs.append(TwoSided(given.fun, *opened(*_limits(given, name)), equality_tol, label=name))
         elif isinstance(given, Mapping):
             outputs.append(_from_dict(given, name, equality_tol))
         else:
@@ -64,7 +64,7 @@ def _limits(constraint: Any, name: str) -> tuple[Array, Array]:
     return lower, upper
 
 
-def _opened(lower: Array, upper: Array) -> tuple[Array, Array]:
+def opened(lower: Array, upper: Array) -> tuple[Array, Array]:
     """Many codes write 1e20 for an open end. Two ends beyond it on one side are meant as they stand."""
     return (
         np.where((lower <= -FAILURE_MAGNITUDE) & (upper > -FAILURE_MAGNITUDE), -np.inf, lower),

@@ -14,7 +14,7 @@ from madssearch.core.outputs import Outputs, real_array
 from madssearch.core.problem import Problem
 from madssearch.evaluation.earlier_runs import read_table
 from madssearch.evaluation.journal.reading import has_title, parse
-from madssearch.evaluation.journal.stored import for_problem
+from madssearch.evaluation.journal.stored import change_of_simulation, for_problem
 from madssearch.evaluation.meaning import Meaning
 from madssearch.evaluation.rejudging import OtherProblem, rejudge
 from madssearch.frontends.inputs import warn
@@ -56,6 +56,8 @@ def read_file(data: bytes, path: object, meaning: Meaning, n: int) -> list[Evalu
         stored = for_problem(contents, meaning, n, may_call=True)
     except OtherProblem as error:
         raise ValueError(f"initial: the journal {path} belongs to another problem: {error}") from None
+    if change := change_of_simulation(contents, meaning):
+        warn(f"initial: {change} since {path} was written. Its outputs are used all the same")
     return _unless_moved(stored, [row.outputs for row in contents.rows], meaning)
 
 

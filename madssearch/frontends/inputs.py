@@ -16,6 +16,7 @@ from madssearch.core.grids import round_to_grid
 from madssearch.core.outputs import FAILURE_MAGNITUDE, real_array
 from madssearch.core.problem import Problem
 from madssearch.core.space import Equalities
+from madssearch.evaluation.meaning import Meaning
 from madssearch.frontends.constraints import Constraints, read_constraints
 
 MOST_VARIABLES = 1000
@@ -44,6 +45,7 @@ def read_problem(
     granularity: Any,
     unrelaxable: Any,
     seed: int,
+    meaning: Meaning | None = None,
 ) -> tuple[Problem, Constraints]:
     """The problem that the arguments of `minimize` or `Optimizer` state, and its SciPy constraints."""
     indices, tolerances = _read_indices("equalities", equalities), _numbers("equality_tol", equality_tol)
@@ -57,7 +59,7 @@ def read_problem(
     known = read_constraints(constraints, count_variables(x0, bounds), float(tolerances.min()))
     grids = {"integrality": integrality, "granularity": granularity}
     linear: dict[str, Any] = {"linear": known.linear, "linear_equalities": known.equalities}
-    problem = make_problem(x0, bounds, **grids, **linear, unrelaxable=unrelaxable, seed=seed)
+    problem = make_problem(x0, bounds, **grids, **linear, unrelaxable=unrelaxable, seed=seed, meaning=meaning)
     each = tuple(np.broadcast_to(tolerances, len(indices)).tolist())
     return replace(problem, equalities=indices, equality_tol=each), known
 
@@ -73,9 +75,10 @@ def make_problem(
     linear_equalities: Equalities | None = None,
     scale: Any = None,
     seed: int = 0,
+    meaning: Meaning | None = None,
 ) -> Problem:
     """`x0` is a point, rows of points, or None. `scale` gives first frame sizes; NaN keeps our choice."""
-    starts = None if x0 is None else _read_starts(x0)
+    starts, meaning = None if x0 is None else _read_starts(x0), meaning or Meaning()
     n = count_variables(x0, bounds)
     steps = _read_grid(integrality, granularity, n)
     written = np.array(_tighten_to_grid(*_read_bounds(bounds, n), steps))
@@ -92,19 +95,31 @@ def make_problem(
         linear_matrix=matrix,
         linear_limit=limit,
         linear_equalities=linear_equalities,
+        screen=meaning.screen if meaning.screened else None,
         written_bounds=None if np.array_equal(written, [lower, upper]) else written,
         unrelaxable=tuple(sorted(set(_read_indices("unrelaxable", unrelaxable)))),
     )
     valid = np.array([moved for x in inside if (moved := problem.nearest_valid(x)) is not None])
     if len(valid) < (1 if starts is None else len(starts)):
-        raise ValueError("no point inside the bounds meets the linear constraints")
+        limits = " and ".join(limit.label for limit in meaning.screened)
+        raise ValueError(
+            f"no design was found that meets {limits}; give one as the start"
+            if limits
+            else "no point inside the bounds meets the linear constraints"
+        )
     problem = _fit_scale_to_constraints(problem, valid)
     if starts is None:
         return problem
     # The tolerance lets 4095.1 pass as a multiple of 0.1, in single precision too.
     moved_far = (np.abs(valid - starts) > 1e-7 * np.abs(starts) + 1e-9 * problem.scale).any(axis=1)
     if (moved_far & ~(problem.allows(starts) & (inside == starts).all(axis=1))).any():
-        warn(f"x0 breaks its bounds, grid or linear constraints; it was moved to {valid.squeeze().tolist()}")
+        broken = (
+            "the start breaks a limit"
+            if meaning.names
+            else "x0 breaks its bounds, grid or linear constraints"
+        )
+        moved_to = "; ".join(map(meaning.spell, valid)) if meaning.names else valid.squeeze().tolist()
+        warn(f"{broken}; it was moved to {moved_to}")
     fine = _fine_scale(problem, valid[0], scale)
     return problem if fine is None else replace(problem, fine_scale=fine)
 

@@ -111,12 +111,22 @@ def minimize(
     if read_flag("asynchronous", asynchronous) and batch_size not in (None, 1):
         raise ValueError("an asynchronous run has no batches: leave out batch_size")
     seed = read_seed(seed)
+    meaning = fun.problem.meaning if isinstance(fun, Simulation) else Meaning()
     problem, known = read_problem(
-        x0, bounds, constraints, equalities, equality_tol, integrality, granularity, unrelaxable, seed
+        x0,
+        bounds,
+        constraints,
+        equalities,
+        equality_tol,
+        integrality,
+        granularity,
+        unrelaxable,
+        seed,
+        meaning,
     )
     arguments = args if isinstance(args, tuple) else (args,)
     meaning = replace(
-        fun.problem.meaning if isinstance(fun, Simulation) else Meaning(),
+        meaning,
         constraints=known.outputs,
         flags=problem.unrelaxable,
         args=fingerprint(*arguments) if arguments else "",
@@ -142,7 +152,9 @@ def minimize(
     )
     hook = None if callback is None else _calling_back(callback)
     blackbox = FunctionBlackbox(fun, arguments, meaning, errors_fail=on_error == "fail")
-    with watching(show=read_flag("progress", progress), tell_failure=isinstance(fun, Executable)) as watcher:
+    with watching(
+        show=read_flag("progress", progress), tell_failure=isinstance(fun, Executable), meaning=meaning
+    ) as watcher:
         evaluator = open_evaluator(
             blackbox,
             problem,
@@ -153,7 +165,7 @@ def minimize(
             announce=progress,
             max_time=settings.max_time,
         )
-        checks = [fun.check_names] if isinstance(fun, Simulation) else []
+        checks = [fun.observe] if isinstance(fun, Simulation) else []
         return solve(problem, settings, evaluator, [*checks, watcher, Doubts()], hook)
 
 

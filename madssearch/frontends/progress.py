@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from madssearch.core.exchange import Evaluation
-from madssearch.evaluation.text import write_numbers
+from madssearch.evaluation.meaning import Meaning
 from madssearch.frontends.inputs import warn
 from madssearch.mads.run import Observer, Run
 
@@ -20,9 +20,9 @@ _PACE_WINDOW = 30
 
 
 @contextlib.contextmanager
-def watching(*, show: bool, tell_failure: bool = False) -> Iterator[Observer]:
+def watching(*, show: bool, tell_failure: bool = False, meaning: Meaning | None = None) -> Iterator[Observer]:
     """An observer of one run. With `tell_failure`, the first failure is a warning if nothing is shown."""
-    progress = _Progress(show, tell_failure)
+    progress = _Progress(show, tell_failure, meaning or Meaning())
     try:
         yield progress
     finally:
@@ -30,8 +30,8 @@ def watching(*, show: bool, tell_failure: bool = False) -> Iterator[Observer]:
 
 
 class _Progress:
-    def __init__(self, show: bool, tell_failure: bool) -> None:
-        self._show, self._tell_failure = show, tell_failure
+    def __init__(self, show: bool, tell_failure: bool, meaning: Meaning) -> None:
+        self._show, self._tell_failure, self._meaning = show, tell_failure, meaning
         self._started = time.monotonic()
         self._pace = deque([(self._started, 0)], maxlen=_PACE_WINDOW)
         self._failures = 0
@@ -65,9 +65,9 @@ class _Progress:
     def _report_failure(self, evaluation: Evaluation) -> None:
         outputs = evaluation.outputs
         cause = outputs.note or "an output is not a finite number below 1e20"
-        if outputs.note and not (math.isnan(outputs.f) and not outputs.c.size):
+        if outputs.note and not self._meaning.names and not (math.isnan(outputs.f) and not outputs.c.size):
             cause = f"its outputs were {outputs.note}"
-        message = f"the evaluation at x = ( {write_numbers(evaluation.x)} ) failed: {cause}"
+        message = f"the evaluation at {self._meaning.spell(evaluation.x)} failed: {cause}"
         if self._bar is not None:
             self._bar.write(f"First failure: {message}", file=sys.stderr)
         elif self._show:
@@ -98,7 +98,9 @@ class _Progress:
         budget = f"/{run.max_evals:.0f}" if run.settings.max_evals is not None else ""
         parts = [f"{run.nfev}{budget} evals"]
         if run.best is not None:
-            parts += [f"best f {run.history.f[run.best]:.7g}", f"violation {run.history.maxcv[run.best]:.2g}"]
+            objective, f = self._meaning.own.objectives[0], run.history.f[run.best]
+            name, best = objective.name if self._meaning.names else "f", 0.0 - f if objective.maximize else f
+            parts += [f"best {name} {best:.7g}", f"violation {run.history.maxcv[run.best]:.2g}"]
         parts.append(f"{self._failures} failed")
         if running and (left := self._seconds_left(run)) < math.inf:
             minutes, seconds = divmod(round(left), 60)

@@ -67,7 +67,9 @@ class Journal:
         self.waiting = self._file.waiting
         """The points that an earlier `Optimizer` has handed out, and that nobody has told."""
         try:
-            self._tell_findings(announce)
+            # Whoever has changed a problem with names is told what became of its evaluations.
+            restated = self._file.goal_changed or self._file.bounds_changed
+            self._tell_findings(announce or (restated and bool(meaning and meaning.names)))
         except BaseException:
             self._file.close()
             raise
@@ -121,7 +123,11 @@ class Journal:
         for doubt in file.doubts:
             warnings.warn(f"the journal {self._path} {doubt}", stacklevel=1)
         if announce and (count := len(file.stored)):
-            changed = ", judged by the present objective and limits" if file.goal_changed else ""
+            changes = ["objective and limits"] * file.goal_changed + ["bounds"] * file.bounds_changed
+            changed = (
+                f", judged by the present {', and '.join(changes)}. They count towards the budget"
+                * bool(changes)
+            )
             # A closed terminal or pipe must not end a run.
             with suppress(OSError):
                 found = f"{count} evaluation{'s' * (count > 1)}"

@@ -78,15 +78,11 @@ class Statement:
         """Whether x meets the bounds, the grids and the linear constraints."""
         lower, upper, step = np.array([(v.lower, v.upper, v.step) for v in self.variables]).T
         room = _ROUNDING * np.abs(x)
-        steps = (x - np.where(np.isfinite(lower), lower, 0))[step > 0] / step[step > 0]
+        origin, unit = np.where(np.isfinite(lower), lower, 0), np.where(step > 0, step, 1)
+        off_grid = np.abs(origin + np.round((x - origin) / unit) * unit - x) > room + _ROUNDING * unit
         return bool(
             ((lower - room <= x) & (x <= upper + room)).all()
-            and np.allclose(
-                x[step > 0] + (steps.round() - steps) * step[step > 0],
-                x[step > 0],
-                _ROUNDING,
-                _ROUNDING * step[step > 0],
-            )
+            and not off_grid[step > 0].any()
             and all(row.admits(x) for row in self.linear)
         )
 
@@ -116,7 +112,7 @@ def _variable(name: str, numbers: list[float], meaning: Meaning) -> Variable:
     lower, upper, start = (float(meaning.value(name, x)) for x in (lower, upper, start))
     if isinstance(coordinate, Logarithm):
         return Variable(name, lower, upper, start=start, log=True)
-    return Variable(name, lower, upper, coordinate.step, start)
+    return Variable(name, lower, upper, step * coordinate.step, start)
 
 
 def statement_lines(statement: Statement) -> str:

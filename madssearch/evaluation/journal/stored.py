@@ -26,6 +26,13 @@ def as_stated(contents: Contents) -> list[Evaluation]:
     return [evaluation for evaluation in stored if np.isfinite(evaluation.x).all()]
 
 
+def change_of_simulation(contents: Contents, meaning: Meaning) -> str:
+    """What the fingerprints show to have changed since the rows were stored, or nothing."""
+    stored = contents.statements[-1].fingerprints if contents.rows and contents.statements else {}
+    changed = (name for name, digest in stored.items() if meaning.fingerprints.get(name, digest) != digest)
+    return next((f"{name} has changed" for name in changed), "")
+
+
 def for_problem(contents: Contents, meaning: Meaning, n: int, *, may_call: bool = False) -> list[Evaluation]:
     """One for each row, with NaN in x for a choice that is no longer one. Raises `OtherProblem`."""
     if not contents.statements:
@@ -36,9 +43,6 @@ def for_problem(contents: Contents, meaning: Meaning, n: int, *, may_call: bool 
         raise OtherProblem(f"it has {len(theirs)} variables, and this one has {n}")
     for name in set(names) - set(theirs):
         raise OtherProblem(f"it has no variable {name}")
-    for name, digest in statement.fingerprints.items():
-        if contents.rows and meaning.fingerprints.get(name, digest) != digest:
-            raise OtherProblem(f"{name} has changed")
     stored = [Evaluation(meaning.point(row.design, n), row.outputs, row.source) for row in contents.rows]
     checked = statement.goal if contents.layout.version > 1 else None
     return rejudge(stored, meaning, checked, may_call=may_call)

@@ -12,7 +12,7 @@ from madssearch.evaluation.journal.format import TITLE, VERSION, Layout, Row, as
 from madssearch.evaluation.journal.locked_file import LockedFile
 from madssearch.evaluation.journal.reading import Contents, parse
 from madssearch.evaluation.journal.statement import Statement, state, statement_lines
-from madssearch.evaluation.journal.stored import for_problem
+from madssearch.evaluation.journal.stored import change_of_simulation, for_problem
 from madssearch.evaluation.meaning import Meaning
 from madssearch.evaluation.rejudging import OtherProblem
 from madssearch.evaluation.text import encoding_of
@@ -30,7 +30,7 @@ class JournalFile:
         """Each with its stretch, and judged by the present goal."""
         self.waiting: list[tuple[Array, str]] = []
         self.doubts: list[str] = []
-        self.goal_changed = False
+        self.goal_changed = self.bounds_changed = False
         self._file = LockedFile(path)
         try:
             self._open()
@@ -73,6 +73,11 @@ class JournalFile:
 
     def _take_stock(self, contents: Contents, present: Statement) -> None:
         problem, meaning = self._problem, self._meaning
+        if change := change_of_simulation(contents, meaning):
+            raise ValueError(
+                f"the journal {self._path} belongs to another problem: {change}. Name another file. "
+                "If the outputs stay the same, pass this one as `initial` to keep its evaluations"
+            )
         try:
             if contents.layout.version == 1 and not contents.statements:
                 raise OtherProblem("its header is not whole")
@@ -93,6 +98,7 @@ class JournalFile:
         )
         stated = contents.statements if contents.layout.version > 1 and self.stored else []
         self.goal_changed = any(_limits(earlier.goal) != _limits(present.goal) for earlier in stated[-1:])
+        self.bounds_changed = any(_bounds(earlier) != _bounds(present) for earlier in stated[-1:])
         if outside := sum(evaluation.outside for evaluation in evaluations):
             self.doubts.append(
                 f"holds {outside} points outside the present bounds, grids or linear constraints. "
@@ -115,6 +121,10 @@ class JournalFile:
         # Which code page a file is in can only be guessed, but escapes read the same in all.
         encoding = self._encoding if self._encoding.startswith("utf") else "ascii"
         self._file.append(text.replace("\n", self._newline).encode(encoding, errors="backslashreplace"))
+
+
+def _bounds(statement: Statement) -> set[object]:
+    return {replace(variable, start=None) for variable in statement.variables}
 
 
 def _limits(goal: Goal) -> Goal:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -14,9 +14,11 @@ from madssearch.core.errors import unknown_name
 from madssearch.core.goal import Goal, Limit, Objective
 from madssearch.evaluation.meaning import Meaning
 from madssearch.frontends.named.limit_text import read_limit
-from madssearch.frontends.named.variables import Variables, is_number
+from madssearch.frontends.named.variables import Axis, Variables, is_number
 
 EQUALITY_TOL = 1e-6
+# The share of its terms by which a sum of decimal numbers may be off.
+_ROUNDING = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +68,16 @@ def read_named_problem(
     variables: Any, minimize: Any, maximize: Any, subject_to: Any, equality_tol: Any = EQUALITY_TOL
 ) -> NamedProblem:
     known = Variables.read(variables)
-    goal = Goal(_read_objectives(minimize, maximize), _read_limits(subject_to, known, equality_tol))
+    goal = Goal(_read_objectives(minimize, maximize), tuple(_read_limits(subject_to, equality_tol)))
     for name in (name for name in goal.names if name in known and known[name].is_label):
         raise ValueError(f"{name} is a label, so it cannot be an objective or stand in a limit")
-    return NamedProblem(known, goal)
+    for limit in goal.limits:
+        # Points can be kept on a plane only if it is one to the solver.
+        for name in limit.names if limit.tolerance and all(name in known for name in limit.names) else ():
+            known[name] = Axis(name, replace(known[name].variable, log=False))
+    return NamedProblem(
+        known, replace(goal, limits=tuple(_known_in_advance(limit, known) for limit in goal.limits))
+    )
 
 
 def _read_objectives(minimize: Any, maximize: Any) -> tuple[Objective, ...]:
@@ -89,24 +97,44 @@ def _read_objectives(minimize: Any, maximize: Any) -> tuple[Objective, ...]:
     return tuple(objectives)
 
 
-def _read_limits(given: Any, variables: Variables, equality_tol: Any) -> tuple[Limit, ...]:
+def read_tolerances(equality_tol: Any, labels: Collection[str]) -> dict[str, float]:
+    """One for each limit, from one number or from a mapping for some."""
+    tolerances = equality_tol if isinstance(equality_tol, Mapping) else dict.fromkeys(labels, equality_tol)
+    for label, tolerance in tolerances.items():
+        if label not in labels:
+            raise ValueError(f"equality_tol: {unknown_name('limit', str(label), map(str, labels))}")
+        if not is_number(tolerance) or not 0 < tolerance < math.inf:
+            raise ValueError(f"equality_tol must be a positive number, or one by limit, not {tolerance!r}")
+    return {label: float(tolerances.get(label, EQUALITY_TOL)) for label in labels}
+
+
+def _read_limits(given: Any, equality_tol: Any) -> list[Limit]:
     if not isinstance(given, Mapping):
         texts = (
             [] if given is None else [given] if isinstance(given, str) or not np.iterable(given) else given
         )
         given = {str(text): text for text in texts}
-    tolerances = equality_tol if isinstance(equality_tol, Mapping) else dict.fromkeys(given, equality_tol)
-    for label, tolerance in tolerances.items():
-        if label not in given:
-            raise ValueError(f"equality_tol: {unknown_name('limit', str(label), map(str, given))}")
-        if not is_number(tolerance) or not 0 < tolerance < math.inf:
-            raise ValueError(f"equality_tol must be a positive number, or one by limit, not {tolerance!r}")
+    tolerances = read_tolerances(equality_tol, given)
     limits = []
     for label, text in given.items():
         if not isinstance(label, str) or not label:
             raise ValueError(f"the name of a limit must be text, not {label!r}")
-        limit = read_limit(text)
-        tolerance = float(tolerances.get(label, EQUALITY_TOL)) if limit.lower == limit.upper else 0.0
-        is_linear = all(name in variables and variables[name].line for name in limit.names)
-        limits.append(replace(limit, label=label, tolerance=tolerance, enforced=is_linear))
-    return tuple(limits)
+        try:
+            limit = read_limit(text)
+        except ValueError as error:
+            raise ValueError(f"subject_to: {error}") from None
+        tolerance = tolerances[label] if limit.lower == limit.upper else 0.0
+        limits.append(replace(limit, label=label, tolerance=tolerance))
+    return limits
+
+
+def _known_in_advance(limit: Limit, variables: Variables) -> Limit:
+    if not all(name in variables for name in limit.names):
+        return limit
+    axes = [variables[name] for name in limit.names]
+    if all(axis.line for axis in axes):
+        return replace(limit, enforced=True)
+    if all(axis.granularity for axis in axes):
+        sizes = [max(map(abs, axis.variable.choices or [0])) for axis in axes]
+        return replace(limit, leeway=_ROUNDING * float(np.abs(limit.weights) @ sizes))
+    return limit

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from madssearch.core.goal import flatten, look_up
+from madssearch.core.goal import flatten
 from madssearch.core.history import outputs_of
 from madssearch.core.limits import EARLY_EVALUATIONS, describe_limits
 from madssearch.core.outputs import Outputs, Values
@@ -69,6 +69,11 @@ def _own_values(outputs: Outputs, problem: NamedProblem) -> Values:
 
 def _as_returned(values: Values) -> dict[str, Any]:
     """A journal has a column for each entry of a vector."""
-    whole = {name.removesuffix("[0]") for name in values if name.endswith("[0]")}
-    names = (stem if (stem := re.sub(r"\[\d+\]$", "", name)) in whole else name for name in values)
-    return {name: values[name] if name in values else look_up(values, name) for name in dict.fromkeys(names)}
+    whole: dict[str, Any] = {}
+    for name, value in values.items():
+        stem = re.sub(r"\[\d+\]$", "", name)
+        if name == f"{stem}[{np.size(whole.get(stem, ()))}]" and stem not in values:
+            whole[stem] = np.append(whole.get(stem, ()), value)
+        else:
+            whole[name] = value
+    return whole

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,21 +14,18 @@ from madssearch.core.errors import unknown_name
 from madssearch.core.exchange import Evaluation
 from madssearch.core.goal import flatten, look_up
 from madssearch.core.history import outputs_of
-from madssearch.core.outputs import FAILURE_MAGNITUDE, Outputs, Values, is_missing, real_array
+from madssearch.core.outputs import FAILURE_MAGNITUDE, Outputs, Values, is_missing, read_values
 from madssearch.frontends.named.problem import NamedProblem
 from madssearch.frontends.named.variables import is_number
 from madssearch.mads.run import Run
 
 
 @dataclass(frozen=True, eq=False)
-class Simulation:
-    """`fun` may also return `Outputs`, with its values in `raw`, to add a note or a doubt."""
-
-    fun: Callable[..., Any]
+class Simulation(ABC):
     problem: NamedProblem
 
-    def __call__(self, x: Array) -> Outputs:
-        return self.read(self.fun(**self.problem.variables.design(x)), x)
+    @abstractmethod
+    def __call__(self, x: Array) -> Outputs: ...
 
     def read(self, returned: Any, x: Array) -> Outputs:
         said = returned if isinstance(returned, Outputs) else Outputs(raw=self._values(returned))
@@ -35,21 +33,25 @@ class Simulation:
         outputs = replace(self.problem.meaning.judge(values, x, said), doubts=said.doubts)
         if outputs.note or not values:
             return outputs
-        for name in self._lacking(values):
-            return replace(outputs, f=np.nan, note=f"there is no output {name}")
+        if lacking := self._lacking(values):
+            return replace(outputs, f=np.nan, note=f"there is no output {' or '.join(lacking)}")
         for name in self.problem.needed if outputs.failed else ():
             if not (np.abs(look_up(values, name)) < FAILURE_MAGNITUDE).all():
                 return replace(outputs, note=f"{name} is {values.get(name, 'not finite')!s:.80}")
         return outputs
 
-    def check_names(self, run: Run, evaluation: Evaluation) -> None:
-        """An observer, so that the evaluation that shows a mistyped name is in the journal by then."""
+    def observe(self, run: Run, evaluation: Evaluation) -> None:
+        """Refuses a mistyped name. The evaluation that shows it is in the journal by now."""
         values = evaluation.outputs.values
         if not evaluation.outputs.failed or not any(map(is_number, flatten(values).values())):
             return
         for name in self._lacking(values):
-            if all(name in self._lacking(earlier.values) for earlier in outputs_of(run.history)):
+            never_seen = all(name in self._lacking(earlier.values) for earlier in outputs_of(run.history))
+            if never_seen and self._is_mistyped(name, values):
                 raise ValueError(unknown_name("name", name, [*values, *self.problem.variables]))
+
+    def _is_mistyped(self, name: str, values: Values) -> bool:
+        return True
 
     def _lacking(self, values: Values) -> list[str]:
         names = {*values, *flatten(values)} if values else set()
@@ -65,10 +67,18 @@ class Simulation:
             raise ValueError(
                 f"the function must return a dict of outputs, or None for a failure, not {returned!r:.200}"
             )
-        values = _read_values(named)
+        values = read_values(named)
         if (size := look_up(values, objective).size) > 1:
             raise ValueError(f"the objective {objective} must be one number, but has {size}")
         return values
+
+
+@dataclass(frozen=True, eq=False)
+class FunctionSimulation(Simulation):
+    fun: Callable[..., Any]
+
+    def __call__(self, x: Array) -> Outputs:
+        return self.read(self.fun(**self.problem.variables.design(x)), x)
 
 
 def _as_mapping(returned: Any) -> Mapping[Any, Any] | None:
@@ -78,22 +88,6 @@ def _as_mapping(returned: Any) -> Mapping[Any, Any] | None:
     if dataclasses.is_dataclass(returned):
         return {entry.name: getattr(returned, entry.name) for entry in dataclasses.fields(returned)}
     return dict(returned.items()) if hasattr(returned, "items") else None
-
-
-def _read_values(named: Mapping[Any, Any], prefix: str = "") -> dict[str, float | str | Array]:
-    """The names of an inner dict come after a dot. What a journal cannot hold is kept as its text."""
-    values: dict[str, float | str | Array] = {}
-    for key, value in named.items():
-        name = f"{prefix}{key}"
-        if isinstance(value, Mapping):
-            values |= _read_values(value, f"{name}.")
-            continue
-        try:
-            numbers = None if isinstance(value, str) else real_array(value)
-        except (TypeError, ValueError):
-            numbers = None
-        values[name] = str(value) if numbers is None else numbers if numbers.ndim else float(numbers)
-    return values
 
 
 def check_signature(fun: Any, names: list[str]) -> None:

@@ -13,7 +13,7 @@ from madssearch.frontends import minimize as by_position
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.named.problem import EQUALITY_TOL, NamedProblem, read_named_problem
 from madssearch.frontends.named.result import NamedResult, evaluations_of, with_names
-from madssearch.frontends.named.simulation import Simulation, check_signature
+from madssearch.frontends.named.simulation import FunctionSimulation, Simulation, check_signature
 from madssearch.frontends.named.variables import Axis, is_number
 
 # The options of `minimize` that count by position, and what takes their place.
@@ -27,11 +27,12 @@ _REPLACED = {
     "constraints": "subject_to",
     "equalities": "== in subject_to",
 }
-OPTIONS = [
-    name
-    for name in inspect.signature(by_position.minimize).parameters
+OPTIONS = {
+    name: parameter.default
+    for name, parameter in inspect.signature(by_position.minimize).parameters.items()
     if name not in (*_REPLACED, "fun", "unknown")
-]
+}
+"""Those that are passed on, with their defaults."""
 
 
 def solve(
@@ -76,7 +77,7 @@ def solve(
     tolerance = options.pop("equality_tol", EQUALITY_TOL)
     problem = read_named_problem(variables, minimize, maximize, subject_to, tolerance)
     check_signature(fun, list(problem.variables))
-    return solve_problem(Simulation(fun, problem), start, options)
+    return solve_problem(FunctionSimulation(problem, fun), start, options)
 
 
 def solve_problem(simulation: Simulation, start: Any, options: Mapping[str, Any]) -> NamedResult:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.core.coordinates import Coordinate, Logarithm, Steps
+from madssearch.core.coordinates import Coordinate, Logarithm, Steps, Units
 from madssearch.core.errors import unknown_name
 from madssearch.evaluation.meaning import Meaning
 from madssearch.frontends.inputs import warn
@@ -121,6 +121,8 @@ class Axis:
 
     name: str
     variable: Variable
+    size: float = 1.0
+    """A typical size of a continuous variable whose bounds tell none."""
 
     @property
     def is_label(self) -> bool:
@@ -132,7 +134,9 @@ class Axis:
         if step := self.variable.step:
             misses_zero = math.isfinite(lower) and not Steps(0.0, step).x(lower).is_integer()
             return Steps(lower, float(step)) if misses_zero else None
-        return Logarithm(lower, upper) if self.variable.log else None
+        if self.variable.log:
+            return Logarithm(lower, upper)
+        return None if self.size == 1 else Units(2.0 ** round(math.log2(self.size)))
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -151,6 +155,8 @@ class Axis:
         """a and b, if the value is a + b x."""
         if isinstance(self.coordinate, Steps):
             return self.coordinate.origin, self.coordinate.step
+        if isinstance(self.coordinate, Units):
+            return 0.0, self.coordinate.step
         return None if self.coordinate or self.variable.choices else (0.0, 1.0)
 
     @property
@@ -159,8 +165,8 @@ class Axis:
         if not math.isfinite(upper - lower):
             raise ValueError(f"the variable {self.name} has an open bound, so it needs a start")
         if self.variable.log and self.variable.step:
-            return self._nearest(self.x(math.sqrt(self.value(lower) * self.value(upper))))
-        return self._nearest((lower + upper) / 2)
+            return self.nearest(self.x(math.sqrt(self.value(lower) * self.value(upper))))
+        return self.nearest((lower + upper) / 2)
 
     def value(self, x: float) -> Any:
         if self.variable.choices:
@@ -191,12 +197,12 @@ class Axis:
         if choices:
             x = self.x(min(choices, key=lambda choice: abs(choice - value)))
         else:
-            x = self._nearest(self.x(np.clip(value, *_ends(self.variable))))
+            x = self.nearest(self.x(np.clip(value, *_ends(self.variable))))
         if not math.isclose(self.value(x), value, rel_tol=1e-7):
             warn(f"{self.name} cannot be {value}, so it starts at {self.value(x):.12g}")
         return x
 
-    def _nearest(self, x: float) -> float:
+    def nearest(self, x: float) -> float:
         if not (step := self.granularity):
             return x
         grid = Steps(0.0, step)

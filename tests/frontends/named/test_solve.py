@@ -143,3 +143,31 @@ def test_workers_give_the_same_run():
 def test_bad_input_is_refused_before_any_evaluation(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         solve_can(lambda radius, height: pytest.fail("evaluated"), **options)
+
+
+@pytest.mark.parametrize("limit", ["a + 2 * b <= 4", "a + 2 * b == 4"])
+def test_no_evaluation_breaks_a_limit_on_logarithmic_variables(limit):
+    calls, variables = [], {"a": Variable(1e-3, 1e3, log=True), "b": Variable(1e-3, 1e3, log=True)}
+    stated = {"maximize": "f", "subject_to": limit, "start": {"a": 1, "b": 3}, "max_evals": 40}
+    with pytest.warns(UserWarning, match="the start breaks a limit; it was moved to a = "):
+        result = solve(recording(lambda a, b: a * b, calls), variables, **stated)
+    assert result.fun == pytest.approx(2, rel=1e-3)
+    assert max(call["a"] + 2 * call["b"] for call in calls) <= 4 + 1e-14
+
+
+@pytest.mark.parametrize("limit", ["a + b <= 0.3", "a + b == 0.3"])
+def test_no_evaluation_breaks_a_limit_on_stock_sizes(limit):
+    calls, sizes = [], Variable(choices=[0.02, 0.05, 0.1, 0.2, 0.25, 0.7])
+    fun = recording(lambda a, b: a * b * b, calls)
+    result = solve(fun, {"a": sizes, "b": sizes}, maximize="f", subject_to=limit, max_evals=30)
+    assert result.design == {"a": 0.1, "b": 0.2} and result.success
+    assert max(call["a"] + call["b"] for call in calls) < 0.301
+
+
+def test_a_tightened_limit_needs_at_most_half_the_evaluations_of_a_fresh_run(tmp_path, capsys):
+    first = solve_can(journal=tmp_path / "can.csv", max_evals=30)
+    target = 1.0001 * 3 * (2 * math.pi * 360**2) ** (1 / 3)
+    tightened = {"subject_to": "volume >= 360", "f_target": target}
+    again, fresh = solve_can(**tightened, journal=tmp_path / "can.csv"), solve_can(**tightened)
+    assert again.fun <= target and 0 < again.nfev - first.nfev <= fresh.nfev / 2
+    assert "found 30 evaluations" in capsys.readouterr().err

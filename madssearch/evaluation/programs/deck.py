@@ -1,0 +1,90 @@
+"""A program that reads input decks, which are filled in for each design, and whose outputs have names."""
+
+import os
+import re
+import shutil
+import stat
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from madssearch.evaluation.programs.capture import MOST_BYTES
+from madssearch.evaluation.programs.command import Ending, run_command
+from madssearch.evaluation.programs.scraping import Found, find_by_default, find_by_pattern
+from madssearch.evaluation.programs.template import Template
+from madssearch.evaluation.text import decode
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where an output stands: by default on the standard output, under its name."""
+
+    file: str | None = None
+    pattern: re.Pattern[str] | None = None
+
+
+@dataclass(frozen=True)
+class Deck:
+    program: str
+    """Absolute, a name on the PATH, or a key of `inputs`."""
+    arguments: Sequence[Template]
+    inputs: Mapping[str, Path]
+    """Each file or folder that a run gets, by its path in the run's folder."""
+    templates: Mapping[str, Template]
+    """Those of the inputs that are filled in."""
+    sources: Mapping[str, Source]
+    """For every output that is wanted."""
+    timeout: float | None = None
+
+    def words(self, design: Mapping[str, Any]) -> list[str]:
+        return [self.program, *(argument.text(design) for argument in self.arguments)]
+
+    def run(self, design: Mapping[str, Any], folder: Path) -> Ending:
+        """In `folder`, which is made here. Its parent is a scratch folder."""
+        folder.mkdir()
+        # A template may stand in a folder that is copied whole, so the templates come last.
+        for name, original in sorted(self.inputs.items(), key=lambda item: item[0] in self.templates):
+            copy = folder / name
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            if name in self.templates:
+                copy.unlink(missing_ok=True)
+                copy.write_bytes(self.templates[name].data(design))
+                copy.chmod(original.stat().st_mode | stat.S_IWUSR)
+            elif original.is_dir():
+                shutil.copytree(original, copy, dirs_exist_ok=True)
+            elif not copy.exists():
+                shutil.copy(original, copy)
+        # A result that came along from a run by hand must not pass for this run's.
+        for source in self.sources.values():
+            if source.file is not None and source.file not in self.templates:
+                (folder / source.file).unlink(missing_ok=True)
+        program, *arguments = self.words(design)
+        program = os.fspath(folder / program) if program in self.inputs else program
+        return run_command([program, *arguments], os.fspath(folder), folder.parent, self.timeout)
+
+    def find_outputs(self, folder: Path, ending: Ending) -> dict[str, Found]:
+        texts: dict[str | None, str] = {None: _latest_part(ending.stdout)}
+        by_default = [name for name, source in self.sources.items() if source == Source()]
+        found = find_by_default(texts[None], by_default)
+        for name, source in ((name, source) for name, source in self.sources.items() if source != Source()):
+            if source.file not in texts:
+                texts[source.file] = _read(folder / str(source.file))
+            text = texts[source.file]
+            found.pop(name, None)
+            if source.pattern is None:
+                entry = find_by_default(text, [name]).get(name)
+            else:
+                entry = find_by_pattern(text, source.pattern)
+            if entry is not None:
+                found[name] = entry
+        return found
+
+
+def _read(path: Path) -> str:
+    return decode(path.read_bytes()) if path.is_file() else ""
+
+
+def _latest_part(printed: bytes) -> str:
+    """The middle of a very long log is lost, and a value from before the gap may be out of date."""
+    return decode(printed if len(printed) <= MOST_BYTES else printed[MOST_BYTES:].split(b"\n", 3)[-1])

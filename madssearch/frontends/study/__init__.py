@@ -1,0 +1,1 @@
+"""Study files: a problem with names for a program, in TOML."""

@@ -1,0 +1,197 @@
+"""The tables `simulation` and `outputs` of a study file, checked against its folder and its variables."""
+
+import hashlib
+import math
+import os
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from madssearch.core.processes import split_command
+from madssearch.evaluation.fingerprint import fingerprint
+from madssearch.evaluation.programs.deck import Deck, Source
+from madssearch.evaluation.programs.launching import find_program, read_timeout, refuse_shell_syntax
+from madssearch.evaluation.programs.template import Place, Template
+from madssearch.frontends.inputs import warn
+from madssearch.frontends.named.problem import NamedProblem
+from madssearch.frontends.named.variables import Axis, Variables, is_number
+from madssearch.frontends.study.keys import MISPLACED, TOP_KEYS, blamed, read_table, read_text, read_texts
+
+
+def read_deck(simulation: Mapping[str, Any], outputs: Any, problem: NamedProblem, home: Path) -> Deck:
+    """`home` is the folder of the study file."""
+    variables, inputs, templates = problem.variables, dict[str, Path](), {}
+    sources = dict.fromkeys(problem.needed, Source()) | _read_sources(outputs, variables)
+    with blamed("simulation.files"):
+        for given in read_texts(simulation.get("files", [])):
+            _add_input(inputs, given, home)
+    with blamed("simulation.templates"):
+        for given in read_texts(simulation.get("templates", [])):
+            name = _add_input(inputs, given, home)
+            with blamed(given):
+                templates[name] = Template.from_bytes(inputs[name].read_bytes(), variables)
+                _check_places(templates[name], variables, given)
+    with blamed("simulation.command"):
+        first, *words = _read_words(simulation.get("command"))
+        program = next((name for name, path in inputs.items() if path == _locate(first, home)), None)
+        found = find_program([first], os.fspath(home))[0]
+        written = {source.file for source in sources.values()}
+        words = [word if os.path.normpath(word) in written else _bring(word, inputs, home) for word in words]
+        arguments = [Template.from_text(word, variables) for word in words]
+        for argument in arguments:
+            _check_places(argument, variables, "the command")
+    timeout = simulation.get("timeout")
+    if timeout is not None and not is_number(timeout):
+        raise ValueError(f"simulation.timeout must be a number of seconds, not {timeout!r}")
+    with blamed("simulation"):
+        deck = Deck(program or found, arguments, inputs, templates, sources, read_timeout(timeout))
+    used = {place.name for template in (*templates.values(), *arguments) for place in template.places}
+    for name in (name for name in variables if name not in used):
+        if name in TOP_KEYS:
+            raise ValueError(f"variables: {name} {MISPLACED}")
+        if name not in problem.goal.names or not problem.needed:
+            warn(f"no template or command holds {{{{ {name} }}}}, so the simulation never sees {name}")
+    return deck
+
+
+def fingerprints(deck: Deck, home: Path) -> dict[str, str]:
+    """Of all that decides the outputs, but for the programs that are installed elsewhere."""
+    files, program = dict(deck.inputs), Path(deck.program)
+    if program.is_relative_to(home):
+        files[program.relative_to(home).as_posix()] = program
+    # Neither moving the study nor another installation of the program changes the command.
+    words = [repr(word.parts).replace(str(home.parent), "") for word in deck.arguments]
+    written = {source.file for source in deck.sources.values()}
+    found = {"the command": fingerprint(program.name, *words)}
+    found["the list of files and templates"] = fingerprint(*sorted(files), "", *sorted(deck.templates))
+    for name, path in files.items():
+        if name in deck.templates:
+            # An editor's other line ends or encoding do not change a deck.
+            parts = (
+                part if isinstance(part, str) else f"{part.name}:{part.spec}"
+                for part in deck.templates[name].parts
+            )
+            found[f"the template {name}"] = fingerprint(*(re.sub("[\r\ufeff]", "", part) for part in parts))
+        else:
+            found[f"the file {name}"] = fingerprint(*_digests(path, name, written))
+    for name, source in deck.sources.items():
+        pattern = source.pattern.pattern if source.pattern else ""
+        found[f"the source of the output {name}"] = fingerprint(source.file or "", pattern)
+    return found
+
+
+def _digests(path: Path, name: str, written: set[str | None]) -> Iterator[str]:
+    if path.is_dir():
+        for child in sorted(child for child in path.iterdir() if child.name != "__pycache__"):
+            yield from _digests(child, f"{name}/{child.name}", written)
+    elif name not in written:
+        with path.open("rb") as file:
+            yield name + hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _locate(given: str, home: Path) -> Path:
+    return Path(os.path.normpath(home / os.path.expanduser(given)))
+
+
+def _add_input(inputs: dict[str, Path], given: str, home: Path) -> str:
+    """It keeps its path below the study file. One from elsewhere keeps its name."""
+    path = _locate(given, home)
+    if not path.exists():
+        raise ValueError(f"there is no file {path}")
+    if home.is_relative_to(path):
+        raise ValueError(f"{given!r} holds the study file and its results; name the files one by one")
+    name = path.relative_to(home).as_posix() if path.is_relative_to(home) else path.name
+    if inputs.setdefault(name, path) != path:
+        raise ValueError(f"{inputs[name]} and {path} would have the same name in the folder of a run")
+    return name
+
+
+def _bring(word: str, inputs: dict[str, Path], home: Path) -> str:
+    """A word that names a file by its path from the study file must name it in the run's folder too."""
+    path = _locate(word, home)
+    if listed := [name for name, original in inputs.items() if original == path]:
+        return listed[0]
+    if os.path.isabs(word) or not os.path.isfile(path):
+        return word
+    if not path.is_relative_to(home):
+        return os.fspath(path)
+    if not any(path.is_relative_to(original) for original in inputs.values()):
+        _add_input(inputs, word, home)
+    return word
+
+
+def _read_words(command: Any) -> list[str]:
+    if isinstance(command, str):
+        # The spaces of a place must not split it.
+        command = split_command(
+            re.sub(r"\{\{[\w\s:.]*\}\}", lambda place: "".join(place[0].split()), command)
+        )
+    if not isinstance(command, list) or not command:
+        raise ValueError('expected the program and its arguments, such as ["ngspice", "-b", "deck.cir"]')
+    words = [str(word) if is_number(word) or word == "" else read_text(word) for word in command]
+    for word in words:
+        refuse_shell_syntax(word)
+    if "{{" in words[0]:
+        raise ValueError("the program cannot be a variable; let a script choose it")
+    return words
+
+
+def _check_places(template: Template, variables: Variables, where: str) -> None:
+    for place in template.places:
+        with blamed(f"line {place.line}"):
+            values = _samples(variables[place.name])
+            spelt = [place.spell(value) for value in values]
+            "".join(spelt).encode(template.encoding)
+        _doubt_format(place, values, spelt, where)
+
+
+def _samples(axis: Axis) -> list[Any]:
+    if axis.variable.choices:
+        return list(axis.variable.choices)
+    lower, upper = axis.bounds
+    ends = [end for end in (lower, upper) if math.isfinite(end)] or [0.0]
+    if step := axis.granularity:
+        ends = [axis.nearest(x) for x in (*ends, ends[0] + step) if x <= upper]
+    return list(dict.fromkeys(map(axis.value, ends)))
+
+
+def _doubt_format(place: Place, values: list[Any], spelt: list[str], where: str) -> None:
+    width = re.fullmatch(r"(?:.?[<>=^])?[-+ ]?#?([1-9]\d*|0\d+)?\D.*|([1-9]\d*)", place.spec)
+    said = f"{where}, line {place.line}: the format {place.spec!r} of {place.name}"
+    if width and (columns := width[1] or width[2]) and len(widest := max(spelt, key=len)) > int(columns):
+        warn(f"{said} is too narrow for {widest}, which would shift the columns after it")
+    elif len(set(spelt)) < len(values):
+        warn(f"{said} writes different values alike")
+
+
+def _read_sources(outputs: Any, variables: Variables) -> dict[str, Source]:
+    sources = {}
+    with blamed("outputs"):
+        table = read_table(outputs)
+        for name in (name for name in table if name in TOP_KEYS and not isinstance(table[name], dict)):
+            raise ValueError(f"{name} {MISPLACED}")
+    for name, given in table.items():
+        with blamed(f"outputs.{name}"):
+            if name in variables:
+                raise ValueError("a variable has this name too")
+            entry = read_table({"pattern": given} if isinstance(given, str) else given, ("file", "pattern"))
+            file = Path(os.path.normpath(read_text(entry["file"]))) if "file" in entry else None
+            if file is not None and (file.is_absolute() or ".." in file.parts or not file.parts):
+                raise ValueError(f"{entry['file']} must be a file in the folder of the run")
+            pattern = _compile(read_text(entry["pattern"])) if "pattern" in entry else None
+            sources[name] = Source(None if file is None else file.as_posix(), pattern)
+    return sources
+
+
+def _compile(text: str) -> re.Pattern[str]:
+    try:
+        pattern = re.compile(text, re.MULTILINE)
+    except re.error as error:
+        raise ValueError(f"the pattern is no regular expression: {error}") from None
+    if pattern.groups != 1:
+        raise ValueError(
+            f"the pattern has {pattern.groups} groups in parentheses, and needs one, around the number. "
+            r"Write \( for a parenthesis in the text, and (?:...) for another group"
+        )
+    return pattern

@@ -1,0 +1,117 @@
+"""Reading a study file, and running it."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from madssearch.core.errors import unknown_name
+from madssearch.evaluation.programs.template import Place
+from madssearch.evaluation.text import decode, read_number
+from madssearch.frontends.inputs import warn
+from madssearch.frontends.named.problem import EQUALITY_TOL, read_named_problem
+from madssearch.frontends.named.result import NamedResult
+from madssearch.frontends.named.solve import solve_problem
+from madssearch.frontends.named.variables import Variable, is_number
+from madssearch.frontends.study.deck_reading import fingerprints, read_deck
+from madssearch.frontends.study.kept_folders import KINDS, KeptFolders
+from madssearch.frontends.study.keys import MISPLACED, PROBLEM_KEYS, TOP_KEYS, blamed, read_table, read_text
+from madssearch.frontends.study.simulation import DeckSimulation
+
+_VARIABLE_KEYS = ("lower", "upper", "step", "log", "choices", "start")
+_SIMULATION_KEYS = ("command", "templates", "files", "timeout", "keep")
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    path: Path
+    simulation: DeckSimulation
+    start: Mapping[str, Any] | None
+    options: Mapping[str, Any]
+
+    def solve(self, **overrides: Any) -> NamedResult:
+        best = None
+        try:
+            result = solve_problem(self.simulation, self.start, {**self.options, **overrides})
+            best = result.design if result.outputs else None
+        except (ValueError, TypeError) as error:
+            if hasattr(error, "result"):
+                raise
+            raise ValueError(f"{self.path}: {error}") from None
+        finally:
+            if not self.simulation.kept.close(best):
+                warn(f"{self.simulation.kept.home / 'best'} is not the folder of this design")
+        for place in self._places() if best else ():
+            value = result.design[place.name]
+            if is_number(value) and _rounded(place, value):
+                written = place.spell(value).strip()
+                warn(f"the simulation was given {place.name} = {written}, so the outputs are for that value")
+        return result
+
+    def _places(self) -> list[Place]:
+        deck = self.simulation.deck
+        return [
+            place for template in (*deck.templates.values(), *deck.arguments) for place in template.places
+        ]
+
+
+def read_study(path: Path, timeout: float | None = None) -> Study:
+    """`timeout` replaces the file's."""
+    data, home = path.read_bytes(), Path(os.path.abspath(path)).parent
+    with blamed(path):
+        top = _parse(decode(data))
+        for key in (key for key in _SIMULATION_KEYS if key in top):
+            raise ValueError(f"{key} belongs in the table [simulation]")
+        top = read_table(top, TOP_KEYS)
+        for key in (key for key in ("variables", "simulation") if key not in top):
+            raise ValueError(f"the table [{key}] is missing")
+        with blamed("simulation"):
+            simulation = read_table(top["simulation"], _SIMULATION_KEYS)
+        variables, start = _read_variables(top["variables"])
+        tolerance = top.pop("equality_tol", EQUALITY_TOL)
+        stated = top.get("minimize"), top.get("maximize"), top.get("subject_to")
+        problem = read_named_problem(variables, *stated, tolerance)
+        simulation |= {} if timeout is None else {"timeout": timeout}
+        deck = read_deck(simulation, top.get("outputs", {}), problem, home)
+        if (keep := simulation.get("keep", "failed")) not in KINDS:
+            raise ValueError(f"simulation.keep: {unknown_name('value', str(keep), KINDS)}")
+        options = {key: value for key, value in top.items() if key not in PROBLEM_KEYS}
+        for key in options.keys() & {"journal", "initial"}:
+            with blamed(key):
+                options[key] = path.parent / os.path.expanduser(read_text(options[key]))
+        problem = replace(problem, fingerprints=fingerprints(deck, home))
+    kept = KeptFolders(home / f"{path.stem}-runs", keep)
+    return Study(path, DeckSimulation(problem, deck, kept), start or None, options)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hint = ". Put a pattern or a Windows path in single quotes" if "\\" in str(error) else ""
+        raise ValueError(f"this is not TOML: {error}{hint}") from None
+
+
+def _read_variables(given: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    variables, start = dict[str, Any](), dict[str, Any]()
+    with blamed("variables"):
+        table = read_table(given)
+    for name, form in table.items():
+        variables[name] = form
+        with blamed(f"variables.{name}"):
+            if name in PROBLEM_KEYS and not isinstance(form, dict):
+                raise ValueError(f"it {MISPLACED}")
+            if isinstance(form, dict):
+                entry = read_table(form, _VARIABLE_KEYS)
+                start |= {name: entry.pop("start")} if "start" in entry else {}
+                variables[name] = Variable(**entry)
+    return variables, start
+
+
+def _rounded(place: Place, value: float) -> bool:
+    try:
+        return read_number(place.spell(value).strip()) != value
+    except ValueError:
+        return False
