@@ -145,5 +145,20 @@ Search = Callable[[SearchState], ArrayLike | Iterable[ArrayLike | Restart | Resi
 """A search step. A search object may also have a `name`, a `check(problem)` that raises before the
 first evaluation, and an `order(state, points)` that replaces the default `PollOrder`."""
 
+
+class Guide(Protocol):
+    """Knows what the evaluations of all labels say about each. Points are rows in the user's units."""
+
+    def opening(self) -> Array:
+        """The points to begin with."""
+        ...
+
+    def propose(self, count: int, choices: Array | None = None) -> Array:
+        """Up to `count` new points, most promising first, with labels from the rows of `choices` if given."""
+        ...
+
+    def order(self, points: Array) -> Indices: ...
+
+
 PollOrder = Callable[[SearchState, Array], Indices]
 """Gives the order in which to evaluate poll points."""

@@ -56,6 +56,8 @@ class Space:
     linear_limit: Array
     """No point with `linear_matrix @ x > linear_limit` in any row is evaluated."""
     linear_equalities: Equalities | None = field(default=None, kw_only=True)
+    categorical: tuple[int, ...] = field(default=(), kw_only=True)
+    """The variables whose whole values are labels with no order. Each has two or more."""
     written_bounds: Array | None = field(default=None, kw_only=True)
     """The lower and upper bounds, if one such as 1e20 stands for "none". It counts as open, and yet binds."""
     fine_scale: Array | None = field(default=None, kw_only=True)

@@ -49,6 +49,7 @@ class Optimizer:
         unrelaxable: Iterable[int] = (),
         integrality: ArrayLike | None = None,
         granularity: ArrayLike | None = None,
+        categorical: Iterable[int] = (),
         search: str | Search | Sequence[str | Search] | None = "auto",
         order_poll: bool = True,
         max_evals: int | None = None,
@@ -65,7 +66,16 @@ class Optimizer:
         refuse_unknown(unknown, Optimizer.__init__)
         seed = read_seed(seed)
         problem, known = read_problem(
-            x0, bounds, constraints, equalities, equality_tol, integrality, granularity, unrelaxable, seed
+            x0,
+            bounds,
+            constraints,
+            equalities,
+            equality_tol,
+            integrality,
+            granularity,
+            unrelaxable,
+            seed,
+            categorical=categorical,
         )
         self._meaning = Meaning(constraints=known.outputs, flags=problem.unrelaxable)
         settings = make_settings(

@@ -13,10 +13,12 @@ from scipy.optimize import Bounds
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array, Mask
 from madssearch.core.grids import round_to_grid
+from madssearch.core.labels import Labels
 from madssearch.core.outputs import FAILURE_MAGNITUDE, real_array
 from madssearch.core.problem import Problem
 from madssearch.core.space import Equalities
 from madssearch.evaluation.meaning import Meaning
+from madssearch.frontends.categorical import check_categorical
 from madssearch.frontends.constraints import Constraints, read_constraints
 
 MOST_VARIABLES = 1000
@@ -46,6 +48,7 @@ def read_problem(
     unrelaxable: Any,
     seed: int,
     meaning: Meaning | None = None,
+    categorical: Any = (),
 ) -> tuple[Problem, Constraints]:
     """The problem that the arguments of `minimize` or `Optimizer` state, and its SciPy constraints."""
     indices, tolerances = _read_indices("equalities", equalities), _numbers("equality_tol", equality_tol)
@@ -57,7 +60,7 @@ def read_problem(
     if len(set(indices)) < len(indices) or set(indices) & set(unrelaxable):
         raise ValueError(f"equalities names a constraint twice, or one that is unrelaxable: {equalities!r}")
     known = read_constraints(constraints, count_variables(x0, bounds), float(tolerances.min()))
-    grids = {"integrality": integrality, "granularity": granularity}
+    grids = {"integrality": integrality, "granularity": granularity, "categorical": categorical}
     linear: dict[str, Any] = {"linear": known.linear, "linear_equalities": known.equalities}
     problem = make_problem(x0, bounds, **grids, **linear, unrelaxable=unrelaxable, seed=seed, meaning=meaning)
     each = tuple(np.broadcast_to(tolerances, len(indices)).tolist())
@@ -70,6 +73,7 @@ def make_problem(
     *,
     integrality: Any = None,
     granularity: Any = None,
+    categorical: Any = (),
     unrelaxable: Any = (),
     linear: tuple[Array, Array] | None = None,
     linear_equalities: Equalities | None = None,
@@ -81,11 +85,15 @@ def make_problem(
     starts, meaning = None if x0 is None else _read_starts(x0), meaning or Meaning()
     n = count_variables(x0, bounds)
     steps = _read_grid(integrality, granularity, n)
+    matrix, limit = (np.empty((0, n)), np.empty(0)) if linear is None else linear
+    labelled = sorted(_read_indices("categorical", categorical, into="x"))
+    rows = matrix if linear_equalities is None else np.vstack([matrix, linear_equalities.matrix])
+    check_categorical(labelled, np.array(_read_bounds(bounds, n)), steps, rows)
+    steps[labelled] = 1
     written = np.array(_tighten_to_grid(*_read_bounds(bounds, n), steps))
     lower, upper = _open_huge_bounds(written, starts)
     given = _design(lower, upper, seed) if starts is None else starts
     inside = np.clip(round_to_grid(given, steps), *written)
-    matrix, limit = (np.empty((0, n)), np.empty(0)) if linear is None else linear
     problem = Problem(
         starts=inside,
         lower=lower,
@@ -96,9 +104,14 @@ def make_problem(
         linear_limit=limit,
         linear_equalities=linear_equalities,
         screen=meaning.screen if meaning.screened else None,
+        categorical=tuple(i for i in labelled if lower[i] < upper[i]),
         written_bounds=None if np.array_equal(written, [lower, upper]) else written,
         unrelaxable=tuple(sorted(set(_read_indices("unrelaxable", unrelaxable)))),
     )
+    if starts is None and problem.categorical:
+        labels = Labels(problem)
+        inside = labels.put(inside, labels.spread(len(inside), np.random.default_rng(seed)))
+        problem = replace(problem, starts=inside)
     valid = np.array([moved for x in inside if (moved := problem.nearest_valid(x)) is not None])
     if len(valid) < (1 if starts is None else len(starts)):
         limits = " and ".join(limit.label for limit in meaning.screened)
@@ -233,10 +246,10 @@ def _tighten_to_grid(lower: Array, upper: Array, steps: Array) -> tuple[Array, A
     return ends[0], ends[1]
 
 
-def _read_indices(name: str, indices: Any) -> tuple[int, ...]:
+def _read_indices(name: str, indices: Any, into: str = "c") -> tuple[int, ...]:
     given = [] if indices is None else list(indices) if np.iterable(indices) else [indices]
     if not all(isinstance(i, int | np.integer) and not isinstance(i, bool) and i >= 0 for i in given):
-        raise ValueError(f"{name} must list indices into c, counted from 0, not {indices!r}")
+        raise ValueError(f"{name} must list indices into {into}, counted from 0, not {indices!r}")
     return tuple(map(operator.index, given))
 
 

@@ -41,6 +41,7 @@ def minimize(
     unrelaxable: Iterable[int] = (),
     integrality: ArrayLike | None = None,
     granularity: ArrayLike | None = None,
+    categorical: Iterable[int] = (),
     search: str | Search | Sequence[str | Search] | None = "auto",
     order_poll: bool = True,
     max_evals: int | None = None,
@@ -77,6 +78,8 @@ def minimize(
         Indices into c of pass/fail constraints; the others may be violated on the way.
     integrality, granularity
         A mask of integer variables; the step of each variable, 0 if continuous.
+    categorical
+        Indices of variables whose whole values, between their bounds, are labels with no order.
     search
         "auto", "ensemble", "quadratic", "kriging", "rbf", "global-local", "sparse-grid", "none", a search
         object, a function of a `SearchState`, or a list of these to try in order.
@@ -123,6 +126,7 @@ def minimize(
         unrelaxable,
         seed,
         meaning,
+        categorical,
     )
     arguments = args if isinstance(args, tuple) else (args,)
     meaning = replace(

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import closing
 
 from madssearch.core.result import Status
+from madssearch.mads.choices.tournament import Tournament
 from madssearch.mads.poll_step import Poll
 from madssearch.mads.randomness import RandomnessCheck
 from madssearch.mads.run import Run, Steps, Stop
@@ -25,6 +26,9 @@ def mads(run: Run, after_iteration: IterationHook | None = None) -> Steps[None]:
         try:
             yield from evaluate_starts(run, mads)
             yield from settle_scale(run)
+            if run.problem.categorical:
+                with closing(Tournament(run, mads, after_iteration)) as tournament:
+                    yield from tournament.play()
             idle, refinement, randomness = 0, Refinement(run), RandomnessCheck(run)
             while run.nit != run.settings.max_iterations:
                 run.check_limits()

@@ -1,13 +1,13 @@
 """The options of one run, already validated."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from madssearch.core.arrays import Array
 from madssearch.core.exchange import Evaluation
-from madssearch.core.protocol import PollOrder, Search
+from madssearch.core.protocol import Guide, PollOrder, Search, SearchState
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -15,6 +15,8 @@ class Settings:
     searches: Sequence[Search] = ()
     order: PollOrder | None = None
     """None keeps the poll points in NOMAD's order."""
+    guide: Callable[[SearchState], Guide] | None = None
+    """For a problem with categorical variables. Without one, labels are tried in a random order."""
     opportunistic: bool = True
     """Whether the poll stops at its first success."""
     nomad_lines: Sequence[str] = ()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from madssearch.core.arrays import Array
+from madssearch.core.labels import Labels
 from madssearch.core.result import Status
 from madssearch.mads.phase_one import Loop, follow_violation, shows_the_way
 from madssearch.mads.run import Run, Steps, Stop
@@ -60,6 +61,7 @@ def _with_neighbours(run: Run) -> Array:
         return problem.starts
     axes, middle = problem.axes, problem.axes.of(start)
     steps = np.diag(np.where(axes.upper - middle >= middle - axes.lower, 1, -1) * run.frame_size[axes.free])
+    steps = steps[~np.isin(axes.free, problem.categorical)]
     points = run.mesh.project(axes.points(middle + np.vstack([steps, -steps])), start)
     is_start = (points[:, None] == problem.starts).all(axis=2).any(axis=1)
     return np.vstack([problem.starts, points[run.is_new(points) & ~is_start][:spare]])
@@ -87,4 +89,6 @@ def _random_points(run: Run, count: int) -> Array:
             break
         shares = run.rng.uniform(0, 1, (count, 1))
         drawn[outside] = (start + shares * (run.rng.uniform(lower, upper) - start))[outside]
-    return problem.at(drawn)
+    points, labels = problem.at(drawn), Labels(problem)
+    # No label is nearer to the start's than another.
+    return labels.put(points, labels.spread(count, run.rng)) if problem.categorical else points

@@ -42,6 +42,7 @@ class NamedProblem:
         return {
             "bounds": [axis.bounds for axis in axes],
             "granularity": [axis.granularity for axis in axes],
+            "categorical": [index for index, axis in enumerate(axes) if axis.is_label],
             "constraints": [self._linear(limit) for limit in enforced],
             "equality_tol": min((lim.tolerance for lim in enforced if lim.tolerance), default=EQUALITY_TOL),
         }

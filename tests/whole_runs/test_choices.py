@@ -1,0 +1,81 @@
+"""Whole runs with categorical variables."""
+
+import numpy as np
+import pytest
+
+import madssearch
+from madssearch.searches.registry import SEARCHES
+
+FLOOR = np.array([1.0, 3.0, 0.0, 2.0])
+CENTRE = np.array([[1.0, 1.0], [0.0, 2.0], [-2.0, -1.5], [2.0, 0.0]])
+BOUNDS = [(-3, 3), (0, 3), (-3, 3)]
+START = [0.5, 0, 0.5]
+
+
+def deceptive(x):
+    """At the optimum of label 0, label 2 is the worst. Tuned, it is the best."""
+    label = int(x[1])
+    assert label == x[1]
+    return FLOOR[label] + ((x[[0, 2]] - CENTRE[label]) ** 2).sum()
+
+
+def run(fun=deceptive, **options):
+    return madssearch.minimize(fun, START, **{"bounds": BOUNDS, "categorical": [1], **options})
+
+
+@pytest.mark.parametrize("search", [*SEARCHES, "none"])
+def test_every_search_tunes_a_choice_before_it_is_dismissed(search):
+    result = run(search=search, max_evals=400, f_target=0.5)
+    assert result.x[1] == 2 and result.fun <= 0.5
+
+
+@pytest.mark.parametrize("options", [{}, {"xtol": 1e-3, "max_evals": 5000}, {"search": "none", "xtol": 1e-2}])
+def test_a_run_tries_every_label_before_it_converges(options):
+    result = run(**options)
+    assert result.success and result.status == 0
+    assert result.fun < 1e-3
+    assert len(np.unique(result.history.x, axis=0)) == result.nfev < 1000
+
+
+def test_labels_alone_are_used_up():
+    table = np.random.default_rng(0).random((3, 4))
+    result = madssearch.minimize(
+        lambda x: table[int(x[0]) - 5, int(x[1])], bounds=[(5, 7), (0, 3)], categorical=[0, 1], max_evals=100
+    )
+    assert result.nfev == 12 and result.fun == table.min()
+
+
+def test_a_label_that_always_fails_or_is_infeasible_is_left():
+    def fun(x):
+        return None if x[1] == 0 else (deceptive(x), [1 + x[0] ** 2 if x[1] == 2 else -1.0])
+
+    result = run(fun, max_evals=150, f_target=2.001)
+    assert result.x[1] == 3 and result.fun <= 2.001
+
+
+@pytest.mark.parametrize("batch_size", [1, 4])
+def test_ask_and_tell_make_the_same_run(batch_size):
+    options = {"max_evals": 60, "batch_size": batch_size}
+    with madssearch.Optimizer(START, bounds=BOUNDS, categorical=[1], **options) as optimizer:
+        while (x := optimizer.ask()) is not None:
+            optimizer.tell(x, deceptive(x))
+        np.testing.assert_array_equal(optimizer.result().history.x, run(**options).history.x)
+
+
+def test_solve_takes_a_list_of_labels_as_categorical():
+    names = ["a", "b", "c", "d"]
+    result = madssearch.solve(
+        lambda u, kind, v: {"f": deceptive(np.array([u, names.index(kind), v]))},
+        {"u": (-3, 3), "kind": names, "v": (-3, 3)},
+        minimize="f",
+        start={"u": 0.5, "kind": "a", "v": 0.5},
+        max_evals=40,
+    )
+    np.testing.assert_array_equal(result.history.x, run(max_evals=40).history.x)
+
+
+def test_random_outputs_are_noticed_once():
+    rng = np.random.default_rng(0)
+    with pytest.warns(UserWarning, match="random") as caught:
+        result = run(lambda x: deceptive(x) + 1e-3 * rng.normal(), xtol=1e-7, max_evals=600)
+    assert len(caught) == result.message.count("outputs are random") == 1
