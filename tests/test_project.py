@@ -17,6 +17,7 @@ LAYERS = [
     "benchmark",
     "frontends",
     "evaluation",
+    "analysis",
     "searches",
     "mads",
     "subproblems",

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from madssearch.core.arrays import Array
 from madssearch.core.goal import Goal, Limit
 from madssearch.core.outputs import Values
 
@@ -14,13 +15,30 @@ _ACTIVE_SHARE = 1e-3
 EARLY_EVALUATIONS = 20
 
 
-def describe_limits(goal: Goal, at: Values, early: Sequence[Values]) -> dict[str, dict[str, Any]]:
-    """By label. `at` has the variables and outputs of the design; `early`, those of the first successes."""
-    return {limit.label: _describe(limit, at, early) for limit in goal.limits}
+def describe_limits(
+    goal: Goal, at: Values, early: Sequence[Values], of_c: Array, of_linear: Array
+) -> dict[str, dict[str, Any]]:
+    """By label. `at` has the variables and outputs of the design; `early`, those of the first successes.
+
+    The multipliers are those of the entries of c, and of the linear rows that the enforced limits make.
+    """
+    described, multipliers = {}, {False: iter(of_c), True: iter(of_linear)}
+    for limit in goal.limits:
+        size = limit.total(at).size
+        has_ends = np.isfinite([np.full(size, limit.lower), np.full(size, limit.upper)])
+        sides = np.zeros(has_ends.shape)
+        if limit.enforced and limit.lower == limit.upper:
+            # No point is evaluated off the plane.
+            sides[:] = np.nan
+        else:
+            sides[has_ends] = [next(multipliers[limit.enforced], np.nan) for _ in range(has_ends.sum())]
+        rise = sides.sum(axis=1) * (1, -1) * (-1 if goal.objectives[0].maximize else 1)
+        described[limit.label] = _describe(limit, at, early, rise)
+    return described
 
 
-def _describe(limit: Limit, at: Values, early: Sequence[Values]) -> dict[str, Any]:
-    """Of a vector, the entry with the least slack."""
+def _describe(limit: Limit, at: Values, early: Sequence[Values], rise: Array) -> dict[str, Any]:
+    """Of a vector, the entry with the least slack. `rise` is the objective's, for a rise of each end."""
     totals = limit.total(at)
     lowers, uppers = np.broadcast_to(limit.lower, totals.shape), np.broadcast_to(limit.upper, totals.shape)
     with np.errstate(invalid="ignore"):
@@ -35,7 +53,10 @@ def _describe(limit: Limit, at: Values, early: Sequence[Values]) -> dict[str, An
     seen = np.concatenate([totals, *(limit.total(values) for values in early)])
     spread = np.ptp(seen[np.isfinite(seen)]) if np.isfinite(seen).any() else 0.0
     active = bool(lower == upper or slack <= _ACTIVE_SHARE * min(end or np.inf, upper - lower, spread))
-    described = {"value": float(totals[entry]), "slack": slack, "active": active}
+    price = float(rise.sum() if lower == upper else rise[side]) + 0.0
+    active |= abs(price) > 0
+    known = 0.0 if not active else None if np.isnan(price) else price
+    described = {"value": float(totals[entry]), "slack": slack, "active": active, "price": known}
     if -np.inf < lower < upper < np.inf:
-        return {**described, "price": None if active else 0.0, "side": "upper" if side else "lower"}
-    return {**described, "price": None if active else 0.0}
+        return {**described, "side": "upper" if side else "lower"}
+    return described

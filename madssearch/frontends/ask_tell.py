@@ -19,7 +19,7 @@ from madssearch.core.result import Status
 from madssearch.evaluation.journal.replay import Journal
 from madssearch.evaluation.meaning import Meaning
 from madssearch.frontends.doubts import Doubts
-from madssearch.frontends.driver import advance, carrying_result, record_leftovers
+from madssearch.frontends.driver import advance, carrying_result, record_leftovers, result_of
 from madssearch.frontends.inputs import read_problem
 from madssearch.frontends.minimize import refuse_unknown
 from madssearch.frontends.options import make_settings, read_seed
@@ -151,7 +151,7 @@ class Optimizer:
     @own_arithmetic()
     def result(self) -> OptimizeResult:
         """The result of the batches told so far."""
-        return self._run.result()
+        return result_of(self._run)
 
     def close(self) -> None:
         """End NOMAD's process and release the journal. This happens by itself when the run is over."""

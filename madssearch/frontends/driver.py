@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from scipy.optimize import OptimizeResult
 
+from madssearch.analysis.result import with_multipliers
 from madssearch.core.arithmetic import own_arithmetic, users_code
 from madssearch.core.exchange import Evaluation, Evaluator, Reply, Request
 from madssearch.core.problem import Problem
@@ -43,7 +44,11 @@ def solve(
                 record_leftovers(run, evaluator.close())
             raise
         record_leftovers(run, evaluator.close())
-    return run.result()
+    return result_of(run)
+
+
+def result_of(run: Run) -> OptimizeResult:
+    return with_multipliers(run.result(), run.problem)
 
 
 @own_arithmetic()
@@ -69,5 +74,5 @@ def carrying_result(run: Run) -> Iterator[None]:
         run.status = Status.INTERRUPTED
         # An exception class may forbid new attributes.
         with contextlib.suppress(AttributeError):
-            error.result = run.result()  # type: ignore[attr-defined]
+            error.result = result_of(run)  # type: ignore[attr-defined]
         raise

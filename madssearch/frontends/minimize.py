@@ -20,7 +20,7 @@ from madssearch.evaluation.function import FunctionBlackbox
 from madssearch.evaluation.meaning import Meaning
 from madssearch.evaluation.programs.executable import Executable, goal_of
 from madssearch.frontends.doubts import Doubts
-from madssearch.frontends.driver import solve
+from madssearch.frontends.driver import result_of, solve
 from madssearch.frontends.inputs import read_problem
 from madssearch.frontends.named.simulation import Simulation
 from madssearch.frontends.options import make_settings, read_flag, read_seed
@@ -103,8 +103,8 @@ def minimize(
     Returns
     -------
     OptimizeResult
-        With `x`, `fun`, `constr`, `maxcv`, `success`, `status`, `message`, `nfev`, `nit` and `history`.
-        An exception that ends the run, Ctrl-C included, carries the same in its `result` attribute.
+        With `x`, `fun`, `constr`, `multipliers`, `maxcv`, `success`, `status`, `message`, `nfev`, `nit` and
+        `history`. An exception that ends the run, Ctrl-C included, carries the same as its `result`.
     """
     refuse_unknown(unknown, minimize)
     if not callable(fun):
@@ -204,7 +204,7 @@ def _calling_back(callback: Callable[..., Any]) -> IterationHook:
     by_name = takes_intermediate_result(callback)
 
     def hook(run: Run) -> None:
-        result = run.result()
+        result = result_of(run)
         try:
             with users_code():
                 callback(intermediate_result=result) if by_name else callback(result)

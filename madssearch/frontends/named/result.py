@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from madssearch.analysis.result import Result, defer, design_of, limits_at
 from madssearch.core.goal import flatten
 from madssearch.core.history import outputs_of
-from madssearch.core.limits import EARLY_EVALUATIONS, describe_limits
 from madssearch.core.outputs import Outputs, Values
 from madssearch.evaluation.journal.format import OUTPUT, VARIABLE
 from madssearch.frontends.named.problem import NamedProblem
@@ -17,7 +18,7 @@ from madssearch.frontends.named.problem import NamedProblem
 _LAST_COLUMNS = ("feasible", "failed", "source", "seconds", "note")
 
 
-class NamedResult(OptimizeResult):  # type: ignore[misc]
+class NamedResult(Result):
     def table(self) -> Any:
         """A pandas DataFrame with a row for each evaluation, and a column for each variable and output."""
         try:
@@ -44,18 +45,11 @@ def with_names(result: OptimizeResult, problem: NamedProblem) -> NamedResult:
     named = NamedResult(result)
     # An attribute would be an entry of the result.
     object.__setattr__(named, "problem", problem)
-    history, outputs = result.history, outputs_of(result.history)
-    worked = np.flatnonzero(~history.failed)
-    best = worked[(history.x[worked] == result.x).all(axis=1)]
-
-    def known(row: int) -> Values:
-        return {**outputs[row].values, **problem.meaning.design(history.x[row])}
-
-    named.design, named.outputs, named.limits = problem.variables.design(result.x), {}, {}
-    if best.size:
-        named.outputs = _as_returned(_own_values(outputs[best[-1]], problem))
-        early = [known(row) for row in worked[:EARLY_EVALUATIONS]]
-        named.limits = describe_limits(problem.goal, known(best[-1]), early)
+    design = design_of(named)
+    named.design, named.outputs = problem.variables.design(result.x), {}
+    if design.row is not None:
+        named.outputs = _as_returned(_own_values(outputs_of(result.history)[design.row], problem))
+    defer(named, "limits", partial(limits_at, design, problem.goal, problem.meaning.design))
     if problem.goal.objectives[0].maximize:
         named.fun = 0.0 - result.fun
     return named

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from madssearch.analysis.result import Result
 from madssearch.core.exchange import Evaluation
 from madssearch.frontends import minimize as by_position
 from madssearch.frontends.inputs import warn
@@ -88,7 +89,7 @@ def solve_problem(simulation: Simulation, start: Any, options: Mapping[str, Any]
         return with_names(by_position.minimize(simulation, starts, **arguments), problem)
     except BaseException as error:
         # A run inside the user's function may have left a result of its own.
-        if type(so_far := getattr(error, "result", None)) is OptimizeResult:
+        if type(so_far := getattr(error, "result", None)) is Result:
             error.result = with_names(so_far, problem)  # type: ignore[attr-defined]
         raise
 

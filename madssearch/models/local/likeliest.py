@@ -55,6 +55,19 @@ _ROW_SCALING = -1.5
 _ROUNDING = 1e-13
 
 
+class Expansion(NamedTuple):
+    """One output to second order, and how well its gradient is known."""
+
+    gradient: Array
+    hessian: Array
+    error: Array
+    """The gradient is off by this matrix times a vector of standard normal numbers."""
+    unseen: Array
+    """Rows of directions in which no point lies, so that nothing is known of the slope."""
+    smooth: bool
+    """False at a kink, or with no point to spare for a check. The `error` then says nothing."""
+
+
 class LocalModel:
     def __init__(
         self, points: Array, values: Array, distances: Array | None = None, *, transforms: bool = True
@@ -70,6 +83,8 @@ class LocalModel:
         # Combinations of the values in which any linear trend cancels.
         contrasts = left[:, rank:] * scaling
         terms = self._terms()
+        self._contrasts, self._scaling, self._unseen = contrasts, scaling, right[rank:, 1:]
+        self._to_trend: Array = (right[:rank].T / singular[:rank]) @ (left[:, :rank] * scaling).T
 
         outputs = values.shape[1]
         self.rates: Array = np.zeros(outputs)
@@ -77,6 +92,7 @@ class LocalModel:
         self.cost: Array = np.zeros(outputs)
         """Each output's negative log-likelihood, handicaps included."""
         self.choice: Indices = np.zeros(outputs, dtype=np.intp)
+        self._variances: Array = np.full(outputs, np.inf)
         weights = np.zeros_like(values)
         if rank < len(points):
             enough = transforms and len(points) - rank >= _POINTS_FOR_TRANSFORM
@@ -128,6 +144,32 @@ class LocalModel:
         hessian: Array = (u.T * along) @ u + everywhere * np.eye(u.shape[1])
         return hessian / self._reach**2
 
+    def expansions(self) -> "list[Expansion]":
+        """Each output about the origin, where it must be 0, with the transform undone."""
+        gradients, terms = self.gradients(np.zeros(self._points.shape[1])), self._terms()
+        spreads = {k: self._gradient_spread(_CANDIDATES[k][0], terms) for k in set(self.choice.tolist())}
+        expansions = []
+        for j, (gradient, k) in enumerate(zip(gradients, self.choice, strict=True)):
+            smooth = not _CANDIDATES[k][0].kink and np.isfinite(self._variances[j])
+            error = np.sqrt(self._variances[j]) * spreads[k] if smooth else np.zeros_like(spreads[k])
+            hessian = self.hessian(j) + self.rates[j] * np.outer(gradient, gradient)
+            expansions.append(Expansion(gradient, hessian, error, self._unseen, bool(smooth)))
+        return expansions
+
+    def _gradient_spread(self, kernel: _Kernel, terms: Array) -> Array:
+        """A square root of the covariance of the gradient's error at the origin, for a variance of 1."""
+        contrasts, matrix = self._contrasts, np.tensordot(kernel, terms, 1)
+        rounding = _ROUNDING * np.trace(contrasts.T @ matrix @ contrasts) + 1e-30
+        matrix += np.diag(rounding / self._scaling[:, 0] ** 2)
+        # Only the spline has a slope at the origin, and so a covariance with the gradient.
+        cross = -3 * kernel.spline * np.sqrt(self._squares) * self._points.T
+        weights = self._to_trend[1:] * self._reach
+        shares = np.linalg.solve(contrasts.T @ matrix @ contrasts, contrasts.T @ (weights @ matrix - cross).T)
+        weights = weights - (contrasts @ shares).T
+        variances, axes = np.linalg.eigh((weights @ matrix - cross) @ weights.T - weights @ cross.T)
+        spread: Array = axes * np.sqrt(np.abs(variances)) / self._reach
+        return spread
+
     def _terms(self) -> Array:
         """A matrix for each field of `_Kernel`."""
         t, squares = self._points @ self._points.T, self._squares
@@ -160,6 +202,7 @@ class LocalModel:
         costs += (log_volumes + _HANDICAPS)[:, None, None]
         self.choice, transform = np.divmod(costs.reshape(-1, outputs.size).argmin(axis=0), len(rates))
         self.rates, self.cost = rates[transform, outputs], costs[self.choice, transform, outputs]
+        self._variances = variances[self.choice, transform, outputs]
 
         chosen = residuals.reshape(size, *rates.shape)[:, transform, outputs]
         weights = np.zeros_like(chosen)

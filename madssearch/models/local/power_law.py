@@ -3,7 +3,7 @@
 import numpy as np
 
 from madssearch.core.arrays import Array, Mask
-from madssearch.models.local.likeliest import LocalModel, log_warp
+from madssearch.models.local.likeliest import Expansion, LocalModel, log_warp
 
 # The log-likelihood by which plain variables must win; with too few points to tell, logarithms are used.
 _PLAIN_PENALTY = 1.0
@@ -49,6 +49,16 @@ class LogOrPlainModel:
 
     def hessian(self, output: int) -> Array:
         return (self._plain if self._is_plain[output] else self._log).hessian(output)
+
+    def expansions(self) -> list[Expansion]:
+        """In the plain frame."""
+        chosen = []
+        for log, plain, is_plain in zip(
+            self._log.expansions(), self._plain.expansions(), self._is_plain, strict=True
+        ):
+            bend = (self._to_logs.T * (log.gradient @ self._from_logs) * self._logged) @ self._to_logs
+            chosen.append(plain if is_plain else log._replace(hessian=log.hessian - bend))
+        return chosen
 
     def _to_plain(self, points: Array) -> Array:
         logs = points @ self._to_logs.T

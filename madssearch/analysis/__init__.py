@@ -1,0 +1,1 @@
+"""What the evaluations already paid for say about the best design."""

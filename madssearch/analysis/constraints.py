@@ -1,0 +1,67 @@
+"""All that may hold a design in place, in one list."""
+
+import numpy as np
+
+from madssearch.analysis.neighbourhood import Neighbourhood
+from madssearch.analysis.optimality import Balance, balance
+from madssearch.core.arrays import Array, Mask
+from madssearch.core.outputs import pass_fail
+from madssearch.models.local.likeliest import Expansion
+
+_FAR = 1e100
+# A run has closed in on a design once it has a poll's worth of points within this many units.
+_CLOSED_IN = 0.05
+# A constraint is then out of reach if its slack is this many times its changes among those points.
+_OUT_OF_REACH = 10.0
+# Two columns are compared over so many rows, and count as opposite to within this share of their changes.
+_COMPARED_ROWS, _OPPOSITE = 200, 1e-7
+
+
+class Constraints:
+    """The history's inequalities, the linear ones, the lower bounds, the upper, and each side of a plane."""
+
+    def __init__(self, around: Neighbourhood) -> None:
+        problem, c, n = around.problem, around.outputs[:, 1:], around.free.size
+        matrix = np.vstack([problem.linear_matrix, -np.eye(problem.n), np.eye(problem.n)])
+        room = np.concatenate([problem.linear_limit, -problem.lower, problem.upper]) - matrix @ around.x
+        self.slacks: Array = np.concatenate([-c[0], room, np.zeros(2 * len(around.plane))]).clip(0, _FAR)
+        self._normals = np.vstack([matrix, around.plane, -around.plane])[:, around.free] * around.units
+        exact = np.zeros((n, n)), np.zeros((n, 0)), np.zeros((0, n))
+        self._known = [Expansion(normal, *exact, True) for normal in self._normals]
+        self._opposite = np.pad(_opposite(c), (0, len(self._known)))
+        self._around = around
+        # The rounding of a linear equality's own columns is set to 0, so these too are still.
+        self._still = np.concatenate([around.constant[1:], ~self._normals.any(axis=1)])
+        flags = pass_fail(c, (), any_values=True) & (c > 0).any(axis=0)
+        self._flags = np.pad(flags, (0, len(self._known)))
+        tight = self._still & (self.slacks <= _tolerance(around))
+        self.priceless: Mask = self._flags | tight
+        """Pass/fail constraints, and tight ones that only grid variables move. They have no slope."""
+
+    def balance(self, fit: list[Expansion]) -> Balance | None:
+        slacks = np.where(self._flags | self._still, _FAR, self.slacks)
+        return balance(fit[0], [*fit[1:], *self._known], slacks, self._opposite)
+
+    def out_of_reach(self) -> Mask:
+        """The constraints that the points closing in on the design stay clear of. This needs no model."""
+        around = self._around
+        close = np.count_nonzero(around.distances <= _CLOSED_IN)
+        if close <= 2 * around.free.size or not around.grids_are_settled:
+            return np.zeros(self.slacks.size, dtype=bool)
+        changes = np.abs(around.outputs[:close, 1:] - around.outputs[0, 1:]).max(axis=0)
+        reach = np.concatenate([changes, _CLOSED_IN * np.linalg.norm(self._normals, axis=1)])
+        clear: Mask = self.slacks > _OUT_OF_REACH * reach
+        return clear
+
+
+def _tolerance(around: Neighbourhood) -> float:
+    equal = around.problem.linear_equalities
+    return 0.0 if equal is None else 2 * equal.tolerance
+
+
+def _opposite(c: Array) -> Mask:
+    """Which pairs of columns vary, yet have a constant sum: the two sides of one quantity."""
+    changes = (c - c[0])[:_COMPARED_ROWS]
+    mixed = np.cos(np.arange(len(changes)) ** 2) @ changes
+    opposite: Mask = np.abs(mixed[:, None] + mixed) < _OPPOSITE * np.abs(changes).max(axis=0)
+    return opposite

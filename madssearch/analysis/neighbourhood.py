@@ -1,0 +1,88 @@
+"""The evaluations around one design, and the slopes and curvatures that they show at several distances."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from madssearch.core.arrays import Array, Indices, Mask
+from madssearch.core.history import History
+from madssearch.core.problem import Problem
+from madssearch.models.local.likeliest import Expansion, LocalModel
+from madssearch.models.local.power_law import LogOrPlainModel
+from madssearch.searches.thinning import thinned
+from madssearch.searches.trust_region.fit import training_size
+
+# Each fit keeps its points this many units apart. The coarse ones see through ripples and printed digits,
+# and the fine ones follow a function that bends sharply.
+SPACINGS = (3e-2, 1e-3, 3e-5)
+# A fit reaches this many spacings, or as far as it must to have enough points.
+_REACH = 300
+# Points are thinned from this many times as many as a fit takes.
+_MOST_CANDIDATES = 30
+
+
+class Neighbourhood:
+    """The variables on grids are held at the design's values. The others are offsets from it, in `units`."""
+
+    def __init__(self, problem: Problem, history: History, centre: int) -> None:
+        self.problem, self.x = problem, history.x[centre]
+        self.free: Indices = np.flatnonzero((problem.lower < problem.upper) & (problem.granularity == 0))
+        same_grid = (history.x == self.x)[:, problem.granularity > 0].all(axis=1)
+        rows = np.flatnonzero(~history.failed & same_grid)
+        equal = problem.linear_equalities
+        self.plane: Array = np.empty((0, problem.n)) if equal is None else equal.matrix
+        self.units = _units(problem, self.x)[self.free]
+        offsets = (history.x[rows] - self.x)[:, self.free] / self.units
+        distances = np.linalg.norm(offsets, axis=1)
+        order = np.lexsort((rows != centre, distances))
+        self.offsets, self.distances = offsets[order], distances[order]
+        self.outputs: Array = np.column_stack([history.f, history.inequalities])[rows[order]]
+        """f, then each inequality. Nearest first, so the first row is the design's."""
+        self.grids_are_settled = bool(self.free.size) or len(history) - centre > 2 * problem.n
+        """Grids alone allow no closing in, but a poll's worth of points may have failed."""
+        self.constant: Mask = np.ptp(self.outputs, axis=0) == 0
+
+    def expansions(self) -> Iterator[list[Expansion]]:
+        """For each spacing that has points enough, the expansion of each output in the offsets."""
+        n, size = self.free.size, training_size(self.free.size)
+        for spacing in SPACINGS if n else ():
+            first = int(np.searchsorted(self.distances, spacing))
+            candidates = np.r_[0, first : min(first + _MOST_CANDIDATES * size, len(self.distances))]
+            rows = thinned(self.offsets, candidates, size, spacing)
+            enough = 2 * n + 6
+            rows = rows[: max(enough, np.count_nonzero(self.distances[rows] <= _REACH * spacing))]
+            if len(rows) >= n + 4:
+                yield self._expand(rows)
+
+    def _expand(self, rows: Indices) -> list[Expansion]:
+        radius = float(self.distances[rows[1]])
+        offsets, values = self.offsets[rows], self.outputs[rows] - self.outputs[0]
+        logged = self._positive & (offsets * self.units > -self.x[self.free]).all(axis=0)
+        model: LocalModel | LogOrPlainModel
+        if logged.any():
+            relative = np.where(logged, self.units / np.where(logged, self.x[self.free], 1.0), 1.0)
+            logs = np.where(logged, np.log1p(offsets * relative * logged) / relative, offsets)
+            model = LogOrPlainModel(logs / radius, values, np.diag(relative * radius), logged)
+        else:
+            model = LocalModel(offsets / radius, values)
+        # An output that changes only further away may have been printed with too few digits to show it here.
+        stepped = ~values.any(axis=0) & ~self.constant
+        return [
+            Expansion(
+                e.gradient / radius, e.hessian / radius**2, e.error / radius, e.unseen, e.smooth and not s
+            )
+            for e, s in zip(model.expansions(), stepped.tolist(), strict=True)
+        ]
+
+    @cached_property
+    def _positive(self) -> Mask:
+        """Points in a plane would seem to leave it in logarithms, and to show the slope across it."""
+        tied = np.vstack([self.problem.linear_matrix, self.plane]).any(axis=0)
+        positive: Mask = ((self.problem.lower > 0) & ~tied)[self.free]
+        return positive
+
+
+def _units(problem: Problem, x: Array) -> Array:
+    """A moderate change of each variable: a first step, or for a positive one at most a share of itself."""
+    return np.where(problem.lower > 0, np.minimum(problem.scale, 0.5 * x), problem.scale)

@@ -1,0 +1,99 @@
+"""The conditions of Karush, Kuhn and Tucker on fitted models, with the error of each figure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.optimize import nnls
+
+from madssearch.core.arrays import Array, Mask
+from madssearch.models.local.likeliest import Expansion
+
+# A constraint further than this many units from the design does not hold it in place.
+NEAR = 0.02
+# Errors are quoted at this many standard deviations of the fits.
+SIGMAS = 3.0
+# No gradient is known better than this share of its length, which lets dependent ones be seen as such.
+_LEAST_ERROR = 1e-6
+# A slope in a direction without points may be this many times the gradient.
+_UNSEEN = 1e3
+# Along a straight line the design is taken to be a unit from its end, if the slope is this share of f's.
+_FLATTEST = 1e-3
+_TINY = 1e-150
+
+
+@dataclass(frozen=True, eq=False)
+class Balance:
+    """How the constraints balance the gradient of f."""
+
+    multipliers: Array
+    errors: Array
+    scales: Array
+    """The multiplier with which each constraint would alone balance a gradient as long as f's."""
+    near: Mask
+    distances: Array
+    """From the design to each constraint, in units."""
+    remoteness: float
+    """How many units away the optimum may be."""
+    gain: float
+    """How much lower f may be there."""
+
+
+def spread(expansion: Expansion) -> Array:
+    """The gradient's error, as `Expansion.error`, with what the fit cannot have seen."""
+    length = np.linalg.norm(expansion.gradient)
+    floor = _LEAST_ERROR * length * np.eye(expansion.gradient.size)
+    return np.hstack([expansion.error, floor, _UNSEEN * (length + _TINY) * expansion.unseen.T])
+
+
+def balance(f: Expansion, constraints: list[Expansion], slacks: Array, opposite: Mask) -> Balance | None:
+    """None at a kink. `opposite[i, j]` says that i and j are the two sides of one quantity."""
+    normals = np.reshape([c.gradient for c in constraints], (-1, f.gradient.size))
+    lengths = np.linalg.norm(normals, axis=1) + _TINY
+    distances = slacks / lengths
+    near = distances <= NEAR
+    if not (f.smooth and all(constraints[j].smooth for j in np.flatnonzero(near))):
+        return None
+    normals, force = normals / lengths[:, None], float(np.linalg.norm(f.gradient)) + _TINY
+    pulls = np.zeros(len(constraints))
+    if near.any():
+        # The last row prefers, of two constraints that would do, the nearer one.
+        system = np.vstack([normals[near].T, distances[near]])
+        pulls[near] = force * nnls(system, np.append(-f.gradient / force, 0.0), maxiter=50 * system.size)[0]
+    near &= ~opposite[:, pulls > 0].any(axis=1)
+    near &= (pulls > 0) | ~np.tril(opposite & near).any(axis=1)
+    multipliers, holding = pulls / lengths, np.flatnonzero(pulls)
+    hessian = f.hessian + sum(multipliers[j] * constraints[j].hessian for j in holding)
+    noise = SIGMAS * np.hstack([spread(f), *(multipliers[j] * spread(constraints[j]) for j in holding)])
+    residual = f.gradient + pulls @ normals
+
+    # Newton's step to the optimum: on to the constraints, then along them, in the steepest case.
+    onto = np.linalg.pinv(normals[holding]) @ distances[holding]
+    along = null_space(normals[holding]) if holding.size else np.eye(f.gradient.size)
+    curvatures, axes = np.linalg.eigh(along.T @ hessian @ along)
+    axes = along @ axes
+    slopes = np.abs((residual + hessian @ onto) @ axes) + np.linalg.norm(axes.T @ noise, axis=1)
+    steps = slopes / np.maximum(curvatures, _FLATTEST * force)
+
+    to_pulls = _inverse(normals[near])
+    errors = np.zeros(len(constraints))
+    errors[near] = (
+        np.linalg.norm(to_pulls @ noise, axis=1)
+        + np.abs(to_pulls @ (residual + hessian @ onto))
+        + np.abs(to_pulls @ hessian @ axes) @ steps
+        + np.linalg.norm(to_pulls, axis=1) * np.linalg.norm(residual)
+    ) / lengths[near]
+    remoteness = float(np.linalg.norm(onto) + np.linalg.norm(steps))
+    gain = float(multipliers @ slacks + 0.5 * slopes @ steps)
+    return Balance(multipliers, errors, force / lengths, near, distances, remoteness, gain)
+
+
+def _inverse(normals: Array) -> Array:
+    """From a gradient to each normal's share in it. The rows of dependent normals are huge."""
+    count, n = normals.shape
+    padded = np.hstack([normals, np.zeros((count, max(count - n, 0)))])
+    left, sizes, right = np.linalg.svd(padded, full_matrices=False)
+    lone = sizes > _LEAST_ERROR
+    inverse: Array = (left[:, lone] / sizes[lone]) @ right[lone, :n]
+    inverse[np.abs(left[:, ~lone]).max(axis=1, initial=0.0) > 1e-3] = _LEAST_ERROR**-2
+    return inverse

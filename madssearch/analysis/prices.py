@@ -1,0 +1,95 @@
+"""Lagrange multipliers and slopes at a design, each given only if the evaluations bear it out."""
+
+import contextlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from madssearch.analysis.constraints import Constraints
+from madssearch.analysis.neighbourhood import Neighbourhood
+from madssearch.analysis.optimality import NEAR, SIGMAS, Balance, spread
+from madssearch.core.arithmetic import own_arithmetic
+from madssearch.core.arrays import Array
+from madssearch.core.history import History
+from madssearch.core.problem import Problem
+from madssearch.models.local.likeliest import Expansion
+
+# A figure is given if its error is within this share of it.
+_ACCURACY = 0.05
+# A multiplier is 0 if it is within this share of one that would hold the design alone.
+_NEGLIGIBLE = 1e-3
+# The optimum must be within this many units for the design's multipliers to be taken for its own.
+_CONVERGED = 0.1
+# A constraint is inactive if it is this many times as far away as the optimum may be.
+_CLEAR = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """The fall in f for each unit by which a constraint is relaxed. NaN is unknown."""
+
+    constraints: Array
+    """For each of the history's inequalities."""
+    linear: Array
+    """For each row of the problem's linear inequalities."""
+    bounds: Array
+    """Two rows, for the lower and the upper bounds."""
+    slopes: Array
+    """The derivatives of f, then of each inequality: a row for each, and a column for each variable."""
+
+
+@own_arithmetic()
+def estimate_prices(problem: Problem, history: History, best: int | None) -> Prices:
+    m, k, n = history.inequalities.shape[1], problem.linear_limit.size, problem.n
+    prices, slopes = np.full(m + k + 2 * n, np.nan), np.full((1 + m, n), np.nan)
+    # A fit that breaks down must not cost the result of a run.
+    with contextlib.suppress(np.linalg.LinAlgError):
+        if best is not None:
+            around = Neighbourhood(problem, history, best)
+            fits = list(around.expansions())
+            slopes[:, around.free] = _slopes(fits, (1 + m, around.free.size)) / around.units
+            if history.maxcv[best] == 0:
+                prices = _multipliers(Constraints(around), fits)[: prices.size]
+    return Prices(prices[:m], prices[m : m + k], prices[m + k :].reshape(2, n), slopes)
+
+
+def _multipliers(constraints: Constraints, fits: list[list[Expansion]]) -> Array:
+    found = [b for fit in fits if (b := constraints.balance(fit)) is not None]
+    prices = np.full(constraints.slacks.size, np.nan)
+    if found:
+        values, errors = np.array([b.multipliers for b in found]), np.array([_errors(b) for b in found])
+        prices = _agreed(values, errors, _NEGLIGIBLE * np.array([b.scales * b.near for b in found]))
+    prices[np.isnan(prices) & constraints.out_of_reach()] = 0.0
+    prices[constraints.priceless] = np.nan
+    return prices
+
+
+def _errors(found: Balance) -> Array:
+    if found.remoteness > _CONVERGED:
+        return np.full_like(found.errors, np.inf)
+    in_between = (found.distances > NEAR) & (found.distances < _CLEAR * found.remoteness)
+    return np.where(in_between, np.inf, found.errors)
+
+
+def _slopes(fits: list[list[Expansion]], shape: tuple[int, int]) -> Array:
+    if not fits:
+        return np.full(shape, np.nan)
+    values = np.array([[e.gradient for e in fit] for fit in fits])
+    errors = SIGMAS * np.array([[np.linalg.norm(spread(e), axis=1) for e in fit] for fit in fits])
+    errors[~np.array([[e.smooth for e in fit] for fit in fits])] = np.inf
+    return _agreed(values, errors, _NEGLIGIBLE * np.linalg.norm(values, axis=-1, keepdims=True))
+
+
+def _agreed(values: Array, errors: Array, negligible: Array) -> Array:
+    """The most exact of the fits along the first axis, if it is exact enough and no other contradicts it."""
+    surest = errors.argmin(axis=0)[None]
+    value, error, zero = (
+        np.take_along_axis(a, surest, 0)[0] for a in np.broadcast_arrays(values, errors, negligible)
+    )
+    allowed = np.maximum(_ACCURACY * np.abs(value), zero)
+    agreed = (np.abs(values - value) <= errors + allowed).all(axis=0)
+    is_zero = np.abs(value) + error <= zero
+    known = agreed & (is_zero | (error <= _ACCURACY * np.abs(value)))
+    # A small figure that is well known stands, unless it is rounding.
+    stands = (error <= _ACCURACY * np.abs(value)) & (np.abs(value) > _NEGLIGIBLE * zero)
+    return np.where(known, np.where(stands, value, 0.0), np.nan)

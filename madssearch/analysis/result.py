@@ -1,0 +1,95 @@
+"""A result with `multipliers`. They take a few fits, so a run in progress works them out only on demand."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from madssearch.analysis.prices import Prices, estimate_prices
+from madssearch.core.arrays import Array
+from madssearch.core.goal import Goal
+from madssearch.core.history import History, outputs_of
+from madssearch.core.limits import EARLY_EVALUATIONS, describe_limits
+from madssearch.core.outputs import Values
+from madssearch.core.problem import Problem
+from madssearch.core.result import Status
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The point that a result reports, among the evaluations of its run."""
+
+    problem: Problem
+    history: History
+    x: Array
+
+    @cached_property
+    def row(self) -> int | None:
+        """None if no evaluation has worked."""
+        rows = np.flatnonzero(~self.history.failed & (self.history.x == self.x).all(axis=1))
+        return int(rows[-1]) if rows.size else None
+
+    @cached_property
+    def prices(self) -> Prices:
+        return estimate_prices(self.problem, self.history, self.row)
+
+    def multipliers(self) -> Array:
+        """One for each entry of c. An equality has two inequalities, of which one at most has a price."""
+        m = 0 if self.row is None else self.history.c.shape[1]
+        multipliers = self.prices.constraints[:m].copy()
+        if m and (mirrored := self.prices.constraints[m:]).size == len(self.problem.equalities):
+            multipliers[list(self.problem.equalities)] += mirrored
+        return multipliers
+
+
+def limits_at(design: Design, goal: Goal, variables: Callable[[Array], Values]) -> dict[str, dict[str, Any]]:
+    """The `limits` of a result or a report. `variables` gives the values of a point by name."""
+    if design.row is None:
+        return {}
+    history, outputs = design.history, outputs_of(design.history)
+    rows = [design.row, *np.flatnonzero(~history.failed)[:EARLY_EVALUATIONS]]
+    at, *early = ({**outputs[row].values, **variables(history.x[row])} for row in rows)
+    return describe_limits(goal, at, early, design.prices.constraints, design.prices.linear)
+
+
+class Result(OptimizeResult):  # type: ignore[misc]
+    """Its deferred entries appear when they are first asked for."""
+
+    def __init__(self, *entries: Any, **more: Any) -> None:
+        super().__init__(*entries, **more)
+        # An attribute would be an entry of the result.
+        self.__dict__.update(vars(entries[0]) if entries and isinstance(entries[0], Result) else {})
+        self.__dict__["_deferred"] = dict(vars(self).get("_deferred", {}))
+
+    def __missing__(self, name: str) -> Any:
+        self[name] = vars(self).get("_deferred", {})[name]()
+        return self[name]
+
+    def __contains__(self, name: object) -> bool:
+        return bool(super().__contains__(name)) or name in vars(self).get("_deferred", {})
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401
+
+
+def with_multipliers(result: OptimizeResult, problem: Problem) -> Result:
+    priced, design = Result(result), Design(problem, result.history, np.array(result.x))
+    priced.__dict__["_design"] = design
+    defer(priced, "multipliers", design.multipliers)
+    return priced
+
+
+def design_of(result: Result) -> Design:
+    design: Design = vars(result)["_design"]
+    return design
+
+
+def defer(result: Result, name: str, compute: Callable[[], Any]) -> None:
+    """`compute` must pickle. The result of a run that has ended gets the entry at once."""
+    if result.status in (Status.RUNNING, Status.INTERRUPTED):
+        vars(result)["_deferred"][name] = compute
+    else:
+        result[name] = compute()
