@@ -142,7 +142,7 @@ def look_up(values: Values, name: str) -> Array:
         value = values[name]
         if isinstance(value, str):
             return np.full(int(value != _EMPTY), np.nan)
-        return np.array(value, dtype=float, ndmin=1)
+        return np.array(value, dtype=float).ravel()
     if isinstance(vector := values.get(vector_name(name)), np.ndarray):
         return look_up(flatten({vector_name(name): vector.ravel()}), name)
     if not holds(values, name):

@@ -1,6 +1,7 @@
 """Judging earlier evaluations by the present objective, limits and tolerances."""
 
 import contextlib
+import difflib
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -153,4 +154,5 @@ def _check_own_outputs(worked: Sequence[Values], meaning: Meaning) -> None:
         worked = [flatten(values) for values in worked[:1]]
     for name in own.names if worked else ():
         if name not in meaning.names and not any(holds(values, name) for values in worked):
-            raise OtherProblem(f"it holds no output {name}")
+            near = difflib.get_close_matches(name, list(worked[0]), n=1) if meaning.names else []
+            raise OtherProblem(f"it holds no output {name}" + "".join(f", but {other}" for other in near))

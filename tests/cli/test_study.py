@@ -132,7 +132,7 @@ def test_a_changed_simulation_is_noticed(study, run, folder, what):
         study('"-f"', '"-v", "a=1", "-f"')
     else:
         with (folder / what.split()[-1]).open("a") as file:
-            file.write(" ")
+            file.write("#")
     refused = run(path, *flags)
     assert refused.code == 2 and f"{what} has changed" in refused.err
     vouched = run(path, "--max-evals", 1, "--initial", folder / "bar.csv")
@@ -164,7 +164,7 @@ def test_check_runs_the_start_once_and_shows_the_deck_and_each_output(study, fol
     [
         ("minimize", "minimise", "did you mean 'minimize'"),
         ("= 6", "= 0.5", "max_evals must be a whole number"),
-        ("= 6", "= 6,", "line 3"),
+        ("= 6", "= 6,", "line 3, column 14): 'max_evals = 6,'"),
         ("<= 2", "< 2", "subject_to: the limit 'stress < 2'"),
         ("lower", "lowr", "variables.width: unknown key 'lowr'; did you mean 'lower'"),
         ("lower = 1", 'lower = "1k"', "variables.width: lower must be a number"),

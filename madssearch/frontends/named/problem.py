@@ -87,6 +87,10 @@ def _read_objectives(minimize: Any, maximize: Any) -> tuple[Objective, ...]:
         for name in [] if given is None else given if isinstance(given, list | tuple) else [given]:
             if not isinstance(name, str) or not name.strip():
                 raise ValueError(f"{option} must be the name of an output, not {name!r:.200}")
+            if re.fullmatch(r"-.*|[^`]*(\s[-+/]\s|[*+])[^`]*", name.strip()):
+                raise ValueError(
+                    f"{option} takes a name, not the formula {name!r}; let the simulation work it out"
+                )
             objectives.append(Objective(re.sub(r"^`(.*)`$", r"\1", name.strip()), option == "maximize"))
     if not objectives:
         raise ValueError("name an output in minimize or in maximize")
@@ -133,9 +137,17 @@ def _known_in_advance(limit: Limit, variables: Variables) -> Limit:
     if not all(name in variables for name in limit.names):
         return limit
     axes = [variables[name] for name in limit.names]
+    ends = np.sort(
+        [weight * np.array(axis.extremes) for weight, axis in zip(limit.weights, axes, strict=True)]
+    )
+    (least, most), room = (
+        ends.sum(axis=0),
+        limit.tolerance + _ROUNDING * np.abs(ends[np.isfinite(ends)]).sum(),
+    )
+    if least > limit.upper[0] + room or most < limit.lower[0] - room:
+        raise ValueError(f"subject_to: no design inside the bounds meets {limit.label}")
     if all(axis.line for axis in axes):
         return replace(limit, enforced=True)
     if all(axis.granularity for axis in axes):
-        sizes = [max(map(abs, axis.variable.choices or [0])) for axis in axes]
-        return replace(limit, leeway=_ROUNDING * float(np.abs(limit.weights) @ sizes))
+        return replace(limit, leeway=float(room - limit.tolerance))
     return limit

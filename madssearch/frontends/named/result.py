@@ -35,6 +35,13 @@ class NamedResult(Result):
         last = (history.maxcv == 0, history.failed, history.source, history.seconds, notes)
         return pandas.DataFrame(rows).assign(**dict(zip(_LAST_COLUMNS, last, strict=True)))
 
+    def __repr__(self) -> str:
+        """SciPy cannot show an empty dict, and would leave out every slack."""
+        shown = {**self, "limits": {label: str(limit) for label, limit in self["limits"].items()}}
+        return repr(
+            OptimizeResult({name: "{}" if isinstance(v, dict) and not v else v for name, v in shown.items()})
+        )
+
 
 def evaluations_of(result: NamedResult) -> Iterator[tuple[dict[str, Any], Outputs]]:
     variables = vars(result)["problem"].variables

@@ -30,14 +30,18 @@ class Simulation(ABC):
     def read(self, returned: Any, x: Array) -> Outputs:
         said = returned if isinstance(returned, Outputs) else Outputs(raw=self._values(returned))
         values = said.values
-        outputs = replace(self.problem.meaning.judge(values, x, said), doubts=said.doubts)
+        outputs = replace(
+            self.problem.meaning.judge(values, x, said), doubts=(*said.doubts, *self._clashes(values, x))
+        )
         if outputs.note or not values:
             return outputs
         if lacking := self._lacking(values):
             return replace(outputs, f=np.nan, note=f"there is no output {' or '.join(lacking)}")
         for name in self.problem.needed if outputs.failed else ():
             if not (np.abs(look_up(values, name)) < FAILURE_MAGNITUDE).all():
-                return replace(outputs, note=f"{name} is {values.get(name, 'not finite')!s:.80}")
+                value = values.get(name, "not finite")
+                said = f"the text {value!r}" if isinstance(values.get(name), str) else str(value)
+                return replace(outputs, note=f"{name} is {said:.80}")
         return outputs
 
     def observe(self, run: Run, evaluation: Evaluation) -> None:
@@ -48,7 +52,20 @@ class Simulation(ABC):
         for name in self._lacking(values):
             never_seen = all(name in self._lacking(earlier.values) for earlier in outputs_of(run.history))
             if never_seen and self._is_mistyped(name, values):
-                raise ValueError(unknown_name("name", name, [*values, *self.problem.variables]))
+                cause = unknown_name("name", name, [*values, *self.problem.variables])
+                raise ValueError(f"{cause} (an output that could not be computed should be given as NaN)")
+
+    def _clashes(self, values: Values, x: Array) -> list[str]:
+        """A function may well return its variables among its outputs, as long as they are the same."""
+        shared = [
+            name for name in self.problem.goal.names if name in values and name in self.problem.variables
+        ]
+        design = self.problem.variables.design(x) if shared else {}
+        return [
+            f"{name} is a variable, and an output with another value. The variable is what counts"
+            for name in shared
+            if not np.array_equal(values[name], design[name])
+        ]
 
     def _is_mistyped(self, name: str, values: Values) -> bool:
         return True

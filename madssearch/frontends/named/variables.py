@@ -139,6 +139,12 @@ class Axis:
         return None if self.size == 1 else Units(2.0 ** round(math.log2(self.size)))
 
     @property
+    def extremes(self) -> tuple[float, float]:
+        """The least and the greatest value of a number."""
+        choices = self.variable.choices
+        return (choices[0], choices[-1]) if choices else _ends(self.variable)
+
+    @property
     def bounds(self) -> tuple[float, float]:
         if self.variable.choices:
             return 0.0, len(self.variable.choices) - 1.0

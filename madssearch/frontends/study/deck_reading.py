@@ -13,6 +13,7 @@ from madssearch.evaluation.fingerprint import fingerprint
 from madssearch.evaluation.programs.deck import Deck, Source
 from madssearch.evaluation.programs.launching import find_program, read_timeout, refuse_shell_syntax
 from madssearch.evaluation.programs.template import Place, Template
+from madssearch.evaluation.text import decode
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.named.problem import NamedProblem
 from madssearch.frontends.named.variables import Axis, Variables, is_number
@@ -60,19 +61,19 @@ def fingerprints(deck: Deck, home: Path) -> dict[str, str]:
     files, program = dict(deck.inputs), Path(deck.program)
     if program.is_relative_to(home):
         files[program.relative_to(home).as_posix()] = program
-    # Neither moving the study nor another installation of the program changes the command.
-    words = [repr(word.parts).replace(str(home.parent), "") for word in deck.arguments]
+    # Of the program only the name counts, so that another installation of it is no change.
+    words = [
+        "".join(part if isinstance(part, str) else f"{{{part.name}:{part.spec}}}" for part in word.parts)
+        for word in deck.arguments
+    ]
     written = {source.file for source in deck.sources.values()}
     found = {"the command": fingerprint(program.name, *words)}
     found["the list of files and templates"] = fingerprint(*sorted(files), "", *sorted(deck.templates))
     for name, path in files.items():
         if name in deck.templates:
-            # An editor's other line ends or encoding do not change a deck.
-            parts = (
-                part if isinstance(part, str) else f"{part.name}:{part.spec}"
-                for part in deck.templates[name].parts
-            )
-            found[f"the template {name}"] = fingerprint(*(re.sub("[\r\ufeff]", "", part) for part in parts))
+            # Editors change line ends, spaces before them and the encoding unasked.
+            lines = (line.rstrip() for line in decode(path.read_bytes()).rstrip().split("\n"))
+            found[f"the template {name}"] = fingerprint(*lines)
         else:
             found[f"the file {name}"] = fingerprint(*_digests(path, name, written))
     for name, source in deck.sources.items():
@@ -110,15 +111,13 @@ def _add_input(inputs: dict[str, Path], given: str, home: Path) -> str:
 def _bring(word: str, inputs: dict[str, Path], home: Path) -> str:
     """A word that names a file by its path from the study file must name it in the run's folder too."""
     path = _locate(word, home)
-    if listed := [name for name, original in inputs.items() if original == path]:
-        return listed[0]
-    if os.path.isabs(word) or not os.path.isfile(path):
+    is_listed = path in inputs.values()
+    if not is_listed and (os.path.isabs(word) or not os.path.isfile(path)):
         return word
-    if not path.is_relative_to(home):
-        return os.fspath(path)
-    if not any(path.is_relative_to(original) for original in inputs.values()):
-        _add_input(inputs, word, home)
-    return word
+    for name, original in inputs.items():
+        if path.is_relative_to(original):
+            return (name / path.relative_to(original)).as_posix()
+    return _add_input(inputs, word, home)
 
 
 def _read_words(command: Any) -> list[str]:

@@ -1,6 +1,7 @@
 """Reading a study file, and running it."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -91,7 +92,10 @@ def _parse(text: str) -> dict[str, Any]:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         hint = ". Put a pattern or a Windows path in single quotes" if "\\" in str(error) else ""
-        raise ValueError(f"this is not TOML: {error}{hint}") from None
+        # As Python writes it, the line shows a no-break space or any other character that the eye misses.
+        number = re.search(r"at line (\d+)", str(error))
+        line = ": " + repr(text.split("\n")[int(number[1]) - 1][:100]) if number else ""
+        raise ValueError(f"this is not TOML: {error}{line}{hint}") from None
 
 
 def _read_variables(given: Any) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -102,6 +102,22 @@ def test_an_output_that_is_missing_later_is_a_failure():
     assert result.success and set(result.table().note) == {"", "there is no output volume"}
 
 
+def test_a_result_prints_with_and_without_limits():
+    assert "'slack': " in str(solve_can(max_evals=1))
+    assert "limits: {}" in str(solve_can(subject_to=[], max_evals=1))
+
+
+def test_an_output_with_the_name_of_a_limited_variable_gets_a_warning():
+    with pytest.warns(UserWarning, match="radius is a variable, and an output with another value"):
+        solve_can(lambda radius, height: {"area": 1, "radius": 0}, subject_to="radius <= 9", max_evals=1)
+
+
+def test_each_entry_of_an_array_keeps_its_limit():
+    stated = {"minimize": None, "maximize": "radius", "subject_to": "volume <= 8", "max_evals": 20}
+    result = solve_can(lambda radius, height: {"volume": radius * np.array([[1, 2], [4, 3]])}, **stated)
+    assert result.fun == pytest.approx(2) and result.limits["volume <= 8"]["value"] == pytest.approx(8)
+
+
 def test_an_exception_carries_the_design_so_far():
     with pytest.raises(ZeroDivisionError) as raised:
         solve_can(lambda radius, height: {"area": 1 / (radius == 3), "volume": 400}, start={"radius": 3})
@@ -133,6 +149,8 @@ def test_workers_give_the_same_run():
         ({"start": {"radious": 2}}, "did you mean 'radius'"),
         ({"minimize": ["area", "volume"]}, "several objectives"),
         ({"maximize": "volume"}, "several objectives"),
+        ({"minimize": "area + volume"}, "not the formula"),
+        ({"subject_to": "radius - height >= 10"}, "no design inside the bounds meets radius - height >= 10"),
         ({"minimize": None}, "minimize or in maximize"),
         ({"unrelaxable": ["volume>=330"]}, "did you mean 'volume >= 330'"),
         ({"xtol": {"radius": 0.1}}, "lacks the variable height"),
