@@ -40,8 +40,8 @@ class Simulation(ABC):
         for name in self.problem.needed if outputs.failed else ():
             if not (np.abs(look_up(values, name)) < FAILURE_MAGNITUDE).all():
                 value = values.get(name, "not finite")
-                said = f"the text {value!r}" if isinstance(values.get(name), str) else str(value)
-                return replace(outputs, note=f"{name} is {said:.80}")
+                shown = f"the text {value!r}" if isinstance(values.get(name), str) else str(value)
+                return replace(outputs, note=f"{name} is {shown:.80}")
         return outputs
 
     def observe(self, run: Run, evaluation: Evaluation) -> None:
