@@ -47,6 +47,8 @@ class Simulation(ABC):
     def observe(self, run: Run, evaluation: Evaluation) -> None:
         """Refuses a mistyped name. The evaluation that shows it is in the journal by now."""
         values = evaluation.outputs.values
+        if run.problem.unrelaxable and not evaluation.outputs.failed:
+            self._check_unrelaxable(values, max(run.problem.unrelaxable))
         if not evaluation.outputs.failed or not any(map(is_number, flatten(values).values())):
             return
         for name in self._lacking(values):
@@ -54,6 +56,17 @@ class Simulation(ABC):
             if never_seen and self._is_mistyped(name, values):
                 cause = unknown_name("name", name, [*values, *self.problem.variables])
                 raise ValueError(f"{cause} (an output that could not be computed should be given as NaN)")
+
+    def _check_unrelaxable(self, values: Values, last: int) -> None:
+        """Its entries of c were counted before any output had shown its size."""
+        count = 0
+        for limit in self.problem.goal.limits:
+            if count <= last and limit.total(values).size != 1:
+                raise ValueError(
+                    f"{limit.label} limits an array, so it cannot be unrelaxable, "
+                    "and must come after the unrelaxable limits in subject_to"
+                )
+            count += limit.width(1)
 
     def _clashes(self, values: Values, x: Array) -> list[str]:
         """A function may well return its variables among its outputs, as long as they are the same."""

@@ -118,6 +118,15 @@ def test_each_entry_of_an_array_keeps_its_limit():
     assert result.fun == pytest.approx(2) and result.limits["volume <= 8"]["value"] == pytest.approx(8)
 
 
+def test_unrelaxable_names_limits():
+    seen, limits = [], {"size": "2 <= area <= 900", "near": "radius <= 9", "full": "volume >= 330"}
+    solve_can(subject_to=limits, unrelaxable="full", search=lambda s: seen.append(s.problem), max_evals=6)
+    assert seen[0].unrelaxable == (2,)
+    with pytest.raises(ValueError, match="size limits an array"):
+        stated = {"minimize": "radius", "subject_to": limits, "unrelaxable": "full"}
+        solve_can(lambda radius, height: {"area": [3, 4], "volume": 400}, **stated)
+
+
 def test_an_exception_carries_the_design_so_far():
     with pytest.raises(ZeroDivisionError) as raised:
         solve_can(lambda radius, height: {"area": 1 / (radius == 3), "volume": 400}, start={"radius": 3})
