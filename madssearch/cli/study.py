@@ -80,7 +80,7 @@ def _check(study: Study, *, as_data: bool) -> int:
 
 def _describe(study: Study, result: NamedResult) -> list[str]:
     deck, design, outputs = study.simulation.deck, result.design, outputs_of(result.history)[0]
-    lines = [f"Start: {study.simulation.problem.meaning.spell(result.x)}"]
+    lines = [f"Start: {study.simulation.problem.meaning.spell(result.history.x[0])}"]
     for name, template in deck.templates.items():
         filled, changed = (
             template.text(design).lstrip("\ufeff").splitlines(),

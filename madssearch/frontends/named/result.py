@@ -54,6 +54,8 @@ def with_names(result: OptimizeResult, problem: NamedProblem) -> NamedResult:
     object.__setattr__(named, "problem", problem)
     design = design_of(named)
     named.design, named.outputs = problem.variables.design(result.x), {}
+    axes = zip(problem.variables.values(), result.x, strict=True)
+    named.x = np.array([x if axis.is_label else named.design[axis.name] for axis, x in axes], dtype=float)
     if design.row is not None:
         named.outputs = _as_returned(_own_values(outputs_of(result.history)[design.row], problem))
     defer(named, "limits", partial(limits_at, design, problem.goal, problem.meaning.design))

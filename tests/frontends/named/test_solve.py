@@ -83,6 +83,7 @@ def test_a_journal_replays_every_kind_of_variable_exactly(tmp_path):
         resumed = solve(recording(fun, calls), variables, **stated, max_evals=budget, journal=tmp_path / "j")
     assert len(calls) == 70 and calls[0]["a"] == 2e-5 and np.array_equal(resumed.history.x, whole.history.x)
     assert whole.design == {"a": pytest.approx(3e-3, rel=1e-2), "b": 0.35, "c": 4, "d": False, "e": "fixed"}
+    assert whole.x.tolist() == [whole.design["a"], 0.35, 4, 1, 0]
     stored = solve(fun, variables, **stated, max_evals=70, journal=tmp_path / "j")
     np.testing.assert_equal(stored.outputs, whole.outputs)
 
