@@ -76,6 +76,8 @@ class Axes:
 
     def points(self, coordinates: Array) -> Array:
         """The points with these coordinates. A variable that follows them may be outside its bounds."""
+        if self.basis is None and self.free.size == self.origin.size:
+            return np.array(coordinates, dtype=float)
         if self.basis is None:
             points = np.broadcast_to(self.origin, (*coordinates.shape[:-1], self.origin.size)).copy()
         else:

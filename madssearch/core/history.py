@@ -22,6 +22,7 @@ class History:
     def __init__(self, n: int, equalities: Sequence[int] = (), equality_tol: Sequence[float] = ()) -> None:
         self._equalities, self._tolerances = np.array(equalities, dtype=np.intp), np.array(equality_tol)
         self._size = 0
+        self._views: dict[str, NDArray[Any]] = {}
         self._outputs: list[Outputs] = []
         self._constraints_known = False
         self._columns: dict[str, NDArray[Any]] = {
@@ -83,9 +84,10 @@ class History:
         return np.concatenate([upper, -c[indices] - tolerances])
 
     def _view(self, name: str) -> NDArray[Any]:
-        view = self._columns[name][: self._size]
-        view.flags.writeable = False
-        return view
+        if name not in self._views:
+            self._views[name] = self._columns[name][: self._size]
+            self._views[name].flags.writeable = False
+        return self._views[name]
 
 
 def append(history: History, evaluation: Evaluation) -> int:
@@ -114,6 +116,7 @@ def append(history: History, evaluation: Evaluation) -> int:
     columns["seconds"][row] = outputs.seconds
     history._outputs.append(outputs)
     history._size += 1
+    history._views.clear()
     return row
 
 

@@ -56,7 +56,7 @@ def merit(outputs: Array, penalty: float, norm: int = 2) -> Array:
 
     Cutting planes take the `norm` 1, in which their model of the merit stays piecewise linear.
     """
-    excess = np.linalg.norm(np.maximum(outputs[..., 1:], 0), norm, axis=-1)
+    excess = (np.maximum(outputs[..., 1:], 0) ** norm).sum(axis=-1) ** (1 / norm)
     value: Array = outputs[..., 0] + penalty * excess
     return value
 
@@ -127,6 +127,8 @@ class Ranking:
         return total
 
     def best_first(self, rows: Indices) -> Indices:
+        if not self.history.maxcv[rows].any():
+            return rows[self.history.f[rows].argsort(kind="stable")]
         return rows[best_first(self.outputs(rows), self.unrelaxable_h(rows) > 0, self._measure)]
 
     def is_better(self, row: int, other: int | None) -> bool:
@@ -138,7 +140,9 @@ class Ranking:
         history, first = self.history, self._answered_at
         if first < len(history):
             rows = np.concatenate([self._answer, first + np.flatnonzero(~history.failed[first:])])
-            if len(rows):
+            if len(feasible := rows[history.maxcv[rows] == 0]):
+                self._answer = self.best_first(feasible)[:1]
+            elif len(rows):
                 outputs = np.column_stack([history.f[rows], history.inequalities[rows]])
                 self._answer = rows[best_first(outputs, self.unrelaxable_h(rows) > 0, largest_violation)[:1]]
             self._answered_at = len(history)

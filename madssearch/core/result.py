@@ -90,13 +90,14 @@ def seems_unbounded(ranking: Ranking, space: Space, lowest_f: float) -> bool:
     history, best = ranking.history, ranking.answer
     if best is None or history.maxcv[best] > 0:
         return False
+    if lowest_f <= -FAILURE_MAGNITUDE and history.f[best] < -0.1 * FAILURE_MAGNITUDE:
+        return True
+    if np.abs(history.x[best]).max() < _RUNAWAY / 2:
+        return False
     x, start = history.x[best], space.starts[0]
     far = np.abs(x - start) > _RUNAWAY * np.maximum(np.maximum(np.abs(start), space.scale), 1)
     is_open = np.isinf(np.where(x > start, space.upper, space.lower))
-    return bool(
-        (far & is_open).any()
-        or (lowest_f <= -FAILURE_MAGNITUDE and history.f[best] < -0.1 * FAILURE_MAGNITUDE)
-    )
+    return bool((far & is_open).any())
 
 
 def explain_no_freedom(message: str, space: Space) -> str:

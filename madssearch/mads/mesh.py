@@ -88,7 +88,9 @@ class Mesh:
 
     def resize(self, frame_size: Array, *, may_grow: bool) -> None:
         wanted = np.maximum(level_of(frame_size / self.unit), np.minimum(self._floor, self.level))
-        self.set_level(wanted if may_grow else np.minimum(wanted, self.level))
+        level = wanted if may_grow else np.minimum(wanted, self.level)
+        if (level != self.level).any():
+            self.set_level(level)
 
     def project(self, points: Array, centre: Array) -> Array:
         """The nearest points of the mesh around `centre` that lie inside the bounds of the axes."""

@@ -97,12 +97,14 @@ class _Step:
             return False
         points, self._waiting = np.array(self._waiting), []
         was_new = run.is_new(points)
-        success = False
-        while not success and len(missing := points[run.is_new(points)]):
+        success, missing = False, points[was_new]
+        while len(missing):
             self._skipped = 0
             self._paid += min(len(missing), run.batch_size)
             yield from run.evaluate(missing[: run.batch_size], self._name)
-            success = run.update_barrier()
+            if success := run.update_barrier():
+                break
+            missing = missing[run.is_new(missing)]
         self._note_outcomes(points, was_new, success)
         if success and self._resize is not None:
             run.mesh.resize(self._resize, may_grow=True)

@@ -31,7 +31,7 @@ class ScaledView:
         self.granularity = self._to_scaled_size(self.problem.granularity)
         self._points = np.empty((0, self.n))
         self._rows_scaled = self._judged = 0
-        self._plateaus: Array = np.array(np.nan)
+        self._plateaus: Array | None = None
 
     @classmethod
     def of(cls, state: SearchState) -> "ScaledView":
@@ -63,8 +63,10 @@ class ScaledView:
             self._judged, first = len(history), max(len(history) - _PLATEAU_WINDOW, 0)
             if len(recent := first + np.flatnonzero(~history.failed[first:])):
                 levels = plateau_levels(self.outputs(recent))
-                self._plateaus = np.where(np.isnan(levels), self._plateaus, levels)
-        if np.isnan(self._plateaus).all():
+                if not np.isnan(levels).all():
+                    known = np.nan if self._plateaus is None else self._plateaus
+                    self._plateaus = np.where(np.isnan(levels), known, levels)
+        if self._plateaus is None:
             return history.failed
         outputs = self.outputs(np.arange(len(history)))
         levels = np.where(self._plateaus > outputs[self.incumbent], self._plateaus, np.nan)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 from madssearch.core.arrays import Array
 from madssearch.core.ranking import violation
@@ -227,7 +227,7 @@ def _slsqp(
         start,
         jac=gradient,
         method="SLSQP",
-        bounds=np.column_stack([domain.lower, domain.upper]),
+        bounds=Bounds(domain.lower, domain.upper),
         constraints={"type": "ineq", "fun": slack, "jac": slack_gradients},
         options={"maxiter": iterations, "ftol": _TOLERANCE},
     )

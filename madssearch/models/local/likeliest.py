@@ -186,15 +186,16 @@ class LocalModel:
         residuals = contrasts.T @ warped.reshape(len(values), -1)
         projected = (contrasts.T @ terms @ contrasts).reshape(len(terms), -1)
         factors = (_KERNELS @ projected).reshape(-1, size, size)
-        squares = np.full((len(factors), residuals.shape[1]), np.inf)
-        log_volumes = np.zeros(len(factors))
+        diagonals = factors.reshape(len(factors), -1)[:, :: size + 1]
+        diagonals += _ROUNDING * diagonals.sum(axis=1, keepdims=True) + 1e-30
+        whitened = np.full((len(factors), *residuals.shape), np.inf)
         for k, matrix in enumerate(factors):
-            matrix.flat[:: size + 1] += _ROUNDING * matrix.trace() + 1e-30
             factors[k], singular = lapack.dpotrf(matrix, lower=True)
-            if not singular:
-                whitened = lapack.dtrtrs(factors[k], residuals, lower=True)[0]
-                squares[k] = np.einsum("ij,ij->j", whitened, whitened)
-                log_volumes[k] = np.log(factors[k].diagonal()).sum()
+            if singular:
+                diagonals[k] = 1.0
+            else:
+                whitened[k] = lapack.dtrtrs(factors[k], residuals, lower=True)[0]
+        squares, log_volumes = np.einsum("kij,kij->kj", whitened, whitened), np.log(diagonals).sum(axis=1)
         variances = squares.reshape(-1, *rates.shape) / size + (_ROUNDING * np.abs(warped).max(axis=0)) ** 2
         # The Jacobian, as in Box and Cox, keeps a transform from winning by merely shrinking the values.
         shrinkage = np.log1p(rates * values[:, None, :]).mean(axis=0)
@@ -207,9 +208,8 @@ class LocalModel:
         chosen = residuals.reshape(size, *rates.shape)[:, transform, outputs]
         weights = np.zeros_like(chosen)
         for k in set(self.choice[np.isfinite(self.cost)].tolist()):
-            weights[:, self.choice == k] = lapack.dpotrs(factors[k], chosen[:, self.choice == k], lower=True)[
-                0
-            ]
+            users = self.choice == k
+            weights[:, users] = lapack.dpotrs(factors[k], chosen[:, users], lower=True)[0]
         return weights
 
 

@@ -94,6 +94,8 @@ class LocalFit:
 
     def is_bad(self, rows: Indices) -> Mask:
         """Failed, or on the wrong side of a pass/fail constraint."""
+        if not self._flags.any():
+            return self._view.failed[rows]
         history = self._view.history
         bad: Mask = self._view.failed[rows] | (history.inequalities[rows][:, self._flags] > 0).any(axis=1)
         return bad
@@ -219,7 +221,7 @@ class LocalFit:
         """A run that fails a pass/fail check may stop early, and then prints the same f each time."""
         failed, bad = self._view.failed[rows], self.is_bad(rows)
         flagged_f = self._view.history.f[rows[bad & ~failed]]
-        return ~failed if np.unique(flagged_f).size > max(1, flagged_f.size / 2) else ~bad
+        return ~failed if flagged_f.size and np.unique(flagged_f).size > max(1, flagged_f.size / 2) else ~bad
 
     def _rounding_margins(self, point: Array) -> Array:
         view, region = self._view, self.region

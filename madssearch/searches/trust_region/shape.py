@@ -91,7 +91,12 @@ class Ellipsoid:
         own_axis = np.where(discrete, self.axes.diagonal(), 1.0)
         grid = view.granularity / own_axis
         reach = np.round(size / np.where(discrete, grid, 1.0) + tuning.GRID_ALLOWANCE) * grid
-        lowest, highest = view.mesh_bounds()
+        # The mesh's own bounds are dear to find, and matter only within reach.
+        near = (
+            np.minimum(self.centre - view.lower, view.upper - self.centre)
+            < 2 * size * self.extent + view.mesh
+        )
+        lowest, highest = view.mesh_bounds() if self.logs.any or near.any() else (view.lower, view.upper)
         below = np.maximum(self._origin - self.logs.forward(lowest), 0)
         above = np.maximum(self.logs.forward(highest) - self._origin, 0)
         matrix, limit = view.linear
