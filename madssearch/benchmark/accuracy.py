@@ -53,5 +53,5 @@ class Accuracy:
         return best + self.value * gap
 
 
-def solves(f: Array, violation: Array, target: float, feasibility: float = FEASIBILITY) -> Mask:
+def solves(f: Array, violation: Array, target: float | Array, feasibility: float = FEASIBILITY) -> Mask:
     return (violation <= feasibility) & (f <= target)

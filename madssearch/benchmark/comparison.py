@@ -85,6 +85,20 @@ class Comparison:
         spent = self.evaluations[self.row(solver)]
         return float(np.mean(np.isfinite(spent) & (spent <= groups * (self.n + 1))))
 
+    def share_answered(self, solver: str) -> float:
+        """The share that the run's answer solves: the point returned, or else the best that the solver saw.
+
+        NaN if some answer is unknown, or rests on more evaluations than the shared budget.
+        """
+        runs = self.runs[self.row(solver)]
+        if any(
+            run.answer == "unknown" or run.f.size > most for run, most in zip(runs, self.budgets, strict=True)
+        ):
+            return np.nan
+        f, violation = np.array([[run.answer_f, run.answer_violation] for run in runs], dtype=float).T
+        targets = np.array([self.target(column) for column in range(len(runs))])
+        return float(solves(f, violation, targets, self.feasibility).mean())
+
     def evaluation_ratio(self, solver: str, *others: str) -> float:
         """The median over instances of its evaluations over those of the best of `others` there.
 

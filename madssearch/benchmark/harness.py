@@ -61,7 +61,7 @@ def run(
     Path(folder).mkdir(parents=True, exist_ok=True)
     tasks = list(_tasks(resolved, chosen, seeds, Path(folder), budget, max_evals, accuracy, timeout))
     runs = {task.path: stored for task in tasks if (stored := _stored(task))}
-    # Tasks that must give the same evaluations share a key, and one of them is run.
+    # Tasks that may give the same evaluations share a key. One is run first, and may stand for the rest.
     random = {solver.name for solver in resolved if solver.random}
     alike: dict[object, list[Task]] = {}
     for task in tasks:
@@ -69,25 +69,28 @@ def run(
         alike.setdefault(task.path if name in random else (name, task.problem), []).append(task)
     for group in alike.values():
         _copy_within(group, runs)
-    missing = {group[0].path: group for group in alike.values() if group[0].path not in runs}
-    with (
-        progress_display(len(tasks), len(runs), progress) as show,
-        closing(execute([group[0] for group in missing.values()], workers)) as finished,
-    ):
-        for task in finished:
-            runs[task.path] = cast(Run, read_run(task.path))
-            _copy_within(missing[task.path], runs)
-            for done in missing[task.path]:
-                show(runs[done.path])
+    group_of = {task.path: group for group in alike.values() for task in group}
+    with progress_display(len(tasks), len(runs), progress) as show:
+        for turn in ([group[0] for group in alike.values()], tasks):
+            with closing(execute([task for task in turn if task.path not in runs], workers)) as finished:
+                for task in finished:
+                    runs[task.path] = cast(Run, read_run(task.path))
+                    for done in [task, *_copy_within(group_of[task.path], runs)]:
+                        show(runs[done.path])
     return [runs[task.path] for task in tasks]
 
 
-def _copy_within(group: list["Task"], runs: dict[Path, Run]) -> None:
-    original = next((runs[task.path] for task in group if task.path in runs), None)
-    for task in group:
-        if original and task.path not in runs:
-            runs[task.path] = replace(original, seed=task.heading["seed"])
-            write_run(runs[task.path], task.path)
+def _copy_within(group: list["Task"], runs: dict[Path, Run]) -> list["Task"]:
+    """Let a run that its seed had no part in stand for the tasks that have none, and return those."""
+    done = (runs[task.path] for task in group if task.path in runs)
+    original = next((run for run in done if run.restarts == 0 or not group[0].restarts), None)
+    if original is None:
+        return []
+    missing = [task for task in group if task.path not in runs]
+    for task in missing:
+        runs[task.path] = replace(original, seed=task.heading["seed"])
+        write_run(runs[task.path], task.path)
+    return missing
 
 
 def find_problems(given: str | Problem | Iterable[str | Problem]) -> list[Problem]:
@@ -209,7 +212,16 @@ def _tasks(
                 heading |= {"seed": seed, "budget": evaluations}
                 key = digest([solver.name, solver.setup, start["problem_digest"], evaluations])
                 path = folder / _file_name(solver.name) / f"{_file_name(problem.name)}.{seed}.{key}.json"
-                yield Task(solver.solve, solver.imports, problem, heading, target, timeout, path.absolute())
+                yield Task(
+                    solver.solve,
+                    solver.imports,
+                    problem,
+                    heading,
+                    target,
+                    timeout,
+                    path.absolute(),
+                    solver.restarts,
+                )
 
 
 def _file_name(name: str) -> str:

@@ -4,7 +4,7 @@ Stored runs depend on each peer's options in `solvers.PEERS`, not on this file's
 that alters what a peer does, raise its revision there.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,17 @@ from madssearch_problems import Problem
 _PENALTY = 100.0
 
 
+def cached(fun: Callable[[Array], tuple[float, Array]]) -> Callable[[Array], tuple[float, Array]]:
+    known: dict[bytes, tuple[float, Array]] = {}
+
+    def look_up(x: Array) -> tuple[float, Array]:
+        if (key := (x + 0.0).tobytes()) not in known:
+            known[key] = fun(x)
+        return known[key]
+
+    return look_up
+
+
 class _Blackbox:
     """What a careful user wraps around a simulation.
 
@@ -28,28 +39,21 @@ class _Blackbox:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._free = problem.lower < problem.upper
-        self._known: dict[bytes, tuple[float, Array]] = {}
+        self._fun = cached(problem.fun)
         self.x0, self.integer = problem.x0[self._free], problem.integrality[self._free]
         self.lower, self.upper = problem.lower[self._free], problem.upper[self._free]
-        self.f0, c0 = self._evaluate(self.x0)
+        self.f0, c0 = self._fun(self._point(self.x0))
         self.m = c0.size
         self.equal = np.isin(np.arange(self.m), problem.equalities)
 
     def __call__(self, free: Array) -> tuple[float, Array]:
-        f, c = self._evaluate(free)
+        f, c = self._fun(self._point(free))
         return (f, np.full(self.m, np.nan)) if np.isnan(f) else (f, c)
 
     def _point(self, free: Array) -> Array:
         x = self._problem.x0.copy()
         x[self._free] = np.where(self.integer, np.round(free), free) + 0.0
         return x
-
-    def _evaluate(self, free: Array) -> tuple[float, Array]:
-        x = self._point(free)
-        key = x.tobytes()
-        if key not in self._known:
-            self._known[key] = self._problem.fun(x)
-        return self._known[key]
 
     def linear(self, scale: Array) -> list[LinearConstraint]:
         """The known equalities, then the known inequalities, on z in x = x0 + scale * z.

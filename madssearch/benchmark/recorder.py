@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import psutil
@@ -43,11 +43,34 @@ def read_outputs(value: Any) -> Outputs:
 def judge(problem: Problem, x: Array, seen: Outputs) -> tuple[float, float]:
     """The f and the violation by which a point is scored, the same for every solver."""
     true = seen if seen.failed or problem.exact is None else read_outputs(problem.exact(x.copy()))
-    if true.failed:
+    return _measure(problem, x, true)
+
+
+def _measure(problem: Problem, x: Array, outputs: Outputs) -> tuple[float, float]:
+    if outputs.failed:
         return np.nan, np.nan
     off_grid = np.abs(x - np.round(x))[problem.integrality]
-    excess = np.concatenate([problem.violations(x, true.c), problem.lower - x, x - problem.upper, off_grid])
-    return true.f, float(excess.max(initial=0.0))
+    excess = np.concatenate(
+        [problem.violations(x, outputs.c), problem.lower - x, x - problem.upper, off_grid]
+    )
+    return outputs.f, float(excess.max(initial=0.0))
+
+
+def read_point(value: Any, n: int) -> Array | None:
+    """The point in what a solver returned, if that is a vector of n numbers or has one as `x`."""
+    try:
+        point = np.asarray(getattr(value, "x", value))
+    except (TypeError, ValueError):
+        return None
+    return point.astype(float) if point.shape == (n,) and point.dtype.kind in "iuf" else None
+
+
+class Standing(NamedTuple):
+    """How good a point looks to the solver, noise and all. The violation of a feasible point is 0."""
+
+    violation: float
+    f: float
+    x: Array
 
 
 class Meter:
@@ -93,6 +116,7 @@ class Recorder:
     """Writes each evaluation to a file descriptor at once, so that a crash of the solver loses none.
 
     A row is the doubles of `ROW`. `end(status)` is called if the solver ignores `RunOver`, as PyNomad does.
+    The last evaluation of the budget is still answered, so that a solver that keeps to it can return a point.
     """
 
     ROW = ("f", "violation", "own_seconds", "blackbox_seconds", "peak_megabytes")
@@ -101,7 +125,10 @@ class Recorder:
         self, problem: Problem, budget: int, target: float, rows: int, end: Callable[[str], NoReturn]
     ) -> None:
         self._problem, self._budget, self._target, self._rows, self._end = problem, budget, target, rows, end
-        self._count, self._blackbox_seconds = 0, 0.0
+        self.count, self._blackbox_seconds = 0, 0.0
+        self._scores: dict[bytes, tuple[float, float]] = {}
+        self._told = False
+        self.best_seen = Standing(np.inf, np.inf, problem.x0)
         self._lock, self._pid = threading.Lock(), os.getpid()
         self.status: str | None = None
         self.meter = Meter()
@@ -111,35 +138,61 @@ class Recorder:
             raise RuntimeError("a benchmarked solver must call the problem's function in its own process")
         with self._lock:
             if self.status is not None:
-                self._end(self.status)
+                self._stop(self.status)
             settled = self.meter.settled_seconds()
             try:
                 outputs = self._evaluate(np.array(point, dtype=float).ravel(), settled)
             finally:
                 self.meter.exclude_since(settled)
-            if self.status is not None:
-                raise RunOver
+            if self.status == "target":
+                self._stop(self.status)
         return (np.nan, np.full(outputs.c.size, np.nan)) if outputs.failed else (outputs.f, outputs.c)
+
+    def answer(self, returned: Any) -> dict[str, Any]:
+        """The fields of the `Run` for the point that a solver returned, or else for the best that it saw.
+
+        A point that it never evaluated is scored outside the budget.
+        """
+        point = read_point(returned, self._problem.n)
+        x = self.best_seen.x if point is None else point
+        score = self._scores.get((x + 0.0).tobytes(), (np.nan, np.nan) if point is None else None)
+        with np.errstate(all="ignore"):
+            f, violation = score or judge(self._problem, x, self._call(x))
+        scored = {"answer_f": f, "answer_violation": violation} if np.isfinite([f, violation]).all() else {}
+        return {"answer": "best seen" if point is None else "returned", **scored}
+
+    def _stop(self, status: str) -> NoReturn:
+        if self._told:
+            self._end(status)
+        self._told = True
+        raise RunOver
 
     def _evaluate(self, x: Array, settled: float) -> Outputs:
         if x.size != self._problem.n:
             raise ValueError(f"{self._problem.name} has {self._problem.n} variables, but got {x.size}")
-        self._count += 1
+        self.count += 1
         # Solvers start their helper processes early, so look for them at evaluations 1, 2, 4, 8, ...
-        own = self.meter.own_seconds(settled, relist=self._count.bit_count() == 1)
+        own = self.meter.own_seconds(settled, relist=self.count.bit_count() == 1)
         began = time.perf_counter()
         # Solvers may step outside the bounds, where a formula may be undefined: that is a failure.
         with np.errstate(all="ignore"):
             outputs = self._call(x)
             self._blackbox_seconds += time.perf_counter() - began
-            f, violation = judge(self._problem, x, outputs)
+            f, violation = self._scores[(x + 0.0).tobytes()] = judge(self._problem, x, outputs)
+            self._note_seen(x, outputs)
         row = [f, violation, own, self._blackbox_seconds, self.meter.peak_megabytes()]
         os.write(self._rows, np.array(row).tobytes())
-        if violation <= FEASIBILITY and f <= self._target and self._count < self._budget:
+        if violation <= FEASIBILITY and f <= self._target and self.count < self._budget:
             self.status = "target"
-        elif self._count >= self._budget:
+        elif self.count >= self._budget:
             self.status = "budget"
         return outputs
+
+    def _note_seen(self, x: Array, outputs: Outputs) -> None:
+        f, violation = _measure(self._problem, x, outputs)
+        seen = Standing(0.0 if violation <= FEASIBILITY else violation, f, x)
+        if seen[:2] < self.best_seen[:2]:
+            self.best_seen = seen
 
     def _call(self, x: Array) -> Outputs:
         try:

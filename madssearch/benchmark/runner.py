@@ -24,12 +24,15 @@ from typing import Any, NoReturn
 import numpy as np
 
 from madssearch.benchmark.recorder import Recorder, RunOver
+from madssearch.benchmark.restarts import Restarts
 from madssearch.benchmark.runs import Run, write_run
 from madssearch.core.arrays import Array
 from madssearch_problems import Problem
 
 _POLL_SECONDS = 0.01
 _MESSAGE_CHARACTERS = 2000
+# Only the harness knew that the target was met, so what the solver would have returned cannot be told.
+_NO_ANSWER = {"target": "unknown", "crashed": "none", "timeout": "none"}
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Task:
     target: float
     timeout: float | None
     path: Path
+    restarts: bool
 
 
 def serve() -> None:
@@ -107,15 +111,17 @@ def _solve(task: Task, folder: Path) -> NoReturn:
     os.environ["TMPDIR"] = tempfile.tempdir = str(folder)
     imported = set(sys.modules)
 
-    def end(status: str, message: str = "") -> NoReturn:
+    def end(status: str, message: str = "", returned: object = None) -> NoReturn:
         meter = recorder.meter
         ending = {
             "status": status,
             "message": message[-_MESSAGE_CHARACTERS:],
             "total_own_seconds": round(meter.own_seconds(meter.settled_seconds(), relist=True), 6),
             "peak_megabytes": round(meter.peak_megabytes(), 1),
+            "restarts": restarts.count,
             "imported": [name for name in sys.modules if name not in imported and "__main__" not in name],
         }
+        ending |= {"answer": _NO_ANSWER[status]} if status in _NO_ANSWER else recorder.answer(returned)
         (folder / "ending").write_text(json.dumps(ending))
         os._exit(0)
 
@@ -123,14 +129,18 @@ def _solve(task: Task, folder: Path) -> NoReturn:
     rows = os.open(folder / "rows", os.O_WRONLY)
     recorder = Recorder(task.problem, budget, task.target, rows, end)
     blind = replace(task.problem, fun=recorder, best_known=None, exact=None, seeded=None, seeded_start=None)
+    restarts, returned = Restarts(blind, recorder), None
     try:
-        task.solve(blind, budget, seed)
+        if task.restarts:
+            restarts.run(task.solve, budget, seed)
+        else:
+            returned = task.solve(blind, budget, seed)
     except RunOver:
         pass
     except BaseException:
         if recorder.status is None:
             end("crashed", traceback.format_exc().strip())
-    end(recorder.status or "finished")
+    end(recorder.status or "finished", returned=returned)
 
 
 def _wait(pid: int, timeout: float | None) -> int | None:
@@ -164,6 +174,7 @@ def _ending(folder: Path, code: int | None, rows: Array, timeout: float | None) 
     last = dict(zip(Recorder.ROW, rows[-1].tolist() if len(rows) else [0.0] * rows.shape[1], strict=True))
     return {
         "status": status,
+        "answer": _NO_ANSWER[status],
         "message": f"{output.strip()}\n{cause}".strip(),
         "total_own_seconds": round(last["own_seconds"], 6),
         "peak_megabytes": round(last["peak_megabytes"], 1),

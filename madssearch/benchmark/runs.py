@@ -12,10 +12,11 @@ import numpy as np
 from madssearch.core.arrays import Array
 
 FORMAT = "madssearch-benchmark-run"
-VERSION = 1
+VERSION = 2
 
 COLUMNS = ("f", "violation", "own_seconds", "blackbox_seconds")
 STATUSES = ("finished", "budget", "target", "crashed", "timeout")
+ANSWERS = ("returned", "best seen", "none", "unknown")
 
 # The JSON types that each field may have; the columns are lists.
 _NUMBER, _OPTIONAL = (int, float), (int, float, type(None))
@@ -23,10 +24,14 @@ _TYPES: dict[str, type | tuple[type, ...]] = {
     **dict.fromkeys(("solver", "problem", "problem_digest", "status", "message", "date"), str),
     **dict.fromkeys(("n", "seed", "budget"), int),
     **dict.fromkeys(("best_known", "start_f", "start_violation"), _OPTIONAL),
+    **dict.fromkeys(("answer_f", "answer_violation"), _OPTIONAL),
     **dict.fromkeys(("total_own_seconds", "peak_megabytes"), _NUMBER),
     **dict.fromkeys(COLUMNS, list),
     "setup": dict,
+    "answer": str,
+    "restarts": (int, type(None)),
 }
+_NOT_IN_VERSION_1 = {"answer": "unknown", "answer_f": None, "answer_violation": None, "restarts": 0}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +63,13 @@ class Run:
     """The CPU time that the solver and its child processes had used when it asked for the point."""
     blackbox_seconds: Array
     """The elapsed time of all evaluations up to and including this one."""
+    answer: str = "unknown"
+    """The point that the run ends with: "returned" by the solver, its "best seen", "none" or "unknown"."""
+    answer_f: float | None = None
+    """Scored as `f` is. None if that point fails, or there is none."""
+    answer_violation: float | None = None
+    restarts: int | None = None
+    """How often the harness started a peer again. None if the run's process died."""
 
     def __repr__(self) -> str:
         return f"<Run of {self}>"
@@ -88,9 +100,11 @@ def read_run(path: Path) -> Run | None:
         raise ValueError(f"{path} is damaged ({error}); delete it, or run the benchmark again") from None
     if not (isinstance(record, dict) and record.get("format") == FORMAT):
         return None
-    if record.get("version") != VERSION:
+    if record.get("version") == 1:
+        record |= _NOT_IN_VERSION_1
+    elif record.get("version") != VERSION:
         raise NewerFormatError(
-            f"{path} has format version {record.get('version')!r}, and this madssearch reads {VERSION}"
+            f"{path} has format version {record.get('version')!r}, and this madssearch reads 1 to {VERSION}"
         )
     for name, kind in _TYPES.items():
         if name not in record or not isinstance(record[name], kind):
@@ -99,8 +113,9 @@ def read_run(path: Path) -> Run | None:
         if len(record[name]) != len(record["f"]) or not all(isinstance(v, _OPTIONAL) for v in record[name]):
             raise ValueError(f"{path} is damaged: {name!r} must hold a number or null for each evaluation")
         record[name] = np.array(record[name], dtype=float)
-    if record["status"] not in STATUSES:
-        raise ValueError(f"{path} is damaged: the status {record['status']!r} is not one of {STATUSES}")
+    for name, known in (("status", STATUSES), ("answer", ANSWERS)):
+        if record[name] not in known:
+            raise ValueError(f"{path} is damaged: the {name} {record[name]!r} is not one of {known}")
     return Run(**{field.name: record[field.name] for field in fields(Run)})
 
 

@@ -30,6 +30,8 @@ class Solver:
     """Modules to import before the clock starts."""
     random: bool = True
     """If not, one run stands for all seeds of a problem that has no seed of its own."""
+    restarts: bool = False
+    """Whether it is started again while budget remains. A run that was depends on its seed."""
 
 
 @dataclass(frozen=True)
@@ -38,15 +40,17 @@ class Peer:
     packages: tuple[str, ...]
     imports: tuple[str, ...]
     random: bool = True
+    local: bool = False
+    """It stops when it has converged, and so takes the option `restarts`."""
     revision: int = 1
 
 
 def _nomad(*parameters: str) -> Peer:
-    return Peer(partial(peers.nomad, parameters=parameters), ("PyNomadBBO",), ("PyNomad",))
+    return Peer(partial(peers.nomad, parameters=parameters), ("PyNomadBBO",), ("PyNomad",), local=True)
 
 
-def _scipy(solve: Callable[..., None], random: bool = False, **options: Any) -> Peer:
-    return Peer(partial(solve, **options), ("scipy", "numpy"), ("scipy.optimize",), random)
+def _scipy(solve: Callable[..., None], random: bool = False, local: bool = False, **options: Any) -> Peer:
+    return Peer(partial(solve, **options), ("scipy", "numpy"), ("scipy.optimize",), random, local)
 
 
 _NO_OTHER_SEARCH = ("NM_SEARCH no", "SPECULATIVE_SEARCH no")
@@ -57,13 +61,16 @@ PEERS = {
     "nomad": _nomad(),
     "nomad-poll": _nomad(*_NO_OTHER_SEARCH, *_NO_MODELS),
     "nomad-quad": _nomad(*_NO_OTHER_SEARCH),
-    "cobyqa": _scipy(peers.trust_region, method="COBYQA", first_step=0.1, last_radius=1e-10),
-    "cobyla": _scipy(peers.trust_region, method="COBYLA", first_step=0.1, last_radius=1e-10),
-    "slsqp": _scipy(peers.slsqp, first_step=0.1),
+    "cobyqa": _scipy(peers.trust_region, local=True, method="COBYQA", first_step=0.1, last_radius=1e-10),
+    "cobyla": _scipy(peers.trust_region, local=True, method="COBYLA", first_step=0.1, last_radius=1e-10),
+    "slsqp": _scipy(peers.slsqp, local=True, first_step=0.1),
     "dycors": Peer(partial(peers.dycors), ("pySOT", "POAP", "scipy", "numpy"), ("pySOT.strategy",)),
     "dual-annealing": _scipy(peers.dual_annealing, random=True),
     "direct": _scipy(peers.direct),
 }
+
+# Raise it after a change to `restarts.py` that alters the runs.
+_RESTARTS_REVISION = 1
 
 # Arguments of `minimize` that may stand among a search's options.
 _LOOP_OPTIONS = ("order_poll", "batch_size", "xtol")
@@ -181,13 +188,19 @@ def _peer(name: str, options: dict[str, Any]) -> Solver:
         extra = options["parameters"]
         lines = extra if isinstance(extra, tuple) else (extra,)
         options = {**options, "parameters": (*peer.solve.keywords["parameters"], *lines)}
-    solve = _configure(name, peer.solve, options)
+    restarts = peer.local and options.pop("restarts", True)
+    if not isinstance(restarts, bool):
+        raise ValueError(f"{name}: restarts must be true or false")
+    solve = _configure(name, peer.solve, options, ("restarts",) if peer.local else ())
     try:
         packages = versions(*peer.packages)
     except PackageNotFoundError as error:
         raise ImportError(f"{name} needs {error.name}: pip install 'madssearch[bench]'") from None
     setup = {"peer": name, "revision": peer.revision, "options": describe(solve.keywords)}
-    return Solver(name, solve, {**setup, "packages": packages}, peer.imports, peer.random)
+    if restarts:
+        # Added only where it is on, so that stored runs without restarts keep their keys.
+        setup["restarts"] = _RESTARTS_REVISION
+    return Solver(name, solve, {**setup, "packages": packages}, peer.imports, peer.random, restarts)
 
 
 def _users(name: str, solve: Any) -> Solver:
@@ -212,7 +225,7 @@ def _is_built_in(search: Any) -> bool:
     return type(search).__module__.startswith("madssearch.")
 
 
-def _minimize(problem: Problem, max_evals: int, seed: int, **options: Any) -> None:
-    madssearch.minimize(
+def _minimize(problem: Problem, max_evals: int, seed: int, **options: Any) -> object:
+    return madssearch.minimize(
         problem.fun, problem.x0, **problem.arguments(), max_evals=max_evals, seed=seed, **options
     )

@@ -33,6 +33,7 @@ def summary(comparison: Comparison, against: Sequence[Sequence[str]] | None = No
         shares = [100 * comparison.share_solved(solver, groups) for solver in solvers]
         columns.append(Column(f"% in {groups}(n+1)", ".1f", shares))
     columns.append(Column("% in budget", ".1f", [100 * comparison.share_solved(s) for s in solvers]))
+    answered = [100 * comparison.share_answered(solver) for solver in solvers]
     for rivals in against:
         ratios = [comparison.evaluation_ratio(solver, *rivals) for solver in solvers]
         columns.append(Column(f"evals vs {'|'.join(rivals)}", ".2f", ratios))
@@ -44,6 +45,7 @@ def summary(comparison: Comparison, against: Sequence[Sequence[str]] | None = No
         Column(f"time vs {against[0][0]}", ".3f", (own / reference).tolist()),
         Column("peak MB", ".0f", [max(run.peak_megabytes for run in row) for row in comparison.runs]),
         Column("crashed", "d", [sum(bool(run.message) for run in row) for row in comparison.runs]),
+        Column("% by answer", ".1f", answered),
     ]
 
 
@@ -76,6 +78,10 @@ def by_run(comparison: Comparison) -> list[Column]:
             "best feasible f": comparison.best_so_far(row, column)[-1],
             "own seconds": run.total_own_seconds,
             "peak MB": run.peak_megabytes,
+            "answer": run.answer,
+            "answer f": np.nan if run.answer_f is None else run.answer_f,
+            "answer violation": np.nan if run.answer_violation is None else run.answer_violation,
+            "restarts": np.nan if run.restarts is None else run.restarts,
         }
         for row, runs in enumerate(comparison.runs)
         for column, run in enumerate(runs)

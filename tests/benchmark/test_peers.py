@@ -46,7 +46,7 @@ def test_the_three_nomads_differ(runs):
     assert len({r.f.tobytes() for r in runs if r.solver.startswith("nomad") and r.seed == 0}) == 3
 
 
-def test_a_deterministic_peer_runs_once_unless_the_problem_has_a_seed(tmp_path):
+def test_a_peer_that_never_restarts_runs_once_unless_the_problem_has_a_seed(tmp_path):
     steady, noisy, steady_again, noisy_again = run(
         "cobyla", ["welded-beam", "welded-beam-noisy"], tmp_path, seeds=2, max_evals=8, workers=1
     )

@@ -5,16 +5,24 @@ import numpy as np
 import pytest
 
 from madssearch.benchmark import load
-from madssearch.benchmark.runs import write_run
+from madssearch.benchmark.runs import read_run, write_run
 
-SAMPLE = Path(__file__).parent / "data" / "run-v1.json"
+FIRST_SAMPLE, SAMPLE = (Path(__file__).parent / "data" / f"run-v{version}.json" for version in (1, 2))
 
 
-def test_the_sample_of_format_1_is_read_and_written_back_unchanged(tmp_path):
-    [run] = load(SAMPLE.parent)
+def test_the_sample_of_format_1_opens_whole(tmp_path):
+    run = read_run(FIRST_SAMPLE)
     assert (run.solver, run.problem, run.n, run.f.size) == ("cobyla", "hs83-flaky", 5, 8)
     assert run.f[0] == pytest.approx(-32217.43104)
     assert np.isnan(run.f).any()
+    write_run(run, tmp_path / "again.json")
+    added = {"version": 2, "answer": "unknown", "answer_f": None, "answer_violation": None, "restarts": 0}
+    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(FIRST_SAMPLE.read_text()) | added
+
+
+def test_the_sample_of_format_2_is_read_and_written_back_unchanged(tmp_path):
+    run = read_run(SAMPLE)
+    assert (run.answer, run.answer_f in run.f, run.restarts) == ("best seen", True, 2)
     write_run(run, tmp_path / "again.json")
     assert (tmp_path / "again.json").read_text() == SAMPLE.read_text()
 
@@ -23,13 +31,14 @@ def test_the_sample_of_format_1_is_read_and_written_back_unchanged(tmp_path):
 def test_a_file_saved_by_an_editor_on_windows_is_read(tmp_path, encoding):
     (tmp_path / "run.json").write_text(SAMPLE.read_text(), encoding=encoding, newline="\r\n")
     (tmp_path / "notes.json").write_text("[1, 2]")
-    np.testing.assert_equal(load(tmp_path)[0].f, load(SAMPLE.parent)[0].f)
+    np.testing.assert_equal(load(tmp_path)[0].f, read_run(SAMPLE).f)
 
 
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 2}, "version 2"),
+        ({"version": 3}, "version 3"),
+        ({"answer": "?"}, "answer"),
         ({"n": "5"}, "'n'"),
         ({"violation": [0]}, "'violation'"),
         ({"status": "?"}, "status"),
