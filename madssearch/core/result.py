@@ -29,7 +29,7 @@ class Status(IntEnum):
 
 
 _MESSAGES = {
-    Status.CONVERGED: "The frame has shrunk below xtol.",
+    Status.CONVERGED: "A complete poll at a frame below xtol found no better point.",
     Status.TARGET_REACHED: "The target value has been reached.",
     Status.MAX_EVALS: "The evaluation budget is spent.",
     Status.MAX_TIME: "The time limit has been reached.",

@@ -33,7 +33,7 @@ def mads(run: Run, after_iteration: IterationHook | None = None) -> Steps[None]:
             while run.nit != run.settings.max_iterations:
                 run.check_limits()
                 if idle == _MOST_IDLE_ITERATIONS:
-                    raise Stop(Status.CONVERGED)
+                    raise Stop(Status.CONVERGED if run.best in poll.settled else Status.MAX_ITERATIONS)
                 yield from randomness.step()
                 points = len(run.history) + len(run.pending)
                 yield from _iterate(run, poll, refinement)
@@ -56,7 +56,7 @@ def _iterate(run: Run, poll: Poll, refinement: Refinement) -> Steps[None]:
         if run.restarts > restarts:
             yield from refinement.step()
     elif run.converged:
-        if not (yield from refinement.step()):
+        if not ((yield from refinement.step()) or (yield from _return_to_answer(run, poll))):
             raise Stop(Status.CONVERGED)
     elif not (yield from poll.step()):
         run.converged = poll.exhausted
@@ -64,3 +64,19 @@ def _iterate(run: Run, poll: Poll, refinement: Refinement) -> Steps[None]:
         if run.barrier.blocked is not None and (yield from scatter(run)):
             run.mesh.reset()
             run.converged = False
+
+
+def _return_to_answer(run: Run, poll: Poll) -> Steps[bool]:
+    """Say whether MADS goes on, because its last poll was not around the point that the result would report.
+
+    That point may be from a run that a restart cut short, or from an evaluation that ended late.
+    """
+    while len(run.pending):
+        yield from run.wait()
+    best = run.best
+    if best is None or best in poll.settled or run.history.maxcv[best] > 0:
+        return False
+    run.take_unseen()
+    run.restart(best, run.frame_size)
+    run.converged = False
+    return True

@@ -27,34 +27,32 @@ class Poll:
         self._process = NomadProcess()
         self._random_state: int | str = run.settings.seed % _NOMAD_SEEDS
         self._empty_polls = 0
-
-    @property
-    def exhausted(self) -> bool:
-        """Whether the failed poll just made was MADS's last."""
-        run = self._run
-        pure_grid = run.mesh.granular[run.problem.free].all()
-        return run.mesh.collapsed and (not pure_grid or self._empty_polls >= _EMPTY_GRID_POLLS)
+        self.exhausted = False
+        """Whether the poll just made was MADS's last: complete, in vain, and at a frame below xtol."""
+        self.settled: set[int] = set()
+        """The rows around which such a poll was made."""
 
     def close(self) -> None:
         self._process.close()
 
     def step(self) -> Steps[bool]:
-        """One iteration of NOMAD. False if the incumbent was polled in full and nothing was better."""
+        """One iteration of NOMAD. False if it failed, and so shrank the frame."""
         run, barrier = self._run, self._run.barrier
         size, restarts, level, held = len(run.history), run.restarts, run.mesh.level, barrier.centres
+        is_last = run.mesh.collapsed
+        empty_polls, self._empty_polls, self.exhausted = self._empty_polls, 0, False
         step = NomadStep(self._process, run.problem, run.history, run.mesh, barrier)
         polled: list[int] = []
         overtaken, complete = False, True
         block = step.begin(poll_lines(run.settings.nomad_lines, run.problem), self._random_state)
         while block is not None:
-            overtaken = overtaken or (yield from self._evaluate(block))
+            overtaken = overtaken or (yield from self._evaluate(block, is_last))
             rows = [run.row_of(point) for point in block]
-            complete &= not run.is_new(block).any()
+            complete &= not (run.is_new(block).any() or any(map(run.is_running, block)))
             polled += [row for row in rows if row is not None]
             block = step.answer(rows)
         end = step.end()
         self._random_state = end.random_state
-        self._empty_polls = self._empty_polls + 1 if len(run.history) == size else 0
         if run.restarts != restarts:
             return True
 
@@ -76,9 +74,17 @@ class Poll:
         if moved and not in_vain and not (run.mesh.level < level)[run.problem.free].any():
             return True
         run.mesh.note_failed_poll()
+        if is_last and complete and (in_vain or not moved):
+            self._note_last_poll(empty_polls + 1 if len(run.history) == size else 0)
         return False
 
-    def _evaluate(self, block: Array) -> Steps[bool]:
+    def _note_last_poll(self, empty_polls: int) -> None:
+        run, self._empty_polls = self._run, empty_polls
+        self.exhausted = empty_polls >= _EMPTY_GRID_POLLS or not run.mesh.granular[run.problem.free].all()
+        if self.exhausted:
+            self.settled.add(run.incumbent)
+
+    def _evaluate(self, block: Array, is_last: bool) -> Steps[bool]:
         """Evaluate a block, best predicted first, until a point succeeds.
 
         Says whether the poll was overtaken by a success from elsewhere, which makes NOMAD's verdict void.
@@ -89,7 +95,12 @@ class Poll:
             new = new[settings.order(run.order_state, new)]
         keys = set(run.problem.keys(block))
         finished = [row for point in block if (row := run.row_of(point)) is not None]
-        while not (settings.opportunistic and any(map(run.barrier.dominates, finished))):
+
+        def cuts_short(row: int) -> bool:
+            # Gains of the infeasible centre could keep the last poll from ever being complete.
+            return run.barrier.dominates(row) and not (is_last and run.history.maxcv[row] > 0)
+
+        while not (settings.opportunistic and any(map(cuts_short, finished))):
             if len(missing := new[run.is_new(new)]):
                 yield from run.evaluate(missing[: run.batch_size], "poll")
             elif not any(map(run.is_running, block)):
