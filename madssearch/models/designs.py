@@ -4,9 +4,11 @@ See section 2 of Vu, D'Ambrosio, Hamadi and Liberti, "Surrogate-based methods fo
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.spatial.distance import cdist, pdist, squareform
+from scipy.special import erf
 
 from madssearch.core.arrays import Array
 
@@ -16,6 +18,9 @@ _EXCHANGES = 100
 _SYMMETRIC_DRAWS = 20
 # Beyond this, all distances take much time and memory, and the smallest says little about the design.
 _MOST_COMPARED = 2000
+# A statistical criterion is computed afresh for each exchange. These keep a design to a second or two.
+_STATISTICAL_EXCHANGES, _MOST_OPERATIONS = 500, 5e7
+_NUGGET = 1e-10
 
 
 def sobol(count: int, n: int, rng: np.random.Generator) -> Array:
@@ -48,6 +53,52 @@ def maximin_hypercube(count: int, n: int, rng: np.random.Generator) -> Array:
         moved[[0, 1], pair] = np.inf
         if moved.min() > distances[closest]:
             points, distances[pair], distances[:, pair] = trial, moved, moved.T
+    return points
+
+
+def roughness(count: int, n: int) -> float:
+    """θ of the correlation exp(-θ d²), which is then about a half between neighbours of a design."""
+    # Two random points of the cube are √(n / 6) apart, and neighbours closer by the n-th root of the count.
+    return float(3 * count ** (2 / n) / n)
+
+
+def negative_entropy(points: Array) -> float:
+    """-log det R, of section 2.1.2."""
+    return -float(np.linalg.slogdet(_correlations(points))[1])
+
+
+def integrated_variance(points: Array) -> float:
+    """The IMSE of section 2.1.2: the mean over the cube of 1 - rᵀR⁻¹r, with each ∫ rᵢ rⱼ in closed form."""
+    correlations, rate = _correlations(points), np.sqrt(2 * roughness(*points.shape))
+    middles = (points[:, None] + points) / 2
+    along_axes = np.sqrt(np.pi) / (2 * rate) * (erf(rate * middles) + erf(rate * (1 - middles)))
+    products = np.sqrt(correlations) * along_axes.prod(axis=2)
+    return 1 - float(np.trace(np.linalg.solve(correlations, products)))
+
+
+def _correlations(points: Array) -> Array:
+    squares = cdist(points, points, "sqeuclidean")
+    return np.exp(-roughness(*points.shape) * squares) + _NUGGET * np.eye(len(points))
+
+
+def optimal_hypercube(
+    criterion: Callable[[Array], float], count: int, n: int, rng: np.random.Generator
+) -> Array:
+    """A maximin hypercube, after the random exchanges in a column that lower `criterion` (section 2.2.2).
+
+    With no such restriction, entropy would send the points to the corners in many variables.
+    """
+    points = maximin_hypercube(count, n, rng)
+    exchanges = int(min(_STATISTICAL_EXCHANGES, _MOST_OPERATIONS / (count**2 * (n + count / 10))))
+    if min(count, n) == 1 or not exchanges:
+        return points
+    least = criterion(points)
+    for _ in range(exchanges):
+        pair, column = rng.choice(count, 2, replace=False), rng.integers(n)
+        trial = points.copy()
+        trial[pair, column] = points[pair[::-1], column]
+        if (value := criterion(trial)) < least:
+            points, least = trial, value
     return points
 
 
@@ -86,5 +137,7 @@ DESIGNS: dict[str, Callable[[int, int, np.random.Generator], Array]] = {
     "maximin": maximin_hypercube,
     "symmetric": symmetric_hypercube,
     "factorial": factorial,
+    "imse": partial(optimal_hypercube, integrated_variance),
+    "entropy": partial(optimal_hypercube, negative_entropy),
 }
 """Each takes the number of points and of variables. Only the factorial design may return fewer points."""

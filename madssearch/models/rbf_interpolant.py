@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.optimize import nnls
 from scipy.spatial.distance import cdist
 
 from madssearch.core.arrays import Array
@@ -20,6 +21,8 @@ _FLAT_SPREAD = 1e-9
 # The multiquadric and the Gaussian are this many typical spacings wide: accurate, yet well conditioned.
 _WIDTH_IN_SPACINGS = 6.0
 _TINY = 1e-100
+# A lower bound is imposed at up to this many points, until all but this share of the deepest dip is gone.
+_MOST_SUPPORTS, _DIP_LEFT = 20, 1e-3
 
 
 class Kernel(NamedTuple):
@@ -75,6 +78,31 @@ class RBFInterpolant:
         radial = self._kernel.value(distances / self.width) @ self._weights[:count]
         predictions: Array = radial + self._tail(points) @ self._weights[count:] + self._offset
         return predictions
+
+    def predict_above(self, points: Array, bound: float) -> Array:
+        """The first output of the least bumpy interpolant that is at least `bound` at these points.
+
+        Cassioli and Schoen's method, from section 3.2 of the survey: the lowest point joins the supports,
+        and a convex quadratic program lifts the interpolant there. This solves its dual, min ½ μᵀCμ - μᵀd
+        over μ ≥ 0, for the dips d and the kernel C that is left once the data are interpolated.
+        """
+        plain = lifted = self.predict(points)[:, 0]
+        if plain.min() >= bound:
+            return plain
+        basis = self._basis(points, cdist(points, self.points))
+        supports, columns = [], np.empty((len(points), 0))
+        while len(supports) < _MOST_SUPPORTS and bound - lifted.min() > _DIP_LEFT * (bound - plain.min()):
+            supports.append(lowest := int(lifted.argmin()))
+            radial = self._kernel.value(cdist(points, points[[lowest]])[:, 0] / self.width)
+            explained = basis @ lapack.dgetrs(self._lu, self._pivots, basis[lowest])[0]
+            columns = np.column_stack([columns, radial - explained])
+            squares, axes = np.linalg.eigh(columns[supports])
+            if squares[0] <= _FLAT_SPREAD * abs(squares[-1]):
+                # The data or the other supports leave the interpolant no freedom at this point.
+                break
+            roots = np.sqrt(squares)
+            lifted = plain + columns @ nnls((axes * roots).T, (bound - plain[supports]) @ axes / roots)[0]
+        return np.maximum(lifted, bound)
 
     def gradient(self, point: Array) -> Array:
         """The Jacobian at one point, with shape (outputs, variables)."""

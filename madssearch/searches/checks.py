@@ -19,6 +19,11 @@ def check_count(option: str, value: object, least: int = 1, most: float = np.inf
         raise ValueError(f"{option} must be a whole number {limits}, not {value!r}")
 
 
+def check_real(option: str, value: object) -> None:
+    if isinstance(value, bool) or not (isinstance(value, numbers.Real) and float(value) < np.inf):
+        raise ValueError(f"{option} must be a number below infinity, not {value!r}")
+
+
 def check_share(option: str, value: object) -> None:
     if not (isinstance(value, numbers.Real) and 0 < float(value) < 1):
         raise ValueError(f"{option} must be a number between 0 and 1, not {value!r}")

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 from scipy.interpolate import RBFInterpolator
-from scipy.optimize import approx_fprime
+from scipy.optimize import LinearConstraint, approx_fprime, minimize
+from scipy.spatial.distance import cdist
 
 from madssearch.models.rbf_interpolant import KERNELS, RBFInterpolant
 
@@ -62,3 +63,41 @@ def test_single_repeated_and_collinear_points_are_interpolated(kernel, steps):
 def test_tiny_variables_and_huge_outputs_change_nothing():
     scaled = RBFInterpolant(1e-12 * POINTS, 1e15 * VALUES).predict(1e-12 * PROBES)
     assert np.allclose(scaled / 1e15, RBFInterpolant(POINTS, VALUES).predict(PROBES))
+
+
+def test_the_bounded_interpolant_solves_the_surveys_quadratic_program():
+    """The primal, in the weights of all centres, with the bound imposed at every probe."""
+    points, values = np.array([[0.0], [0.2], [0.3], [0.7], [0.8], [1]]), np.array([3, 2, 0.2, 0.3, 2.5, 3])
+    probes = np.array([[0.1], [0.35], [0.42], [0.5], [0.58], [0.65], [0.9]])
+    centres = np.vstack([points, probes])
+    kernel, tail = cdist(centres, centres) ** 3, np.column_stack([np.ones(13), centres])
+    at_centres = np.hstack([kernel, tail])
+    primal = minimize(
+        lambda w: 1e-3 * w[:13] @ kernel @ w[:13],
+        np.zeros(15),
+        jac=lambda w: np.append(2e-3 * kernel @ w[:13], [0, 0]),
+        method="SLSQP",
+        constraints=[
+            LinearConstraint(at_centres[:6], values, values),
+            LinearConstraint(at_centres[6:], 0),
+            LinearConstraint(np.hstack([tail.T, np.zeros((2, 2))]), 0, 0),
+        ],
+        options={"ftol": 1e-15, "maxiter": 1000},
+    )
+    model = RBFInterpolant(points, values[:, None])
+    clipped, expected = model.predict(probes)[:, 0].clip(0), at_centres[6:] @ primal.x
+    assert np.abs(clipped - expected).max() > 0.02
+    assert model.predict_above(probes, 0) == pytest.approx(expected, abs=2e-3)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("count", [2, 25])
+def test_a_bound_keeps_the_data_and_changes_nothing_where_it_is_met(kernel, count):
+    model = RBFInterpolant(POINTS[:count], VALUES[:count], kernel)
+    probes, bound = (
+        np.vstack([POINTS[:count], PROBES, PROBES, 3 * POINTS - 1]),
+        VALUES[:count, 0].min() - 1e-3,
+    )
+    lifted = model.predict_above(probes, bound)
+    assert lifted.min() >= bound and lifted[:count] == pytest.approx(VALUES[:count, 0], abs=1e-5)
+    assert np.array_equal(model.predict_above(probes, -1e9), model.predict(probes)[:, 0])

@@ -31,7 +31,7 @@ def test_a_huge_design_is_cut_to_the_budget_and_still_fills_the_box(kind):
     assert np.sort((points + 2) // 0.5, axis=0).T.tolist() == [list(range(8))] * 2
 
 
-@pytest.mark.parametrize("design", ["maximin", "symmetric", "sobol", "factorial"])
+@pytest.mark.parametrize("design", ["maximin", "symmetric", "sobol", "factorial", "imse", "entropy"])
 def test_a_huge_design_is_bounded_under_a_time_limit_too(design):
     search = madssearch.DesignSearch(design, points=HUGE)
     assert madssearch.minimize(bowl, [1, 1], search=search, max_time=0.05, **BOX).status == 3

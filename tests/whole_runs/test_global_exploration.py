@@ -179,7 +179,7 @@ def test_missing_bounds_are_named_before_any_evaluation(name):
         RBFSearch("gutmann", "thin-plate", "maximin", points=6),
         RBFSearch("cors", "multiquadric", "symmetric", points=6),
         RBFSearch("qualsolve", "gaussian", "factorial", points=6),
-        RBFSearch(kernel="linear", points=6),
+        RBFSearch(kernel="linear", design="imse", points=6),
     ],
     ids=lambda search: search.merit,
 )

@@ -38,7 +38,8 @@ _EDGE_FACTOR = 4
 class DesignSearch(BoxSearch):
     """Evaluates a space-filling design once, at the start: `search=[DesignSearch(), "auto"]`.
 
-    `design` is "sobol", "maximin", "symmetric" or "factorial". `points` defaults to 2(n + 1).
+    `design` is "sobol", "maximin", "symmetric", "factorial", "imse" or "entropy".
+    `points` defaults to 2(n + 1).
     """
 
     design: str = "maximin"

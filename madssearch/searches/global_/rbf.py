@@ -12,7 +12,7 @@ from madssearch.models.designs import DESIGNS
 from madssearch.models.outliers import compress_high
 from madssearch.models.rbf_interpolant import KERNELS, RBFInterpolant
 from madssearch.searches.box import Box, promising
-from madssearch.searches.checks import check_choice, check_count, check_share
+from madssearch.searches.checks import check_choice, check_count, check_real, check_share
 from madssearch.searches.global_.design import new_design
 from madssearch.searches.global_.phases import Phase, in_phases
 from madssearch.searches.plan import BoxSearch, Plan
@@ -50,6 +50,7 @@ class RBFSearch(BoxSearch):
     `merit` is "weighted", "gutmann", "cors" or "qualsolve". `kernel` is "cubic", "linear", "thin-plate",
     "multiquadric" or "gaussian". Each phase starts from a `design` of `points` points, by default
     max(20, 2n), and ends when all samples are within `min_distance` of known points, in widths of the box.
+    `lower_bound` is a value that f is known never to go below, and the RBF is kept above it.
     """
 
     merit: str = "weighted"
@@ -57,6 +58,7 @@ class RBFSearch(BoxSearch):
     design: str = "sobol"
     points: int | None = None
     min_distance: float = 1e-3
+    lower_bound: float | None = None
     name: ClassVar[str] = "rbf"
 
     def __post_init__(self) -> None:
@@ -66,6 +68,8 @@ class RBFSearch(BoxSearch):
         if self.points is not None:
             check_count("points", self.points)
         check_share("min_distance", self.min_distance)
+        if self.lower_bound is not None:
+            check_real("lower_bound", self.lower_bound)
 
     def _plan(self, box: Box) -> Plan:
         count = max(self.points or max(20, 2 * box.n), box.state.batch_size)
@@ -200,8 +204,15 @@ class _MinimumSearch:
         if not self._phase.feasible or (predicted[0, 1:] > 0).any():
             score = violation_count(predicted[:, 1:])
         else:
-            score = self._merit(samples, predicted[:, 0], distances)
+            score = self._merit(samples, self._bounded(samples, predicted[:, 0]), distances)
         return samples[[score.argmin()]]
+
+    def _bounded(self, samples: Array, values: Array) -> Array:
+        bound = self._options.lower_bound
+        # No interpolant can keep a bound that its own data break.
+        if bound is None or self._model.values[:, 0].min() < bound:
+            return values
+        return self._model.predict_above(samples, float(bound))
 
     def _merit(self, samples: Array, values: Array, distances: Array) -> Array:
         merit = self._options.merit
