@@ -145,7 +145,7 @@ class Recorder:
             finally:
                 self.meter.exclude_since(settled)
             if self.status == "target":
-                self._stop(self.status)
+                self._stop("target")
         return (np.nan, np.full(outputs.c.size, np.nan)) if outputs.failed else (outputs.f, outputs.c)
 
     def answer(self, returned: Any) -> dict[str, Any]:

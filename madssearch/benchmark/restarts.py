@@ -45,7 +45,8 @@ class Restarts:
         centre, half_step = self._inside(best), 0.5 * problem.integrality
         lower = np.where(np.isfinite(problem.lower), problem.lower, centre - reach)
         upper = np.where(np.isfinite(problem.upper), problem.upper, centre + reach)
-        return rng.uniform(lower - half_step, upper + half_step)
+        drawn: Array = rng.uniform(lower - half_step, upper + half_step)
+        return drawn
 
     def _inside(self, x: Array) -> Array:
         problem = self._problem

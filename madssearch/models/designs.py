@@ -78,7 +78,8 @@ def integrated_variance(points: Array) -> float:
 
 def _correlations(points: Array) -> Array:
     squares = cdist(points, points, "sqeuclidean")
-    return np.exp(-roughness(*points.shape) * squares) + _NUGGET * np.eye(len(points))
+    correlations: Array = np.exp(-roughness(*points.shape) * squares) + _NUGGET * np.eye(len(points))
+    return correlations
 
 
 def optimal_hypercube(

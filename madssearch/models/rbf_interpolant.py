@@ -90,7 +90,7 @@ class RBFInterpolant:
         if plain.min() >= bound:
             return plain
         basis = self._basis(points, cdist(points, self.points))
-        supports, columns = [], np.empty((len(points), 0))
+        supports, columns = list[int](), np.empty((len(points), 0))
         while len(supports) < _MOST_SUPPORTS and bound - lifted.min() > _DIP_LEFT * (bound - plain.min()):
             supports.append(lowest := int(lifted.argmin()))
             radial = self._kernel.value(cdist(points, points[[lowest]])[:, 0] / self.width)
