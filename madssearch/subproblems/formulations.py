@@ -34,10 +34,6 @@ class Formulation:
     lam: float
     criteria: Criteria
 
-    @property
-    def uses_uncertainty(self) -> bool:
-        return self.name != "SP1" or self.lam > 0
-
     def __call__(self, estimate: Estimate, f_min: float) -> Array:
         """Rows of the objective to minimise, then the constraints to keep at or below 0.
 

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint
 from scipy.spatial.distance import pdist
+from sklearn.dummy import DummyRegressor
 
 from disc_problem import BEST, nearest_in_disc, solve
 from madssearch import EnsembleSearch, KrigingSearch, minimize
@@ -49,6 +50,26 @@ def test_ensemble_options_solve_it_too(options):
 
 
 @both
+def test_spare_budget_finds_a_deeper_basin(search):
+    def wells(x):
+        return -np.exp(-((x + 1.5) ** 2).sum()) - 2 * np.exp(-((x - 1.5) ** 2).sum())
+
+    assert solve(search, wells, x0=[-1, -2], f_target=-1.99, max_evals=150, seed=0).fun <= -1.99
+
+
+def test_a_useless_model_does_not_keep_the_run_from_the_optimum():
+    assert solve(EnsembleSearch(members=[DummyRegressor()]), seed=0).fun <= BEST + 5e-3
+
+
+@both
+def test_it_follows_a_kink(search):
+    def valley(x):
+        return 10 * abs(x[1] - 0.7 * x[0]) + abs(x[0] - 1)
+
+    assert solve(search, valley, f_target=1e-3, max_evals=150, xtol=1e-9, seed=0).fun <= 1e-3
+
+
+@both
 def test_an_infeasible_start_without_bounds(search):
     assert_solved_by(search, solve(search, x0=[-7.0, 9.0], bounds=None))
 
@@ -84,7 +105,7 @@ def test_a_pass_fail_constraint_steers_it(search):
 @both
 @pytest.mark.parametrize("constraints", [[], [-1.0], [1.0]])
 def test_constant_outputs_are_left_to_the_poll(search, constraints):
-    result = solve(search, lambda x: (0.1, constraints), max_evals=15, f_target=None)
+    result = solve(search, lambda x: (0.1, constraints), max_evals=15, f_target=None, xtol=1e-9)
     # The search pays for the two slopes, and no more.
     assert set(np.delete(result.history.source, [1, 2])) == {"start", "poll"}
 

@@ -26,6 +26,8 @@ class Recipe:
     weighting: str = "select"
     objective_uncertainty: str = "smooth"
     constraint_uncertainty: str = "smooth"
+    local_alpha: bool = False
+    """Let α follow the ensemble's errors and the distance from the data, instead of the outputs' spread."""
 
 
 class NoModelError(Exception):
@@ -40,8 +42,8 @@ class Ensemble:
 
     def __init__(self, x: Array, y: Array, recipe: Recipe, relevance: Array | None = None) -> None:
         self.recipe = recipe
-        self._centre, self._spread = x.mean(axis=0), _deviation(x)
-        self._mean, self.deviation = y.mean(axis=0), _deviation(y)
+        self._centre, self._spread = _moments(x, relevance)
+        self._mean, self.deviation = _moments(y, relevance)
         self._training = Training(self.standardise(x), (y - self._mean) / self.deviation, relevance)
         fits = [member.fit(self._training) for member in recipe.members]
         working = [fit for fit in fits if fit is not None and np.isfinite(fit.leave_one_out).all()]
@@ -59,22 +61,47 @@ class Ensemble:
         used = np.flatnonzero(weights.any(axis=1))
         self.weights: Array = weights[used]
         self._fits = [working[member] for member in used]
+        self._misses = np.einsum("pbk,pk->bk", left_out[used], self.weights) - self._training.y
         self._offsets = np.tile(self._mean / self.deviation, (len(self._fits), 1, 1))
 
     def at(self, points: Array) -> "EnsembleEstimate":
-        return EnsembleEstimate(self, self.standardise(points))
+        return EnsembleEstimate(self, self.batch(points))
 
     def anchor(self, point: Array, outputs: Array) -> None:
         """Shift every member so that it predicts `outputs` at `point`, which a regression does not."""
-        self._offsets += outputs / self.deviation - self.member_values(self.standardise(point[None]))
+        self._offsets += outputs / self.deviation - self.member_values(self.batch(point[None]))
 
     def standardise(self, points: Array) -> Array:
         u: Array = (points - self._centre) / self._spread
         return u
 
-    def member_values(self, u: Array) -> Array:
+    def batch(self, points: Array) -> Batch:
+        return Batch(self.standardise(points), self._training)
+
+    def alpha(self, batch: Batch) -> Array:
+        """α of equation (7), points × outputs.
+
+        Section 5 suggests a local one. Here it is the aggregate's leave-one-out error, which was made at the
+        distance between neighbours, in proportion to a point's own distance from the data.
+        """
+        alpha = SIGMA_PER_DEVIATION * self.deviation
+        if not self.recipe.local_alpha:
+            return np.tile(alpha, (len(batch.x), 1))
+        local: Array = (
+            alpha * self._error_per_distance * np.sqrt(batch.squared_distances.min(axis=1))[:, None]
+        )
+        return local
+
+    @cached_property
+    def _error_per_distance(self) -> Array:
+        weights = self._training.relevance[:, 0] ** 2
+        spacing = weights @ np.sqrt(self._training.left_out.squared_distances.min(axis=1))
+        # A point that alone fixes a coefficient can be missed by any amount, so misses stop at one deviation.
+        error: Array = weights @ np.minimum(np.abs(self._misses), 1.0) / (spacing or 1.0)
+        return error
+
+    def member_values(self, batch: Batch) -> Array:
         """Members × points × outputs, in standard deviations but with 0 where it was."""
-        batch = Batch(u, self._training)
         values: Array = np.array([fit.predict(batch) for fit in self._fits]) + self._offsets
         return values
 
@@ -94,26 +121,31 @@ class Ensemble:
 class EnsembleEstimate:
     """The prediction (1) and the uncertainty (7) at a batch of points."""
 
-    def __init__(self, ensemble: Ensemble, u: Array) -> None:
-        self._ensemble, self._u = ensemble, u
-        self._values = ensemble.member_values(u)
+    def __init__(self, ensemble: Ensemble, batch: Batch) -> None:
+        self._ensemble, self._batch = ensemble, batch
+        self._values = ensemble.member_values(batch)
         mean = np.einsum("pbk,pk->bk", self._values, ensemble.weights) * ensemble.deviation
         self.f: Array = mean[:, 0]
         self.c: Array = mean[:, 1:]
 
     @cached_property
     def sigma_f(self) -> Array:
-        alpha: float = SIGMA_PER_DEVIATION * self._ensemble.deviation[0]
-        return alpha * self._ensemble.objective_ratio(self._u)
+        return self._ensemble.alpha(self._batch)[:, 0] * self._ensemble.objective_ratio(self._batch.x)
 
     @cached_property
     def sigma_c(self) -> Array:
         ensemble = self._ensemble
         kind = ensemble.recipe.constraint_uncertainty
         ratio = constraint_disagreement(kind, self._values[:, :, 1:], ensemble.weights[:, 1:])
-        return SIGMA_PER_DEVIATION * ensemble.deviation[1:] * ratio
+        return ensemble.alpha(self._batch)[:, 1:] * ratio
 
 
-def _deviation(columns: Array) -> Array:
-    """The sample standard deviations, with 1 for a constant column."""
-    return np.where(np.ptp(columns, axis=0) > 0, columns.std(axis=0, ddof=1), 1.0)
+def _moments(columns: Array, relevance: Array | None) -> tuple[Array, Array]:
+    """The sample means and standard deviations, with 1 for a constant column.
+
+    They are weighted as the residuals are. On the scale of far points, the ridges would flatten near ones.
+    """
+    weights = np.ones(len(columns)) if relevance is None else relevance**2
+    mean = weights @ columns / weights.sum()
+    variance = weights @ (columns - mean) ** 2 / weights.sum() * len(columns) / (len(columns) - 1)
+    return mean, np.where((np.ptp(columns, axis=0) > 0) & (variance > 0), np.sqrt(variance), 1.0)

@@ -22,7 +22,7 @@ from madssearch.searches.trust_region.rough import rough_rounds
 from madssearch.searches.trust_region.stopping import Patience, Stopping
 from madssearch.searches.view import ScaledView
 
-# Each mode is a method of `_Machine`, and returns the event that ends it. The event names the next mode.
+# Each mode is a method of `Machine`, and returns the event that ends it. The event names the next mode.
 TRANSITIONS = {
     "start": {"no ripples known": "smooth", "ripples known": "rough"},
     "smooth": {"converged": "poll", "stalled": "kink", "creeping": "forest"},
@@ -52,7 +52,7 @@ class AutoSearch:
             raise ValueError(f"restarts must be True or False, not {self.restarts!r}")
 
     def __call__(self, state: SearchState) -> Iterator[Move]:
-        return resume(state, lambda box: _Machine(box.view, self._recipe, self.restarts).plan())
+        return resume(state, lambda box: Machine(box.view, self._recipe, self.restarts).plan())
 
     def order(self, state: SearchState, points: Array) -> Indices:
         """Poll points by the latest models, those behind a separating plane last."""
@@ -62,10 +62,12 @@ class AutoSearch:
         return order
 
 
-class _Machine:
-    def __init__(self, view: ScaledView, recipe: Recipe, restarts: bool) -> None:
+class Machine:
+    def __init__(
+        self, view: ScaledView, recipe: Recipe, restarts: bool, explorer: Explorer | None = None
+    ) -> None:
         self._view, self._recipe, self._explores = view, recipe, restarts and view.state.may_restart
-        self._explorer = Explorer(view.state, avoids_losses=recipe.forests)
+        self._explorer = explorer or Explorer(view.state, avoids_losses=recipe.forests)
         first_f = float(view.history.f[view.incumbent])
         self._stopping = Stopping(view, first_f, is_hopeless=self._explorer.is_hopeless)
         self._ripples: float | None = None

@@ -64,8 +64,7 @@ class Explorer:
             ):
                 yield restart
                 return
-            chance = chance_of_start if self._avoids_losses and is_obstructed(box.view) else None
-            design = weighted_design(box, max(box.n + 1, self._state.batch_size), chance)
+            design = self._far_samples(self._avoids_losses and is_obstructed(box.view))
             rows = np.append(np.array(self._samples, dtype=np.intp), (yield from self._sample(design)))
             self._samples = box.ranking.starts_among(rows).tolist()
             if self._samples:
@@ -73,6 +72,10 @@ class Explorer:
                 return
             if not len(design):
                 return
+
+    def _far_samples(self, obstructed: bool) -> Array:
+        count = max(self._box.n + 1, self._state.batch_size)
+        return weighted_design(self._box, count, chance_of_start if obstructed else None)
 
     def _near_is_due(self) -> bool:
         """Every round after a new best point until each reach has had its turn."""

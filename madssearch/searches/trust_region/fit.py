@@ -188,7 +188,7 @@ class LocalFit:
         """The recipe's step in place of the best predicted one. It need not promise a gain."""
         assert self._recipe.explore is not None
         step = self._recipe.explore(self.model, self.domain(best.size), best.step)
-        trial = self._trial(step, best.multipliers, best.size)
+        trial = None if step is None else self._trial(step, best.multipliers, best.size)
         return trial and replace(trial, explores=True)
 
     def _trial(self, step: Array, multipliers: Array, size: float) -> Trial | None:

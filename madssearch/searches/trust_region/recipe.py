@@ -41,8 +41,8 @@ class Recipe:
     """docs/benchmarks.md shows what each ingredient contributes."""
 
     model: Fitter = likeliest_model
-    explore: Callable[[Model, Domain, Array], Array] | None = None
-    """From the model's optimum in the domain, a step that also weighs what the model does not know."""
+    explore: Callable[[Model, Domain, Array], Array | None] | None = None
+    """From the model's optimum in the domain, another step, if what the model does not know calls for one."""
     logarithms: bool = True
     ellipsoid: bool = True
     planes: bool = True

@@ -1,6 +1,6 @@
 """The search of Audet, Le Digabel and Saltet (2021), on an ensemble of models that has an uncertainty."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -13,25 +13,17 @@ from madssearch.models.ensemble.regressor import Regressor, support_vector_regre
 from madssearch.models.ensemble.uncertainty import UNCERTAINTIES
 from madssearch.models.ensemble.weights import WEIGHTINGS
 from madssearch.searches.checks import check_choice
-from madssearch.searches.plan import Move
-from madssearch.searches.trust_region.local_search import local_search
-from madssearch.searches.uncertainty.local import Sample, check_formulation, recipe_for
-from madssearch.searches.view import ScaledView
+from madssearch.searches.uncertainty.search import UncertaintySearch
+from madssearch.searches.uncertainty.surrogate import Fitter, Sample
 from madssearch.subproblems.criteria import Sigmoid
-from madssearch.subproblems.formulations import Formulation
-from madssearch.subproblems.solver import Effort
 
 # The slopes of the sigmoids in P and PI, from section 3.3 of the paper.
 _P_SLOPE = {"smooth": 3.0, "nonsmooth": 1.0}
 _PI_SLOPE = {"smooth": 0.1, "nonsmooth": 0.5}
-# One uncertainty costs n or 2n predictions, and its gradient n times that: too dear in many dimensions.
-_MOST_VARIABLES_FOR_GRADIENTS = 15
-_EFFORT = Effort(samples=24, gradients=5, rounds=1)
-_EFFORT_IN_MANY_DIMENSIONS = Effort(samples=8, gradients=0, rounds=1)
 
 
 @dataclass(frozen=True)
-class EnsembleSearch:
+class EnsembleSearch(UncertaintySearch):
     """Many cheap models, weighted by how well they rank points. Where they disagree is the uncertainty.
 
     formulation: the subproblem, "SP1" to "SP8".
@@ -41,19 +33,18 @@ class EnsembleSearch:
     weighting: "select" (the best few models), "total", "best" or "power".
     members: any of "default" (the 18 models), its parts "polynomial", "smoothing", "rbf" and
         "neighbour", "svr", and scikit-learn regressors.
+    as_published: run Algorithm 3 of the paper, with no addition.
     """
 
     name: ClassVar[str] = "ensemble"
 
-    formulation: str = "SP3"
-    lam: float = 0.1
     uncertainty: str = "smooth"
     constraint_uncertainty: str | None = None
     weighting: str = "select"
     members: Sequence[Any] = ("default",)
 
     def __post_init__(self) -> None:
-        check_formulation(self.formulation, self.lam)
+        super().__post_init__()
         check_choice("uncertainty", self.uncertainty, UNCERTAINTIES)
         if self.constraint_uncertainty is not None:
             check_choice("constraint_uncertainty", self.constraint_uncertainty, UNCERTAINTIES)
@@ -70,7 +61,7 @@ class EnsembleSearch:
             if isinstance(member, Regressor):
                 member.check(problem.free.size)
 
-    def __call__(self, state: SearchState) -> Iterator[Move]:
+    def _fitter(self, state: SearchState) -> Fitter:
         recipe = self._recipe()
 
         def fit(sample: Sample) -> Ensemble | None:
@@ -79,15 +70,16 @@ class EnsembleSearch:
             except NoModelError:
                 return None
 
-        criteria = Sigmoid(_P_SLOPE[recipe.constraint_uncertainty], _PI_SLOPE[recipe.objective_uncertainty])
-        few_variables = ScaledView.of(state).n <= _MOST_VARIABLES_FOR_GRADIENTS
-        effort = _EFFORT if few_variables else _EFFORT_IN_MANY_DIMENSIONS
-        return local_search(state, recipe_for(fit, Formulation(self.formulation, self.lam, criteria), effort))
+        return fit
+
+    def _criteria(self) -> Sigmoid:
+        return Sigmoid(_P_SLOPE[self.constraint_uncertainty or self.uncertainty], _PI_SLOPE[self.uncertainty])
 
     def _recipe(self) -> Recipe:
         members = [model for member in self.members for model in _models_of(member)]
+        for_constraints = self.constraint_uncertainty or self.uncertainty
         return Recipe(
-            members, self.weighting, self.uncertainty, self.constraint_uncertainty or self.uncertainty
+            members, self.weighting, self.uncertainty, for_constraints, local_alpha=not self.as_published
         )
 
 

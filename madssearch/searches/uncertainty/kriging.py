@@ -1,6 +1,5 @@
 """The search on kriging models, with the true Gaussian EI, PI and P."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
@@ -10,45 +9,33 @@ import numpy as np
 from madssearch.core.arrays import Array
 from madssearch.core.protocol import SearchState
 from madssearch.models.kriging import Correlation, Kriging, likeliest_correlation, within_range
-from madssearch.searches.plan import Move
-from madssearch.searches.trust_region.local_search import local_search
-from madssearch.searches.uncertainty.local import Sample, check_formulation, recipe_for
+from madssearch.searches.uncertainty.search import UncertaintySearch
+from madssearch.searches.uncertainty.surrogate import Fitter, Sample
 from madssearch.subproblems.criteria import Gaussian
-from madssearch.subproblems.formulations import Formulation
-from madssearch.subproblems.solver import Effort
 
 # The likelihood is maximised again once this share of the training set may be new, or this many points.
 _REFIT_SHARE, _REFIT_POINTS = 0.25, 5
 # It starts from the last optimum, so a few iterations keep up with it.
 _REFIT_ITERATIONS = 8
-_EFFORT = Effort(samples=32, gradients=8, rounds=1)
 
 
 @dataclass(frozen=True)
-class KrigingSearch:
-    """Anisotropic kriging models of the points near the incumbent.
+class KrigingSearch(UncertaintySearch):
+    """Anisotropic kriging models, with their standard error as the uncertainty.
 
     formulation: the subproblem, "SP1" to "SP8".
     lam: its weight λ on exploration. SP4 and SP8 have none.
+    as_published: run Algorithm 3 of Audet, Le Digabel and Saltet (2021), with no addition.
     """
 
     name: ClassVar[str] = "kriging"
 
-    formulation: str = "SP3"
-    lam: float = 0.1
-
-    def __post_init__(self) -> None:
-        check_formulation(self.formulation, self.lam)
-
-    def __call__(self, state: SearchState) -> Iterator[Move]:
+    def _fitter(self, state: SearchState) -> Fitter:
         known = _Correlations()
+        return lambda sample: _Models(known.fit(sample, len(state.history)))
 
-        def fit(sample: Sample) -> _Models:
-            return _Models(known.fit(sample, len(state.history)))
-
-        return local_search(
-            state, recipe_for(fit, Formulation(self.formulation, self.lam, Gaussian()), _EFFORT)
-        )
+    def _criteria(self) -> Gaussian:
+        return Gaussian()
 
 
 @dataclass

@@ -37,3 +37,15 @@ def test_repeated_and_collinear_points_give_finite_estimates(steps, weighting):
     y = np.column_stack([x[:, 0] ** 2, np.full(len(x), 0.1), x[:, 1] - 1])
     estimate = Ensemble(x, y, Recipe(weighting=weighting)).at(1e3 * sample(n=3)[0])
     assert all(np.isfinite(v).all() for v in (estimate.f, estimate.c, estimate.sigma_f, estimate.sigma_c))
+
+
+def test_a_local_alpha_is_nothing_at_the_data_and_grows_with_distance_and_error():
+    x = sample(30)[0]
+    smooth, rough = (x**2).sum(axis=1, keepdims=True), np.sin(40 * x).sum(axis=1, keepdims=True)
+    points = x[x[:, 0].argmax()] + np.outer([0, 1, 3], np.eye(x.shape[1])[0])
+    exact, poor = (Ensemble(x, y, Recipe(local_alpha=True)) for y in (smooth, rough))
+    alpha = poor.alpha(poor.batch(points))[:, 0]
+    assert alpha[0] == 0 < alpha[1] < alpha[2]
+    assert exact.alpha(exact.batch(points)).max() < 1e-2 * alpha[1]
+    published = Ensemble(x, rough, Recipe())
+    np.testing.assert_allclose(published.alpha(published.batch(points)), 10 * rough.std(ddof=1))

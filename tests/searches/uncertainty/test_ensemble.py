@@ -23,6 +23,7 @@ def test_a_random_regressor_leaves_itself_and_the_global_random_state_alone():
     ("options", "message"),
     [
         ({"formulation": "sp3"}, "did you mean 'SP3'"),
+        ({"as_published": "yes"}, "as_published must be True or False"),
         ({"lam": -1}, "lam must be"),
         ({"lam": np.nan}, "lam must be"),
         ({"uncertainty": "non-smooth"}, "did you mean 'nonsmooth'"),

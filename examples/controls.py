@@ -1,0 +1,72 @@
+"""The ensemble search with one thing changed, for `madssearch bench`. See docs/benchmarks.md.
+
+What these classes override is internal, and may change in any release.
+"""
+
+from dataclasses import dataclass, replace
+from types import SimpleNamespace
+
+import numpy as np
+
+from madssearch import AutoSearch, EnsembleSearch
+from madssearch.searches.default.auto import Machine
+from madssearch.searches.plan import resume
+from madssearch.searches.uncertainty.explorer import FormulationExplorer
+
+
+@dataclass(frozen=True)
+class Negated(EnsembleSearch):
+    """Maximises what the formulation minimises, under the same constraints."""
+
+    def _formulation(self):
+        formulation = super()._formulation()
+
+        def negated(estimate, f_min):
+            outputs = formulation(estimate, f_min)
+            return np.column_stack([-outputs[:, 0], outputs[:, 1:]])
+
+        return negated
+
+
+@dataclass(frozen=True)
+class Shuffled(EnsembleSearch):
+    """Gives each candidate the uncertainties of another from the same batch."""
+
+    def _formulation(self):
+        formulation, rng = super()._formulation(), np.random.default_rng(0)
+
+        def shuffled(estimate, f_min):
+            others = rng.permutation(len(estimate.f))
+            sigmas = {"sigma_f": estimate.sigma_f[others], "sigma_c": estimate.sigma_c[others]}
+            return formulation(SimpleNamespace(f=estimate.f, c=estimate.c, **sigmas), f_min)
+
+        return shuffled
+
+
+@dataclass(frozen=True)
+class Prediction(EnsembleSearch):
+    """Minimises the predicted f under the predicted constraints, whatever the formulation."""
+
+    def _formulation(self):
+        return replace(super()._formulation(), name="SP1", lam=0)
+
+
+@dataclass(frozen=True)
+class GlobalAlpha(EnsembleSearch):
+    """Scales σ by the outputs' spread, as the paper does."""
+
+    def _recipe(self):
+        return replace(super()._recipe(), local_alpha=False)
+
+
+class AutoByUncertainty(AutoSearch):
+    """The default search, restarted from the samples that the ensemble's formulation chooses."""
+
+    def __call__(self, state):
+        ensemble = EnsembleSearch()
+
+        def plan(box):
+            explorer = FormulationExplorer(state, ensemble._fitter(state), ensemble._formulation())
+            return Machine(box.view, self._recipe, self.restarts, explorer).plan()
+
+        return resume(state, plan)

@@ -1,0 +1,103 @@
+"""Looking for other optima at the samples that a formulation chooses, on a model of the whole box."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from madssearch.core.arrays import Array, Indices, Mask
+from madssearch.core.protocol import SearchState
+from madssearch.core.ranking import best_first
+from madssearch.models.outliers import compress_high
+from madssearch.searches.box import Box
+from madssearch.searches.default.forest import chance_of_start
+from madssearch.searches.default.restarts import Explorer
+from madssearch.searches.global_.design import distinct_new, new_design
+from madssearch.searches.uncertainty.surrogate import Fitter, Sample
+from madssearch.subproblems.formulations import Estimate, Formulation
+
+# Lengths are in widths of the box.
+# A descent costs many times a round of this many (n + 1) samples, so a well chosen start repays them.
+_SAMPLES_PER_ROUND = 2
+# The cluster at a minimum counts once at this spacing, and the caps keep a late fit cheap.
+_SPACING, _MOST_POINTS, _POINTS_PER_VARIABLE = 0.03, 120, 25
+# Candidates from all over the box, and from around good points, each less often than the next better one.
+_UNIFORM, _AROUND, _PARENT_DECAY = 300, 200, 0.3
+# The latter lie between the spacing and this many times it from their parent, and move up to this share of
+# the variables. It is above 1 so that many move all.
+_REACH, _MOST_MOVED = 10, 1.3
+# σ is largest in the corners, where optima seldom are, so a gap counts only up to this many times the
+# distance from the bounds, itself at least the second number.
+_EDGE_FACTOR, _LEAST_TO_EDGE = 4, 0.01
+
+
+class FormulationExplorer(Explorer):
+    """The default search's restarts, from samples that the formulation chooses, near and far."""
+
+    def __init__(self, state: SearchState, fit: Fitter, formulation: Formulation) -> None:
+        super().__init__(state)
+        self._fit, self._formulation = fit, formulation
+
+    def _near_is_due(self) -> bool:
+        return False
+
+    def _far_samples(self, obstructed: bool) -> Array:
+        box = self._box
+        count = max(_SAMPLES_PER_ROUND * (box.n + 1), self._state.batch_size)
+        return chosen_samples(box, self._fit, self._formulation, count, obstructed=obstructed)
+
+
+def chosen_samples(
+    box: Box, fit: Fitter, formulation: Formulation, count: int, *, obstructed: bool = False
+) -> Array:
+    """New points from one fit. With `obstructed`, those that a forest expects to be lost come last."""
+    rows = box.spread_out(box.ranking.good_rows, min(_MOST_POINTS, _POINTS_PER_VARIABLE * box.n), _SPACING)
+    pool = distinct_new(box, box.valid(np.vstack([box.uniform(_UNIFORM + count), _around(box, rows)])))
+    outputs = box.ranking.outputs(rows)
+    outputs[:, 0] = compress_high(outputs[:, 0])
+    outputs[:, 0] -= outputs[0, 0]
+    surrogate = fit(Sample(box.points[rows], outputs)) if len(pool) > count and len(rows) > 1 else None
+    if surrogate is None:
+        return new_design(box, "maximin", count)
+    estimate = surrogate.at(pool)
+    to_training = np.maximum(cdist(pool, box.points[rows]).min(axis=1), 1e-100)
+    gaps, doubtful = _gaps(box, pool)
+    if obstructed:
+        chances = chance_of_start(box, pool)
+        doubtful |= chances < chances.max() / 2
+    ruled_out, chosen = doubtful.astype(float), []
+    for _ in range(count):
+        scores = formulation(_Discounted.of(estimate, np.minimum(gaps / to_training, 1)), 0.0)
+        chosen.append(best_first(scores, ruled_out)[0])
+        ruled_out[chosen[-1]] = np.inf
+        gaps = np.minimum(gaps, cdist(pool, pool[chosen[-1:]])[:, 0])
+    return pool[chosen]
+
+
+@dataclass(frozen=True, eq=False)
+class _Discounted:
+    """σ falls towards the points that the model has not seen: thinned out, failed, running or just chosen."""
+
+    f: Array
+    c: Array
+    sigma_f: Array
+    sigma_c: Array
+
+    @classmethod
+    def of(cls, estimate: Estimate, shares: Array) -> "_Discounted":
+        return cls(estimate.f, estimate.c, estimate.sigma_f * shares, estimate.sigma_c * shares[:, None])
+
+
+def _around(box: Box, rows: Indices) -> Array:
+    rng, ranked = box.rng, box.ranking.best_first(rows)
+    parents = box.points[ranked[np.minimum(rng.geometric(_PARENT_DECAY, _AROUND), len(rows)) - 1]]
+    moves = rng.random(parents.shape) <= rng.uniform(1 / box.n, _MOST_MOVED, (_AROUND, 1))
+    steps = moves * rng.normal(size=parents.shape) * _SPACING * _REACH ** rng.random((_AROUND, 1))
+    reflected: Array = np.abs(1 - np.abs(1 - parents - steps))
+    return reflected
+
+
+def _gaps(box: Box, samples: Array) -> tuple[Array, Mask]:
+    gaps, near_failure = box.nearest(samples, roughly=True)
+    to_edge = np.where(box.discrete, 1.0, np.minimum(samples, 1 - samples)).min(axis=1)
+    return np.minimum(gaps, _EDGE_FACTOR * np.sqrt(box.n) * (to_edge + _LEAST_TO_EDGE)), near_failure

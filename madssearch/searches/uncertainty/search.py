@@ -1,0 +1,67 @@
+"""What the ensemble and kriging searches share: all but the model."""
+
+import math
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from madssearch.core.arrays import Array, Indices
+from madssearch.core.protocol import SearchState
+from madssearch.searches.box import Box
+from madssearch.searches.checks import check_choice
+from madssearch.searches.default.auto import Machine
+from madssearch.searches.ordering import order_by_quadratic
+from madssearch.searches.plan import Move, Plan, resume
+from madssearch.searches.uncertainty.explorer import FormulationExplorer
+from madssearch.searches.uncertainty.local import recipe_for
+from madssearch.searches.uncertainty.published import published_point
+from madssearch.searches.uncertainty.surrogate import Fitter
+from madssearch.subproblems.criteria import Criteria
+from madssearch.subproblems.formulations import FORMULATIONS, Formulation
+
+
+@dataclass(frozen=True)
+class UncertaintySearch(ABC):
+    formulation: str = "SP3"
+    lam: float = 0.1
+    as_published: bool = field(default=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        check_choice("formulation", self.formulation, FORMULATIONS)
+        if not (isinstance(self.lam, numbers.Real) and 0 <= float(self.lam) < math.inf):
+            raise ValueError(f"lam must be a finite number from 0, not {self.lam!r}")
+        if self.as_published not in (True, False):
+            raise ValueError(f"as_published must be True or False, not {self.as_published!r}")
+
+    def __call__(self, state: SearchState) -> Iterator[Move]:
+        if self.as_published:
+            return self._published_step(state)
+        return resume(state, self._plan)
+
+    def order(self, state: SearchState, points: Array) -> Indices:
+        """The paper polls in NOMAD's order, which begins nearest to the last successful direction."""
+        return np.arange(len(points)) if self.as_published else order_by_quadratic(state, points)
+
+    def _published_step(self, state: SearchState) -> Iterator[Move]:
+        box = Box(state)
+        fit = state.memory.setdefault("fitter", self._fitter(state))
+        yield box.to_user(published_point(box, fit, self._formulation()))
+
+    def _plan(self, box: Box) -> Plan:
+        formulation = self._formulation()
+        recipe = recipe_for(self._fitter(box.state), formulation)
+        explorer = FormulationExplorer(box.state, self._fitter(box.state), formulation)
+        return Machine(box.view, recipe, restarts=True, explorer=explorer).plan()
+
+    def _formulation(self) -> Formulation:
+        return Formulation(self.formulation, self.lam, self._criteria())
+
+    @abstractmethod
+    def _fitter(self, state: SearchState) -> Fitter:
+        """A new one, since it may learn from its earlier fits."""
+
+    @abstractmethod
+    def _criteria(self) -> Criteria: ...
