@@ -35,8 +35,9 @@ class Balance:
     """From the design to each constraint, in units."""
     remoteness: float
     """How many units away the optimum may be."""
-    gain: float
-    """How much lower f may be there."""
+    least_gain: float
+    most_gain: float
+    """How much lower f is there, at the two ends of the gradients' errors."""
 
 
 def spread(expansion: Expansion) -> Array:
@@ -72,8 +73,9 @@ def balance(f: Expansion, constraints: list[Expansion], slacks: Array, opposite:
     along = null_space(normals[holding]) if holding.size else np.eye(f.gradient.size)
     curvatures, axes = np.linalg.eigh(along.T @ hessian @ along)
     axes = along @ axes
-    slopes = np.abs((residual + hessian @ onto) @ axes) + np.linalg.norm(axes.T @ noise, axis=1)
-    steps = slopes / np.maximum(curvatures, _FLATTEST * force)
+    slopes, doubts = np.abs((residual + hessian @ onto) @ axes), np.linalg.norm(axes.T @ noise, axis=1)
+    curvatures = np.maximum(curvatures, _FLATTEST * force)
+    steps = (slopes + doubts) / curvatures
 
     to_pulls = _inverse(normals[near])
     errors = np.zeros(len(constraints))
@@ -84,8 +86,12 @@ def balance(f: Expansion, constraints: list[Expansion], slacks: Array, opposite:
         + np.linalg.norm(to_pulls, axis=1) * np.linalg.norm(residual)
     ) / lengths[near]
     remoteness = float(np.linalg.norm(onto) + np.linalg.norm(steps))
-    gain = float(multipliers @ slacks + 0.5 * slopes @ steps)
-    return Balance(multipliers, errors, force / lengths, near, distances, remoteness, gain)
+    sure = np.maximum(slopes - doubts, 0.0)
+    least = 0.5 * sure @ np.minimum(sure / curvatures, NEAR)
+    # A constraint whose pull is within its error may be one that the design should leave.
+    loose = np.maximum(np.linalg.norm(normals[holding] @ noise, axis=1) - pulls[holding], 0.0).sum()
+    most = multipliers @ slacks + 0.5 * (slopes + doubts) @ steps + loose
+    return Balance(multipliers, errors, force / lengths, near, distances, remoteness, float(least), float(most))
 
 
 def _inverse(normals: Array) -> Array:

@@ -69,6 +69,7 @@ def _run(arguments: argparse.Namespace) -> int:
             timeout=arguments.timeout,
             first_line=arguments.first_line,
             max_evals=arguments.max_evals,
+            ftol=arguments.ftol,
             seed=arguments.seed,
             journal=arguments.journal,
             initial=[arguments.initial] if arguments.initial else [],

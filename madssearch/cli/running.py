@@ -50,6 +50,7 @@ def add_shared_flags(parser: argparse.ArgumentParser, *, budget: str, seed: str)
     add("--asynchronous", action="store_true", help="keep workers busy; the run is then not reproducible")
     add("--journal", metavar="FILE", help="store each evaluation here; the same command resumes from it")
     add("--max-evals", type=int, metavar="N", help=f"the budget; by default {budget}")
+    add("--ftol", type=float, metavar="F", help="stop when less than F is left to gain nearby")
     add("--seed", type=int, metavar="N", help=f"by default {seed}")
     add("--json", action="store_true", help="print the result as JSON")
 
@@ -143,6 +144,7 @@ def shared_words(arguments: argparse.Namespace, journal: str, **own: object) -> 
         "scheduler": arguments.scheduler,
         **own,
         "max-evals": arguments.max_evals,
+        "ftol": arguments.ftol,
         "seed": arguments.seed,
         "journal": journal,
     }

@@ -45,6 +45,7 @@ def _solve(arguments: argparse.Namespace) -> int:
             **problem.arguments(),
             search=arguments.search,
             max_evals=_BUDGET * (problem.n + 1) if arguments.max_evals is None else arguments.max_evals,
+            ftol=arguments.ftol,
             seed=arguments.seed or 0,
             workers=workers,
             asynchronous=arguments.asynchronous,

@@ -27,7 +27,7 @@ def run_study(arguments: argparse.Namespace) -> int:
     if arguments.first_line:
         raise ValueError("--first-line is for NOMAD parameter files")
     study = read_study(arguments.file, arguments.timeout)
-    flags = {name: getattr(arguments, name) for name in ("max_evals", "seed", "journal", "initial")}
+    flags = {name: getattr(arguments, name) for name in ("max_evals", "ftol", "seed", "journal", "initial")}
     flags["search"] = None if arguments.search is DEFAULT_SEARCH else arguments.search
     flags["asynchronous"] = arguments.asynchronous or None
     options = {**study.options, **{name: value for name, value in flags.items() if value is not None}}

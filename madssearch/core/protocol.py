@@ -84,7 +84,7 @@ class SearchState:
         self.batch_size = run.batch_size
         """How many points are evaluated together."""
         self.may_restart = run.may_restart
-        """Whether the user set a budget and no `xtol`. If not, the first convergence should end the run."""
+        """Whether the user set a budget and no tolerance. If not, the first convergence ends the run."""
         self.memory: dict[str, Any] = {}
         """The search's own notes, kept from step to step of one run."""
         self.outcomes: list[Outcome] = []

@@ -26,6 +26,7 @@ class Status(IntEnum):
     RUNNING = 8
     UNCOUNTED = 9
     UNBOUNDED = 10
+    FTOL_REACHED = 11
 
 
 _MESSAGES = {
@@ -40,6 +41,7 @@ _MESSAGES = {
     Status.RUNNING: "The run is not finished.",
     Status.UNCOUNTED: "Hundreds of evaluations in a row were not counted (CNT_EVAL) and gained nothing.",
     Status.UNBOUNDED: "f seems unbounded, or has no minimum: give bounds, or check the signs of f and c.",
+    Status.FTOL_REACHED: "Less than ftol is left to gain nearby.",
 }
 
 

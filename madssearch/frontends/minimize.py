@@ -47,6 +47,7 @@ def minimize(
     max_evals: int | None = None,
     max_time: float | None = None,
     f_target: float | None = None,
+    ftol: float | None = None,
     xtol: ArrayLike | None = None,
     seed: int | None = 0,
     on_error: str = "raise",
@@ -87,6 +88,8 @@ def minimize(
         Evaluate the poll points best predicted first.
     max_evals, max_time, f_target, xtol
         Stop after so many evaluations or seconds, at a feasible point this good, or at a frame this small.
+    ftol
+        Stop at a feasible point when less than this is left to gain nearby, in the units of f.
     seed
         The same seed gives the same run; None draws one.
     on_error
@@ -147,6 +150,7 @@ def minimize(
         max_evals=max_evals,
         max_time=max_time,
         f_target=f_target,
+        ftol=ftol,
         xtol=xtol,
         seed=seed,
         batch_size=(1 if asynchronous else worker_count(workers)) if batch_size is None else batch_size,
@@ -179,6 +183,7 @@ _OTHER_NAMES = {
     "maxiter": "max_evals",
     "budget": "max_evals",
     "tol": "xtol",
+    "fatol": "ftol",
     "disp": "progress",
     "verbose": "progress",
     "method": "search",

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from madssearch.analysis.gain import gain_left
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.problem import Problem
 from madssearch.evaluation.meaning import Meaning
@@ -24,6 +25,7 @@ def make_settings(
     max_evals: int | None = None,
     max_time: float | None = None,
     f_target: float | None = None,
+    ftol: float | None = None,
     xtol: Any = None,
     seed: int = 0,
     batch_size: int = 1,
@@ -49,11 +51,21 @@ def make_settings(
         max_evals=None if max_evals is None else read_count("max_evals", max_evals),
         max_time=None if max_time == np.inf else max_time,
         f_target=-np.inf if f_target is None else float(f_target),
+        ftol=read_ftol(ftol),
+        gain_left=gain_left,
         xtol=tolerance,
         seed=seed,
         batch_size=read_count("batch_size", batch_size),
         initial=read_initial(initial, problem, meaning or Meaning()),
     )
+
+
+def read_ftol(ftol: Any) -> float:
+    if ftol is None:
+        return 0.0
+    if isinstance(ftol, bool) or not isinstance(ftol, numbers.Real) or not 0 <= float(ftol) < np.inf:
+        raise ValueError(f"ftol must be a finite number from 0, in the objective's units, not {ftol!r}")
+    return float(ftol)
 
 
 def read_flag(name: str, value: Any) -> bool:

@@ -12,6 +12,7 @@ from madssearch.mads.randomness import RandomnessCheck
 from madssearch.mads.run import Run, Steps, Stop
 from madssearch.mads.scaling import Refinement, settle_scale
 from madssearch.mads.search_step import search_step
+from madssearch.mads.settling import Settling
 from madssearch.mads.start import evaluate_starts, scatter
 
 IterationHook = Callable[[Run], None]
@@ -30,8 +31,10 @@ def mads(run: Run, after_iteration: IterationHook | None = None) -> Steps[None]:
                 with closing(Tournament(run, mads, after_iteration)) as tournament:
                     yield from tournament.play()
             idle, refinement, randomness = 0, Refinement(run), RandomnessCheck(run)
+            settling = Settling(run)
             while run.nit != run.settings.max_iterations:
                 run.check_limits()
+                settling.check()
                 if idle == _MOST_IDLE_ITERATIONS:
                     raise Stop(Status.CONVERGED if run.best in poll.settled else Status.MAX_ITERATIONS)
                 yield from randomness.step()

@@ -34,7 +34,7 @@ def follow_violation(run: Run, loop: Loop, patience: float) -> Steps[None]:
         rows = zip(history.x[row:], outputs_of(history)[row:], strict=True)
         return [Evaluation(np.array(x), _constraints_alone(outputs, first), "start") for x, outputs in rows]
 
-    settings = replace(run.settings, initial=seen_from(0), f_target=-np.inf, max_iterations=None)
+    settings = replace(run.settings, initial=seen_from(0), f_target=-np.inf, ftol=0.0, max_iterations=None)
     least, gained_at = _violation(first), len(history)
     with closing(
         loop(Run(replace(run.problem, unrelaxable=(), equalities=(), equality_tol=()), settings))

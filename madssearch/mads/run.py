@@ -67,7 +67,7 @@ class Run:
         self.nfev = self.nit = self.restarts = self.first_row = 0
         self.converged = False
         limited = settings.max_evals is not None or settings.max_time is not None
-        self.may_restart = limited and settings.xtol is None
+        self.may_restart = limited and settings.xtol is None and not settings.ftol
         self.max_evals: float = settings.max_evals or (np.inf if limited else default_budget(problem.n))
         self.batch_size = int(max(min(settings.batch_size, self.max_evals, _LARGEST_BATCH), 1))
         streams = np.random.default_rng(settings.seed).spawn(len(settings.searches) + 2)

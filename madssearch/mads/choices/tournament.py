@@ -68,7 +68,7 @@ class Tournament:
             empty = empty + 1 if self._size == size else 0
             if empty and len(run.pending):
                 yield from run.wait()
-        raise Stop(Status.CONVERGED)
+        raise Stop(Status.FTOL_REACHED if self._run.settings.ftol else Status.CONVERGED)
 
     @property
     def _size(self) -> int:
