@@ -15,6 +15,7 @@ LAYERS = [
     "openmdao.py",
     "cli",
     "benchmark",
+    "report",
     "frontends",
     "evaluation",
     "analysis",

@@ -26,8 +26,8 @@ class Constraints:
         room = np.concatenate([problem.linear_limit, -problem.lower, problem.upper]) - matrix @ around.x
         self.slacks: Array = np.concatenate([-c[0], room, np.zeros(2 * len(around.plane))]).clip(0, _FAR)
         self._normals = np.vstack([matrix, around.plane, -around.plane])[:, around.free] * around.units
-        exact = np.zeros((n, n)), np.zeros((n, 0)), np.zeros((0, n))
-        self._known = [Expansion(normal, *exact, True) for normal in self._normals]
+        exact = np.zeros((n, n)), np.zeros((n, 0)), np.zeros((0, n)), np.zeros(n)
+        self._known = [Expansion(normal, *exact, True, True) for normal in self._normals]
         self._opposite = np.pad(_opposite(c), (0, len(self._known)))
         self._around = around
         # The rounding of a linear equality's own columns is set to 0, so these too are still.

@@ -8,20 +8,28 @@ from madssearch.analysis.constraints import Constraints
 from madssearch.analysis.neighbourhood import Neighbourhood
 from madssearch.core.history import History
 from madssearch.core.problem import Problem
+from madssearch.core.result import GainLeft
 
 # The models speak for an optimum within this many units.
 _TRUSTED = 0.3
-# A curvature that is overrated hides a gain, and the fits put no error on theirs.
+# A curvature that is overrated hides a gain.
 _SAFETY = 2.0
 
 
-def gain_left(problem: Problem, history: History, best: int) -> tuple[float, float]:
-    """The least and the most by which a feasible design's f may yet fall, with the grid variables held."""
-    least, most = 0.0, np.inf
+def gain_left(problem: Problem, history: History, best: int) -> GainLeft:
+    """For a feasible design, with the grid variables held."""
+    least, most, smooth = 0.0, np.inf, []
     with contextlib.suppress(np.linalg.LinAlgError):
         around = Neighbourhood(problem, history, best)
         constraints = Constraints(around)
-        for found in filter(None, map(constraints.balance, around.expansions())):
+        for fit in around.expansions():
+            if (found := constraints.balance(fit)) is None:
+                smooth.append(False)
+                continue
+            used = [e for e, is_used in zip(fit, [True, *found.near], strict=False) if is_used]
+            smooth.append(all(e.analytic for e in used))
             least = max(least, found.least_gain)
-            most = min(most, _SAFETY * found.most_gain if found.remoteness <= _TRUSTED else np.inf)
-    return least, max(least, most)
+            # A spline, whose curvature is unknown, takes a kink for the bottom of a bowl.
+            if found.remoteness <= _TRUSTED and all(np.isfinite(e.curvature_error).all() for e in used):
+                most = min(most, _SAFETY * found.most_gain)
+    return GainLeft(least, max(least, most), bool(smooth) and all(smooth))

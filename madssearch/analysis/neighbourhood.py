@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.core.history import History
@@ -18,6 +19,8 @@ from madssearch.searches.trust_region.fit import training_size
 SPACINGS = (3e-2, 1e-3, 3e-5)
 # A fit reaches this many spacings, or as far as it must to have enough points.
 _REACH = 300
+# Errors are quoted at the confidence of this many standard deviations.
+SIGMAS = 3.0
 # Points are thinned from this many times as many as a fit takes.
 _MOST_CANDIDATES = 30
 
@@ -44,7 +47,7 @@ class Neighbourhood:
         self.constant: Mask = np.ptp(self.outputs, axis=0) == 0
 
     def expansions(self) -> Iterator[list[Expansion]]:
-        """For each spacing that has points enough, the expansion of each output in the offsets."""
+        """For each spacing that has points enough, each output in the offsets, with errors at `SIGMAS`."""
         n, size = self.free.size, training_size(self.free.size)
         for spacing in SPACINGS if n else ():
             first = int(np.searchsorted(self.distances, spacing))
@@ -68,11 +71,18 @@ class Neighbourhood:
             model = LocalModel(offsets / radius, values)
         # An output that changes only further away may have been printed with too few digits to show it here.
         stepped = ~values.any(axis=0) & ~self.constant
+        # Few spare points may fit well by luck, which Student's t allows for.
+        doubt = stdtrit(len(rows) - self.free.size - 1, ndtr(SIGMAS))
         return [
-            Expansion(
-                e.gradient / radius, e.hessian / radius**2, e.error / radius, e.unseen, e.smooth and not s
+            e._replace(
+                gradient=e.gradient / radius,
+                error=e.error * doubt / radius,
+                hessian=e.hessian / radius**2,
+                curvature_error=e.curvature_error * doubt / radius**2,
+                analytic=e.analytic and not is_stepped,
+                smooth=e.smooth and not is_stepped,
             )
-            for e, s in zip(model.expansions(), stepped.tolist(), strict=True)
+            for e, is_stepped in zip(model.expansions(), stepped.tolist(), strict=True)
         ]
 
     @cached_property
@@ -84,5 +94,6 @@ class Neighbourhood:
 
 
 def _units(problem: Problem, x: Array) -> Array:
-    """A moderate change of each variable: a first step, or for a positive one at most a share of itself."""
-    return np.where(problem.lower > 0, np.minimum(problem.scale, 0.5 * x), problem.scale)
+    """A moderate change of each variable: a first step, which a long way from the start shows too short."""
+    units: Array = np.maximum(problem.scale, 0.1 * np.abs(x - problem.starts[0]))
+    return np.asarray(np.where(problem.lower > 0, np.minimum(units, 0.5 * x), units))

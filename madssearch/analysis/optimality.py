@@ -11,8 +11,6 @@ from madssearch.models.local.likeliest import Expansion
 
 # A constraint further than this many units from the design does not hold it in place.
 NEAR = 0.02
-# Errors are quoted at this many standard deviations of the fits.
-SIGMAS = 3.0
 # No gradient is known better than this share of its length, which lets dependent ones be seen as such.
 _LEAST_ERROR = 1e-6
 # A slope in a direction without points may be this many times the gradient.
@@ -65,7 +63,7 @@ def balance(f: Expansion, constraints: list[Expansion], slacks: Array, opposite:
     near &= (pulls > 0) | ~np.tril(opposite & near).any(axis=1)
     multipliers, holding = pulls / lengths, np.flatnonzero(pulls)
     hessian = f.hessian + sum(multipliers[j] * constraints[j].hessian for j in holding)
-    noise = SIGMAS * np.hstack([spread(f), *(multipliers[j] * spread(constraints[j]) for j in holding)])
+    noise = np.hstack([spread(f), *(multipliers[j] * spread(constraints[j]) for j in holding)])
     residual = f.gradient + pulls @ normals
 
     # Newton's step to the optimum: on to the constraints, then along them, in the steepest case.
@@ -87,11 +85,15 @@ def balance(f: Expansion, constraints: list[Expansion], slacks: Array, opposite:
     ) / lengths[near]
     remoteness = float(np.linalg.norm(onto) + np.linalg.norm(steps))
     sure = np.maximum(slopes - doubts, 0.0)
-    least = 0.5 * sure @ np.minimum(sure / curvatures, NEAR)
+    least = 0.5 * sure @ np.minimum(sure / curvatures, 1.0 if f.analytic else NEAR)
     # A constraint whose pull is within its error may be one that the design should leave.
     loose = np.maximum(np.linalg.norm(normals[holding] @ noise, axis=1) - pulls[holding], 0.0).sum()
-    most = multipliers @ slacks + 0.5 * (slopes + doubts) @ steps + loose
-    return Balance(multipliers, errors, force / lengths, near, distances, remoteness, float(least), float(most))
+    unsure = f.curvature_error + sum(multipliers[j] * constraints[j].curvature_error for j in holding)
+    flattest = np.fmax(curvatures - unsure @ axes**2, _FLATTEST * force)
+    most = multipliers @ slacks + 0.5 * (slopes + doubts) ** 2 @ (1 / flattest) + loose
+    return Balance(
+        multipliers, errors, force / lengths, near, distances, remoteness, float(least), float(most)
+    )
 
 
 def _inverse(normals: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from madssearch.analysis.constraints import Constraints
 from madssearch.analysis.neighbourhood import Neighbourhood
-from madssearch.analysis.optimality import NEAR, SIGMAS, Balance, spread
+from madssearch.analysis.optimality import NEAR, Balance, spread
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array
 from madssearch.core.history import History
@@ -36,21 +36,25 @@ class Prices:
     """Two rows, for the lower and the upper bounds."""
     slopes: Array
     """The derivatives of f, then of each inequality: a row for each, and a column for each variable."""
+    curvatures: Array
+    """The second derivative of f along each variable."""
 
 
 @own_arithmetic()
 def estimate_prices(problem: Problem, history: History, best: int | None) -> Prices:
     m, k, n = history.inequalities.shape[1], problem.linear_limit.size, problem.n
     prices, slopes = np.full(m + k + 2 * n, np.nan), np.full((1 + m, n), np.nan)
+    curvatures = np.full(n, np.nan)
     # A fit that breaks down must not cost the result of a run.
     with contextlib.suppress(np.linalg.LinAlgError):
         if best is not None:
             around = Neighbourhood(problem, history, best)
             fits = list(around.expansions())
             slopes[:, around.free] = _slopes(fits, (1 + m, around.free.size)) / around.units
+            curvatures[around.free] = _curvatures(fits) / around.units**2
             if history.maxcv[best] == 0:
                 prices = _multipliers(Constraints(around), fits)[: prices.size]
-    return Prices(prices[:m], prices[m : m + k], prices[m + k :].reshape(2, n), slopes)
+    return Prices(prices[:m], prices[m : m + k], prices[m + k :].reshape(2, n), slopes, curvatures)
 
 
 def _multipliers(constraints: Constraints, fits: list[list[Expansion]]) -> Array:
@@ -75,9 +79,20 @@ def _slopes(fits: list[list[Expansion]], shape: tuple[int, int]) -> Array:
     if not fits:
         return np.full(shape, np.nan)
     values = np.array([[e.gradient for e in fit] for fit in fits])
-    errors = SIGMAS * np.array([[np.linalg.norm(spread(e), axis=1) for e in fit] for fit in fits])
+    errors = np.array([[np.linalg.norm(spread(e), axis=1) for e in fit] for fit in fits])
     errors[~np.array([[e.smooth for e in fit] for fit in fits])] = np.inf
-    return _agreed(values, errors, _NEGLIGIBLE * np.linalg.norm(values, axis=-1, keepdims=True))
+    # At the bottom of a bowl there is no gradient to compare with.
+    bends = np.array([[np.abs(e.hessian.diagonal()) - e.curvature_error for e in fit] for fit in fits])
+    return _agreed(
+        values, errors, _NEGLIGIBLE * np.maximum(np.linalg.norm(values, axis=-1)[..., None], bends)
+    )
+
+
+def _curvatures(fits: list[list[Expansion]]) -> Array | float:
+    if not (smooth := [fit[0] for fit in fits if fit[0].smooth]):
+        return np.nan
+    values = np.array([f.hessian.diagonal() for f in smooth])
+    return _agreed(values, np.array([f.curvature_error for f in smooth]), np.zeros(values.shape))
 
 
 def _agreed(values: Array, errors: Array, negligible: Array) -> Array:

@@ -1,4 +1,4 @@
-"""`madssearch report JOURNAL`: a summary and a plot of a run, finished or not."""
+"""`madssearch report JOURNAL`: a summary, a plot and a page for a run, finished or not."""
 
 from collections import Counter
 from pathlib import Path
@@ -10,6 +10,10 @@ from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.core.history import History, append
 from madssearch.evaluation.journal.reading import read_contents
 from madssearch.evaluation.journal.stored import as_stated
+from madssearch.report.page import as_page
+from madssearch.report.plots import f_range, records
+from madssearch.report.subject import of_journal
+from madssearch.report.text import as_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,12 +21,10 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#999999", "#F0E442")
-# A few wild values would flatten the part of the plot that shows progress. Tukey's fence for "far out".
-_FENCE = 3.0
 
 
 def report_journal(path: Path, output: Path | None) -> int:
-    """Print the summary and save the plot: to `output`, into it if it is a folder, or beside the journal."""
+    """Print the summary and save the plot and the page: as `output`, in that folder, or by the journal."""
     contents = read_contents(path)
     stored = as_stated(contents)
     evaluations = [evaluation for evaluation in stored if contents.statements[-1].admits(evaluation.x)]
@@ -35,15 +37,21 @@ def report_journal(path: Path, output: Path | None) -> int:
     history = History(evaluations[0].x.size, options.equalities, options.equality_tol)
     for evaluation in evaluations:
         append(history, evaluation)
-    print(summary(history))
+    subject = of_journal(contents.statements[-1], evaluations)
+    print(f"{summary(history)}\n\n{as_text(subject)}")
     if output is None or output.is_dir() or not output.suffix:
         output = (output or path.parent) / f"{path.stem}.png"
+    page = output.with_suffix(".html")
+    output = output.with_suffix(".png") if output == page else output
+    if page.exists() and page.samefile(path):
+        page = page.with_stem(f"{page.stem}-report")
     if output.exists() and output.samefile(path):
         raise ValueError(f"the plot would overwrite the journal {path}; name another output")
-    figure = draw(history, path.name)
     output.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(output, dpi=150)
-    print(f"\nplot: {output}")
+    page.write_text(as_page(subject, path.name), encoding="utf-8", errors="replace")
+    print(f"\npage: {page}")
+    draw(history, path.name).savefig(output, dpi=150)
+    print(f"plot: {output}")
     return 0
 
 
@@ -53,14 +61,14 @@ def summary(history: History) -> str:
         f"{len(history)} evaluations: {feasible.sum()} feasible, {infeasible.sum()} infeasible, "
         f"{history.failed.sum()} failed; {history.seconds.sum():.4g} s in the blackbox"
     ]
-    records = _records(history)
-    if records.size:
-        best = records[-1]
+    leaders = records(history)
+    if leaders.size:
+        best = leaders[-1]
         kind = "best feasible" if feasible[best] else f"least infeasible (by {history.maxcv[best]:.3g})"
         lines.append(f"{kind}: f = {history.f[best]:.10g} at evaluation {best + 1}")
         lines.append(f"x = {history.x[best].tolist()}")
     sources = history.source
-    counts = {name: Counter(sources[rows]) for name, rows in _columns(history, records).items()}
+    counts = {name: Counter(sources[rows]) for name, rows in _columns(history, leaders).items()}
     width = max(len(name) for name in [*sources, "source"])
     lines += ["", "source".ljust(width) + "".join(f"  {name}" for name in counts)]
     for source in dict.fromkeys(sources):
@@ -69,23 +77,13 @@ def summary(history: History) -> str:
     return "\n".join(lines)
 
 
-def _columns(history: History, records: Indices) -> dict[str, Indices | Mask]:
+def _columns(history: History, leaders: Indices) -> dict[str, Indices | Mask]:
     return {
         "evaluations": np.arange(len(history)),
         "feasible": history.maxcv == 0,
         "failed": history.failed,
-        "improvements": records[1:],
+        "improvements": leaders[1:],
     }
-
-
-def _records(history: History) -> Indices:
-    """The rows that beat all before them: first by violation, then by f."""
-    best, rows = (np.inf, np.inf), []
-    for row, merit in enumerate(zip(history.maxcv, history.f, strict=True)):
-        if merit < best:
-            best = merit
-            rows.append(row)
-    return np.array(rows, dtype=np.intp)
 
 
 def draw(history: History, title: str) -> "Figure":
@@ -108,7 +106,7 @@ def draw(history: History, title: str) -> "Figure":
         if rows.any():
             axes[panel].scatter(number[rows], values[rows], s=18, linewidths=0.9, **style)
 
-    low, high = _f_range(history)
+    low, high = f_range(history)
     outside = (history.f < low) | (history.f > high)
     shown = np.clip(history.f, low, high)
     for rows, marker in ((~outside, "o"), (history.f > high, "^"), (history.f < low, "v")):
@@ -122,17 +120,6 @@ def draw(history: History, title: str) -> "Figure":
     _label(axes, title)
     _legend(figure, colours, bool(outside.any()))
     return figure
-
-
-def _f_range(history: History) -> tuple[float, float]:
-    """The values of f worth showing to scale. Every feasible record is among them."""
-    values = history.f[~history.failed]
-    if not values.size:
-        return -np.inf, np.inf
-    kept = np.concatenate([np.quantile(values, [0.25, 0.75]), history.f[_records(history)]])
-    first, third = kept[:2]
-    reach = max(_FENCE * (third - first), 0.1 * np.ptp(kept))
-    return min(first - reach, kept.min()), max(third + reach, kept.max())
 
 
 def _label(axes: "dict[str, Axes]", title: str) -> None:

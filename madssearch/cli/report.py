@@ -16,15 +16,15 @@ if TYPE_CHECKING:
 def add_parser(commands: Any) -> None:
     parser = commands.add_parser(
         "report",
-        help="plot benchmark results or a journal",
-        description="Profiles and tables from folders of benchmark results, or progress from a journal file.",
+        help="report on the design in a journal, or on benchmark results",
+        description="Profiles and tables from folders of benchmark results, or a page from a journal.",
     )
     parser.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="results folders, or one journal")
     parser.add_argument(
         "--output",
         type=Path,
         metavar="PATH",
-        help="for results a folder (default: report, in the first one); for a journal an image file",
+        help="a folder (for results by default report, in the first one); for a journal also a file",
     )
     add = parser.add_argument_group("benchmark results").add_argument
     add("--tau", nargs="+", default=["1e-3"], metavar="TAU", help="each a τ or an error (1%%); default: 1e-3")

@@ -14,9 +14,10 @@ from scipy.optimize import OptimizeResult
 from madssearch.core.history import History
 from madssearch.core.result import Status
 from madssearch.evaluation.text import write_numbers
+from madssearch.report import text
+from madssearch.report.subject import of_result
 
 JSON_VERSION = 1
-_WIDTH = 110
 _BY_NAME = ("design", "outputs", "limits")
 
 
@@ -62,7 +63,8 @@ def exit_code(result: OptimizeResult) -> Exit:
 def as_text(result: OptimizeResult, best_known: float | None = None) -> str:
     history = result.history
     rows = {"evaluations": f"{result.nfev}, with {history.failed.sum()} failed"}
-    if not math.isnan(result.fun):
+    # With names, x is in the solver's own terms, and the report has the design.
+    if not math.isnan(result.fun) and "design" not in result:
         known = "" if best_known is None else f" (best known: {best_known:.10g})"
         rows["best f"] = f"{result.fun:.10g}{known}"
         rows["x"] = f"( {write_numbers(result.x)} )"
@@ -70,10 +72,12 @@ def as_text(result: OptimizeResult, best_known: float | None = None) -> str:
             rows["constraints"] = f"( {' '.join(f'{value:.4g}' for value in result.constr)} )"
             rows["violation"] = "0 (feasible)" if result.maxcv == 0 else f"{result.maxcv:.4g} (infeasible)"
     lines = [result.message, ""]
-    for name, text in rows.items():
+    for name, words in rows.items():
         lines += textwrap.wrap(
-            text, _WIDTH, initial_indent=f"{name:13}", subsequent_indent=" " * 15, break_on_hyphens=False
+            words, text.WIDTH, initial_indent=f"{name:13}", subsequent_indent=" " * 15, break_on_hyphens=False
         )
+    if len(history):
+        lines += ["", text.as_text(of_result(result))]
     steps = credit_steps(history)
     total = sum(step.decrease for step in steps.values())
     if steps:
@@ -91,6 +95,7 @@ def as_json(result: OptimizeResult, more: Mapping[str, Any]) -> str:
         "x": result.x.tolist(),
         "fun": result.fun,
         "constr": result.constr.tolist(),
+        "multipliers": _strict(result.get("multipliers")),
         "maxcv": result.maxcv,
     }
     document = {

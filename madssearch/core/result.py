@@ -1,6 +1,7 @@
 """How a run ends, and the result that it gives."""
 
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -43,6 +44,15 @@ _MESSAGES = {
     Status.UNBOUNDED: "f seems unbounded, or has no minimum: give bounds, or check the signs of f and c.",
     Status.FTOL_REACHED: "Less than ftol is left to gain nearby.",
 }
+
+
+class GainLeft(NamedTuple):
+    """By how much f may yet fall near a design, as models see it."""
+
+    least: float
+    most: float
+    smooth: bool
+    """Whether the outputs are smooth and exact there, so that models can tell an optimum."""
 
 
 def make_result(

@@ -10,6 +10,7 @@ from madssearch.core.exchange import Evaluation
 from madssearch.core.history import History
 from madssearch.core.problem import Problem
 from madssearch.core.protocol import Guide, PollOrder, Search, SearchState
+from madssearch.core.result import GainLeft
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,8 +30,8 @@ class Settings:
     """The run ends at a feasible point with f at most this; infinity stops at the first feasible point."""
     ftol: float = 0.0
     """The run ends when no more than this is left to gain nearby; with 0 it does not."""
-    gain_left: Callable[[Problem, History, int], tuple[float, float]] | None = None
-    """The least and the most that models see left to gain near a row."""
+    gain_left: Callable[[Problem, History, int], GainLeft] | None = None
+    """Near a row of the history."""
     xtol: Array | None = None
     """The frame size of each variable, in the user's units, below which MADS has converged."""
     seed: int = 0

@@ -27,8 +27,9 @@ class Settling:
         self._looked_at, patient = size, self._is_quiet(best, _PATIENCE * poll)
         if not patient and run.problem.granularity[run.problem.free].any():
             return
-        least, most = settings.gain_left(run.problem, run.history, best)
-        if most <= settings.ftol or (patient and least <= settings.ftol and self._is_flat(best, 2 * poll)):
+        left = settings.gain_left(run.problem, run.history, best)
+        levelled = patient and not left.smooth and left.least <= settings.ftol
+        if left.most <= settings.ftol or (levelled and self._is_flat(best, 2 * poll)):
             raise Stop(Status.FTOL_REACHED)
 
     def _is_quiet(self, best: int, count: int) -> bool:
@@ -38,7 +39,7 @@ class Settling:
         return bool((close & (history.maxcv[:-count] == 0)).any())
 
     def _is_flat(self, best: int, count: int) -> bool:
-        """Whether the nearest points on the same grid lines are all within ftol, so that the frame is small."""
+        """Whether the nearest points on the same grid lines are all within ftol."""
         problem, history = self._run.problem, self._run.history
         offsets = (history.x - history.x[best]) / problem.scale
         rows = np.flatnonzero(~history.failed & ~offsets[:, problem.granularity > 0].any(axis=1))

@@ -137,7 +137,8 @@ class Job:
         return result
 
     def _finish(self, result: OptimizeResult) -> None:
-        result.constr = result.constr[: len(self.types.constraints)]
+        for name in ("constr", "multipliers"):
+            result[name] = result[name][: len(self.types.constraints)]
         if self.ledger.phase_one_ended and result.status == Status.MAX_EVALS:
             result.update(status=int(Status.TARGET_REACHED), message="The unrelaxable constraints are met.")
         elif self.settings.f_target == np.inf and result.status == Status.TARGET_REACHED:

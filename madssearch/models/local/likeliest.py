@@ -64,6 +64,10 @@ class Expansion(NamedTuple):
     """The gradient is off by this matrix times a vector of standard normal numbers."""
     unseen: Array
     """Rows of directions in which no point lies, so that nothing is known of the slope."""
+    curvature_error: Array
+    """The standard deviation of each entry on the Hessian's diagonal."""
+    analytic: bool
+    """Whether a Taylor series explains the values best, with no noise."""
     smooth: bool
     """False at a kink, or with no point to spare for a check. The `error` then says nothing."""
 
@@ -147,28 +151,35 @@ class LocalModel:
     def expansions(self) -> "list[Expansion]":
         """Each output about the origin, where it must be 0, with the transform undone."""
         gradients, terms = self.gradients(np.zeros(self._points.shape[1])), self._terms()
-        spreads = {k: self._gradient_spread(_CANDIDATES[k][0], terms) for k in set(self.choice.tolist())}
+        spreads = {k: self._spreads(_CANDIDATES[k][0], terms) for k in set(self.choice.tolist())}
         expansions = []
         for j, (gradient, k) in enumerate(zip(gradients, self.choice, strict=True)):
             smooth = not _CANDIDATES[k][0].kink and np.isfinite(self._variances[j])
-            error = np.sqrt(self._variances[j]) * spreads[k] if smooth else np.zeros_like(spreads[k])
+            error, curvature_error = (np.sqrt(self._variances[j] if smooth else 0.0) * s for s in spreads[k])
+            # A spline has no second derivative to know.
+            curvature_error += np.inf if _CANDIDATES[k][0].spline else 0.0
+            analytic = bool(smooth and _CANDIDATES[k][0].cubic and not _CANDIDATES[k][0].noise)
             hessian = self.hessian(j) + self.rates[j] * np.outer(gradient, gradient)
-            expansions.append(Expansion(gradient, hessian, error, self._unseen, bool(smooth)))
+            expansions.append(
+                Expansion(gradient, hessian, error, self._unseen, curvature_error, analytic, bool(smooth))
+            )
         return expansions
 
-    def _gradient_spread(self, kernel: _Kernel, terms: Array) -> Array:
-        """A square root of the covariance of the gradient's error at the origin, for a variance of 1."""
+    def _spreads(self, kernel: _Kernel, terms: Array) -> tuple[Array, Array]:
+        """The two errors of an `Expansion` for a variance of 1, from the equations of universal kriging."""
         contrasts, matrix = self._contrasts, np.tensordot(kernel, terms, 1)
         rounding = _ROUNDING * np.trace(contrasts.T @ matrix @ contrasts) + 1e-30
         matrix += np.diag(rounding / self._scaling[:, 0] ** 2)
         # Only the spline has a slope at the origin, and so a covariance with the gradient.
         cross = -3 * kernel.spline * np.sqrt(self._squares) * self._points.T
         weights = self._to_trend[1:] * self._reach
-        shares = np.linalg.solve(contrasts.T @ matrix @ contrasts, contrasts.T @ (weights @ matrix - cross).T)
-        weights = weights - (contrasts @ shares).T
+        bends = 2 * (kernel.quadratic * self._points.T**2 + kernel.bowl * self._squares)
+        targets = np.vstack([weights @ matrix - cross, bends]) @ contrasts
+        shares = np.linalg.solve(contrasts.T @ matrix @ contrasts, targets.T).T @ contrasts.T
+        weights, explained = weights - shares[: len(bends)], (shares[len(bends) :] * bends).sum(axis=1)
+        left = np.abs(4 * (kernel.quadratic + kernel.bowl) - explained)
         variances, axes = np.linalg.eigh((weights @ matrix - cross) @ weights.T - weights @ cross.T)
-        spread: Array = axes * np.sqrt(np.abs(variances)) / self._reach
-        return spread
+        return axes * np.sqrt(np.abs(variances)) / self._reach, np.sqrt(left) / self._reach**2
 
     def _terms(self) -> Array:
         """A matrix for each field of `_Kernel`."""

@@ -1,0 +1,1 @@
+"""The report on a design, as text and as a page."""

@@ -1,0 +1,100 @@
+"""The sections on the course of a run: whether it was still improving, and where evaluations failed."""
+
+import re
+from collections import Counter
+
+import numpy as np
+from scipy.stats import hypergeom
+
+from madssearch.analysis.gain import gain_left
+from madssearch.core.arithmetic import own_arithmetic
+from madssearch.core.arrays import Array
+from madssearch.core.history import outputs_of
+from madssearch.report.parts import Section, amount, number
+from madssearch.report.subject import Subject
+
+# The end of a run is its last quarter.
+_END = 0.25
+# A gain is slight below this share of the objective, and of all that the run has gained.
+_SLIGHT = 1e-3
+# Failures that came by chance would be set apart as well as this in so many runs.
+_BY_CHANCE = 0.01
+_MOST_CAUSES, _LONGEST_CAUSE = 5, 200
+
+
+def best_so_far(subject: Subject) -> Array:
+    """f, and NaN before the first feasible point."""
+    history = subject.history
+    return np.asarray(np.fmin.accumulate(np.where(history.maxcv == 0, history.f, np.nan)))
+
+
+@own_arithmetic()
+def progress(subject: Subject, row: int) -> Section:
+    history, name = subject.history, subject.objective
+    count = min(max(int(_END * len(history)), subject.design.problem.n + 1), len(history) - 1)
+    if not count:
+        return Section("Progress", ["One evaluation cannot show progress."])
+    recent = f"the last {count} evaluation{'s' * (count > 1)}"
+    if history.maxcv[row] > 0:
+        before, now = np.fmin.accumulate(history.maxcv)[[-count - 1, -1]]
+        if now < (1 - _SLIGHT) * np.nan_to_num(before, nan=np.inf):
+            return Section("Progress", [f"Still improving: the violation fell to {now:.3g} in {recent}."])
+        return Section(
+            "Progress", [f"Stalled at a violation of {now:.3g} for {recent}: the limits may conflict."]
+        )
+    best, f = best_so_far(subject), history.f[row]
+    gained, total = best[-count - 1] - best[-1], np.nanmax(best) - best[-1]
+    # An objective that tends to 0 has no size of its own.
+    slight = _SLIGHT * min(total or np.inf, max(abs(f), _SLIGHT * total))
+    least, most, _ = gain_left(subject.design.problem, history, row)
+    late = f"{recent} gained {f'{amount(gained, f)} of {name}' if gained else 'nothing'}"
+    if np.isnan(gained):
+        late = f"the first feasible design came within {recent}"
+    if most <= slight:
+        held = ", with the whole numbers and choices as they are" * bool(
+            subject.design.problem.granularity.any()
+        )
+        left = f"less than {number(most, 1)} of {name}" if most else "nothing"
+        sentence = f"Converged: {left} is left to gain nearby{held}; {late}."
+    elif not gained <= slight:
+        sentence = f"Still improving: {late}. More evaluations may gain more."
+    elif least > slight:
+        sentence = f"Held up: {late}, though the slopes promise more."
+    else:
+        sentence = f"Levelled off: {late}, but the evaluations cannot confirm an optimum."
+    return Section("Progress", [sentence])
+
+
+def failures(subject: Subject) -> Section:
+    history = subject.history
+    if not (count := int(history.failed.sum())):
+        return Section("Failures", ["No evaluation failed."])
+    sentences = [f"{count} of {len(history)} evaluations failed."]
+    if count < len(history):
+        sentences.append(_where(subject))
+    notes = [outputs.note.strip() for outputs in outputs_of(history) if outputs.failed]
+    causes = [note.partition("\n")[0][:_LONGEST_CAUSE] or "no cause was given" for note in notes]
+    # Causes that differ only in their numbers are one, shown by its first case.
+    kinds = [re.sub(r"[-+.\de]*\d", "", cause) for cause in causes]
+    rows = [(str(n), causes[kinds.index(kind)]) for kind, n in Counter(kinds).most_common(_MOST_CAUSES)]
+    return Section("Failures", sentences, ("count", "cause"), rows)
+
+
+def _where(subject: Subject) -> str:
+    """The one condition on one variable that sets the failures apart best, by Fisher's exact test."""
+    failed, found, tried = subject.history.failed, [], 0
+    for name, column in zip(subject.names, subject.history.x.T, strict=True):
+        levels, level = np.unique(column, return_inverse=True)
+        tally = np.array([np.bincount(level), np.bincount(level, failed).astype(int)])
+        sides = {"<=": tally.cumsum(axis=1), ">=": tally[:, ::-1].cumsum(axis=1)[:, ::-1]}
+        for sign, (inside, bad) in ({"=": tally} if subject.is_label(name) else sides).items():
+            excess = (bad - inside * failed.mean()) / np.sqrt(inside * (len(failed) - inside) + 1)
+            at, tried = int(excess.argmax()), tried + len(levels)
+            chance = hypergeom.sf(bad[at] - 1, len(failed), failed.sum(), inside[at])
+            value = number(subject.meaning.value(name, float(levels[at])), 4)
+            found.append((chance, f"{name} {sign} {value}", inside[at], bad[at]))
+    chance, condition, inside, bad = min(found)
+    if chance * tried > _BY_CHANCE:
+        return "No single variable sets them apart."
+    elsewhere = f"{failed.sum() - bad} of {len(failed) - inside}"
+    return f"With {condition}, {bad} of {inside} failed; elsewhere {elsewhere}."

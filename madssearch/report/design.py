@@ -1,0 +1,204 @@
+"""The sections on the design itself: its variables, its outputs, its limits, and what matters to it."""
+
+import numpy as np
+
+from madssearch.core.goal import vector_name
+from madssearch.core.history import outputs_of
+from madssearch.report.parts import STEP, UNKNOWN, Section, amount, number
+from madssearch.report.subject import Standing, Subject
+
+# A variable is on a bound within this share of its scale, and of the bound itself.
+_ON_BOUND = 1e-4
+# The step in x from which the slope of a coordinate is taken.
+_NUDGE = 1e-6
+_MOST_LIMITS_NAMED = 6
+
+
+def headline(subject: Subject) -> str:
+    history, row, name = subject.history, subject.design.row, subject.objective
+    if row is None:
+        return "There is no design: every evaluation failed."
+    best, first = subject.sign * history.f[[row, subject.start]]
+    found = f"{name} = {number(best, 7)}, at evaluation {row + 1} of {len(history)}"
+    if history.maxcv[row] > 0:
+        return f"No design meets every limit. The nearest has {found}."
+    if history.failed[subject.start] or row == subject.start:
+        remark = "That is the start" if row == subject.start else "The start failed"
+        return f"Best feasible design: {found}. {remark}."
+    broke = ", which broke a limit" * bool(history.maxcv[subject.start] > 0)
+    change = f"{amount(best - first, first)} {'above' if best > first else 'below'}"
+    return f"Best feasible design: {found}. That is {change} the start's {number(first)}{broke}."
+
+
+def variables(subject: Subject, row: int) -> Section:
+    problem, rows = subject.design.problem, []
+    for i, name in enumerate(subject.names):
+        points = (problem.starts[0, i], subject.history.x[row, i], problem.lower[i], problem.upper[i])
+        start, value, lower, upper = (number(subject.meaning.value(name, float(x))) for x in points)
+        span = (
+            f"{len(subject.meaning.choices[name])} choices"
+            if subject.is_label(name)
+            else f"{lower} to {upper}"
+        )
+        fixed = problem.lower[i] == problem.upper[i]
+        rows.append(
+            (name, start, value, "fixed" if fixed else span, "" if fixed else _bound(subject, row, i))
+        )
+    header = ("variable", "start", "design", "range", "")
+    return Section("Design", (), header, rows, [bool(cells[-1]) for cells in rows])
+
+
+def _bound(subject: Subject, row: int, i: int) -> str:
+    problem, name, x = subject.design.problem, subject.names[i], subject.history.x[row, i]
+    for side, bound in enumerate((problem.lower[i], problem.upper[i])):
+        price, near = subject.design.prices.bounds[side, i], min(problem.scale[i], abs(bound) or np.inf)
+        if subject.is_label(name) or not (price > 0 or abs(x - bound) <= _ON_BOUND * near):
+            continue
+        words = f"on its {('lower', 'upper')[side]} bound"
+        if not price > 0:
+            return words
+        step, size = _step(subject, row, i)
+        return f"{words}; {size} {('less', 'more')[side]} {_gains(subject, row, price * step)}"
+    return ""
+
+
+def outputs(subject: Subject, row: int) -> Section:
+    """Those that no limit shows already."""
+    at, first = subject.values(row), subject.values(subject.start)
+    limited = {s.limit.names[0] for s in subject.standings if len(s.limit.names) == 1}
+    goal = outputs_of(subject.history)[row].goal or subject.meaning.goal
+    added = {limit.names[0] for limit in goal.limits if limit.any_margin}
+    names = [name for name in at if name not in {*subject.names, *limited} and vector_name(name) not in added]
+    rows = [(name, number(first.get(name)), number(at[name])) for name in names]
+    return Section("Outputs", (), ("output", "start", "design"), rows if len(rows) > 1 else ())
+
+
+def limits(subject: Subject, row: int) -> Section:
+    first, rows = subject.values(subject.start), []
+    for standing in subject.standings:
+        facts, totals = standing.facts, standing.limit.total(first)
+        start = number(totals[0]) if totals.size == 1 else ""
+        price = UNKNOWN if facts["price"] is None else number(facts["price"], 3)
+        value, slack = number(facts["value"]), number(facts["slack"], 3)
+        rows.append((standing.title, start, value, slack, price, _verdict(subject, row, standing)))
+    note = (
+        f"The slack is the room left. The price is the change in the best {subject.objective} for each unit "
+        "by which the limit's number rises, with the other limits, whole numbers and choices as they are. "
+        "It holds for small changes."
+    )
+    header = ("limit", "start", "design", "slack", "price", "")
+    return Section("Limits", (), header, rows, [bool(cells[-1]) for cells in rows], note)
+
+
+def _verdict(subject: Subject, row: int, standing: Standing) -> str:
+    limit, facts = standing.limit, standing.facts
+    if standing.column is not None and subject.history.inequalities[row, standing.column] > 0:
+        return "BROKEN"
+    if not facts["price"]:
+        return "active" if facts["active"] else ""
+    # The change of the limit's number that helps.
+    more = subject.sign * facts["price"] < 0
+    end = abs((limit.upper if more else limit.lower)[0])
+    size, step = (f"{STEP:.0%}", STEP * end) if end else ("", 0.0)
+    what = f" {limit.names[0]}" if limit.weights == (1.0,) else ""
+    if not end:
+        gain = number(abs(facts["price"]), 3)
+        return (
+            f"active; each unit {'more' if more else 'less'} {_verb(subject)} {gain} of {subject.objective}"
+        )
+    gains = _gains(subject, row, abs(facts["price"]) * step)
+    return f"active; allowing {size} {'more' if more else 'less'}{what} {gains}"
+
+
+def sensitivities(subject: Subject, row: int) -> Section:
+    problem, prices = subject.design.problem, subject.design.prices
+    active = [s for s in subject.standings if s.facts["active"] and s.column is not None]
+    rows, weights = [], []
+    for i in np.flatnonzero(problem.lower < problem.upper).tolist():
+        name = subject.names[i]
+        if problem.granularity[i]:
+            change, effect, weight = _runner_up(subject, row, i)
+            rows.append((name, change, effect, ""))
+        else:
+            step, size = _step(subject, row, i)
+            effect, weight = _effect(subject, row, prices.slopes[0, i] * step, prices.curvatures[i] * step**2)
+            moves = [_move(subject, row, s, prices.slopes[1 + (s.column or 0), i] * step) for s in active]
+            moves = [move for move in moves if move]
+            more = f", and {len(moves) - _MOST_LIMITS_NAMED} more" * (len(moves) > _MOST_LIMITS_NAMED)
+            known = moves and not all(move.endswith(UNKNOWN) for move in moves)
+            rows.append(
+                (
+                    name,
+                    f"+{size}",
+                    effect,
+                    ", ".join(moves[:_MOST_LIMITS_NAMED]) + more if known else UNKNOWN * bool(moves),
+                )
+            )
+        weights.append((bool(problem.granularity[i]), -np.nan_to_num(weight, nan=-1.0)))
+    note = (
+        "One variable changes and the others stay, largest effect first. For whole numbers and choices, "
+        "the row has the best feasible design that was evaluated with another value, which may not be tuned."
+    )
+    header = ("variable", "change", subject.objective, "active limits" * bool(active))
+    order = sorted(range(len(rows)), key=weights.__getitem__)
+    return Section("What each variable does near the design", (), header, [rows[i] for i in order], (), note)
+
+
+def _effect(subject: Subject, row: int, linear: float, bend: float) -> tuple[str, float]:
+    f = subject.history.f[row]
+    if np.isnan(linear):
+        return UNKNOWN, np.nan
+    if linear:
+        return amount(subject.sign * linear, f, signed=True), abs(linear)
+    if bend > 0:
+        return f"{amount(subject.sign * bend / 2, f, signed=True)} either way", bend / 2
+    return "no slope", 0.0
+
+
+def _move(subject: Subject, row: int, standing: Standing, excess: float) -> str:
+    """The change of a limit's value, from that of its inequality."""
+    limit, value = standing.limit, standing.facts["value"]
+    name = limit.names[0] if limit.weights == (1.0,) else f"({limit.label})"
+    if not abs(excess) > 0:
+        return f"{name} {UNKNOWN}" if np.isnan(excess) else ""
+    below = np.isinf(limit.upper[0]) or value - limit.lower[0] <= limit.upper[0] - value
+    # The value at a limit of 0 is rounding, of which a percentage says nothing.
+    base = (limit.lower if below else limit.upper)[0]
+    return f"{name} {amount(-excess if below else excess, base, signed=True)}"
+
+
+def _runner_up(subject: Subject, row: int, i: int) -> tuple[str, str, float]:
+    history = subject.history
+    others = np.flatnonzero((history.maxcv == 0) & (history.x[:, i] != history.x[row, i]))
+    if not others.size or history.maxcv[row] > 0:
+        return (
+            "to another",
+            "none was feasible" if history.maxcv[row] == 0 and np.ptp(history.x[:, i]) else UNKNOWN,
+            np.nan,
+        )
+    other = others[history.f[others].argmin()]
+    loss = history.f[other] - history.f[row]
+    value = number(subject.meaning.value(subject.names[i], float(history.x[other, i])))
+    return f"to {value}", f"{amount(subject.sign * loss, history.f[row], signed=True)} at best so far", loss
+
+
+def _step(subject: Subject, row: int, i: int) -> tuple[float, str]:
+    """A small rise of a continuous variable, in x and in words: a share of it, unless it is near 0."""
+    problem, name, x = subject.design.problem, subject.names[i], float(subject.history.x[row, i])
+    value, nudged, lowest = (
+        float(subject.meaning.value(name, at)) for at in (x, x + _NUDGE, float(problem.lower[i]))
+    )
+    slope = (nudged - value) / _NUDGE if name in subject.meaning.coordinates else 1.0
+    scale = slope * problem.scale[i]
+    if lowest > 0 or abs(value) > STEP * scale:
+        return STEP * abs(value) / slope, f"{STEP:.0%}"
+    step = 10 ** np.round(np.log10(10 * STEP * scale))
+    return step / slope, number(step)
+
+
+def _gains(subject: Subject, row: int, fall: float) -> str:
+    return f"{_verb(subject)} {amount(fall, subject.history.f[row])} of {subject.objective}"
+
+
+def _verb(subject: Subject) -> str:
+    return "saves" if subject.sign > 0 else "gains"

@@ -1,0 +1,31 @@
+"""The report as one page, which needs no other file, no network and no script."""
+
+from importlib.resources import files
+
+import jinja2
+
+from madssearch.report import plots
+from madssearch.report.design import headline
+from madssearch.report.subject import Subject
+from madssearch.report.text import sections
+
+
+def as_page(subject: Subject, title: str) -> str:
+    try:
+        progress, variables = plots.draw_all(subject)
+    except ImportError:
+        progress, variables = [], []
+    problem, row = subject.design.problem, subject.design.row
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+    return template.render(
+        title=title,
+        aim=f"{'Minimise' if subject.sign > 0 else 'Maximise'} {subject.objective}",
+        headline=headline(subject),
+        feasible=row is not None and subject.history.maxcv[row] == 0,
+        sections=sections(subject),
+        progress=progress,
+        variables=variables,
+        not_drawn=int((problem.lower < problem.upper).sum()) - len(variables),
+        colours=plots.COLOURS,
+    )

@@ -1,0 +1,38 @@
+"""What a report is made of, and how it writes numbers. All text here is plain, for any medium to escape."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+UNKNOWN = "unknown"
+# Prices and sensitivities are quoted for a change of this share.
+STEP = 0.01
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    sentences: Sequence[str] = ()
+    header: Sequence[str] = ()
+    rows: Sequence[Sequence[str]] = ()
+    marked: Sequence[bool] = ()
+    """The rows that deserve a look, such as active limits."""
+    note: str = ""
+    """How to read it. Only the page has room for this."""
+
+
+def number(value: float | str | None, digits: int = 6) -> str:
+    if isinstance(value, str):
+        return value
+    if value is None or np.isnan(value):
+        return "-"
+    return f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value + 0.0:.{digits}g}"
+
+
+def amount(change: float, base: float, *, signed: bool = False) -> str:
+    """As a percentage of `base`, unless that is so near to 0 that a percentage would say nothing."""
+    sign = "+-"[bool(change < 0)] * signed
+    if abs(change) >= 10 * abs(base):
+        return f"{sign}{abs(change):.3g}"
+    return f"{sign}{100 * abs(change / base):.3g}%"

@@ -1,0 +1,193 @@
+"""The page's plots: the objective against the evaluation's number, and against each variable."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from madssearch.core.arrays import Array, Indices
+from madssearch.core.history import History
+from madssearch.evaluation.programs.printed import printable
+from madssearch.report.course import best_so_far
+from madssearch.report.subject import Subject
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+COLOURS = {"feasible": "#0072B2", "infeasible": "#E69F00", "failed": "#D55E00", "design": "#000000"}
+MOST_VARIABLES = 48
+# A few wild values would flatten the part of the plot that shows progress. Tukey's fence for "far out".
+_FENCE = 3.0
+# More points than this are embedded as pixels, so that the page stays small.
+_MOST_DRAWN = 300
+# Positive values further apart than this ratio get a logarithmic axis.
+_WIDE = 50.0
+_LONGEST_LABEL = 24
+# The browser sets the text, in any script, and no text is read as mathematics.
+_STYLE = {"svg.fonttype": "none", "text.parse_math": False, "font.size": 9, "axes.formatter.useoffset": False}
+
+
+@dataclass(frozen=True)
+class Plot:
+    caption: str
+    source: str
+    """An image as a data address."""
+
+
+def draw_all(subject: Subject) -> tuple[list[Plot], list[Plot]]:
+    """Those of progress, and those of the variables. Raises ImportError without Matplotlib."""
+    import matplotlib.style
+
+    problem = subject.design.problem
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        free = np.flatnonzero(problem.lower < problem.upper)[:MOST_VARIABLES]
+        return list(_progress(subject)), [_variable(subject, int(i)) for i in free]
+
+
+def records(history: History) -> Indices:
+    """The rows that beat all before them: first by violation, then by f."""
+    best, rows = (np.inf, np.inf), []
+    for row, merit in enumerate(zip(history.maxcv, history.f, strict=True)):
+        if merit < best:
+            best = merit
+            rows.append(row)
+    return np.array(rows, dtype=np.intp)
+
+
+def f_range(history: History) -> tuple[float, float]:
+    """The values of f worth showing to scale. Every feasible record is among them."""
+    values = history.f[~history.failed]
+    if not values.size:
+        return -np.inf, np.inf
+    kept = np.concatenate([np.quantile(values, [0.25, 0.75]), history.f[records(history)]])
+    first, third = kept[:2]
+    reach = max(_FENCE * (third - first), 0.1 * np.ptp(kept))
+    return min(first - reach, kept.min()), max(third + reach, kept.max())
+
+
+def _progress(subject: Subject) -> Iterator[Plot]:
+    history, best = subject.history, best_so_far(subject)
+    numbers = np.arange(1.0, len(history) + 1)
+    axes = _axes(5.2, 3.0, "evaluation", subject.objective)
+    _scatter(axes, subject, numbers)
+    axes.step(numbers, subject.sign * best, where="post", color=COLOURS["design"], linewidth=1)
+    axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+    yield _finish(axes, "Each evaluation, and the best feasible so far")
+    gaps, label, caption = (
+        best - best[-1],
+        subject.objective,
+        "How far the best so far was from the final design",
+    )
+    if np.isnan(best[-1]):
+        gaps, label, caption = np.fmin.accumulate(history.maxcv), "violation", "The least violation so far"
+    if (gaps > 0).any():
+        axes = _axes(5.2, 3.0, "evaluation", label)
+        axes.step(numbers, gaps, where="post", color=COLOURS["feasible"])
+        _logarithmic(axes, "y")
+        axes.set_xlim(0, len(history) + 1)
+        axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+        yield _finish(axes, caption)
+
+
+def _variable(subject: Subject, i: int) -> Plot:
+    name, column, problem = subject.names[i], subject.history.x[:, i], subject.design.problem
+    axes = _axes(3.4, 2.5, name, subject.objective)
+    if subject.is_label(name):
+        labels = [_short(str(choice)) for choice in subject.meaning.choices[name]]
+        crowded = sum(map(len, labels)) > _LONGEST_LABEL
+        axes.set_xticks(
+            range(len(labels)), labels, rotation=30 * crowded, ha="right" if crowded else "center"
+        )
+        axes.set_xlim(-0.5, len(labels) - 0.5)
+    else:
+        column = np.array([subject.meaning.value(name, x) for x in column.tolist()], dtype=float)
+        for bound in (problem.lower[i], problem.upper[i]):
+            at = float(subject.meaning.value(name, float(bound)))
+            if max(column.min() - at, at - column.max()) <= np.ptp(column) and (
+                at > 0 or column.min() <= _WIDE * at or not _is_wide(column)
+            ):
+                axes.axvline(at, color="#888888", linestyle=":", linewidth=1)
+        if _is_wide(column):
+            _logarithmic(axes, "x")
+        else:
+            whole = bool(problem.granularity[i]) and not (column % 1).any()
+            axes.locator_params(axis="x", nbins=4, integer=whole, min_n_ticks=1)
+    _scatter(axes, subject, column)
+    return _finish(axes, name)
+
+
+def _scatter(axes: "Axes", subject: Subject, across: Array) -> None:
+    history, (low, high) = subject.history, f_range(subject.history)
+    shown, common = (
+        subject.sign * history.f.clip(low, high),
+        {"s": 14, "rasterized": len(history) > _MOST_DRAWN},
+    )
+    above, below = (history.f > high, history.f < low)[:: subject.sign]
+    for kind, rows in (("infeasible", history.maxcv > 0), ("feasible", history.maxcv == 0)):
+        colour = COLOURS[kind]
+        style = {
+            "edgecolors": colour,
+            "facecolors": colour if kind == "feasible" else "none",
+            "linewidths": 0.8,
+        }
+        for marker, part in (("o", rows & ~above & ~below), ("^", rows & above), ("v", rows & below)):
+            if part.any():
+                axes.scatter(across[part], shown[part], marker=marker, alpha=0.75, **style, **common)  # type: ignore[arg-type]
+    if (row := subject.design.row) is not None:
+        axes.plot(
+            across[row], shown[row], "*", color=COLOURS["design"], markersize=12, markeredgecolor="white"
+        )
+    else:
+        axes.set_yticks([])
+    if history.failed.any():
+        # Failures have no value, so they get a strip of their own above the others.
+        bottom, top = axes.get_ylim()
+        axes.set_ylim(bottom, top + 0.08 * (top - bottom))
+        spots = across[history.failed]
+        strip = axes.get_xaxis_transform()
+        axes.plot(
+            spots, np.full(spots.size, 0.96), "x", color=COLOURS["failed"], markersize=4, transform=strip
+        )
+
+
+def _is_wide(values: Array) -> bool:
+    return bool(0 < _WIDE * values.min() < values.max())
+
+
+def _logarithmic(axes: "Axes", which: str) -> None:
+    """With plain numbers: Matplotlib writes its powers of ten as mathematics, which is switched off."""
+    from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+
+    axes.set(**{f"{which}scale": "log"})
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    axis.set_major_locator(LogLocator(numticks=6))
+    axis.set_major_formatter(FormatStrFormatter("%g"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _axes(width: float, height: float, across: str, up: str) -> "Axes":
+    from matplotlib.figure import Figure
+
+    axes = Figure(figsize=(width, height), layout="constrained").subplots()
+    axes.set(xlabel=_short(across), ylabel=_short(up))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.2)
+    return axes
+
+
+def _short(text: str) -> str:
+    plain = "".join(c if c.isprintable() else "?" for c in printable(text))
+    return plain if len(plain) <= _LONGEST_LABEL else plain[: _LONGEST_LABEL - 1] + "…"
+
+
+def _finish(axes: "Axes", caption: str) -> Plot:
+    image = io.BytesIO()
+    figure = cast("Figure", axes.figure)
+    figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
+    return Plot(caption, "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode())

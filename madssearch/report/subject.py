@@ -1,0 +1,199 @@
+"""What a report is about: a design among its evaluations, in the user's words. From a result or a journal."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.optimize import OptimizeResult
+
+from madssearch.analysis.result import Design, design_of
+from madssearch.core.arrays import Array, Indices
+from madssearch.core.coordinates import Logarithm
+from madssearch.core.exchange import Evaluation
+from madssearch.core.goal import Goal, Limit, entry_name, flatten
+from madssearch.core.history import History, append, outputs_of
+from madssearch.core.limits import EARLY_EVALUATIONS, describe_limits
+from madssearch.core.ranking import Ranking
+from madssearch.core.space import Equalities
+from madssearch.evaluation.journal.statement import Statement
+from madssearch.evaluation.meaning import Meaning
+from madssearch.frontends.inputs import make_problem
+
+# What `Meaning` calls the values of the first linear equality.
+_PLANE = "linear"
+# Points lie in a plane if they are this thin across it, as a share of their spread.
+_THIN = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """A limit at the design."""
+
+    limit: Limit
+    column: int | None
+    """The inequality that is nearest to being broken, if the limit makes any."""
+    facts: dict[str, Any]
+    """As in `result.limits`."""
+
+    @property
+    def title(self) -> str:
+        """A limit with a name of its own is written out after it."""
+        label = self.limit.label
+        return label if re.search("[<>=]=|[≤≥]", label) else f"{label}: {_labelled(self.limit).label}"
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    design: Design
+    meaning: Meaning
+
+    @property
+    def history(self) -> History:
+        return self.design.history
+
+    @cached_property
+    def names(self) -> list[str]:
+        return self.meaning.variable_names(self.design.problem.n)
+
+    @property
+    def objective(self) -> str:
+        return self.meaning.goal.objectives[0].name
+
+    @property
+    def sign(self) -> int:
+        """From f to the objective."""
+        return -1 if self.meaning.goal.objectives[0].maximize else 1
+
+    @cached_property
+    def start(self) -> int:
+        """Its row. Earlier evaluations may come before it."""
+        return int((self.history.x == self.design.problem.starts[0]).all(axis=1).argmax())
+
+    def is_label(self, name: str) -> bool:
+        return any(isinstance(choice, str) for choice in self.meaning.choices.get(name, ()))
+
+    def values(self, row: int) -> dict[str, float | str]:
+        """The variables and outputs of an evaluation, with a name for each entry of a vector."""
+        return {**flatten(outputs_of(self.history)[row].values), **self.meaning.design(self.history.x[row])}
+
+    @cached_property
+    def standings(self) -> list[Standing]:
+        if (row := self.design.row) is None:
+            return []
+        at, prices = self.values(row), self.design.prices
+        early = [self.values(row) for row in np.flatnonzero(~self.history.failed)[:EARLY_EVALUATIONS]]
+        limits, columns = zip(*pairs, strict=True) if (pairs := self._spelled_out(at)) else ((), ())
+        of_c = prices.constraints[[column for own in columns for column in own]]
+        goal = replace(self.meaning.goal, limits=limits)
+        facts = describe_limits(goal, at, early, of_c, prices.linear)
+        c = self.history.inequalities[row]
+        return [
+            Standing(limit, own[int(c[own].argmax())] if own else None, facts[limit.label])
+            for limit, own in pairs
+        ]
+
+    def _spelled_out(self, at: dict[str, float | str]) -> list[tuple[Limit, list[int]]]:
+        """Each limit and its inequalities. One that the user has not written out is split into entries."""
+        problem, goal, first = self.design.problem, self.meaning.goal, 0
+        is_written = any(limit.enforced for limit in goal.limits)
+        pairs = []
+        for limit in goal.limits:
+            size = limit.total(at).size
+            columns = np.arange(first, first := first + limit.width(size))
+            if limit.label and not limit.any_margin:
+                pairs.append((limit, columns.tolist()))
+            elif not (is_written and limit.names[0].startswith(_PLANE)):
+                pairs += _entries(limit, size, columns, limit.names[0] in at)
+        for place, index in enumerate(problem.equalities):
+            for i in (i for i, (_, columns) in enumerate(pairs) if columns == [index]):
+                equal = replace(pairs[i][0], lower=pairs[i][0].upper)
+                pairs[i] = _labelled(equal), [self.history.c.shape[1] + place, index]
+        for row, upper in () if is_written else zip(problem.linear_matrix, problem.linear_limit, strict=True):
+            used = np.flatnonzero(row)
+            names, weights = tuple(self.names[i] for i in used), tuple(row[used].tolist())
+            pairs.append((_labelled(Limit(names, upper=(upper,), weights=weights, enforced=True)), []))
+        return pairs
+
+
+def _entries(limit: Limit, size: int, columns: Indices, is_scalar: bool) -> list[tuple[Limit, list[int]]]:
+    ends = np.array([np.full(size, limit.lower), np.full(size, limit.upper)])
+    places = np.full(ends.shape, -1)
+    places[np.isfinite(ends)] = columns
+    # NOMAD's equality has a weight of -1, and so its two sides the other way round.
+    sides = slice(None, None, -1 if limit.weights[0] < 0 else 1)
+    entries = []
+    for i, (lower, upper) in enumerate(ends.T.tolist()):
+        name = limit.names[0] if is_scalar else entry_name(limit.names[0], i)
+        if own := [place for place in places[sides, i].tolist() if place >= 0]:
+            entries.append((_labelled(Limit((name,), (lower,), (upper,))), own))
+    return entries
+
+
+def _labelled(limit: Limit) -> Limit:
+    terms = (
+        f"{'+-'[weight < 0]} {f'{abs(weight):.7g} * ' * (abs(weight) != 1)}{name}"
+        for name, weight in zip(limit.names, limit.weights, strict=True)
+    )
+    total, lower, upper = " ".join(terms).removeprefix("+ ") or "0", limit.lower[0] + 0, limit.upper[0] + 0
+    if lower == upper or np.isinf(upper):
+        return replace(limit, label=f"{total} {'==' if lower == upper else '>='} {lower:.7g}")
+    return replace(limit, label=f"{f'{lower:.7g} <= ' * bool(np.isfinite(lower))}{total} <= {upper:.7g}")
+
+
+def of_result(result: OptimizeResult) -> Subject:
+    if (named := vars(result).get("problem")) is not None:
+        return Subject(design_of(result), named.meaning)
+    goals = (outputs.goal for outputs in reversed(outputs_of(result.history)) if outputs.goal)
+    return Subject(design_of(result), Meaning(next(goals, Goal())))
+
+
+def of_journal(statement: Statement, evaluations: Sequence[Evaluation]) -> Subject:
+    """Logarithms are taken again, so that the models are those of the run's own report."""
+    variables, options, rows = statement.variables, statement.options, statement.linear
+    logs = {v.name: Logarithm(v.lower, v.upper) for v in variables if v.log and not v.step}
+
+    def to_x(values: Iterable[float]) -> Array:
+        pairs = zip(variables, values, strict=True)
+        return np.array([logs[v.name].x(value) if v.name in logs else value for v, value in pairs])
+
+    history = History(len(variables), options.equalities, options.equality_tol)
+    for evaluation in evaluations:
+        append(history, replace(evaluation, x=to_x(evaluation.x)))
+    lower, upper = to_x(v.lower for v in variables), to_x(v.upper for v in variables)
+    stated = to_x(np.nan if v.start is None else v.start for v in variables)
+    start = np.where(np.isnan(stated), history.x[0], stated).clip(lower, upper)
+    problem, steps = (
+        make_problem(start, np.column_stack([lower, upper])),
+        np.array([v.step for v in variables]),
+    )
+    problem = replace(
+        problem,
+        granularity=steps,
+        linear_matrix=np.reshape([row.weights for row in rows], (-1, steps.size)),
+        linear_limit=np.array([row.upper for row in rows]),
+        linear_equalities=_plane(statement, history, problem.scale, np.flatnonzero(lower < upper)),
+        equalities=options.equalities,
+        equality_tol=options.equality_tol,
+    )
+    best = Ranking(history, options.unrelaxable).answer
+    return Subject(
+        Design(problem, history, history.x[best or 0]), replace(statement.meaning, coordinates=logs)
+    )
+
+
+def _plane(statement: Statement, history: History, scale: Array, free: Indices) -> Equalities | None:
+    """A journal has the values of linear equalities, but not their weights. Its points show the plane."""
+    limits = [limit for limit in statement.goal.limits if limit.any_margin and not limit.function]
+    if not limits or len(history) <= free.size:
+        return None
+    spread = np.linalg.qr(((history.x - history.x[0]) / scale)[:, free], mode="r")
+    normals = null_space(spread, _THIN).T
+    if not 0 < len(normals) <= sum(len(limit.lower) for limit in limits):
+        return None
+    matrix = np.zeros((len(normals), scale.size))
+    matrix[:, free] = np.where(np.abs(normals) > _THIN, normals, 0.0) / scale[free]
+    return Equalities(matrix, matrix @ history.x[0], limits[0].tolerance)

@@ -1,0 +1,85 @@
+import re
+import shutil
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+import madssearch
+from madssearch.cli.main import main
+from madssearch.report.subject import of_result
+from madssearch.report.text import as_text
+
+SAMPLES = Path(__file__).parents[1] / "evaluation" / "journal" / "data"
+
+
+def text_of(result):
+    return re.sub(r"\s+", " ", as_text(of_result(result)))
+
+
+def from_journal(path, capsys):
+    assert main(["report", str(path)]) == 0
+    return re.sub(r"\s+", " ", capsys.readouterr().out)
+
+
+def test_a_named_design_is_told_in_its_own_words(can_run):
+    text = text_of(can_run[0])
+    assert "radius 5 3.62" in text and "ribs 3 2 2 to 4 on its lower bound" in text
+    assert "active; allowing 1% less volume saves 0.667% of mass" in text
+    assert re.search(r"fits: height <= 18 15 7\.25\d* 10\.7 0 ", text) and "cost</td> 2284.57" in text
+    # At the optimum the height is twice the radius.
+    assert "radius +1% +1.33% volume +2% height +1% +0.667% volume +1%" in text
+    assert re.search(r"Converged.*With radius >= 7\.\d+, (\d+) of \1 failed; elsewhere 0 of", text)
+
+
+def test_the_journal_alone_tells_the_same(can_run, capsys):
+    result, journal = can_run
+    assert text_of(result).partition("Progress")[0] in from_journal(journal, capsys)
+
+
+def test_constraints_by_position_are_spelled_out(tmp_path, capsys):
+    def fun(x):
+        return 100 + (x - 3) @ (x - 3), [x[0] - 1, x[1] - 4]
+
+    constraints = [
+        NonlinearConstraint(lambda x: x[2:4], [3.5, 0], [5, 9]),
+        LinearConstraint([[0, 0, 0, 2, 0, 0]], ub=5),
+        LinearConstraint([[0, 0, 0, 0, 1, -1]], 0, 0),
+    ]
+    options = {"constraints": constraints, "equalities": [1], "journal": tmp_path / "run.csv"}
+    result = madssearch.minimize(fun, np.ones(6), bounds=[(-5, 5)] * 6, max_evals=90, **options)
+    prices = {"c1 <= 0": -4, "c2 == 0": 2, "3.5 <= g1[0] <= 5": 1, "2 * x4 <= 5": -0.5}
+    for text in (text_of(result), from_journal(tmp_path / "run.csv", capsys)):
+        for limit, price in prices.items():
+            found = re.search(re.escape(limit) + r" \S+ \S+ \S+ (\S+) active", text)
+            assert float(found[1]) == pytest.approx(price, rel=0.02)
+
+
+def test_a_maximum_on_a_bound_and_at_the_top_of_a_hill():
+    def hill(a, b):
+        return {"lift": 10 * a - 100 * (b - 2) ** 2}
+
+    text = text_of(madssearch.solve(hill, {"a": (0, 1), "b": (1, 4)}, maximize="lift", max_evals=50))
+    assert "on its upper bound; 1% more gains 1% of lift" in text and "b +1% -0.4% either way" in text
+
+
+def test_a_short_run_knows_that_it_knows_little():
+    text = text_of(madssearch.minimize(lambda x: (-x[0] - 2 * x[1], [x @ x - 200]), [0.1, 0.2], max_evals=5))
+    assert "Still improving" in text and "x1 +1% unknown" in text
+
+
+def test_limits_that_conflict_and_failures_by_chance():
+    def fun(x):
+        return None if zlib.crc32(x.tobytes()) % 4 == 1 else (x[0], [1 + x @ x])
+
+    text = text_of(madssearch.minimize(fun, [1, 1], max_evals=60))
+    assert "No design meets every limit" in text and "BROKEN" in text and "Stalled" in text
+    assert "No single variable sets them apart" in text
+
+
+@pytest.mark.parametrize(("sample", "words"), [(1, "f = 0.3, at evaluation 4"), (2, "stress <= 250")])
+def test_journals_of_each_version_have_a_report(sample, words, tmp_path, capsys):
+    shutil.copy(SAMPLES / f"journal-v{sample}.csv", tmp_path / "run.csv")
+    assert words in from_journal(tmp_path / "run.csv", capsys) and (tmp_path / "run.html").exists()
