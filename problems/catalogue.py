@@ -18,6 +18,9 @@ SUITES: dict[str, list[str]] = {
     "hs": ["hock_schittkowski:hock_schittkowski"],
     "equalities": ["hock_schittkowski:with_equalities"],
     "smooth": ["hock_schittkowski:hock_schittkowski", "engineering:engineering"],
+    "random-low": ["random_outputs:low"],
+    "random-medium": ["random_outputs:medium", "queues:call_centre"],
+    "random-high": ["random_outputs:high"],
 }
 
 

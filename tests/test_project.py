@@ -20,6 +20,7 @@ LAYERS = [
     "evaluation",
     "analysis",
     "searches",
+    "noise",
     "mads",
     "subproblems",
     "models",

@@ -1,19 +1,20 @@
 """A result with `multipliers`. They take a few fits, so a run in progress works them out only on demand."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from madssearch.analysis.means import mean_outputs
 from madssearch.analysis.prices import Prices, estimate_prices
 from madssearch.core.arrays import Array
 from madssearch.core.goal import Goal
 from madssearch.core.history import History, outputs_of
 from madssearch.core.limits import EARLY_EVALUATIONS, describe_limits
-from madssearch.core.outputs import Values
+from madssearch.core.outputs import Outputs, Values
 from madssearch.core.problem import Problem
 from madssearch.core.result import Status
 
@@ -25,6 +26,10 @@ class Design:
     problem: Problem
     history: History
     x: Array
+    means: Array | None = None
+    """In a noisy run, the estimates of f and c."""
+    noisy_prices: Array | None = None
+    """And the multipliers of the inequalities, which no single draws can tell."""
 
     @cached_property
     def row(self) -> int | None:
@@ -34,7 +39,18 @@ class Design:
 
     @cached_property
     def prices(self) -> Prices:
-        return estimate_prices(self.problem, self.history, self.row)
+        if self.means is None:
+            return estimate_prices(self.problem, self.history, self.row)
+        unknown = estimate_prices(self.problem, self.history, None)
+        return unknown if self.noisy_prices is None else replace(unknown, constraints=self.noisy_prices)
+
+    @cached_property
+    def outputs(self) -> Outputs:
+        """All that the simulation said there; in a noisy run, the means."""
+        assert self.row is not None
+        if self.means is None:
+            return outputs_of(self.history)[self.row]
+        return mean_outputs(self.history, self.row, self.means, self.problem.granularity > 0)
 
     def multipliers(self) -> Array:
         """One for each entry of c. An equality has two inequalities, of which one at most has a price."""
@@ -50,8 +66,9 @@ def limits_at(design: Design, goal: Goal, variables: Callable[[Array], Values]) 
     if design.row is None:
         return {}
     history, outputs = design.history, outputs_of(design.history)
-    rows = [design.row, *np.flatnonzero(~history.failed)[:EARLY_EVALUATIONS]]
-    at, *early = ({**outputs[row].values, **variables(history.x[row])} for row in rows)
+    rows = np.flatnonzero(~history.failed)[:EARLY_EVALUATIONS]
+    at = {**design.outputs.values, **variables(design.x)}
+    early = [{**outputs[row].values, **variables(history.x[row])} for row in rows]
     return describe_limits(goal, at, early, design.prices.constraints, design.prices.linear)
 
 
@@ -75,8 +92,9 @@ class Result(OptimizeResult):  # type: ignore[misc]
         return self[name] if name in self else default  # noqa: SIM401
 
 
-def with_multipliers(result: OptimizeResult, problem: Problem) -> Result:
-    priced, design = Result(result), Design(problem, result.history, np.array(result.x))
+def with_multipliers(result: OptimizeResult, problem: Problem, noisy_prices: Array | None = None) -> Result:
+    means = np.append(result.fun, result.constr) if "fun_se" in result else None
+    priced, design = Result(result), Design(problem, result.history, np.array(result.x), means, noisy_prices)
     priced.__dict__["_design"] = design
     defer(priced, "multipliers", design.multipliers)
     return priced

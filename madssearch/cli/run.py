@@ -71,6 +71,8 @@ def _run(arguments: argparse.Namespace) -> int:
             max_evals=arguments.max_evals,
             ftol=arguments.ftol,
             seed=arguments.seed,
+            noisy=arguments.noisy,
+            confidence=arguments.confidence,
             journal=arguments.journal,
             initial=[arguments.initial] if arguments.initial else [],
         )

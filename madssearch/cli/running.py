@@ -52,6 +52,12 @@ def add_shared_flags(parser: argparse.ArgumentParser, *, budget: str, seed: str)
     add("--max-evals", type=int, metavar="N", help=f"the budget; by default {budget}")
     add("--ftol", type=float, metavar="F", help="stop when less than F is left to gain nearby")
     add("--seed", type=int, metavar="N", help=f"by default {seed}")
+    add(
+        "--noisy",
+        action="store_true",
+        help="the outputs are random: optimise their means, and confirm the result",
+    )
+    add("--confidence", type=float, metavar="P", help="with --noisy, that all limits hold; by default 0.95")
     add("--json", action="store_true", help="print the result as JSON")
 
 
@@ -146,7 +152,8 @@ def shared_words(arguments: argparse.Namespace, journal: str, **own: object) -> 
         "max-evals": arguments.max_evals,
         "ftol": arguments.ftol,
         "seed": arguments.seed,
+        "confidence": arguments.confidence,
         "journal": journal,
     }
     words = [word for name, value in flags.items() if value is not None for word in (f"--{name}", str(value))]
-    return words + [f"--{name}" for name in ("asynchronous", "json") if getattr(arguments, name)]
+    return words + [f"--{name}" for name in ("asynchronous", "noisy", "json") if getattr(arguments, name)]

@@ -47,6 +47,8 @@ def _solve(arguments: argparse.Namespace) -> int:
             max_evals=_BUDGET * (problem.n + 1) if arguments.max_evals is None else arguments.max_evals,
             ftol=arguments.ftol,
             seed=arguments.seed or 0,
+            noisy=arguments.noisy,
+            confidence=arguments.confidence,
             workers=workers,
             asynchronous=arguments.asynchronous,
             journal=arguments.journal,

@@ -27,9 +27,10 @@ def run_study(arguments: argparse.Namespace) -> int:
     if arguments.first_line:
         raise ValueError("--first-line is for NOMAD parameter files")
     study = read_study(arguments.file, arguments.timeout)
-    flags = {name: getattr(arguments, name) for name in ("max_evals", "ftol", "seed", "journal", "initial")}
+    flags = {name: getattr(arguments, name) for name in ("max_evals", "ftol", "seed", "journal", "initial", "confidence")}
     flags["search"] = None if arguments.search is DEFAULT_SEARCH else arguments.search
     flags["asynchronous"] = arguments.asynchronous or None
+    flags["noisy"] = arguments.noisy or None
     options = {**study.options, **{name: value for name, value in flags.items() if value is not None}}
     study = replace(study, options=options)
     if arguments.check:
@@ -62,9 +63,11 @@ def _check(study: Study, *, as_data: bool) -> int:
     simulation, slip = study.simulation, None
     if simulation.kept.kind == "best":
         simulation = replace(simulation, kept=replace(simulation.kept, kind="failed"))
-    alone = dict.fromkeys(("journal", "initial", "workers", "batch_size"))
+    alone = dict.fromkeys(("journal", "initial", "workers", "batch_size", "confidence"))
     try:
-        result = replace(study, simulation=simulation).solve(**alone, asynchronous=False, max_evals=1)
+        result = replace(study, simulation=simulation).solve(
+            **alone, asynchronous=False, noisy=False, max_evals=1
+        )
     except ValueError as error:
         if not len(getattr(getattr(error, "result", None), "history", ())):
             raise

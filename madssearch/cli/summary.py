@@ -55,9 +55,8 @@ def credit_steps(history: History) -> dict[str, Step]:
 
 
 def exit_code(result: OptimizeResult) -> Exit:
-    return (
-        Exit.FEASIBLE if result.maxcv == 0 else Exit.ALL_FAILED if math.isnan(result.fun) else Exit.INFEASIBLE
-    )
+    is_feasible = result.success if "fun_se" in result else result.maxcv == 0
+    return Exit.FEASIBLE if is_feasible else Exit.ALL_FAILED if math.isnan(result.fun) else Exit.INFEASIBLE
 
 
 def as_text(result: OptimizeResult, best_known: float | None = None) -> str:
@@ -66,11 +65,15 @@ def as_text(result: OptimizeResult, best_known: float | None = None) -> str:
     # With names, x is in the solver's own terms, and the report has the design.
     if not math.isnan(result.fun) and "design" not in result:
         known = "" if best_known is None else f" (best known: {best_known:.10g})"
-        rows["best f"] = f"{result.fun:.10g}{known}"
+        error = f" ± {result.fun_se:.2g}" if result.get("fun_se") else ""
+        rows["best f"] = f"{result.fun:.{6 if error else 10}g}{error}{known}"
         rows["x"] = f"( {write_numbers(result.x)} )"
         if result.constr.size:
             rows["constraints"] = f"( {' '.join(f'{value:.4g}' for value in result.constr)} )"
-            rows["violation"] = "0 (feasible)" if result.maxcv == 0 else f"{result.maxcv:.4g} (infeasible)"
+            if "constr_se" in result:
+                rows["their errors"] = f"( {' '.join(f'{value:.2g}' for value in result.constr_se)} )"
+            met = "0 (feasible)" if exit_code(result) == Exit.FEASIBLE else "0 (not confirmed)"
+            rows["violation"] = met if result.maxcv == 0 else f"{result.maxcv:.4g} (infeasible)"
     lines = [result.message, ""]
     for name, words in rows.items():
         lines += textwrap.wrap(
@@ -97,6 +100,7 @@ def as_json(result: OptimizeResult, more: Mapping[str, Any]) -> str:
         "constr": result.constr.tolist(),
         "multipliers": _strict(result.get("multipliers")),
         "maxcv": result.maxcv,
+        **{name: _strict(result[name]) for name in ("fun_se", "constr_se") if name in result},
     }
     document = {
         "version": JSON_VERSION,

@@ -9,6 +9,9 @@ from madssearch.core.outputs import Outputs
 
 Blackbox = Callable[[Array], Outputs]
 
+CONFIRM = "confirm"
+"""The source of the evaluations that confirm a noisy run's result. No model ever sees them."""
+
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from madssearch.core.arrays import Array, Mask
+from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.core.exchange import Evaluation
 from madssearch.core.outputs import Outputs
 
@@ -21,7 +21,7 @@ class History:
 
     def __init__(self, n: int, equalities: Sequence[int] = (), equality_tol: Sequence[float] = ()) -> None:
         self._equalities, self._tolerances = np.array(equalities, dtype=np.intp), np.array(equality_tol)
-        self._size = 0
+        self._size = self._revisions = 0
         self._views: dict[str, NDArray[Any]] = {}
         self._outputs: list[Outputs] = []
         self._constraints_known = False
@@ -76,12 +76,20 @@ class History:
     def seconds(self) -> Array:
         return self._view("seconds")
 
-    def _as_inequalities(self, c: Array) -> Array:
+    @property
+    def sides(self) -> tuple[Indices, Array]:
+        """For each of the `inequalities`, its column of `c` and its sign."""
+        count = self.c.shape[1]
+        return np.append(np.arange(count), self._equalities), np.repeat(
+            [1.0, -1.0], [count, self._equalities.size]
+        )
+
+    def as_inequalities(self, c: Array) -> Array:
         # An index beyond c is refused by the run, once the row is safe.
-        named = self._equalities < c.size
+        named = self._equalities < c.shape[-1]
         indices, tolerances, upper = self._equalities[named], self._tolerances[named], c.copy()
-        upper[indices] -= tolerances
-        return np.concatenate([upper, -c[indices] - tolerances])
+        upper[..., indices] -= tolerances
+        return np.concatenate([upper, -c[..., indices] - tolerances], axis=-1)
 
     def _view(self, name: str) -> NDArray[Any]:
         if name not in self._views:
@@ -93,11 +101,9 @@ class History:
 def append(history: History, evaluation: Evaluation) -> int:
     """Add a row and return its index. Not a method, because users' searches hold the history too."""
     outputs, columns, row = evaluation.outputs, history._columns, len(history)
-    failed, inequalities = outputs.failed, history._as_inequalities(outputs.c)
+    failed, inequalities = outputs.failed, history.as_inequalities(outputs.c)
     if not failed and not history._constraints_known:
-        columns["c"] = np.full((len(columns["f"]), outputs.c.size), np.nan)
-        columns["inequalities"] = np.full((len(columns["f"]), inequalities.size), np.nan)
-        history._constraints_known = True
+        _make_room(history, outputs.c.size, inequalities.size)
     if not failed and outputs.c.size != columns["c"].shape[1]:
         raise ValueError(
             f"the number of constraints changed from {columns['c'].shape[1]} to {outputs.c.size} "
@@ -118,6 +124,31 @@ def append(history: History, evaluation: Evaluation) -> int:
     history._size += 1
     history._views.clear()
     return row
+
+
+def revise(history: History, rows: Indices, outputs: Array) -> None:
+    """Put other values of f and c in these rows, as a noisy run does with its estimates."""
+    columns, inequalities = history._columns, history.as_inequalities(outputs[:, 1:])
+    if not history._constraints_known:
+        _make_room(history, outputs.shape[1] - 1, inequalities.shape[1])
+    columns["f"][rows], columns["c"][rows], columns["failed"][rows] = outputs[:, 0], outputs[:, 1:], False
+    columns["inequalities"][rows], columns["maxcv"][rows] = (
+        inequalities,
+        inequalities.max(axis=1, initial=0.0),
+    )
+    history._revisions += int(rows.min() < len(history) - 1)
+
+
+def revisions(history: History) -> int:
+    """Changes whenever a row before the last does."""
+    return history._revisions
+
+
+def _make_room(history: History, constraints: int, inequalities: int) -> None:
+    for name, width in (("c", constraints), ("inequalities", inequalities)):
+        history._columns[name] = np.full((len(history._columns["f"]), width), np.nan)
+    history._constraints_known = True
+    history._views.clear()
 
 
 def outputs_of(history: History) -> list[Outputs]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices, Mask
-from madssearch.core.history import History
+from madssearch.core.history import History, revisions
 from madssearch.core.outputs import THIN_BAND, tolerances
 
 _TINY = np.finfo(float).tiny
@@ -88,7 +88,7 @@ class Ranking:
     def __init__(self, history: History, unrelaxable: Sequence[int], measure: Measure = violation) -> None:
         self.history, self._unrelaxable, self._measure = history, list(unrelaxable), measure
         self._scale: Array = np.empty(0)
-        self._scaled_at = self._answered_at = 0
+        self._scaled_at = self._answered_at = self._revisions = 0
         self._scale_settled = False
         self._answer: Indices = np.empty(0, dtype=np.intp)
 
@@ -137,6 +137,8 @@ class Ranking:
     @property
     def answer(self) -> int | None:
         """The row to report. Users judge an infeasible one in their own units, by its largest violation."""
+        if self._revisions != revisions(self.history):
+            self._revisions, self._answered_at = revisions(self.history), 0
         history, first = self.history, self._answered_at
         if first < len(history):
             rows = np.concatenate([self._answer, first + np.flatnonzero(~history.failed[first:])])

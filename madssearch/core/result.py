@@ -30,7 +30,7 @@ class Status(IntEnum):
     FTOL_REACHED = 11
 
 
-_MESSAGES = {
+MESSAGES = {
     Status.CONVERGED: "A complete poll at a frame below xtol found no better point.",
     Status.TARGET_REACHED: "The target value has been reached.",
     Status.MAX_EVALS: "The evaluation budget is spent.",
@@ -59,7 +59,7 @@ def make_result(
     ranking: Ranking, best: int | None, start: Array, status: Status, nfev: int, nit: int, failure: str = ""
 ) -> OptimizeResult:
     """`best` is the row to report, or None if no evaluation has worked; `failure` is the first cause."""
-    history, message = ranking.history, _MESSAGES[status]
+    history, message = ranking.history, MESSAGES[status]
     if best is None:
         x, fun, constr, maxcv = start, np.nan, np.empty(0), np.nan
         if len(history) and status != Status.ALL_FAILED:
@@ -122,4 +122,4 @@ def explain_no_freedom(message: str, space: Space) -> str:
             cause += (
                 " Give one (lower, upper) pair for each variable, not all lower bounds and then all upper."
             )
-    return f"{message.replace(_MESSAGES[Status.CONVERGED], '').strip()} {cause}".strip()
+    return f"{message.replace(MESSAGES[Status.CONVERGED], '').strip()} {cause}".strip()

@@ -19,12 +19,10 @@ from madssearch.core.result import Status
 from madssearch.evaluation.journal.replay import Journal
 from madssearch.evaluation.meaning import Meaning
 from madssearch.frontends.doubts import Doubts
-from madssearch.frontends.driver import advance, carrying_result, record_leftovers, result_of
+from madssearch.frontends.driver import advance, begin, carrying_result, record_leftovers, result_of
 from madssearch.frontends.inputs import read_problem
 from madssearch.frontends.minimize import refuse_unknown
-from madssearch.frontends.options import make_settings, read_seed
-from madssearch.mads.loop import mads
-from madssearch.mads.run import Run
+from madssearch.frontends.options import DEFAULT_CONFIDENCE, make_settings, read_seed
 
 # A point that went through a text file with six digits is still the point that was asked for.
 _ROUNDING = 1e-5
@@ -52,6 +50,8 @@ class Optimizer:
         categorical: Iterable[int] = (),
         search: str | Search | Sequence[str | Search] | None = "auto",
         order_poll: bool = True,
+        noisy: bool = False,
+        confidence: float = DEFAULT_CONFIDENCE,
         max_evals: int | None = None,
         max_time: float | None = None,
         f_target: float | None = None,
@@ -83,6 +83,8 @@ class Optimizer:
             problem,
             search=search,
             order_poll=order_poll,
+            noisy=noisy,
+            confidence=confidence,
             max_evals=max_evals,
             max_time=max_time,
             f_target=f_target,
@@ -94,8 +96,7 @@ class Optimizer:
             meaning=self._meaning,
             nomad=nomad,
         )
-        self._run = Run(problem, settings, [Doubts()])
-        self._loop = mads(self._run)
+        self._run, self._loop = begin(problem, settings, [Doubts()])
         self._journal = None if journal is None else Journal(journal, problem, self._meaning)
         self._inherited = [] if self._journal is None else self._journal.waiting
         """The points, with their sources, that an earlier `Optimizer` on the journal still waited for."""

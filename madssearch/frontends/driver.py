@@ -13,6 +13,8 @@ from madssearch.core.result import Status
 from madssearch.mads.loop import IterationHook, mads
 from madssearch.mads.run import Observer, Run, Steps
 from madssearch.mads.settings import Settings
+from madssearch.noise.loop import noisy_mads
+from madssearch.noise.run import NoisyRun
 
 
 @own_arithmetic()
@@ -28,8 +30,7 @@ def solve(
     An observer is called as `observer(run, evaluation)` after each evaluation is recorded.
     `after_iteration(run)` may raise `Stop`.
     """
-    run = Run(problem, settings, observers)
-    loop = mads(run, after_iteration)
+    run, loop = begin(problem, settings, observers, after_iteration)
     with carrying_result(run):
         try:
             request = advance(loop, None)
@@ -48,7 +49,18 @@ def solve(
 
 
 def result_of(run: Run) -> OptimizeResult:
-    return with_multipliers(run.result(), run.problem)
+    return with_multipliers(run.result(), run.problem, run.prices if isinstance(run, NoisyRun) else None)
+
+
+def begin(
+    problem: Problem, settings: Settings, observers: Sequence[Observer], hook: IterationHook | None = None
+) -> tuple[Run, Steps[None]]:
+    """A run, and the loop that carries it out."""
+    if settings.noise is None:
+        run = Run(problem, settings, observers)
+        return run, mads(run, hook)
+    noisy = NoisyRun(problem, settings, observers)
+    return noisy, noisy_mads(noisy, hook)
 
 
 @own_arithmetic()

@@ -23,7 +23,7 @@ from madssearch.frontends.doubts import Doubts
 from madssearch.frontends.driver import result_of, solve
 from madssearch.frontends.inputs import read_problem
 from madssearch.frontends.named.simulation import Simulation
-from madssearch.frontends.options import make_settings, read_flag, read_seed
+from madssearch.frontends.options import DEFAULT_CONFIDENCE, make_settings, read_flag, read_seed
 from madssearch.frontends.progress import watching
 from madssearch.mads.loop import IterationHook
 from madssearch.mads.run import Run, Stop
@@ -44,6 +44,8 @@ def minimize(
     categorical: Iterable[int] = (),
     search: str | Search | Sequence[str | Search] | None = "auto",
     order_poll: bool = True,
+    noisy: bool = False,
+    confidence: float = DEFAULT_CONFIDENCE,
     max_evals: int | None = None,
     max_time: float | None = None,
     f_target: float | None = None,
@@ -86,6 +88,9 @@ def minimize(
         object, a function of a `SearchState`, or a list of these to try in order.
     order_poll
         Evaluate the poll points best predicted first.
+    noisy, confidence
+        The outputs are random: minimise the mean of f, and be this sure that every mean of c is at most 0.
+        The result gains `fun_se` and `constr_se`, the standard errors of `fun` and `constr`.
     max_evals, max_time, f_target, xtol
         Stop after so many evaluations or seconds, at a feasible point this good, or at a frame this small.
     ftol
@@ -147,6 +152,8 @@ def minimize(
         problem,
         search=search,
         order_poll=order_poll,
+        noisy=noisy,
+        confidence=confidence,
         max_evals=max_evals,
         max_time=max_time,
         f_target=f_target,

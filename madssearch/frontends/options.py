@@ -9,11 +9,15 @@ import numpy as np
 from madssearch.analysis.gain import gain_left
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.problem import Problem
+from madssearch.core.protocol import Search
 from madssearch.evaluation.meaning import Meaning
 from madssearch.frontends.initial import read_initial
-from madssearch.frontends.inputs import per_variable
-from madssearch.mads.settings import Settings
+from madssearch.frontends.inputs import per_variable, warn
+from madssearch.mads.settings import Noise, Settings
+from madssearch.searches.default.auto import AutoSearch
 from madssearch.searches.registry import choose_order, make_searches
+
+DEFAULT_CONFIDENCE = 0.95
 
 
 @own_arithmetic()
@@ -28,6 +32,8 @@ def make_settings(
     ftol: float | None = None,
     xtol: Any = None,
     seed: int = 0,
+    noisy: bool = False,
+    confidence: float | None = None,
     batch_size: int = 1,
     initial: Any = None,
     meaning: Meaning | None = None,
@@ -55,6 +61,7 @@ def make_settings(
         gain_left=gain_left,
         xtol=tolerance,
         seed=seed,
+        noise=_read_noise(noisy, confidence, searches),
         batch_size=read_count("batch_size", batch_size),
         initial=read_initial(initial, problem, meaning or Meaning()),
     )
@@ -66,6 +73,17 @@ def read_ftol(ftol: Any) -> float:
     if isinstance(ftol, bool) or not isinstance(ftol, numbers.Real) or not 0 <= float(ftol) < np.inf:
         raise ValueError(f"ftol must be a finite number from 0, in the objective's units, not {ftol!r}")
     return float(ftol)
+
+
+def _read_noise(noisy: Any, confidence: Any, searches: Sequence[Search]) -> Noise | None:
+    if confidence is not None and not (isinstance(confidence, numbers.Real) and 0.5 <= float(confidence) < 1):
+        raise ValueError(f"confidence must be at least 0.5 and below 1, such as 0.95, not {confidence!r}")
+    if not read_flag("noisy", noisy):
+        if confidence not in (None, DEFAULT_CONFIDENCE):
+            warn("confidence has no effect without noisy=True")
+        return None
+    is_default = all(isinstance(search, AutoSearch) for search in searches)
+    return Noise(DEFAULT_CONFIDENCE if confidence is None else float(confidence), is_default)
 
 
 def read_flag(name: str, value: Any) -> bool:

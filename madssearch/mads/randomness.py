@@ -40,7 +40,8 @@ _LOOK_BACK = 150
 class RandomnessCheck:
     def __init__(self, run: Run) -> None:
         self._run = run
-        self._seen = self._tests = 0
+        # A noisy run has parts that take their outputs for exact, and knows better.
+        self._seen, self._tests = 0, 0 if run.settings.noise is None else _MOST_TESTS
         self._changes: list[Array] = []
         """For each close pair, the change of every output in which it is rough, and 0 in the others."""
 

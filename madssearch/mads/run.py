@@ -34,6 +34,8 @@ _DEFAULT_BUDGET = 1000
 _LARGEST_BATCH = 1000
 # Uncounted evaluations spend no budget. A run ends after this many (n + 1) in a row that gain nothing.
 _MOST_UNCOUNTED = 100
+# MADS needs each search step to be finite, so one is cut off after this many (n + 1) evaluations.
+_MOST_PER_STEP = 100
 _NOT_A_NUMBER = "an output was missing, NaN, or 1e20 or more in size."
 
 
@@ -70,6 +72,7 @@ class Run:
         self.may_restart = limited and settings.xtol is None and not settings.ftol
         self.max_evals: float = settings.max_evals or (np.inf if limited else default_budget(problem.n))
         self.batch_size = int(max(min(settings.batch_size, self.max_evals, _LARGEST_BATCH), 1))
+        self.most_per_step: float = _MOST_PER_STEP * (problem.n + 1)
         streams = np.random.default_rng(settings.seed).spawn(len(settings.searches) + 2)
         self.rng = streams[0]
         self.search_states = [SearchState(self, stream) for stream in streams[2:]]
@@ -153,8 +156,8 @@ class Run:
         self._receive((yield Request(np.empty((0, self.problem.n)), "")))
 
     def check_limits(self) -> None:
-        settings, best = self.settings, self.best
-        if best is not None and self.history.maxcv[best] == 0 and self.history.f[best] <= settings.f_target:
+        settings = self.settings
+        if self._has_reached_target():
             raise Stop(Status.TARGET_REACHED)
         if seems_unbounded(self.barrier.ranking, self.problem, self._lowest_f):
             raise Stop(Status.UNBOUNDED)
@@ -165,6 +168,12 @@ class Run:
                 raise Stop(Status.UNCOUNTED)
         elif self._has_evaluated and time.monotonic() - self._started >= settings.max_time:
             raise Stop(Status.MAX_TIME)
+
+    def _has_reached_target(self) -> bool:
+        history, best = self.history, self.best
+        return best is not None and bool(
+            history.maxcv[best] == 0 and history.f[best] <= self.settings.f_target
+        )
 
     def record(self, evaluation: Evaluation, *, paid: bool = True) -> None:
         if evaluation.outside:

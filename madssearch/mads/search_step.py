@@ -11,9 +11,8 @@ from madssearch.core.protocol import Outcome, Resize, Restart, SearchState
 from madssearch.mads.run import Run, Steps, search_name
 
 # MADS needs each search step to be finite. A search that offers this many useless points in a row, or
-# pays for 100(n + 1) without a success, is cut off; it is called again after the poll.
+# pays for `Run.most_per_step` without a success, is cut off; it is called again after the poll.
 _MOST_SKIPPED = 1000
-_MOST_POINTS_PER_VARIABLE = 100
 
 
 def search_step(run: Run) -> Steps[bool]:
@@ -60,7 +59,7 @@ class _Step:
     def follow(self, proposals: Generator[Any, Outcome | None, None]) -> Steps[bool]:
         run = self._run
         outcome: Outcome | None = None
-        while self._skipped < _MOST_SKIPPED and self._paid < _MOST_POINTS_PER_VARIABLE * (run.problem.n + 1):
+        while self._skipped < _MOST_SKIPPED and self._paid < run.most_per_step:
             try:
                 proposal = proposals.send(outcome)
             except StopIteration:

@@ -13,6 +13,12 @@ from madssearch.core.protocol import Guide, PollOrder, Search, SearchState
 from madssearch.core.result import GainLeft
 
 
+@dataclass(frozen=True)
+class Noise:
+    confidence: float
+    is_default_search: bool
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Settings:
     searches: Sequence[Search] = ()
@@ -35,6 +41,8 @@ class Settings:
     xtol: Array | None = None
     """The frame size of each variable, in the user's units, below which MADS has converged."""
     seed: int = 0
+    noise: Noise | None = None
+    """None if the outputs are taken for exact."""
     batch_size: int = 1
     initial: Sequence[Evaluation] = ()
     """Evaluations made earlier, which the budget does not count."""

@@ -123,7 +123,7 @@ class Subproblem:
         # A second linearisation takes up the curvature that the first one missed.
         for _ in range(2):
             slack = -self._values(point)[1:] - margins
-            needed = float((-slack / self.slopes[1:]).max())
+            needed = float((-slack / self.slopes[1:]).max(initial=0))
             if needed <= 0:
                 break
             walls = np.vstack([self._gradients(point)[1:], domain.matrix[finite]]) * (domain.grid == 0)

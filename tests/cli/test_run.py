@@ -125,3 +125,10 @@ def test_the_command_that_resumes_keeps_the_flags(param, run, script):
     script("[ -e once ] && kill -INT $PPID; touch once; echo 1 -1; echo done")
     resume = run(path, "--first-line", "--max-evals", 9, "--seed", 0).resume
     assert "--max-evals 9 --seed 0" in resume and "--first-line" in resume
+
+
+def test_noisy_gives_standard_errors(param, script, run):
+    path = param(MAX_BB_EVAL=60)
+    script("""awk -v s=$$ '{ srand(s); print ($1 - 1)^2 + ($2 - 2)^2 + rand() / 5, $1 + $2 - 2 }' "$1" """)
+    result = run(path, "--noisy", "--confidence", "0.9")
+    assert result.fun_se > 0 and result.constr_se == [0] and result.steps["confirm"]["evaluations"] >= 10

@@ -57,7 +57,7 @@ def with_names(result: OptimizeResult, problem: NamedProblem) -> NamedResult:
     axes = zip(problem.variables.values(), result.x, strict=True)
     named.x = np.array([x if axis.is_label else named.design[axis.name] for axis, x in axes], dtype=float)
     if design.row is not None:
-        named.outputs = _as_returned(_own_values(outputs_of(result.history)[design.row], problem))
+        named.outputs = _as_returned(_own_values(design.outputs, problem))
     defer(named, "limits", partial(limits_at, design, problem.goal, problem.meaning.design))
     if problem.goal.objectives[0].maximize:
         named.fun = 0.0 - result.fun

@@ -33,6 +33,8 @@ class FileRun:
         max_evals: int | None = None,
         ftol: float | None = None,
         seed: int | None = None,
+        noisy: bool = False,
+        confidence: float | None = None,
         journal: str | os.PathLike[str] | None = None,
         initial: Sequence[Path] = (),
     ) -> None:
@@ -57,6 +59,8 @@ class FileRun:
             surrogate_block_size=parameters.count("SURROGATE_MAX_BLOCK_SIZE") or 1,
             journal=journal,
             initial=initial,
+            noisy=noisy,
+            confidence=confidence,
         )
 
     def run(self, workers: int | Executor | None = None, *, asynchronous: bool = False) -> OptimizeResult:

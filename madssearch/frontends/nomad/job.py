@@ -53,6 +53,8 @@ class Job:
         surrogate_block_size: int = 1,
         journal: str | os.PathLike[str] | None = None,
         initial: Sequence[Path] = (),
+        noisy: bool = False,
+        confidence: float | None = None,
     ) -> None:
         self._parameters = parameters
         self.types = statement.read_output_types(parameters)
@@ -88,6 +90,8 @@ class Job:
             ftol=ftol,
             xtol=statement.read_last_frame(parameters, self.problem),
             seed=seed,
+            noisy=noisy,
+            confidence=confidence,
             initial=known or None,
             nomad=[f"{line.name} {line.value}" for line in parameters.all(*table.PASSED)],
         )
@@ -137,7 +141,7 @@ class Job:
         return result
 
     def _finish(self, result: OptimizeResult) -> None:
-        for name in ("constr", "multipliers"):
+        for name in (name for name in ("constr", "constr_se", "multipliers") if name in result):
             result[name] = result[name][: len(self.types.constraints)]
         if self.ledger.phase_one_ended and result.status == Status.MAX_EVALS:
             result.update(status=int(Status.TARGET_REACHED), message="The unrelaxable constraints are met.")

@@ -1,0 +1,75 @@
+"""Other people's solvers for random outputs. Each returns its estimate of the best point."""
+
+import numpy as np
+
+from madssearch.core.arrays import Array
+from madssearch_problems import Problem
+
+# CMA-ES's first step, as a share of each variable's range, or of its size where it has none.
+_FIRST_STEP = 0.2
+# PyBADS asks for the size of the noise, which a user would take from so many repeats of the start.
+_REPEATS = 4
+
+
+def _refuse_equalities(name: str, problem: Problem) -> None:
+    if problem.equalities or problem.constraints is not None:
+        raise ValueError(f"{name} is not set up for equalities or linear constraints")
+
+
+def cma_es(problem: Problem, max_evals: int, seed: int) -> Array:
+    """With pycma's augmented Lagrangian. The answer is the distribution's mean, not its luckiest draw."""
+    import cma
+
+    _refuse_equalities("cma", problem)
+    width = problem.upper - problem.lower
+    steps = np.where(np.isfinite(width), width, np.maximum(np.abs(problem.x0), 1))
+    options = {
+        "bounds": [problem.lower.tolist(), problem.upper.tolist()],
+        "CMA_stds": steps,
+        "integer_variables": np.flatnonzero(problem.integrality).tolist(),
+        "seed": seed + 1,
+        "verbose": -9,
+    }
+    strategy = cma.CMAEvolutionStrategy(problem.x0, _FIRST_STEP, options)
+    lagrangian = cma.constraints_handler.AugmentedLagrangian(problem.n)
+
+    def on_grid(x: Array) -> Array:
+        return np.where(problem.integrality, np.round(x), x).clip(problem.lower, problem.upper)
+
+    for _ in range(max_evals // strategy.popsize):
+        points = strategy.ask()
+        f, c = zip(*(problem.fun(on_grid(x)) for x in points), strict=True)
+        worked = [row for row, value in enumerate(f) if np.isfinite(value)]
+        values = np.array(f)
+        if worked and len(c[worked[0]]):
+            good_f, good_c = values[worked], np.array([c[row] for row in worked])
+            lagrangian.set_coefficients(good_f, good_c)
+            values[worked] += [sum(lagrangian(each)) for each in good_c]
+            lagrangian.update(good_f.mean(), good_c.mean(axis=0))
+        strategy.tell(points, np.nan_to_num(values, nan=values[worked].max(initial=0) + 1).tolist())
+    return on_grid(np.array(strategy.result.xfavorite))
+
+
+def pybads(problem: Problem, max_evals: int, seed: int) -> Array:
+    """BADS of Acerbi and Ma, told that f is noisy and by how much."""
+    from pybads import BADS
+
+    _refuse_equalities("pybads", problem)
+    lower, upper = problem.lower, problem.upper
+    draws = [problem.fun(problem.x0) for _ in range(_REPEATS)]
+    if len(draws[0][1]) or problem.integrality.any() or not np.isfinite(upper - lower).all():
+        raise ValueError("pybads needs finite bounds, and takes no integers and no constraints on outputs")
+    noise = float(np.std([f for f, _ in draws], ddof=1))
+    options = {"max_fun_evals": max_evals - _REPEATS, "random_seed": seed, "display": "off"}
+    options |= {"uncertainty_handling": True, "noise_size": noise} if noise else {}
+    margin = 0.1 * (upper - lower)
+    solver = BADS(
+        lambda x: problem.fun(np.ravel(x))[0],
+        problem.x0,
+        lower,
+        upper,
+        lower + margin,
+        upper - margin,
+        options=options,
+    )
+    return np.ravel(solver.optimize()["x"])

@@ -1,0 +1,1 @@
+"""Random outputs: the layer that shows the searches and the poll estimates, and confirms the result."""
