@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import madssearch
-from madssearch.benchmark import peers
+from madssearch.benchmark import noisy_peers, peers
 from madssearch.benchmark.identity import describe, origin, own_code, versions
 from madssearch.benchmark.references import load_object
 from madssearch.core.errors import unknown_name
@@ -67,13 +67,15 @@ PEERS = {
     "dycors": Peer(partial(peers.dycors), ("pySOT", "POAP", "scipy", "numpy"), ("pySOT.strategy",)),
     "dual-annealing": _scipy(peers.dual_annealing, random=True),
     "direct": _scipy(peers.direct),
+    "cma": Peer(partial(noisy_peers.cma_es), ("cma", "numpy"), ("cma",)),
+    "pybads": Peer(partial(noisy_peers.pybads), ("PyBADS", "scipy", "numpy"), ("pybads",)),
 }
 
 # Raise it after a change to `restarts.py` that alters the runs.
 _RESTARTS_REVISION = 1
 
 # Arguments of `minimize` that may stand among a search's options.
-_LOOP_OPTIONS = ("order_poll", "batch_size", "xtol")
+_LOOP_OPTIONS = ("order_poll", "batch_size", "xtol", "noisy", "confidence")
 _OWN_PACKAGES = ("madssearch", "PyNomadBBO", "numpy", "scipy", "scikit-learn")
 _OWN_IMPORTS = ("scipy.linalg", "scipy.optimize", "scipy.spatial", "scipy.special")
 

@@ -228,9 +228,7 @@ class Confirmation:
         multiples = estimate.multiples(risk, self._signs, sides, left)
         for _ in range(2):
             in_doubt = (errors > 0) & (limits > -(multiples + _BEYOND_DOUBT) * errors)
-            multiples = estimate.multiples(
-                risk / max(int(in_doubt.sum()), 1), self._signs, sides, left
-            )
+            multiples = estimate.multiples(risk / max(int(in_doubt.sum()), 1), self._signs, sides, left)
         # An exact output needs room only for the models' error on the way to a point not yet evaluated.
         margins: Array = multiples * errors + 2 * (estimate.errors * (estimate.noise == 0))[sides] * (
             estimate.draws > 0

@@ -7,6 +7,8 @@ from madssearch.models.local.regression import Means
 
 # Draws that agree to this share differ by the order of a sum, as with threads.
 _ROUNDING = 1e-12
+# Draws are copies if each comes this often, and the usual gap between them is this many times the least.
+_COPIED, _UNEVEN, _FEWEST_GAPS = 1.6, 2.5, 6
 
 
 class Draws:
@@ -38,6 +40,19 @@ class Draws:
     def of(self, row: int) -> Array:
         """Each column is sorted, so that the order in which workers finish leaves no trace in a sum."""
         return np.sort(self._draws[row], axis=0)
+
+    def copies(self) -> float:
+        """How often each draw comes, if workers that started from one random state repeat each other.
+
+        Counts tie too, but then their distinct values are evenly spaced.
+        """
+        draws = self.of(max(self._draws, key=self.count))
+        for column in draws.T:
+            gaps = np.diff(np.unique(column))
+            share = len(draws) / (gaps.size + 1)
+            if gaps.size >= _FEWEST_GAPS and share >= _COPIED and np.median(gaps) > _UNEVEN * gaps.min():
+                return float(share)
+        return 1.0
 
     def means(self, rows: Indices) -> Means:
         for row in self._stale.intersection(rows.tolist()):

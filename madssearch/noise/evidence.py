@@ -223,4 +223,5 @@ class Evidence:
         freedom = float((seen.counts - 1).sum()) + _MODEL_DRAWS
         variance = (seen.squares.sum(axis=0) * self.draws.varies + _MODEL_DRAWS * modelled) / freedom
         skew = ((spread / np.sqrt(variance + 1e-300)) ** 3 * (variance > 0)).sum(axis=0) / freedom
-        return variance, skew, freedom
+        copies = self.draws.copies()
+        return variance * copies, skew, max(freedom / copies, _MODEL_DRAWS)

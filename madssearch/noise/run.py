@@ -19,6 +19,10 @@ from madssearch.noise.region import Region
 from madssearch.noise.surface import Surface
 
 REPEAT, REGRESSION = "repeat", "regression"
+_COPIES = (
+    "Many draws were exact copies of others, and count as one: "
+    "give each evaluation a random generator of its own, such as np.random.default_rng()."
+)
 
 
 class NoisyRun(Run):
@@ -108,7 +112,10 @@ class NoisyRun(Run):
             result = super().result()
             result.update(fun_se=np.nan, constr_se=np.full(result.constr.size, np.nan))
             return result
-        return verdict.result(self.log, self.status, self.nfev, self.nit)
+        result = verdict.result(self.log, self.status, self.nfev, self.nit)
+        if self.evidence.draws.has_repeats and self.evidence.draws.copies() > 1:
+            result.message += f" {_COPIES}"
+        return result
 
     def _verdict(self) -> Verdict | None:
         surface = self.surface if self.is_confirming else None
