@@ -36,7 +36,7 @@ class Solver:
 
 @dataclass(frozen=True)
 class Peer:
-    solve: "partial[None]"
+    solve: "partial[Any]"
     packages: tuple[str, ...]
     imports: tuple[str, ...]
     random: bool = True

@@ -27,6 +27,8 @@ _SAME_NOISE = 0.7
 # The models' own estimate of the noise weighs as much as so many draws. It keeps a rare event from passing
 # for none.
 _MODEL_DRAWS = 2
+# The samples that mislead are those that lack the tail, and so show too little of its skew.
+_SKEW_DOUBT = 1.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,9 @@ class Estimate:
 
     def _lean(self, signs: Array, sides: Indices, more: float) -> Array:
         # A long upper tail makes both the mean and the spread of most samples too small.
-        lean: Array = np.maximum(signs * self.skew[sides], 0) / (6 * np.sqrt(max(self.draws + more, 1)))
+        lean: Array = (
+            _SKEW_DOUBT * np.maximum(signs * self.skew[sides], 0) / (6 * np.sqrt(max(self.draws + more, 1)))
+        )
         return lean
 
 
@@ -195,10 +199,11 @@ class Evidence:
             return None
         numbers, model = numbers[same], surface.model
         z, here = surface.region.coordinates(points[same]), surface.region.coordinates(x)
-        seen, steps = self.draws.means(numbers), z - here
+        elsewhere = np.asarray((points[same] != x).any(axis=1, keepdims=True))
+        seen, steps = self.draws.means(numbers), (z - here) * elsewhere
         near = np.linalg.norm(steps, axis=1) <= max(_SAME_NOISE, np.linalg.norm(steps, axis=1).min())
         variance, skew, freedom = self._noise(numbers[near], model.noise(here[None])[0])
-        carried = seen.values + (model.predict(here[None]) - model.predict(z)) * steps.any(axis=1)[:, None]
+        carried = seen.values + (model.predict(here[None]) - model.predict(z)) * elsewhere
         rough = (
             model.remainder(np.eye(1, here.size))[0] + (_SLOPE_ERROR * surface.slopes[: variance.size]) ** 2
         )
@@ -208,7 +213,10 @@ class Evidence:
         for j, covariance in enumerate(doubts):
             if variance[j] == 0:
                 nearest = np.linalg.norm(steps, axis=1).argmin()
-                means[j], errors[j] = carried[nearest, j], covariance[nearest, nearest] * steps[nearest].any()
+                means[j], errors[j] = (
+                    carried[nearest, j],
+                    covariance[nearest, nearest] * elsewhere[nearest, 0],
+                )
                 continue
             weights = np.linalg.solve(covariance / variance[j] + np.diag(1 / seen.counts), np.ones(len(z)))
             means[j], errors[j] = weights @ carried[:, j] / weights.sum(), variance[j] / weights.sum()

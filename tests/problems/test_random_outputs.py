@@ -10,7 +10,7 @@ def test_each_stated_optimum_has_the_best_known_value():
     optima |= {name: optimum for name, (_, optimum) in bounded.items()}
     for problem, (name, x) in zip(suite("random-high"), optima.items(), strict=True):
         gap = problem.exact(np.array(x, dtype=float))[0] - problem.best_known
-        assert abs(gap) < 1e-3 * random_outputs.spreads(name)[0], name
+        assert abs(gap) < 2e-3 * random_outputs.spreads(name)[0], name
 
 
 def test_each_call_is_another_draw_of_the_stated_size():

@@ -41,5 +41,7 @@ def test_noise_may_grow_with_the_output():
     rng = np.random.default_rng(3)
     points = rng.normal(size=(600, 1))
     model = fit(points, (1 + 4 * points[:, 0] ** 2) * rng.normal(1, 0.1, 600), [True])
-    low, high = model.noise(np.array([[0.0], [1.0]]))[:, 0] ** 0.5
+    # Without repeats, a far point's noise cannot be told from the remainder. Both lower its weight.
+    ends = np.array([[0.0], [1.0]])
+    low, high = (model.noise(ends) + model.remainder(ends))[:, 0] ** 0.5
     assert low == pytest.approx(0.1, rel=0.4) and high > 2 * low
