@@ -27,7 +27,10 @@ def run_study(arguments: argparse.Namespace) -> int:
     if arguments.first_line:
         raise ValueError("--first-line is for NOMAD parameter files")
     study = read_study(arguments.file, arguments.timeout)
-    flags = {name: getattr(arguments, name) for name in ("max_evals", "ftol", "seed", "journal", "initial", "confidence")}
+    flags = {
+        name: getattr(arguments, name)
+        for name in ("max_evals", "ftol", "seed", "journal", "initial", "confidence")
+    }
     flags["search"] = None if arguments.search is DEFAULT_SEARCH else arguments.search
     flags["asynchronous"] = arguments.asynchronous or None
     flags["noisy"] = arguments.noisy or None

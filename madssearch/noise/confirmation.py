@@ -56,11 +56,10 @@ class _Aim:
 
 
 class Confirmation:
-    def __init__(self, run: NoisyRun, *, is_early: bool) -> None:
-        """A run that ends before its budget does confirms in proportion to what it has spent."""
+    def __init__(self, run: NoisyRun, wanted: float) -> None:
+        """It makes the `wanted` number of draws, if the budget allows."""
         assert run.surface is not None and run.centre is not None
         self._run, self._surface = run, run.surface
-        wanted = max(run.kept / (1 - run.kept) * run.nfev, 3 * tuning.FEWEST_DRAWS) if is_early else np.inf
         self._end = run.nfev + wanted
         run.kept, run.is_confirming = 0.0, True
         self._began = run.nfev, run.seconds_left

@@ -20,7 +20,13 @@ from madssearch.noise.refinement import Refiner
 from madssearch.noise.run import REPEAT, NoisyRun
 
 # Statuses after which the budget that was kept back is spent.
-_GOES_ON = (Status.CONVERGED, Status.TARGET_REACHED, Status.MAX_EVALS, Status.MAX_ITERATIONS)
+_GOES_ON = (
+    Status.CONVERGED,
+    Status.FTOL_REACHED,
+    Status.TARGET_REACHED,
+    Status.MAX_EVALS,
+    Status.MAX_ITERATIONS,
+)
 # Among random limits, a gain of less than this share of the descent is as likely to be luck with one of them.
 _AMONG_RANDOM_LIMITS = Progress(of_descent=5e-3, of_violation=0.1)
 _OTHERWISE = Progress(of_descent=1e-9, of_violation=0.02)
@@ -60,10 +66,21 @@ class _Loop:
                     raise
             yield from run.drain()
             self._refiner.refit()
-            yield from Confirmation(run, is_early=status != Status.MAX_EVALS).follow(self._count)
+            yield from Confirmation(run, self._draws_wanted(status)).follow(self._count)
             if status != Status.TARGET_REACHED or run.result().fun <= run.settings.f_target:
                 return status
             run.is_confirming, run.missed_target = False, True
+
+    def _draws_wanted(self, status: Status) -> float:
+        """A run that ends before its budget does confirms in proportion to what it has spent."""
+        run = self._run
+        if status == Status.MAX_EVALS:
+            return np.inf
+        wanted = max(run.kept / (1 - run.kept) * run.nfev, 3 * tuning.FEWEST_DRAWS)
+        if status == Status.FTOL_REACHED:
+            # The margins are something left to gain, too.
+            return max(wanted, (tuning.CLEAR * self._refiner.priced_noise / run.settings.ftol) ** 2)
+        return wanted
 
     def _explore(self) -> Steps[None]:
         """Ends only by a `Stop`."""
@@ -89,6 +106,8 @@ class _Loop:
             refiner.refit()
             refiner.adapt()
             self._end_iteration()
+            if refiner.gain_left < run.settings.ftol:
+                raise Stop(Status.FTOL_REACHED)
             self._centre_poll()
             if run.mesh.collapsed and (run.settings.xtol is not None or not run.random.any()):
                 raise Stop(Status.CONVERGED)

@@ -28,6 +28,10 @@ class Refiner:
         self._move: Move | None = None
         self._went_wrong = False
         self._rise, self._pull, self._last_step = tuning.RISE, tuning.PULL, np.zeros(len(self.region.shape))
+        self.gain_left = np.inf
+        """What a better position may still gain, by the models and the errors of their slopes."""
+        self.priced_noise = 0.0
+        """What a margin of one standard deviation of a draw on every limit would cost in f."""
         self.is_rough = True
         """Whether the models' remainder exceeds the noise."""
         self.refit()
@@ -101,6 +105,11 @@ class Refiner:
         self.is_rough = roughness > 1
         change = 0.5 if self.is_rough else 2 if roughness < tuning.SMOOTH and may_grow else 1
         rise = self._rise = float(np.clip(change * self._rise, tuning.LEAST_RISE, tuning.MOST_RISE))
+        self.priced_noise = float(prices[1:] @ noise[1:])
+        gain = surface.limits(np.diff(surface.model.predict(np.array([0 * move.z, move.z])), axis=0))[0, 0]
+        doubt = np.linalg.norm(prices * surface.slope_errors[surface.sides]) * move.z.size**0.5
+        is_inside = move.is_feasible and np.linalg.norm(move.z) < 0.5 * tuning.STEP and not self.is_rough
+        self.gain_left = float(abs(gain) + doubt) if is_inside else np.inf
         bends, axes = np.linalg.eigh(np.tensordot(prices, hessians, 1))
         metric = (axes * np.abs(bends)) @ axes.T / (2 * rise * sigma)
         across = np.vstack([prices[1:, None] * gradients[1:], np.diag(prices @ gradients)]) / (

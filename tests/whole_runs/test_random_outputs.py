@@ -136,6 +136,11 @@ def test_a_target_ends_the_run_early():
     assert result.status == 1 and result.success and result.fun <= 2 and result.nfev < 200
 
 
+def test_ftol_ends_the_run_once_position_and_margin_cost_less():
+    result = minimize(simulation(), **BOX, max_evals=2000, ftol=0.1)
+    assert result.success and result.nfev < 400 and truth(result.x)[0] < 0.6
+
+
 @pytest.mark.parametrize("batch_size", [1, 4])
 def test_a_journal_resumes_exactly_and_goes_on_with_a_larger_budget(tmp_path, counted, batch_size):
     fun = counted(simulation())
