@@ -4,8 +4,7 @@ import contextlib
 
 import numpy as np
 
-from madssearch.analysis.constraints import Constraints
-from madssearch.analysis.neighbourhood import Neighbourhood
+from madssearch.analysis.survey import BREAKDOWNS, survey
 from madssearch.core.history import History
 from madssearch.core.problem import Problem
 from madssearch.core.result import GainLeft
@@ -19,14 +18,13 @@ _SAFETY = 2.0
 def gain_left(problem: Problem, history: History, best: int) -> GainLeft:
     """For a feasible design, with the grid variables held."""
     least, most, smooth = 0.0, np.inf, []
-    with contextlib.suppress(np.linalg.LinAlgError):
-        around = Neighbourhood(problem, history, best)
-        constraints = Constraints(around)
-        for fit in around.expansions():
-            if (found := constraints.balance(fit)) is None:
+    with contextlib.suppress(*BREAKDOWNS):
+        seen = survey(problem, history, best)
+        for index, found in enumerate(seen.balances):
+            if found is None:
                 smooth.append(False)
                 continue
-            used = [e for e, is_used in zip(fit, [True, *found.near], strict=False) if is_used]
+            used = seen.used(index)
             smooth.append(all(e.analytic for e in used))
             least = max(least, found.least_gain)
             # A spline, whose curvature is unknown, takes a kink for the bottom of a bowl.

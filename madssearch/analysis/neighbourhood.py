@@ -28,14 +28,16 @@ _MOST_CANDIDATES = 30
 class Neighbourhood:
     """The variables on grids are held at the design's values. The others are offsets from it, in `units`."""
 
-    def __init__(self, problem: Problem, history: History, centre: int) -> None:
+    def __init__(self, problem: Problem, history: History, centre: int, relative: Mask) -> None:
+        """The `relative` variables are positive, and their unit is at most a share of themselves."""
+        self._relative = relative
         self.problem, self.x = problem, history.x[centre]
         self.free: Indices = np.flatnonzero((problem.lower < problem.upper) & (problem.granularity == 0))
         same_grid = (history.x == self.x)[:, problem.granularity > 0].all(axis=1)
         rows = np.flatnonzero(~history.failed & same_grid)
         equal = problem.linear_equalities
         self.plane: Array = np.empty((0, problem.n)) if equal is None else equal.matrix
-        self.units = _units(problem, self.x)[self.free]
+        self.units = _units(problem, self.x, relative)[self.free]
         offsets = (history.x[rows] - self.x)[:, self.free] / self.units
         distances = np.linalg.norm(offsets, axis=1)
         order = np.lexsort((rows != centre, distances))
@@ -89,11 +91,11 @@ class Neighbourhood:
     def _positive(self) -> Mask:
         """Points in a plane would seem to leave it in logarithms, and to show the slope across it."""
         tied = np.vstack([self.problem.linear_matrix, self.plane]).any(axis=0)
-        positive: Mask = ((self.problem.lower > 0) & ~tied)[self.free]
+        positive: Mask = (self._relative & ~tied)[self.free]
         return positive
 
 
-def _units(problem: Problem, x: Array) -> Array:
+def _units(problem: Problem, x: Array, relative: Mask) -> Array:
     """A moderate change of each variable: a first step, which a long way from the start shows too short."""
     units: Array = np.maximum(problem.scale, 0.1 * np.abs(x - problem.starts[0]))
-    return np.asarray(np.where(problem.lower > 0, np.minimum(units, 0.5 * x), units))
+    return np.asarray(np.where(relative, np.minimum(units, 0.5 * x), units))

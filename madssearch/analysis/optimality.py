@@ -10,11 +10,15 @@ from madssearch.core.arrays import Array, Mask
 from madssearch.models.local.likeliest import Expansion
 
 # A constraint further than this many units from the design does not hold it in place.
-NEAR = 0.02
+_NEAR = 0.02
+# One that is further than this may not either, and would then blur the prices of those that do.
+_TOUCHING = 1e-3
 # No gradient is known better than this share of its length, which lets dependent ones be seen as such.
 _LEAST_ERROR = 1e-6
 # A slope in a direction without points may be this many times the gradient.
 _UNSEEN = 1e3
+# A constraint is inactive if it is this many times as far away as the optimum may be.
+_CLEAR = 3.0
 # Along a straight line the design is taken to be a unit from its end, if the slope is this share of f's.
 _FLATTEST = 1e-3
 _TINY = 1e-150
@@ -29,8 +33,6 @@ class Balance:
     scales: Array
     """The multiplier with which each constraint would alone balance a gradient as long as f's."""
     near: Mask
-    distances: Array
-    """From the design to each constraint, in units."""
     remoteness: float
     """How many units away the optimum may be."""
     least_gain: float
@@ -47,10 +49,17 @@ def spread(expansion: Expansion) -> Array:
 
 def balance(f: Expansion, constraints: list[Expansion], slacks: Array, opposite: Mask) -> Balance | None:
     """None at a kink. `opposite[i, j]` says that i and j are the two sides of one quantity."""
+    wide, tight = (_balance(f, constraints, slacks, opposite, within) for within in (_NEAR, _TOUCHING))
+    return tight if wide and tight and tight.remoteness <= max(wide.remoteness, _TOUCHING / _CLEAR) else wide
+
+
+def _balance(
+    f: Expansion, constraints: list[Expansion], slacks: Array, opposite: Mask, within: float
+) -> Balance | None:
     normals = np.reshape([c.gradient for c in constraints], (-1, f.gradient.size))
     lengths = np.linalg.norm(normals, axis=1) + _TINY
     distances = slacks / lengths
-    near = distances <= NEAR
+    near = distances <= within
     if not (f.smooth and all(constraints[j].smooth for j in np.flatnonzero(near))):
         return None
     normals, force = normals / lengths[:, None], float(np.linalg.norm(f.gradient)) + _TINY
@@ -84,16 +93,17 @@ def balance(f: Expansion, constraints: list[Expansion], slacks: Array, opposite:
         + np.linalg.norm(to_pulls, axis=1) * np.linalg.norm(residual)
     ) / lengths[near]
     remoteness = float(np.linalg.norm(onto) + np.linalg.norm(steps))
+    errors[(distances > within) & (distances < _CLEAR * remoteness)] = np.inf
+    # At the bottom of a bowl f has no gradient, and the one a unit away sets the scale.
+    scales = np.maximum(force, f.analytic * ((normals @ f.hessian) * normals).sum(axis=1)) / lengths
     sure = np.maximum(slopes - doubts, 0.0)
-    least = 0.5 * sure @ np.minimum(sure / curvatures, 1.0 if f.analytic else NEAR)
+    least = 0.5 * sure @ np.minimum(sure / curvatures, 1.0 if f.analytic else _NEAR)
     # A constraint whose pull is within its error may be one that the design should leave.
     loose = np.maximum(np.linalg.norm(normals[holding] @ noise, axis=1) - pulls[holding], 0.0).sum()
     unsure = f.curvature_error + sum(multipliers[j] * constraints[j].curvature_error for j in holding)
     flattest = np.fmax(curvatures - unsure @ axes**2, _FLATTEST * force)
     most = multipliers @ slacks + 0.5 * (slopes + doubts) ** 2 @ (1 / flattest) + loose
-    return Balance(
-        multipliers, errors, force / lengths, near, distances, remoteness, float(least), float(most)
-    )
+    return Balance(multipliers, errors, scales, near, remoteness, float(least), float(most))
 
 
 def _inverse(normals: Array) -> Array:

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from madssearch.analysis.constraints import Constraints
-from madssearch.analysis.neighbourhood import Neighbourhood
-from madssearch.analysis.optimality import NEAR, Balance, spread
+from madssearch.analysis.optimality import spread
+from madssearch.analysis.survey import BREAKDOWNS, CONVERGED, Survey, survey
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array
 from madssearch.core.history import History
@@ -18,10 +17,6 @@ from madssearch.models.local.likeliest import Expansion
 _ACCURACY = 0.05
 # A multiplier is 0 if it is within this share of one that would hold the design alone.
 _NEGLIGIBLE = 1e-3
-# The optimum must be within this many units for the design's multipliers to be taken for its own.
-_CONVERGED = 0.1
-# A constraint is inactive if it is this many times as far away as the optimum may be.
-_CLEAR = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,34 +40,27 @@ def estimate_prices(problem: Problem, history: History, best: int | None) -> Pri
     m, k, n = history.inequalities.shape[1], problem.linear_limit.size, problem.n
     prices, slopes = np.full(m + k + 2 * n, np.nan), np.full((1 + m, n), np.nan)
     curvatures = np.full(n, np.nan)
-    # A fit that breaks down must not cost the result of a run.
-    with contextlib.suppress(np.linalg.LinAlgError):
+    with contextlib.suppress(*BREAKDOWNS):
         if best is not None:
-            around = Neighbourhood(problem, history, best)
-            fits = list(around.expansions())
+            seen = survey(problem, history, best)
+            around, fits = seen.around, seen.fits
             slopes[:, around.free] = _slopes(fits, (1 + m, around.free.size)) / around.units
             curvatures[around.free] = _curvatures(fits) / around.units**2
             if history.maxcv[best] == 0:
-                prices = _multipliers(Constraints(around), fits)[: prices.size]
+                prices = _multipliers(seen)[: prices.size]
     return Prices(prices[:m], prices[m : m + k], prices[m + k :].reshape(2, n), slopes, curvatures)
 
 
-def _multipliers(constraints: Constraints, fits: list[list[Expansion]]) -> Array:
-    found = [b for fit in fits if (b := constraints.balance(fit)) is not None]
+def _multipliers(seen: Survey) -> Array:
+    constraints, found = seen.constraints, list(filter(None, seen.balances))
     prices = np.full(constraints.slacks.size, np.nan)
     if found:
-        values, errors = np.array([b.multipliers for b in found]), np.array([_errors(b) for b in found])
+        values = np.array([b.multipliers for b in found])
+        errors = np.array([b.errors + (0.0 if b.remoteness <= CONVERGED else np.inf) for b in found])
         prices = _agreed(values, errors, _NEGLIGIBLE * np.array([b.scales * b.near for b in found]))
     prices[np.isnan(prices) & constraints.out_of_reach()] = 0.0
     prices[constraints.priceless] = np.nan
     return prices
-
-
-def _errors(found: Balance) -> Array:
-    if found.remoteness > _CONVERGED:
-        return np.full_like(found.errors, np.inf)
-    in_between = (found.distances > NEAR) & (found.distances < _CLEAR * found.remoteness)
-    return np.where(in_between, np.inf, found.errors)
 
 
 def _slopes(fits: list[list[Expansion]], shape: tuple[int, int]) -> Array:

@@ -95,7 +95,7 @@ def _verdict(subject: Subject, row: int, standing: Standing) -> str:
     if standing.column is not None and subject.history.inequalities[row, standing.column] > 0:
         return "BROKEN"
     if not facts["price"]:
-        return "active" if facts["active"] else ""
+        return "active" if facts["active"] else _blocked(subject, row, standing.column)
     # The change of the limit's number that helps.
     more = subject.sign * facts["price"] < 0
     end = abs((limit.upper if more else limit.lower)[0])
@@ -108,6 +108,21 @@ def _verdict(subject: Subject, row: int, standing: Standing) -> str:
         )
     gains = _gains(subject, row, abs(facts["price"]) * step)
     return f"active; allowing {size} {'more' if more else 'less'}{what} {gains}"
+
+
+def _blocked(subject: Subject, row: int, column: int | None) -> str:
+    """A limit with slack has no price, and may yet rule out the next whole number."""
+    history, grid = subject.history, subject.design.problem.granularity
+    if column is None or not grid.any() or history.maxcv[row] > 0:
+        return ""
+    steps = (np.abs(history.x - history.x[row])[:, grid > 0] / grid[grid > 0]).max(axis=1).round()
+    c = history.inequalities
+    alone = (c[:, column] > 0) & ((c > 0).sum(axis=1) == 1)
+    if not (rows := np.flatnonzero(alone & (steps == 1) & (history.f < history.f[row]))).size:
+        return ""
+    nearest = rows[c[rows, column].argmin()]
+    gains = _gains(subject, row, history.f[row] - history.f[nearest])
+    return f"a design one step away breaks it by {c[nearest, column]:.3g} and {gains}"
 
 
 def sensitivities(subject: Subject, row: int) -> Section:

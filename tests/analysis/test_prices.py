@@ -80,10 +80,25 @@ def test_units_do_not_matter():
     assert run(fun, [0.1, 0.2] * units, None).multipliers == near([1e12 * DISC[0], 0])
 
 
-def test_variables_that_span_decades():
+@pytest.mark.parametrize("lower", [1e-7, 0])
+def test_variables_that_span_decades(lower):
     # With x y ≥ 1e-6 - t, the least of 100 x + y is 20 √(1e-6 - t).
-    result = run(lambda x: (100 * x[0] + x[1], [1e-6 - x[0] * x[1]]), (1, 1), [(1e-7, 10)] * 2, max_evals=150)
+    result = run(
+        lambda x: (100 * x[0] + x[1], [1e-6 - x[0] * x[1]]), (1, 1), [(lower, 10)] * 2, max_evals=200
+    )
     assert result.multipliers == near([1e4])
+
+
+@pytest.mark.parametrize(("limit", "price"), [(0.999, 0.002), (1, 0), (1.001, 0)])
+def test_a_limit_by_the_bottom_of_a_bowl(limit, price):
+    assert run(lambda x: ((x - 1) @ (x - 1), [x[0] - limit])).multipliers == near([price])
+
+
+def test_a_constraint_just_beyond_a_corner_does_not_blur_it():
+    def fun(x):
+        return -x[0] - x[1], [x[0] - 1, x[1] - 1, x[0] + x[1] - 2.005]
+
+    assert run(fun).multipliers == near([1, 1, 0])
 
 
 def test_six_printed_digits_are_enough():

@@ -83,3 +83,11 @@ def test_limits_that_conflict_and_failures_by_chance():
 def test_journals_of_each_version_have_a_report(sample, words, tmp_path, capsys):
     shutil.copy(SAMPLES / f"journal-v{sample}.csv", tmp_path / "run.csv")
     assert words in from_journal(tmp_path / "run.csv", capsys) and (tmp_path / "run.html").exists()
+
+
+def test_a_limit_with_slack_may_block_the_next_whole_number():
+    def count(n):
+        return {"size": n * n, "worth": n}
+
+    result = madssearch.solve(count, {"n": range(1, 10)}, maximize="worth", subject_to="size <= 20")
+    assert "one step away breaks it by 5 and gains 25% of worth" in text_of(result)

@@ -63,3 +63,12 @@ def test_repeated_and_collinear_points_are_fitted(fit, points):
     values = np.column_stack([points[:, 0] ** 2, np.full(len(points), 3.0)])
     model = fit(points, values)
     np.testing.assert_allclose(model.predict(points), model.warp(values), atol=1e-6)
+
+
+def test_the_errors_of_an_expansion_cover_the_truth_without_being_idle():
+    rng, scores = np.random.default_rng(0), []
+    for _ in range(30):
+        points, slope = np.vstack([np.zeros(3), rng.uniform(-0.5, 0.5, (17, 3))]), rng.normal(size=3)
+        (found,) = LocalModel(points, np.sin(points @ slope)[:, None] + points[:, :1] ** 2).expansions()
+        scores += list(np.abs(found.gradient - slope) / np.linalg.norm(found.error, axis=1))
+    assert 0.2 < np.median(scores) < 1.5 and np.mean(np.array(scores) < 3) > 0.9
