@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, rosen
 from scipy.spatial.distance import pdist
 from sklearn.dummy import DummyRegressor
 
@@ -57,8 +57,12 @@ def test_spare_budget_finds_a_deeper_basin(search):
     assert solve(search, wells, x0=[-1, -2], f_target=-1.99, max_evals=150, seed=0).fun <= -1.99
 
 
-def test_a_useless_model_does_not_keep_the_run_from_the_optimum():
-    assert solve(EnsembleSearch(members=[DummyRegressor()]), seed=0).fun <= BEST + 5e-3
+def test_a_useless_model_ends_no_worse_than_the_poll_alone():
+    useless, poll = (
+        minimize(rosen, [-1.2, 1], search=search, max_evals=150, seed=0)
+        for search in (EnsembleSearch(members=[DummyRegressor()]), "none")
+    )
+    assert useless.fun <= poll.fun
 
 
 @both

@@ -15,6 +15,8 @@ from madssearch.subproblems.sqp import Domain
 # Below this radius, in first frames, the default search's models take over. Regressions and nuggets keep an
 # error that does not shrink with the region, so they would drag the frame down as if at a kink.
 _FINE_RADIUS = 0.05
+# In a curved valley they widen the region past it a few times. Beyond that, the surrogate is at fault.
+_RETURNS_BY_CHANCE = 4
 # The training set is half as large again as a quadratic needs.
 _POINTS_PER_COEFFICIENT = 1.5
 # A constraint that stays this many times its range below 0 in the training set is not modelled.
@@ -30,8 +32,10 @@ _SAME_STEP = 0.1
 
 
 def recipe_for(fit: Fitter, formulation: Formulation) -> Recipe:
+    handover = _Handover()
+
     def model(region: Ellipsoid, offsets: Array, values: Array) -> Model:
-        if region.radius < _FINE_RADIUS:
+        if handover.is_due(region):
             return likeliest_model(region, offsets, values)
         n = offsets.shape[1]
         count = int(_POINTS_PER_COEFFICIENT * (n + 1) * (n + 2) / 2) + 2
@@ -53,6 +57,23 @@ def recipe_for(fit: Fitter, formulation: Formulation) -> Recipe:
         return model.explore(formulation, domain, optimum) if isinstance(model, _Local) else None
 
     return Recipe(model=model, explore=explore)
+
+
+class _Handover:
+    """Takes the region from a surrogate that keeps failing, at twice the radius each time."""
+
+    def __init__(self) -> None:
+        self._descent: object = None
+        self._returns, self._was_due = 0, False
+
+    def is_due(self, region: Ellipsoid) -> bool:
+        # Each descent has its own logarithms.
+        if region.logs is not self._descent:
+            self._descent, self._returns, self._was_due = region.logs, 0, False
+        is_due = region.radius < _FINE_RADIUS * 2.0 ** max(self._returns - _RETURNS_BY_CHANCE, 0)
+        self._returns += self._was_due and not is_due
+        self._was_due = is_due
+        return is_due
 
 
 class _Local(TaylorModel):
