@@ -69,7 +69,10 @@ def limits_at(design: Design, goal: Goal, variables: Callable[[Array], Values]) 
     rows = np.flatnonzero(~history.failed)[:EARLY_EVALUATIONS]
     at = {**design.outputs.values, **variables(design.x)}
     early = [{**outputs[row].values, **variables(history.x[row])} for row in rows]
-    return describe_limits(goal, at, early, design.prices.constraints, design.prices.linear)
+    prices = design.prices
+    return describe_limits(
+        goal, at, early, prices.constraints, prices.linear, random=design.means is not None
+    )
 
 
 class Result(OptimizeResult):  # type: ignore[misc]

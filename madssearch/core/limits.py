@@ -16,11 +16,12 @@ EARLY_EVALUATIONS = 20
 
 
 def describe_limits(
-    goal: Goal, at: Values, early: Sequence[Values], of_c: Array, of_linear: Array
+    goal: Goal, at: Values, early: Sequence[Values], of_c: Array, of_linear: Array, *, random: bool = False
 ) -> dict[str, dict[str, Any]]:
     """By label. `at` has the variables and outputs of the design; `early`, those of the first successes.
 
     The multipliers are those of the entries of c, and of the linear rows that the enforced limits make.
+    If the outputs are `random`, a slack may be a margin of safety, and so does not show a limit to be free.
     """
     described, multipliers = {}, {False: iter(of_c), True: iter(of_linear)}
     for limit in goal.limits:
@@ -33,11 +34,11 @@ def describe_limits(
         else:
             sides[has_ends] = [next(multipliers[limit.enforced], np.nan) for _ in range(has_ends.sum())]
         rise = sides.sum(axis=1) * (1, -1) * (-1 if goal.objectives[0].maximize else 1)
-        described[limit.label] = _describe(limit, at, early, rise)
+        described[limit.label] = _describe(limit, at, early, rise, random and not limit.enforced)
     return described
 
 
-def _describe(limit: Limit, at: Values, early: Sequence[Values], rise: Array) -> dict[str, Any]:
+def _describe(limit: Limit, at: Values, early: Sequence[Values], rise: Array, random: bool) -> dict[str, Any]:
     """Of a vector, the entry with the least slack. `rise` is the objective's, for a rise of each end."""
     totals = limit.total(at)
     lowers, uppers = np.broadcast_to(limit.lower, totals.shape), np.broadcast_to(limit.upper, totals.shape)
@@ -55,7 +56,7 @@ def _describe(limit: Limit, at: Values, early: Sequence[Values], rise: Array) ->
     active = bool(lower == upper or slack <= _ACTIVE_SHARE * min(end or np.inf, upper - lower, spread))
     price = float(rise.sum() if lower == upper else rise[side]) + 0.0
     active |= abs(price) > 0
-    known = 0.0 if not active else None if np.isnan(price) else price
+    known = (None if active or random else 0.0) if np.isnan(price) else price
     described = {"value": float(totals[entry]), "slack": slack, "active": active, "price": known}
     if -np.inf < lower < upper < np.inf:
         return {**described, "side": "upper" if side else "lower"}

@@ -18,7 +18,13 @@ def headline(subject: Subject) -> str:
     history, row, name = subject.history, subject.design.row, subject.objective
     if row is None:
         return "There is no design: every evaluation failed."
-    best, first = subject.sign * history.f[[row, subject.start]]
+    best, first = subject.sign * subject.f, subject.sign * history.f[subject.start]
+    if subject.is_random:
+        verdict = "meet the limits" if subject.is_feasible else "do not meet every limit"
+        return (
+            f"The outputs are random. At this design their estimated means {verdict}, with {name} = "
+            f"{number(best, 5)}. The start's figures are one draw, and the run's message has the confidence."
+        )
     found = f"{name} = {number(best, 7)}, at evaluation {row + 1} of {len(history)}"
     if history.maxcv[row] > 0:
         return f"No design meets every limit. The nearest has {found}."
@@ -58,7 +64,7 @@ def _bound(subject: Subject, row: int, i: int) -> str:
         if not price > 0:
             return words
         step, size = _step(subject, row, i)
-        return f"{words}; {size} {('less', 'more')[side]} {_gains(subject, row, price * step)}"
+        return f"{words}; {size} {('less', 'more')[side]} {_gains(subject, price * step)}"
     return ""
 
 
@@ -92,7 +98,7 @@ def limits(subject: Subject, row: int) -> Section:
 
 def _verdict(subject: Subject, row: int, standing: Standing) -> str:
     limit, facts = standing.limit, standing.facts
-    if standing.column is not None and subject.history.inequalities[row, standing.column] > 0:
+    if standing.column is not None and subject.inequalities[standing.column] > 0:
         return "BROKEN"
     if not facts["price"]:
         return "active" if facts["active"] else _blocked(subject, row, standing.column)
@@ -106,14 +112,14 @@ def _verdict(subject: Subject, row: int, standing: Standing) -> str:
         return (
             f"active; each unit {'more' if more else 'less'} {_verb(subject)} {gain} of {subject.objective}"
         )
-    gains = _gains(subject, row, abs(facts["price"]) * step)
+    gains = _gains(subject, abs(facts["price"]) * step)
     return f"active; allowing {size} {'more' if more else 'less'}{what} {gains}"
 
 
 def _blocked(subject: Subject, row: int, column: int | None) -> str:
     """A limit with slack has no price, and may yet rule out the next whole number."""
     history, grid = subject.history, subject.design.problem.granularity
-    if column is None or not grid.any() or history.maxcv[row] > 0:
+    if column is None or not grid.any() or subject.is_random or not subject.is_feasible:
         return ""
     steps = (np.abs(history.x - history.x[row])[:, grid > 0] / grid[grid > 0]).max(axis=1).round()
     c = history.inequalities
@@ -121,7 +127,7 @@ def _blocked(subject: Subject, row: int, column: int | None) -> str:
     if not (rows := np.flatnonzero(alone & (steps == 1) & (history.f < history.f[row]))).size:
         return ""
     nearest = rows[c[rows, column].argmin()]
-    gains = _gains(subject, row, history.f[row] - history.f[nearest])
+    gains = _gains(subject, history.f[row] - history.f[nearest])
     return f"a design one step away breaks it by {c[nearest, column]:.3g} and {gains}"
 
 
@@ -211,8 +217,8 @@ def _step(subject: Subject, row: int, i: int) -> tuple[float, str]:
     return step / slope, number(step)
 
 
-def _gains(subject: Subject, row: int, fall: float) -> str:
-    return f"{_verb(subject)} {amount(fall, subject.history.f[row])} of {subject.objective}"
+def _gains(subject: Subject, fall: float) -> str:
+    return f"{_verb(subject)} {amount(fall, subject.f)} of {subject.objective}"
 
 
 def _verb(subject: Subject) -> str:

@@ -15,14 +15,14 @@ def as_page(subject: Subject, title: str) -> str:
         progress, variables = plots.draw_all(subject)
     except ImportError:
         progress, variables = [], []
-    problem, row = subject.design.problem, subject.design.row
+    problem = subject.design.problem
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
     return template.render(
         title=title,
         aim=f"{'Minimise' if subject.sign > 0 else 'Maximise'} {subject.objective}",
         headline=headline(subject),
-        feasible=row is not None and subject.history.maxcv[row] == 0,
+        feasible=subject.is_feasible,
         sections=sections(subject),
         progress=progress,
         variables=variables,

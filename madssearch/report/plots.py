@@ -76,8 +76,11 @@ def _progress(subject: Subject) -> Iterator[Plot]:
     numbers = np.arange(1.0, len(history) + 1)
     axes = _axes(5.2, 3.0, "evaluation", subject.objective)
     _scatter(axes, subject, numbers)
-    axes.step(numbers, subject.sign * best, where="post", color=COLOURS["design"], linewidth=1)
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+    if subject.is_random:
+        yield _finish(axes, "Each draw")
+        return
+    axes.step(numbers, subject.sign * best, where="post", color=COLOURS["design"], linewidth=1)
     yield _finish(axes, "Each evaluation, and the best feasible so far")
     gaps, label, caption = (
         best - best[-1],
@@ -141,7 +144,12 @@ def _scatter(axes: "Axes", subject: Subject, across: Array) -> None:
                 axes.scatter(across[part], shown[part], marker=marker, alpha=0.75, **style, **common)  # type: ignore[arg-type]
     if (row := subject.design.row) is not None:
         axes.plot(
-            across[row], shown[row], "*", color=COLOURS["design"], markersize=12, markeredgecolor="white"
+            across[row],
+            subject.sign * subject.f,
+            "*",
+            color=COLOURS["design"],
+            markersize=12,
+            markeredgecolor="white",
         )
     else:
         axes.set_yticks([])

@@ -13,7 +13,7 @@ from scipy.optimize import OptimizeResult
 from madssearch.analysis.result import Design, design_of
 from madssearch.core.arrays import Array, Indices
 from madssearch.core.coordinates import Logarithm
-from madssearch.core.exchange import Evaluation
+from madssearch.core.exchange import CONFIRM, Evaluation
 from madssearch.core.goal import Goal, Limit, entry_name, flatten
 from madssearch.core.history import History, append, outputs_of
 from madssearch.core.limits import EARLY_EVALUATIONS, describe_limits
@@ -27,6 +27,8 @@ from madssearch.frontends.inputs import make_problem
 _PLANE = "linear"
 # Points lie in a plane if they are this thin across it, as a share of their spread.
 _THIN = 1e-9
+# Any run may repeat a point to test for randomness. So many repeats that differ are a noisy run's.
+_REPEATS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,22 @@ class Subject:
         """From f to the objective."""
         return -1 if self.meaning.goal.objectives[0].maximize else 1
 
+    @property
+    def is_random(self) -> bool:
+        return self.design.means is not None
+
+    @property
+    def f(self) -> float:
+        return self.design.outputs.f
+
+    @property
+    def inequalities(self) -> Array:
+        return self.history.as_inequalities(self.design.outputs.c)
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.design.row is not None and bool((self.inequalities <= 0).all())
+
     @cached_property
     def start(self) -> int:
         """Its row. Earlier evaluations may come before it."""
@@ -78,7 +96,8 @@ class Subject:
 
     def values(self, row: int) -> dict[str, float | str]:
         """The variables and outputs of an evaluation, with a name for each entry of a vector."""
-        return {**flatten(outputs_of(self.history)[row].values), **self.meaning.design(self.history.x[row])}
+        outputs = self.design.outputs if row == self.design.row else outputs_of(self.history)[row]
+        return {**flatten(outputs.values), **self.meaning.design(self.history.x[row])}
 
     @cached_property
     def standings(self) -> list[Standing]:
@@ -89,8 +108,8 @@ class Subject:
         limits, columns = zip(*pairs, strict=True) if (pairs := self._spelled_out(at)) else ((), ())
         of_c = prices.constraints[[column for own in columns for column in own]]
         goal = replace(self.meaning.goal, limits=limits)
-        facts = describe_limits(goal, at, early, of_c, prices.linear)
-        c = self.history.inequalities[row]
+        facts = describe_limits(goal, at, early, of_c, prices.linear, random=self.is_random)
+        c = self.inequalities
         return [
             Standing(limit, own[int(c[own].argmax())] if own else None, facts[limit.label])
             for limit, own in pairs
@@ -179,10 +198,25 @@ def of_journal(statement: Statement, evaluations: Sequence[Evaluation]) -> Subje
         equalities=options.equalities,
         equality_tol=options.equality_tol,
     )
-    best = Ranking(history, options.unrelaxable).answer
+    best, means = _most_drawn(history) or (Ranking(history, options.unrelaxable).answer, None)
     return Subject(
-        Design(problem, history, history.x[best or 0]), replace(statement.meaning, coordinates=logs)
+        Design(problem, history, history.x[best or 0], means), replace(statement.meaning, coordinates=logs)
     )
+
+
+def _most_drawn(history: History) -> tuple[int, Array] | None:
+    """If the outputs are random, the best draw is only the luckiest. A row, and its means of f and c."""
+    rows = np.flatnonzero(~history.failed)
+    outputs = np.column_stack([history.f, history.c])[rows]
+    _, first, point = np.unique(history.x[rows], axis=0, return_index=True, return_inverse=True)
+    confirming = history.source[rows] == CONFIRM
+    if not confirming.any() and (outputs != outputs[first[point]]).any(axis=1).sum() < _REPEATS:
+        return None
+    # A run may have confirmed one point after another, so only its last draws vote.
+    voters = point[confirming if confirming.any() else ~confirming]
+    voters = voters[len(voters) // 2 :]
+    drawn = point == voters[::-1][np.bincount(voters)[voters[::-1]].argmax()]
+    return int(rows[drawn][-1]), outputs[drawn].mean(axis=0)
 
 
 def _plane(statement: Statement, history: History, scale: Array, free: Indices) -> Equalities | None:

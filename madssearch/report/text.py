@@ -14,9 +14,11 @@ _MOST_ROWS = 30
 
 @own_arithmetic()
 def sections(subject: Subject) -> list[Section]:
-    parts = (design.variables, design.limits, design.outputs, design.sensitivities, course.progress)
+    parts = (design.variables, design.limits, design.outputs)
+    # These rest on single evaluations.
+    exact = () if subject.is_random else (design.sensitivities, course.progress)
     row = subject.design.row
-    found = [] if row is None else [part(subject, row) for part in parts]
+    found = [] if row is None else [part(subject, row) for part in (*parts, *exact)]
     return [section for section in (*found, course.failures(subject)) if section.sentences or section.rows]
 
 

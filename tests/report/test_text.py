@@ -91,3 +91,17 @@ def test_a_limit_with_slack_may_block_the_next_whole_number():
 
     result = madssearch.solve(count, {"n": range(1, 10)}, maximize="worth", subject_to="size <= 20")
     assert "one step away breaks it by 5 and gains 25% of worth" in text_of(result)
+
+
+def test_random_outputs_are_reported_by_their_means(tmp_path, capsys):
+    rng = np.random.default_rng(0)
+
+    def draw(a):
+        return {"cost": 10 + (a - 2) ** 2 + rng.normal(0, 0.1), "load": a + rng.normal(0, 0.1)}
+
+    options = {"noisy": True, "max_evals": 150, "journal": tmp_path / "run.csv"}
+    result = madssearch.solve(draw, {"a": (-1, 3)}, minimize="cost", subject_to="load <= 1", **options)
+    assert f"means meet the limits, with cost = {result.fun:.5g}" in text_of(result)
+    text = from_journal(tmp_path / "run.csv", capsys)
+    assert float(re.search(r"are random.*? a 1 (\S+)", text)[1]) == pytest.approx(result.x[0], abs=0.1)
+    assert re.search(r"load <= 1( \S+){3} unknown", text)
