@@ -14,6 +14,7 @@ SUITES: dict[str, list[str]] = {
     "barrier": ["analytical:barrier"],
     "rough": ["rough:rough"],
     "global": ["global_suite:global_suite"],
+    "mixed": ["mixed:tuned_on", "mixed:held_back"],
     "scaling": ["scaling:scaling"],
     "hs": ["hock_schittkowski:hock_schittkowski"],
     "equalities": ["hock_schittkowski:with_equalities"],

@@ -25,6 +25,8 @@ class Problem:
     bounds: tuple[tuple[float, float], ...]
     """A pair for each variable; an open side is infinite."""
     integrality: NDArray[np.bool_]
+    categorical: tuple[int, ...]
+    """Those of the integer variables whose values are labels with no order."""
     unrelaxable: tuple[int, ...]
     equalities: tuple[int, ...]
     """The entries of c that must be 0."""
@@ -48,6 +50,7 @@ class Problem:
         bounds: Sequence[tuple[float | None, float | None]] | Array | None = None,
         *,
         integrality: ArrayLike | None = None,
+        categorical: Sequence[int] = (),
         unrelaxable: Sequence[int] = (),
         equalities: Sequence[int] = (),
         constraints: LinearConstraint | None = None,
@@ -74,6 +77,7 @@ class Problem:
             x0=start,
             bounds=pairs,
             integrality=integers,
+            categorical=tuple(categorical),
             unrelaxable=tuple(unrelaxable),
             equalities=tuple(equalities),
             constraints=constraints,
@@ -97,6 +101,8 @@ class Problem:
             raise ValueError(f"problem {self.name}: x0 is fractional in an integer variable")
         if not all(isinstance(index, int | np.integer) and index >= 0 for index in self.equalities):
             raise ValueError(f"problem {self.name}: equalities must be indices into c, from 0 up")
+        if not set(self.categorical) <= set(np.flatnonzero(self.integrality).tolist()):
+            raise ValueError(f"problem {self.name}: categorical must be indices of variables in integrality")
         known = self.constraints
         if known is not None and not (isinstance(known, LinearConstraint) and known.A.shape[1] == self.n):
             raise ValueError(f"problem {self.name}: constraints must be a LinearConstraint, {self.n} wide")
@@ -118,7 +124,11 @@ class Problem:
     def arguments(self) -> dict[str, Any]:
         """The keywords that state this problem in `minimize(problem.fun, problem.x0, ...)`."""
         stated = {"bounds": self.bounds, "integrality": self.integrality, "unrelaxable": self.unrelaxable}
-        optional = {"equalities": self.equalities, "constraints": self.constraints}
+        optional = {
+            "categorical": self.categorical,
+            "equalities": self.equalities,
+            "constraints": self.constraints,
+        }
         return {**stated, **{name: value for name, value in optional.items() if value}}
 
     def violations(self, x: Array, c: Array) -> Array:

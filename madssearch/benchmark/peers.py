@@ -242,3 +242,38 @@ def dycors(problem: Problem, max_evals: int, seed: int) -> None:
         extra_vals=np.array([[blackbox.penalised(blackbox.x0)]]),
     )
     controller.run()
+
+
+def optuna(problem: Problem, max_evals: int, seed: int) -> None:
+    """Optuna's default sampler, the multivariate TPE, told of labels, integers and constraints.
+
+    A positive range of a decade or more is sampled in logarithms. A failure is reported as the worst
+    outcome, since TPE learns nothing from a failed trial.
+    """
+    from optuna import create_study, logging, samplers
+
+    logging.set_verbosity(logging.ERROR)
+    blackbox = _Blackbox(problem)
+    box, free = blackbox.box(), np.flatnonzero(problem.lower < problem.upper)
+
+    def suggest(trial: Any, i: int) -> float:
+        name, (low, high) = str(i), box[i]
+        if free[i] in problem.categorical:
+            return float(trial.suggest_categorical(name, range(int(low), int(high) + 1)))
+        if blackbox.integer[i]:
+            return float(trial.suggest_int(name, int(low), int(high)))
+        return float(trial.suggest_float(name, low, high, log=bool(0 < 10 * low <= high)))
+
+    def objective(trial: Any) -> float:
+        x = np.array([suggest(trial, i) for i in range(free.size)])
+        f, c = blackbox(x)
+        violation = np.inf if np.isnan(f) else problem.violations(blackbox._point(x), c).sum()
+        # TPE ranks infeasible trials by the sum of their violations.
+        trial.set_constraint("violation", float(violation))
+        return np.inf if np.isnan(f) else float(f)
+
+    study = create_study(sampler=samplers.TPESampler(seed=seed))
+    start = zip(blackbox.x0.tolist(), blackbox.integer, strict=True)
+    study.enqueue_trial({str(i): int(value) if whole else value for i, (value, whole) in enumerate(start)})
+    # The harness ends the run. Trials at known points are free, and this only ends a run that has no others.
+    study.optimize(objective, n_trials=3 * max_evals)

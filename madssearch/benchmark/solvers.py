@@ -65,6 +65,7 @@ PEERS = {
     "cobyla": _scipy(peers.trust_region, local=True, method="COBYLA", first_step=0.1, last_radius=1e-10),
     "slsqp": _scipy(peers.slsqp, local=True, first_step=0.1),
     "dycors": Peer(partial(peers.dycors), ("pySOT", "POAP", "scipy", "numpy"), ("pySOT.strategy",)),
+    "optuna": Peer(partial(peers.optuna), ("optuna", "numpy"), ("optuna",)),
     "dual-annealing": _scipy(peers.dual_annealing, random=True),
     "direct": _scipy(peers.direct),
     "cma": Peer(partial(noisy_peers.cma_es), ("cma", "numpy"), ("cma",)),
