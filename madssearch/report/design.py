@@ -41,11 +41,7 @@ def variables(subject: Subject, row: int) -> Section:
     for i, name in enumerate(subject.names):
         points = (problem.starts[0, i], subject.history.x[row, i], problem.lower[i], problem.upper[i])
         start, value, lower, upper = (number(subject.meaning.value(name, float(x))) for x in points)
-        span = (
-            f"{len(subject.meaning.choices[name])} choices"
-            if subject.is_label(name)
-            else f"{lower} to {upper}"
-        )
+        span = f"{len(subject.labels(i))} choices" if subject.is_label(name) else f"{lower} to {upper}"
         fixed = problem.lower[i] == problem.upper[i]
         rows.append(
             (name, start, value, "fixed" if fixed else span, "" if fixed else _bound(subject, row, i))

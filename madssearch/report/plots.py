@@ -102,12 +102,10 @@ def _variable(subject: Subject, i: int) -> Plot:
     name, column, problem = subject.names[i], subject.history.x[:, i], subject.design.problem
     axes = _axes(3.4, 2.5, name, subject.objective)
     if subject.is_label(name):
-        labels = [_short(str(choice)) for choice in subject.meaning.choices[name]]
+        places, labels = list(subject.labels(i)), list(map(_short, subject.labels(i).values()))
         crowded = sum(map(len, labels)) > _LONGEST_LABEL
-        axes.set_xticks(
-            range(len(labels)), labels, rotation=30 * crowded, ha="right" if crowded else "center"
-        )
-        axes.set_xlim(-0.5, len(labels) - 0.5)
+        axes.set_xticks(places, labels, rotation=30 * crowded, ha="right" if crowded else "center")
+        axes.set_xlim(places[0] - 0.5, places[-1] + 0.5)
     else:
         column = np.array([subject.meaning.value(name, x) for x in column.tolist()], dtype=float)
         for bound in (problem.lower[i], problem.upper[i]):

@@ -92,7 +92,14 @@ class Subject:
         return int((self.history.x == self.design.problem.starts[0]).all(axis=1).argmax())
 
     def is_label(self, name: str) -> bool:
-        return any(isinstance(choice, str) for choice in self.meaning.choices.get(name, ()))
+        is_text = any(isinstance(choice, str) for choice in self.meaning.choices.get(name, ()))
+        return is_text or self.names.index(name) in self.design.problem.categorical
+
+    def labels(self, i: int) -> dict[int, str]:
+        """Those of a variable that `is_label`, by their values in x."""
+        problem = self.design.problem
+        values = range(round(problem.lower[i]), round(problem.upper[i]) + 1)
+        return {x: str(self.meaning.value(self.names[i], x)) for x in values}
 
     def values(self, row: int) -> dict[str, float | str]:
         """The variables and outputs of an evaluation, with a name for each entry of a vector."""
@@ -192,6 +199,7 @@ def of_journal(statement: Statement, evaluations: Sequence[Evaluation]) -> Subje
     problem = replace(
         problem,
         granularity=steps,
+        categorical=options.categorical,
         linear_matrix=np.reshape([row.weights for row in rows], (-1, steps.size)),
         linear_limit=np.array([row.upper for row in rows]),
         linear_equalities=_plane(statement, history, problem.scale, np.flatnonzero(lower < upper)),

@@ -59,6 +59,7 @@ class Options:
     equality_tol: tuple[float, ...] = ()
     printed: tuple[str, ...] = ()
     args: str = ""
+    categorical: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,12 @@ def state(problem: Problem, meaning: Meaning) -> Statement:
         matrix.tolist(), (problem.linear_limit + matrix @ [g.origin for g in grids]).tolist(), strict=True
     )
     options = Options(
-        problem.unrelaxable, problem.equalities, problem.equality_tol, meaning.goal.printed, meaning.args
+        problem.unrelaxable,
+        problem.equalities,
+        problem.equality_tol,
+        meaning.goal.printed,
+        meaning.args,
+        problem.categorical,
     )
     linear = tuple(Linear(tuple(weights), upper) for weights, upper in rows)
     return Statement(tuple(variables), linear, meaning.goal, options, dict(meaning.fingerprints))
