@@ -153,8 +153,11 @@ class Guide(Protocol):
         """The points to begin with."""
         ...
 
-    def propose(self, count: int, choices: Array | None = None) -> Array:
-        """Up to `count` new points, most promising first, with labels from the rows of `choices` if given."""
+    def propose(self, count: int, doubt: float, choices: Array | None = None) -> Array:
+        """Up to `count` new points, most promising first, with labels from the rows of `choices` if given.
+
+        `doubt` multiplies the uncertainty of f: the larger it is, the further they lie from known points.
+        """
         ...
 
     def order(self, points: Array) -> Indices: ...

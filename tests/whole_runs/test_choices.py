@@ -1,10 +1,14 @@
 """Whole runs with categorical variables."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint
 
 import madssearch
 from madssearch.searches.registry import SEARCHES
+from madssearch_problems import get
 
 FLOOR = np.array([1.0, 3.0, 0.0, 2.0])
 CENTRE = np.array([[1.0, 1.0], [0.0, 2.0], [-2.0, -1.5], [2.0, 0.0]])
@@ -79,3 +83,63 @@ def test_random_outputs_are_noticed_once():
     with pytest.warns(UserWarning, match="random") as caught:
         result = run(lambda x: deceptive(x) + 1e-3 * rng.normal(), xtol=1e-7, max_evals=600)
     assert len(caught) == result.message.count("outputs are random") == 1
+
+
+def test_what_is_learnt_of_one_choice_serves_the_others():
+    """There are 625 choices. Without the guide's models, this takes several times as long."""
+    problem = get("mixed-truss")
+    target = 1.1 * problem.best_known
+    result = madssearch.minimize(
+        problem.fun, problem.x0, **problem.arguments(), max_evals=70, f_target=target
+    )
+    assert result.maxcv == 0 and result.fun <= target
+
+
+def test_labels_alone_need_not_be_listed():
+    costs = np.random.default_rng(0).permuted(np.tile(np.arange(6.0), (8, 1)), axis=1)
+    result = madssearch.minimize(
+        lambda x: costs[range(8), x.astype(int)].sum(), bounds=[(0, 5)] * 8, categorical=range(8), f_target=0
+    )
+    assert result.fun == 0 and result.nfev < 100
+
+
+def test_a_small_grid_beside_labels_is_used_up():
+    result = madssearch.minimize(
+        lambda x: np.sin(x[0] * 7 + x[1] ** 2),
+        [0, 0],
+        bounds=[(0, 2), (0, 3)],
+        integrality=True,
+        categorical=[0],
+        max_evals=50,
+    )
+    assert result.nfev == 12 and result.status == 0
+
+
+def test_linear_constraints_and_open_bounds_hold_for_every_label():
+    plane = LinearConstraint([1, 0, -1], 0, 0)
+    result = run(bounds=[(None, None), (0, 3), (None, 3)], constraints=plane, max_evals=100, f_target=0.1251)
+    assert result.fun <= 0.1251
+    np.testing.assert_allclose(result.history.x[:, 0], result.history.x[:, 2], atol=1e-12)
+
+
+def test_asynchronous_workers_reach_the_best_label():
+    with ThreadPoolExecutor(3) as pool:
+        result = run(workers=pool, asynchronous=True, xtol=1e-2, max_evals=600)
+    assert result.status == 0 and result.fun < 1e-2
+    assert len(np.unique(result.history.x, axis=0)) == result.nfev
+
+
+def test_an_interrupted_run_resumes_as_if_whole(tmp_path):
+    paid = []
+
+    def fun(x):
+        paid.append(x.copy())
+        if len(paid) == 31:
+            raise KeyboardInterrupt
+        return deceptive(x)
+
+    with pytest.raises(KeyboardInterrupt):
+        run(fun, max_evals=50, journal=tmp_path / "run.csv")
+    resumed = run(fun, max_evals=50, journal=tmp_path / "run.csv")
+    np.testing.assert_array_equal(resumed.history.x, run(max_evals=50).history.x)
+    assert len(paid) == 51

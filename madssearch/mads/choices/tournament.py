@@ -6,6 +6,7 @@ programming", with every neighbour of the best choice polled further until it st
 
 from collections import Counter
 from collections.abc import Callable
+from itertools import cycle
 
 import numpy as np
 
@@ -26,8 +27,17 @@ _ROUGHLY, _FINELY = Progress(of_descent=1e-3, of_violation=0.1), Progress(of_des
 _CATCHING_UP = Progress(of_descent=1e-4, of_lead=0.15, of_violation=0.15)
 # A turn ends after this many (n + 1) evaluations without progress: one set for slopes, and one for steps.
 _PATIENCE = 2
+# The guide's doubts take turns. A model of mostly poor points doubts too much to tell the good ones apart.
+_DOUBTS, _DOUBT_AFRESH = (1.0, 0.25), 3.0
+# A challenger begins with this many of the guide's points. What other choices have taught often leads further
+# than a descent's first points do.
+_GUIDED_STEPS = 3
 # In batches a turn needs at least this many, for the same reason.
 _LEAST_BATCHES = 3
+# The most rounds that are sat out. The guide learns from each challenger, and the leader does not.
+_LONGEST_REST = {"guide": 1, "leader": 4}
+# A challenger whose frame is still this share of the first was on its way, and its next visit goes on there.
+_UNSETTLED = 0.05
 # Rounds in a row without a new point, after which a finite space counts as used up.
 _EMPTY_ROUNDS = 20
 
@@ -43,8 +53,11 @@ class Tournament:
         self._branch: Branch | None = None
         """The latest to have led. It is paused while others have their turns."""
         self._visits: Counter[Choice] = Counter()
-        self._swapped: Counter[Choice] = Counter()
-        self._rounds = 0
+        self._swapped: set[Choice] = set()
+        self._unsettled: set[Choice] = set()
+        self._rests: dict[str, tuple[int, int, int]] = {}
+        """The best row before its last turn, its turns in vain, and the round of that turn."""
+        self._rounds, self._kinds = 0, cycle(("runner-up", "neighbours", "any", "neighbours"))
 
     def close(self) -> None:
         if self._branch is not None:
@@ -57,8 +70,8 @@ class Tournament:
             yield from self._try(self._guide.opening(), SOURCE, until_gain=False)
         while empty < _EMPTY_ROUNDS:
             size, self._rounds = self._size, self._rounds + 1
-            yield from self._follow_guide()
-            yield from self._lead()
+            yield from self._unless_resting("guide", self._follow_guide())
+            yield from self._unless_resting("leader", self._lead())
             if (yield from self._swap()):
                 continue
             if len(challengers := self._challengers()):
@@ -82,11 +95,22 @@ class Tournament:
     def _leader(self) -> Choice:
         return self._labels.of(self._best)
 
+    def _unless_resting(self, name: str, turn: Steps[None]) -> Steps[None]:
+        """After each turn in vain, one more round is sat out, until somebody finds a better point."""
+        best, in_vain, last_round = self._rests.get(name, (self._ranking.best, 0, 0))
+        if _ROUGHLY.is_made(self._history, best, self._ranking.best, self._first_f):
+            in_vain = 0
+        if self._rounds > last_round + min(in_vain, _LONGEST_REST[name]):
+            best = self._ranking.best
+            yield from turn
+            self._rests[name] = best, in_vain + 1, self._rounds
+
     def _follow_guide(self) -> Steps[None]:
         run, mark, since = self._run, self._ranking.best, self._size
-        while self._guide and self._size - since < max(run.problem.free.size + 1, 2 * run.batch_size):
+        limit, doubts = max(_PATIENCE * (run.problem.free.size + 1), 2 * run.batch_size), cycle(_DOUBTS)
+        while self._guide and self._size - since < limit:
             size = self._size
-            yield from self._try(self._guide.propose(run.batch_size), SOURCE)
+            yield from self._try(self._guide.propose(run.batch_size, next(doubts)), SOURCE)
             if self._size == size:
                 return
             if _ROUGHLY.is_made(self._history, mark, self._ranking.best, self._first_f):
@@ -104,12 +128,12 @@ class Tournament:
         yield from self._turn(branch, _FINELY if branch.turns else _ROUGHLY, _PATIENCE)
 
     def _swap(self) -> Steps[bool]:
-        """Change one label of the best point at a time, and say whether that gained."""
-        leader = self._leader
-        if self._swapped[leader]:
+        """Once for each leader, change one label of the best point at a time. Say whether it was due."""
+        if self._leader in self._swapped:
             return False
-        self._swapped[leader] += 1
-        return (yield from self._try(self._neighbours(), "poll"))
+        self._swapped.add(self._leader)
+        yield from self._try(self._neighbours(), "poll")
+        return True
 
     def _neighbours(self) -> Array:
         choices = self._run.rng.permutation(self._labels.neighbours(self._leader))
@@ -117,29 +141,56 @@ class Tournament:
         return points[self._guide.order(points)] if self._guide and self._run.settings.order else points
 
     def _challengers(self) -> Array:
-        """The choices that have had the fewest turns: the leader's neighbours, and every other time all."""
+        """In turn: the runner-up, the leader's least visited neighbours, and the least visited of all."""
         run, leader = self._run, self._leader
-        wide = run.may_restart and self._rounds % 2
-        choices = self._labels.around(leader, run.rng) if wide else self._labels.neighbours(leader)
+        kind = next(self._kinds) if run.may_restart else "neighbours"
+        if kind == "runner-up" and (runner_up := self._runner_up()):
+            return np.array([runner_up])
+        choices = self._labels.around(leader, run.rng) if kind == "any" else self._labels.neighbours(leader)
         choices = choices[(choices != leader).any(axis=1)]
         visits = np.array([self._visits[tuple(choice)] for choice in choices.tolist()])
         return np.asarray(choices[visits == (visits.min() if run.may_restart else 0)])
 
+    def _runner_up(self) -> Choice | None:
+        """By the place of its best point among the choices', which counts double for each visit so far."""
+        ranked = self._ranking.best_first(self._ranking.good_rows)
+        choices = list(dict.fromkeys(map(self._labels.of, self._history.x[ranked])))[1:]
+        costs = np.log2(1 + np.arange(len(choices))) + [self._visits[choice] for choice in choices]
+        return choices[int(costs.argmin())] if choices and self._others else None
+
+    def _approach(self, choices: Array) -> Steps[Array]:
+        """Pick one of the choices, and evaluate a start for it."""
+        run = self._run
+        start = self._labels.put(self._best, run.rng.permutation(choices)[:1])
+        if self._guide is not None:
+            resumes = self._resumes(self._labels.of(start[0]))
+            proposed = self._guide.propose(1, min(_DOUBTS) if resumes else _DOUBT_AFRESH, choices)
+            start = proposed if len(proposed) else start
+        yield from self._try(start, SOURCE)
+        choice = self._labels.of(start[0])
+        for _ in range(min(self._others, _GUIDED_STEPS) if self._resumes(choice) else 0):
+            if self._guide is not None:
+                yield from self._try(
+                    self._guide.propose(run.batch_size, min(_DOUBTS), np.array([choice])), SOURCE
+                )
+        while run.is_running(start[0]):
+            yield from run.wait()
+        return np.array(start[0])
+
+    def _resumes(self, choice: Choice) -> bool:
+        """Whether its next visit goes on from its best point, or else looks for another basin."""
+        return not self._visits[choice] or choice in self._unsettled
+
     def _challenge(self, choices: Array) -> Steps[None]:
         """Tune the other variables to one of the choices, for as long as it catches up."""
-        run = self._run
-        proposed = self._guide.propose(1, choices) if self._guide else choices[:0]
-        start = (
-            proposed[0] if len(proposed) else self._labels.put(self._best, run.rng.permutation(choices))[0]
-        )
+        run, start = self._run, (yield from self._approach(choices))
         choice = self._labels.of(start)
-        visits, self._visits[choice] = self._visits[choice], self._visits[choice] + 1
-        yield from self._try(start[None], SOURCE)
-        while run.is_running(start):
-            yield from run.wait()
+        visits, resumes = self._visits[choice], self._resumes(choice)
+        self._visits[choice] += 1
+        self._unsettled.discard(choice)
         rows, row = self._rows_of(choice), run.row_of(start)
-        if visits % 2 and row is not None and not self._history.failed[row]:
-            # Every other visit looks for another basin, and so must not know of better points.
+        if not resumes and row is not None and not self._history.failed[row]:
+            # To stay at this start, the branch must not know of better points.
             ranked = self._ranking.best_first(rows[~self._history.failed[rows]])
             rows = np.setdiff1d(rows, ranked[: np.argmax(ranked == row)])
         branch = Branch(run, self._loop, start, rows)
@@ -147,6 +198,9 @@ class Tournament:
             # Without a budget this is its only turn.
             patience = _PATIENCE + (visits if run.may_restart else _PATIENCE)
             yield from self._turn(branch, _CATCHING_UP, patience)
+            shares = (branch.run.frame_size / run.problem.scale)[run.problem.granularity == 0]
+            if not (visits and resumes) and not branch.run.restarts and (shares > _UNSETTLED).any():
+                self._unsettled.add(choice)
             if self._ranking.best in branch.rows:
                 branch, self._branch = self._branch or branch, branch
         finally:

@@ -100,7 +100,7 @@ class LocalModel:
         weights = np.zeros_like(values)
         if rank < len(points):
             enough = transforms and len(points) - rank >= _POINTS_FOR_TRANSFORM
-            rates = _candidate_rates(values) if enough else self.rates[None]
+            rates = candidate_rates(values) if enough else self.rates[None]
             weights = contrasts @ self._choose(contrasts, terms, values, rates)
         self._weights: Array = weights * _KERNELS[self.choice].T[:, None, :]
         linear_part = (self.warp(values) - (terms @ self._weights).sum(axis=0)) * scaling
@@ -232,7 +232,7 @@ def log_warp(values: Array, rates: Array) -> Array:
     return np.where(rates == 0, values, warped)
 
 
-def _candidate_rates(values: Array) -> Array:
+def candidate_rates(values: Array) -> Array:
     """No transform, then those that compress high values, then those that compress low ones."""
     sizes = np.sort(np.abs(values), axis=0)
     gaps = _POLE_DISTANCES[:, None] * np.maximum(sizes[len(sizes) // 2], 1e-9 * sizes[-1] + 1e-100)
