@@ -9,6 +9,8 @@ from madssearch_problems import Problem
 _FIRST_STEP = 0.2
 # PyBADS asks for the size of the noise, which a user would take from so many repeats of the start.
 _REPEATS = 4
+# Its model cannot hold noise much above this, and it asks that f be rescaled.
+_MOST_NOISE = 100.0
 
 
 def _refuse_equalities(name: str, problem: Problem) -> None:
@@ -60,11 +62,12 @@ def pybads(problem: Problem, max_evals: int, seed: int) -> Array:
     if len(draws[0][1]) or problem.integrality.any() or not np.isfinite(upper - lower).all():
         raise ValueError("pybads needs finite bounds, and takes no integers and no constraints on outputs")
     noise = float(np.std([f for f, _ in draws], ddof=1))
+    unit = noise if noise > _MOST_NOISE else 1.0
     options = {"max_fun_evals": max_evals - _REPEATS, "random_seed": seed, "display": "off"}
-    options |= {"uncertainty_handling": True, "noise_size": noise} if noise else {}
+    options |= {"uncertainty_handling": True, "noise_size": noise / unit} if noise else {}
     margin = 0.1 * (upper - lower)
     solver = BADS(
-        lambda x: problem.fun(np.ravel(x))[0],
+        lambda x: problem.fun(np.ravel(x))[0] / unit,
         problem.x0,
         lower,
         upper,

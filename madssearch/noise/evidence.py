@@ -157,7 +157,7 @@ class Evidence:
 
     def add(self, x: Array, outputs: Array | None) -> None:
         """None is a failure."""
-        number = self._numbers.setdefault(self._problem.key(x), len(self._points))
+        number = self._numbers.setdefault((x + 0.0).tobytes(), len(self._points))
         if number == len(self._points):
             self._points.append(x)
         if outputs is not None:
@@ -165,7 +165,7 @@ class Evidence:
 
     def count(self, x: Array) -> int:
         """How many draws at x have worked."""
-        return self.draws.count(self._numbers.get(self._problem.key(x), -1))
+        return self.draws.count(self._numbers.get((x + 0.0).tobytes(), -1))
 
     def settings_tried(self, *more: Array) -> int:
         """How many settings of the variables on grids have had draws. Each is a chance to be fooled."""

@@ -67,6 +67,8 @@ class _Loop:
             yield from run.drain()
             self._refiner.refit()
             yield from Confirmation(run, self._draws_wanted(status)).follow(self._count)
+            if status == Status.MAX_EVALS and run.evals_left > 0 and run.settings.max_time is not None:
+                return Status.MAX_TIME
             if status != Status.TARGET_REACHED or run.result().fun <= run.settings.f_target:
                 return status
             run.is_confirming, run.missed_target = False, True

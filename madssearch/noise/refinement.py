@@ -26,6 +26,7 @@ class Refiner:
         """For each variable, about the shortest step whose effect on a random output exceeds the noise."""
         self._surface = run.fit(self.region, None)
         self._move: Move | None = None
+        self._prices: Array | None = None
         self._went_wrong = False
         self._rise, self._pull, self._last_step = tuning.RISE, tuning.PULL, np.zeros(len(self.region.shape))
         self.gain_left = np.inf
@@ -54,7 +55,8 @@ class Refiner:
             self._centre, self.region = rival, self.region.at(run.history.x[rival])
             self._surface = run.fit(self.region, self._surface)
         run.centre, surface = self._centre, self._surface
-        surface.pull = self._pull
+        prices = np.eye(1, surface.sides.size)[0] if self._prices is None else self._prices
+        surface.pull = self._pull * float(np.linalg.norm(prices * surface.slope_errors[surface.sides]))
         limits, noise = surface.limits(run.outputs(self._centre))[1:], surface.noise[surface.sides][1:]
         is_bound = ((noise > 0) & (limits > -2 * noise)).any()
         run.kept = tuning.CONFIRM_SHARE if is_bound else tuning.CONFIRM_SHARE_IF_FREE
@@ -97,6 +99,7 @@ class Refiner:
         noise, on_surface = surface.noise[surface.sides], np.eye(1, move.z.size)
         remainder = np.sqrt(surface.model.remainder(on_surface)[0])[surface.sides]
         prices = move.prices * ~surface.flags
+        self._prices = prices if move.is_feasible else None
         if not move.is_feasible:
             limits = surface.limits(self._run.outputs(self._centre))
             prices = np.append(0, limits[1:] > 0) * ~surface.flags / (surface.slopes + 1e-300)

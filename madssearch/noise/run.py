@@ -77,7 +77,11 @@ class NoisyRun(Run):
 
     def draw(self, points: Array, source: str) -> Steps[None]:
         """Evaluate all the points, known ones too. Asynchronous workers may still be at the last of them."""
-        first = 0
+        # Points that count as one must be one, or an exact output would seem to vary.
+        rows = [self.row_of(point) for point in points] if source != CONFIRM else []
+        points, first = points.copy(), 0
+        for index, row in enumerate(rows):
+            points[index] = points[index] if row is None else self.history.x[row]
         while first < len(points):
             before = len(self.log) + len(self.pending)
             yield from self.request(points[first : first + self.batch_size], source)

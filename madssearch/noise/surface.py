@@ -36,7 +36,9 @@ class Surface:
         self, region: Region, history: History, draws: Draws, random: Mask, earlier: "Surface | None"
     ) -> None:
         self.region, self.random, self.history = region, random, history
-        self._size, self.pull = len(history), tuning.PULL
+        self._size = len(history)
+        self.pull = 0.0
+        """A curvature that holds steps to the centre, so that they do not follow the errors of the slopes."""
         rows = self.rows = draws.rows[region.shares_labels(history.x[draws.rows])]
         """Those that have worked and have the region's labels."""
         z = region.coordinates(history.x[rows])
@@ -122,7 +124,7 @@ class Surface:
         # Failures that strike at random share no plane.
         planes = [plane for plane in planes if plane.count >= max(2, tuning.WALL_SHARE * len(bad_rows))]
         limits = [plane.good + tuning.WALL_PLACE * (plane.bad - plane.good) for plane in planes]
-        return np.reshape([plane.normal for plane in planes], (-1, n)), np.array(limits)
+        return np.reshape([plane.normal for plane in planes], (len(planes), n)), np.array(limits)
 
     def move(self, x: Array, radius: float, shift: Array | float = 0.0, *, keep_grids: bool = False) -> Move:
         """The best point within `radius` of x, with `shift` added to the columns of `limits`."""
@@ -161,8 +163,7 @@ class Surface:
         def predict(steps: Array) -> Array:
             z = start + steps
             values = self._predict(z) + shift
-            # Held to the centre, a step does not follow the errors of the slopes.
-            values[:, 0] += 0.5 * self.pull * self.slope_errors[0] * (z**2).sum(axis=1)
+            values[:, 0] += 0.5 * self.pull * (z**2).sum(axis=1)
             values[:, self.flags] = -1.0
             return values
 
