@@ -250,6 +250,6 @@ def _prices(move: Move, surface: Surface) -> Array:
     errors = surface.slope_errors[surface.sides]
     is_known = errors < _PRICE_ACCURACY * surface.slopes
     is_active = move.prices > 0
-    if not (move.is_feasible and is_known[is_active].all() and surface.region.is_continuous):
+    if not (move.is_feasible and surface.region.is_continuous):
         return np.full(move.prices.size - 1, np.nan)
-    return move.prices[1:]
+    return np.where(is_active & ~is_known[is_active].all(), np.nan, move.prices)[1:]
