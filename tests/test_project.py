@@ -101,7 +101,10 @@ def test_example_runs(example, tmp_path):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", *(f"docs/{name}.md" for name in ("python", "tutorial", "extending", "named", "openmdao"))],
+    [
+        "README.md",
+        *(f"docs/{name}.md" for name in ("python", "tutorial", "extending", "named", "openmdao", "choices")),
+    ],
 )
 def test_the_python_blocks_of_a_page_run(page, tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)

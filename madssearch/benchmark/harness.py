@@ -160,6 +160,7 @@ def _outline(problem: Problem) -> list[Any]:
     if problem.equalities or problem.constraints:
         # Added only where present, so that the stored runs of other problems keep their digests.
         parts += [problem.equalities, problem.constraints]
+    parts += [problem.categorical] if problem.categorical else []
     function = getattr(problem.fun, "func", problem.fun)
     built_in = getattr(function, "__module__", "").startswith("madssearch")
     return [problem.name, describe(parts), None if built_in else describe([problem.fun, problem.exact])]

@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import madssearch
+from madssearch.cli.main import main
 from madssearch.searches.registry import SEARCHES
 from madssearch_problems import get
 
@@ -143,3 +144,10 @@ def test_an_interrupted_run_resumes_as_if_whole(tmp_path):
     resumed = run(fun, max_evals=50, journal=tmp_path / "run.csv")
     np.testing.assert_array_equal(resumed.history.x, run(max_evals=50).history.x)
     assert len(paid) == 51
+
+
+def test_a_journal_tells_the_report_which_variables_are_labels(tmp_path, capsys):
+    run(lambda x: x[0] ** 2 + x[1], max_evals=12, journal=tmp_path / "run.csv")
+    main(["report", str(tmp_path / "run.csv")])
+    (row,) = (line for line in capsys.readouterr().out.splitlines() if "4 choices" in line)
+    assert "bound" not in row
