@@ -1,8 +1,8 @@
 """Kriging of one output over numbers and labels. Two labels are equal or they are not, and that is all.
 
-The covariance is a sum, as in Ru et al., "Bayesian optimisation over multiple continuous and categorical
-inputs": a shape that all choices share, a shape for each label, one for each choice, which is the more like
-another's the more labels they share, and a level and a slope for each label. The likelihood weighs them.
+The covariance is a sum, whose terms the likelihood weighs: a Matérn 5/2 shape that all choices share, one for
+each label, one for each choice, which is the more like another's the more labels they share, and a level and
+a slope for each label.
 """
 
 from dataclasses import dataclass

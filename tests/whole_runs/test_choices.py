@@ -42,10 +42,15 @@ def test_a_run_tries_every_label_before_it_converges(options):
     assert len(np.unique(result.history.x, axis=0)) == result.nfev < 1000
 
 
-def test_labels_alone_are_used_up():
+@pytest.mark.parametrize("search", ["auto", "none"])
+def test_labels_alone_are_used_up(search):
     table = np.random.default_rng(0).random((3, 4))
     result = madssearch.minimize(
-        lambda x: table[int(x[0]) - 5, int(x[1])], bounds=[(5, 7), (0, 3)], categorical=[0, 1], max_evals=100
+        lambda x: table[int(x[0]) - 5, int(x[1])],
+        bounds=[(5, 7), (0, 3)],
+        categorical=[0, 1],
+        max_evals=100,
+        search=search,
     )
     assert result.nfev == 12 and result.fun == table.min()
 

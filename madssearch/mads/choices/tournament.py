@@ -1,7 +1,6 @@
 """Which choice of labels gets the next evaluations. docs/choices.md explains it on a page.
 
-Without a guide this is the extended poll of Audet and Dennis, "Pattern search algorithms for mixed variable
-programming", with every neighbour of the best choice polled further until it stops catching up.
+Without a guide this is an extended poll: each neighbour of the best choice is polled until it falls behind.
 """
 
 from collections import Counter
@@ -27,18 +26,18 @@ _ROUGHLY, _FINELY = Progress(of_descent=1e-3, of_violation=0.1), Progress(of_des
 _CATCHING_UP = Progress(of_descent=1e-4, of_lead=0.15, of_violation=0.15)
 # A turn ends after this many (n + 1) evaluations without progress: one set for slopes, and one for steps.
 _PATIENCE = 2
+# In batches a turn needs at least this many, for the same reason.
+_LEAST_BATCHES = 3
 # The guide's doubts take turns. A model of mostly poor points doubts too much to tell the good ones apart.
 _DOUBTS, _DOUBT_AFRESH = (1.0, 0.25), 3.0
 # A challenger begins with this many of the guide's points. What other choices have taught often leads further
 # than a descent's first points do.
 _GUIDED_STEPS = 3
-# In batches a turn needs at least this many, for the same reason.
-_LEAST_BATCHES = 3
 # The most rounds that are sat out. The guide learns from each challenger, and the leader does not.
 _LONGEST_REST = {"guide": 1, "leader": 4}
 # A challenger whose frame is still this share of the first was on its way, and its next visit goes on there.
 _UNSETTLED = 0.05
-# Rounds in a row without a new point, after which a finite space counts as used up.
+# Rounds in a row without a new point or challenger, after which a finite space counts as used up.
 _EMPTY_ROUNDS = 20
 
 
@@ -69,7 +68,7 @@ class Tournament:
         if self._guide:
             yield from self._try(self._guide.opening(), SOURCE, until_gain=False)
         while empty < _EMPTY_ROUNDS:
-            size, self._rounds = self._size, self._rounds + 1
+            size, self._rounds = self._size + len(self._visits), self._rounds + 1
             yield from self._unless_resting("guide", self._follow_guide())
             yield from self._unless_resting("leader", self._lead())
             if (yield from self._swap()):
@@ -78,7 +77,7 @@ class Tournament:
                 yield from self._challenge(challengers)
             elif not (yield from self._finish()):
                 break
-            empty = empty + 1 if self._size == size else 0
+            empty = empty + 1 if self._size + len(self._visits) == size else 0
             if empty and len(run.pending):
                 yield from run.wait()
         raise Stop(Status.FTOL_REACHED if self._run.settings.ftol else Status.CONVERGED)
