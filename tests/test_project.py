@@ -103,7 +103,10 @@ def test_example_runs(example, tmp_path):
     "page",
     [
         "README.md",
-        *(f"docs/{name}.md" for name in ("python", "tutorial", "extending", "named", "openmdao", "choices")),
+        *(
+            f"docs/{name}.md"
+            for name in ("python", "tutorial", "extending", "named", "openmdao", "noise", "choices")
+        ),
     ],
 )
 def test_the_python_blocks_of_a_page_run(page, tmp_path):

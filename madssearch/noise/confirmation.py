@@ -25,8 +25,6 @@ _FIRST_ROUND, _LATER_ROUNDS = 0.15, 0.45
 _CUSHIONS = {1: 3.0, 2: 1.0, 3: 0.3}
 # A limit this many standard errors beyond its margin takes no share of the risk worth counting.
 _BEYOND_DOUBT = 1.5
-# The share of the risk that is left to such limits.
-_SPARE_RISK = 0.03
 # So many of the best settings of the variables on grids are compared.
 _MOST_SETTINGS = 8
 # A point is given up after this many failures, unless it has worked.
@@ -219,7 +217,7 @@ class Confirmation:
 
     def _margins(self, estimate: Estimate, left: int) -> Array:
         """For each column of `limits`, shared out by Bonferroni's bound among those that are in doubt."""
-        surface, risk = self._surface, (1 - self._run.confidence) * (1 - _SPARE_RISK)
+        surface, risk = self._surface, (1 - self._run.confidence) * tuning.RISK_SPENT
         risk /= self._run.evidence.settings_tried(estimate.x)
         sides, limits = surface.sides, surface.limits(estimate.means)
         errors = self._final_errors(estimate, left)[sides]

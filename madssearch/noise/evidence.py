@@ -19,9 +19,9 @@ from madssearch.noise.draws import Draws
 from madssearch.noise.surface import Surface
 
 # The variance of the models' differences is taken this many times as large as the models claim.
-_DOUBT = 2.0
+_DOUBT = 4.0
 # Nor is a slope trusted to better than this share, or its remainder to be smooth.
-_SLOPE_ERROR = 0.03
+_SLOPE_ERROR = 0.06
 # Draws within this distance, in radii of the region, share their noise.
 _SAME_NOISE = 0.7
 # The models' own estimate of the noise weighs as much as so many draws. It keeps a rare event from passing
@@ -184,7 +184,8 @@ class Evidence:
 
         def order(verdict: Verdict) -> tuple[float, float, float]:
             if verdict.is_confirmed:
-                return 0, verdict.estimate.means[0] + verdict.estimate.errors[0], 0
+                excess = max(verdict.risk - tuning.RISK_SPENT * (1 - confidence), 0)
+                return 0, excess, verdict.estimate.means[0] + verdict.estimate.errors[0]
             broken = np.maximum(verdict.limits + verdict.errors, 0) / (surface.slopes[1:] + 1e-100)
             return 1, float(np.linalg.norm(broken)), verdict.risk
 

@@ -69,3 +69,6 @@ CHOICES_SHARE, MOST_CHOICES = 0.2, 4
 CONFIRM_SHARE, CONFIRM_SHARE_IF_FREE = 0.5, 0.08
 # Fewer draws than this give no standard error worth the name.
 FEWEST_DRAWS = 10
+# The margins are made for this share of the risk. The rest is left for the limits that are hardly in doubt,
+# for the choice among the confirming points, and for errors of the models beyond those that they admit.
+RISK_SPENT = 0.55
