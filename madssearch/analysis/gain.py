@@ -13,11 +13,13 @@ from madssearch.core.result import GainLeft
 _TRUSTED = 0.3
 # A curvature that is overrated hides a gain.
 _SAFETY = 2.0
+# Constraints that pull this many times as hard as f form a cusp. A run creeps there, but not for roughness.
+_CUSP = 100.0
 
 
 def gain_left(problem: Problem, history: History, best: int) -> GainLeft:
     """For a feasible design, with the grid variables held."""
-    least, most, smooth = 0.0, np.inf, []
+    least, most, smooth, at_cusp = 0.0, np.inf, [], False
     with contextlib.suppress(*BREAKDOWNS):
         seen = survey(problem, history, best)
         for index, found in enumerate(seen.balances):
@@ -26,8 +28,9 @@ def gain_left(problem: Problem, history: History, best: int) -> GainLeft:
                 continue
             used = seen.used(index)
             smooth.append(all(e.analytic for e in used))
+            at_cusp |= bool((found.multipliers > _CUSP * found.scales).any())
             least = max(least, found.least_gain)
             # A spline, whose curvature is unknown, takes a kink for the bottom of a bowl.
             if found.remoteness <= _TRUSTED and all(np.isfinite(e.curvature_error).all() for e in used):
                 most = min(most, _SAFETY * found.most_gain)
-    return GainLeft(least, max(least, most), bool(smooth) and all(smooth))
+    return GainLeft(least, max(least, most), at_cusp or (bool(smooth) and all(smooth)))

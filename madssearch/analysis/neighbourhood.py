@@ -51,6 +51,7 @@ class Neighbourhood:
     def expansions(self) -> Iterator[list[Expansion]]:
         """For each spacing that has points enough, each output in the offsets, with errors at `SIGMAS`."""
         n, size = self.free.size, training_size(self.free.size)
+        coarser: list[Expansion] = []
         for spacing in SPACINGS if n else ():
             first = int(np.searchsorted(self.distances, spacing))
             candidates = np.r_[0, first : min(first + _MOST_CANDIDATES * size, len(self.distances))]
@@ -58,7 +59,11 @@ class Neighbourhood:
             enough = 2 * n + 6
             rows = rows[: max(enough, np.count_nonzero(self.distances[rows] <= _REACH * spacing))]
             if len(rows) >= n + 4:
-                yield self._expand(rows)
+                fit = self._expand(rows)
+                if coarser and spacing == SPACINGS[-1] and fit[0].analytic and not coarser[0].analytic:
+                    # What is smooth only this close is one ripple, or the ridge that a run has followed.
+                    fit[0] = fit[0]._replace(analytic=False, smooth=False)
+                yield (coarser := fit)
 
     def _expand(self, rows: Indices) -> list[Expansion]:
         radius = float(self.distances[rows[1]])
