@@ -27,8 +27,6 @@ GROUPS = {
     "bounds only, held back": random_outputs.HELD_BACK_BOUNDED,
     "queue, tuned on": ["call-centre"],
 }
-# The solver was tuned on lower seeds.
-FIRST_SEED = 100
 
 
 def ours(noisy):
@@ -104,11 +102,12 @@ def main():
     parser.add_argument("--level", choices=random_outputs.LEVELS, default="medium")
     parser.add_argument("--budget", type=int, default=100, help="in units of n + 1")
     parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--first-seed", type=int, default=200, help="the solver was tuned on lower ones")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     arguments.file.touch()
     runs = [json.loads(line) for line in arguments.file.read_text().splitlines()]
-    for seed in range(FIRST_SEED, FIRST_SEED + arguments.seeds):
+    for seed in range(arguments.first_seed, arguments.first_seed + arguments.seeds):
         for solver in arguments.solvers:
             for name in arguments.problems:
                 key = {"solver": solver, "problem": name, "level": arguments.level}

@@ -62,7 +62,7 @@ class Confirmation:
         run.kept, run.is_confirming = 0.0, True
         self._began = run.nfev, run.seconds_left
         self._radius = tuning.STEP
-        self._has_grids = bool(run.problem.granularity[run.surface.region.problem.free].any())
+        self._has_grids = run.surface.region.has_grids
         self._given_up: list[Array] = []
         self._signs = np.append(1, run.history.sides[1])
 

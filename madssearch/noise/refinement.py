@@ -84,7 +84,9 @@ class Refiner:
             self.region = self.region.at(run.history.x[row])
         elif self._went_wrong:
             self.region = self.region.stretched(tuning.SHRINK * np.eye(move.z.size))
-        count = int(max(move.z.size + 1, tuning.ROUND_SHARE * len(run.log)))
+        is_long = np.linalg.norm(move.z) > tuning.LONG_STEP
+        share = tuning.ROUND_SHARE_IF_MOVING if is_long else tuning.ROUND_SHARE
+        count = int(max(move.z.size + 1, share * len(run.log)))
         count += -(count + 1) % run.batch_size
         samples = self.region.sample(run.rng, count, self._walls())
         yield from run.draw(np.vstack([self.region.x, samples]), REGRESSION)
@@ -126,6 +128,10 @@ class Refiner:
         factors = (1 / np.sqrt(np.maximum(sizes, 1e-9))).clip(
             1 / most, most if may_grow and not self._went_wrong else 1
         )
+        if self.is_rough and not self.region.has_grids:
+            # Models that fit badly may miss the curvature of the very axis that is too long.
+            factors[0] = min(factors[0], tuning.ROUGH_SHRINK)
+            factors = np.minimum(factors, 1)
         if is_travelling:
             # A step that the region cuts short is no reason to narrow it along the way.
             along = (axes.T @ move.z / length) ** 2
@@ -135,7 +141,8 @@ class Refiner:
 
     def _damp(self, move: Move) -> None:
         shape = self._surface.region.shape
-        turns_back = move.z @ np.linalg.solve(shape, self._last_step) < 0
+        last = np.linalg.solve(shape, self._last_step)
+        turns_back = move.z @ last < tuning.TURN_BACK * np.linalg.norm(move.z) * np.linalg.norm(last)
         is_long = np.linalg.norm(move.z) > tuning.LONG_STEP
         self._pull = (
             2 * self._pull if turns_back and is_long else max(tuning.PULL_FADES * self._pull, tuning.PULL)

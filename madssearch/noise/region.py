@@ -50,6 +50,10 @@ class Region:
         return (self.problem.granularity / self.problem.scale)[self.problem.free]
 
     @property
+    def has_grids(self) -> bool:
+        return bool(self._grid.any())
+
+    @property
     def is_continuous(self) -> bool:
         """Whether any variable is."""
         return bool((self._grid == 0).any())

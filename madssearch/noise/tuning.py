@@ -17,7 +17,9 @@ MOST_COUPLED = 25
 # A step is held to the centre by a curvature of this many standard errors of f's slope.
 PULL = 1.0
 # The pull doubles whenever a step this long turns back on the last one, as in Kesten's rule, and then fades.
-LONG_STEP, PULL_FADES = 0.2, 0.8
+LONG_STEP, PULL_FADES = 0.2, 0.7
+# The cosine that counts as turning back. Steps that are only noise have one near 0.
+TURN_BACK = -0.5
 
 # Walls against failures come from the nearest bad points within this distance, and each needs a share of
 # them.
@@ -38,10 +40,14 @@ ACROSS = 15.0
 MOST_CHANGE = 1.5
 # The factor after a step that went wrong.
 SHRINK = 0.6
+# And that of the flattest axis while the models' remainder exceeds the noise.
+ROUGH_SHRINK = 0.8
 # A step may go this far.
 STEP = 1.0
 # A round has n + 1 samples, or this share of all evaluations so far, so that long runs need few fits.
 ROUND_SHARE = 0.12
+# After a long step there may be many more to make.
+ROUND_SHARE_IF_MOVING = 0.04
 # NOMAD polls in one of so many rounds. Its points are evidence too, but follow no slant.
 POLL_EVERY = 4
 
