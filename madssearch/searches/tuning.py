@@ -112,8 +112,9 @@ SPACING_PER_GAIN, SHORTEST_SPACING, LONGEST_SPACING = 0.003, 1e-8, 1e-3
 # Outputs are smooth at a tiny scale if their second difference is below this share of their first. One line
 # may cross a kink, so several are tried, each this many spacings from the centre, which lies on one.
 STRAIGHT, PROBES, PROBE_OFFSET = 0.05, 3, 30
-# The planes are lifted at random by up to this share of the gain, so that no step lands on a kink.
-SHAKE = 0.1
+# The planes are lifted at random by up to this share of the gain, so that no step lands on a kink. Where
+# constraints leave no interior, lifted planes meet far away, so the step may grow by at most this factor.
+SHAKE, MOST_SHAKEN = 0.1, 10.0
 # A plane of f is lowered by this times its squared distance, lest it bar the way where f is not convex.
 LOCALITY = 0.003
 # Kiwiel's rule: the ratios of a serious step, of one that widens the reach, and of one that narrows it.

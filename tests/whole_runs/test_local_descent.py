@@ -114,3 +114,9 @@ def test_batches_are_full_and_save_rounds():
                     optimizer.tell(x, problem.fun(x))
         sizes[batch_size] = rounds
     assert np.mean(sizes[4]) > 3.5 and len(sizes[4]) < 0.6 * len(sizes[1])
+
+
+def test_cutting_planes_take_no_wild_step_where_constraints_leave_no_interior():
+    problem = madssearch_problems.get("hs108")
+    result = minimize(problem.fun, problem.x0, max_evals=250)
+    assert np.abs(result.history.x).max() < 100

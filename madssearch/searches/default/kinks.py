@@ -149,7 +149,9 @@ class KinkDescent:
         gain = max(self._merit(level) - self._merit((heights + slopes @ offset).max(axis=0)), 1e-100)
         lift = tuning.SHAKE * gain * self._view.state.rng.random(heights.shape)
         lift[:, 1:] /= max(self._penalty, 1)
-        return _Step((solve(heights + lift) or found)[0], gain, sizes)
+        shaken = (solve(heights + lift) or found)[0]
+        is_wild = np.linalg.norm(shaken) > tuning.MOST_SHAKEN * np.linalg.norm(offset)
+        return _Step(offset if is_wild else shaken, gain, sizes)
 
     def _merit(self, outputs: Array) -> float:
         return float(merit(outputs, self._penalty, norm=1))
