@@ -51,14 +51,6 @@ class Prediction(EnsembleSearch):
         return replace(super()._formulation(), name="SP1", lam=0)
 
 
-@dataclass(frozen=True)
-class GlobalAlpha(EnsembleSearch):
-    """Scales σ by the outputs' spread, as the paper does."""
-
-    def _recipe(self):
-        return replace(super()._recipe(), local_alpha=False)
-
-
 class AutoByUncertainty(AutoSearch):
     """The default search, restarted from the samples that the ensemble's formulation chooses."""
 
