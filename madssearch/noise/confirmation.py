@@ -29,6 +29,8 @@ _BEYOND_DOUBT = 1.5
 _MOST_SETTINGS = 8
 # A point is given up after this many failures, unless it has worked.
 _TRIES = 3
+# A move may always go this far, in radii of the region.
+_SHORTEST = 1e-4
 # A time limit is planned to be met with this share to spare.
 _SPARE_TIME = 0.1
 # A multiplier is given if the slopes behind it are known to this share.
@@ -74,11 +76,15 @@ class Confirmation:
             run.prices = run.prices if aim.prices is None else aim.prices
             count = min(-(-max(int(share * left), 1) // run.batch_size) * run.batch_size, left)
             if (yield from self._draw(aim.x, count)):
+                moved = float(np.linalg.norm(self._surface.region.at(safe).coordinates(aim.x)))
+                if moved and self._estimate(aim.x).is_strained:
+                    self._radius = 0.5 * min(self._radius, moved)
                 safe, share = aim.x, _LATER_ROUNDS
             else:
                 self._given_up.append(aim.x)
                 self._radius = 0.5 * float(np.linalg.norm(self._surface.region.at(safe).coordinates(aim.x)))
                 aim = _Aim(safe, np.inf, 0.0)
+            self._radius = max(self._radius, _SHORTEST)
             after_round()
             if not self._left():
                 break
@@ -186,7 +192,7 @@ class Confirmation:
                 move = surface.move(start, self._radius, shift, keep_grids=True)
                 x, prices = move.x, _prices(move, surface)
             else:
-                x = surface.back_off(x, shift + 1e-9 * surface.slopes)
+                x = surface.back_off(x, self._radius, shift + 1e-9 * surface.slopes)
         limits = surface.limits(estimate.means) + margins
         miss = float(
             np.linalg.norm((np.maximum(limits - _NEARLY * margins, 0) / (surface.slopes + 1e-100))[1:])

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import OptimizeResult
-from scipy.special import ndtri, stdtr, stdtrit
+from scipy.special import chdtri, ndtri, stdtr, stdtrit
 
 from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.core.history import History
@@ -27,6 +27,8 @@ _SAME_NOISE = 0.7
 # The models' own estimate of the noise weighs as much as so many draws. It keeps a rare event from passing
 # for none.
 _MODEL_DRAWS = 2
+# Draws contradict the models if their disagreement has less than this chance. The doubt then grows in steps.
+_CONTRADICTION, _MORE_DOUBT = 0.01, np.append(0, 4.0 ** np.arange(25))
 # The samples that mislead are those that lack the tail, and so show too little of its skew.
 _SKEW_DOUBT = 1.7
 
@@ -44,6 +46,8 @@ class Estimate:
     draws: int
     """How many draws are near x."""
     freedom: float
+    is_strained: bool = False
+    """Whether the draws at different points contradict the models."""
 
     def multiples(self, risk: float, signs: Array, sides: Indices, more: float = 0) -> Array:
         """How many standard errors each limit must be cleared by for this risk, after `more` draws.
@@ -210,7 +214,7 @@ class Evidence:
         )
         doubts = _DOUBT * model.covariance_of_changes(z, here) + rough[:, None, None] * (steps @ steps.T)
         doubts += rough[:, None, None] * np.diag((steps**2).sum(axis=1) ** 2)
-        means, errors = np.empty((2, variance.size))
+        (means, errors), is_strained = np.empty((2, variance.size)), False
         for j, covariance in enumerate(doubts):
             if variance[j] == 0:
                 nearest = np.linalg.norm(steps, axis=1).argmin()
@@ -219,10 +223,18 @@ class Evidence:
                     covariance[nearest, nearest] * elsewhere[nearest, 0],
                 )
                 continue
-            weights = np.linalg.solve(covariance / variance[j] + np.diag(1 / seen.counts), np.ones(len(z)))
-            means[j], errors[j] = weights @ carried[:, j] / weights.sum(), variance[j] / weights.sum()
+            lengths = (steps**2).sum(axis=1)
+            means[j], share, fits = _pooled(carried[:, j], variance[j], seen.counts, covariance, lengths)
+            errors[j], is_strained = share, is_strained or not fits
         return Estimate(
-            x, means, np.sqrt(errors), np.sqrt(variance), skew, int(seen.counts[near].sum()), freedom
+            x,
+            means,
+            np.sqrt(errors),
+            np.sqrt(variance),
+            skew,
+            int(seen.counts[near].sum()),
+            freedom,
+            is_strained,
         )
 
     def _noise(self, numbers: Indices, modelled: Array) -> tuple[Array, Array, float]:
@@ -234,3 +246,20 @@ class Evidence:
         skew = ((spread / np.sqrt(variance + 1e-300)) ** 3 * (variance > 0)).sum(axis=0) / freedom
         copies = self.draws.copies()
         return variance * copies, skew, max(freedom / copies, _MODEL_DRAWS)
+
+
+def _pooled(
+    values: Array, variance: float, counts: Array, doubt: Array, lengths: Array
+) -> tuple[float, float, bool]:
+    """One mean of the values carried from each point, its variance, and whether they agreed at once.
+
+    While they do not, each gets a further error, whose variance is in proportion to its squared distance.
+    """
+    for more in _MORE_DOUBT:
+        covariance = doubt / variance + np.diag(1 / counts + more * lengths)
+        weights = np.linalg.solve(covariance, np.ones(values.size))
+        mean = weights @ values / weights.sum()
+        misfit = (values - mean) @ np.linalg.solve(covariance, values - mean) / variance
+        if values.size == 1 or misfit <= chdtri(values.size - 1, _CONTRADICTION if more == 0 else 0.5):
+            break
+    return float(mean), float(variance / weights.sum()), bool(more == 0)

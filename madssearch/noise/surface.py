@@ -137,11 +137,11 @@ class Surface:
         left = subproblem.violation(self._shifted(start, shift)(step.point[None])[0])
         return Move(self._place(x, step.point), start + step.point, prices, bool(left < 1e-3))
 
-    def back_off(self, x: Array, shift: Array) -> Array:
+    def back_off(self, x: Array, radius: float, shift: Array) -> Array:
         """The nearest point to x that meets the shifted limits, or x if there is none close by."""
         if not (start := self.region.coordinates(x)).size:
             return x
-        domain = self._domain(x, 1.0, keep_grids=True)
+        domain = self._domain(x, radius, keep_grids=True)
         subproblem = Subproblem(Differenced(self._shifted(start, shift)), start.size)
         none = np.zeros(self.sides.size - 1)
         found = subproblem.back_off(Step(np.zeros(start.size), none, domain), none)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from madssearch.noise.evidence import Estimate
+from madssearch.noise.evidence import Estimate, _pooled
 
 UPPER, FIRST = np.ones(1), np.zeros(1, dtype=int)
 
@@ -34,3 +34,13 @@ def test_a_long_upper_tail_does_not_pass_for_feasible():
     estimates = map(estimate_of, samples, stats.skew(samples, axis=1))
     fooled = np.mean([each.risks(each.means, UPPER, FIRST)[0] <= 0.05 for each in estimates])
     assert 0.04 < fooled < 0.078
+
+
+def test_draws_carried_by_a_wrong_model_do_not_outvote_those_at_the_point():
+    counts, lengths, no_doubt = np.array([50.0, 200, 200]), np.array([0, 0.5, 1]), np.zeros((3, 3))
+    mean, variance, agreed = _pooled(np.array([1.0, -3, -5]), 1.0, counts, no_doubt, lengths)
+    assert not agreed and mean == pytest.approx(1, abs=0.1) and variance == pytest.approx(1 / 50, rel=0.1)
+    assert _pooled(np.array([1.1, 1, 0.95]), 1.0, counts, no_doubt, lengths)[1:] == (
+        pytest.approx(1 / 450),
+        True,
+    )
