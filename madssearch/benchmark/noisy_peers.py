@@ -23,19 +23,22 @@ def cma_es(problem: Problem, max_evals: int, seed: int) -> Array:
     import cma
 
     _refuse_equalities("cma", problem)
-    width = problem.upper - problem.lower
-    steps = np.where(np.isfinite(width), width, np.maximum(np.abs(problem.x0), 1))
+    free = problem.lower < problem.upper
+    lower, upper, start = problem.lower[free], problem.upper[free], problem.x0[free]
+    steps = np.where(np.isfinite(upper - lower), upper - lower, np.maximum(np.abs(start), 1))
     options = {
-        "bounds": [problem.lower.tolist(), problem.upper.tolist()],
+        "bounds": [lower.tolist(), upper.tolist()],
         "CMA_stds": steps,
-        "integer_variables": np.flatnonzero(problem.integrality).tolist(),
+        "integer_variables": np.flatnonzero(problem.integrality[free]).tolist(),
         "seed": seed + 1,
         "verbose": -9,
     }
-    strategy = cma.CMAEvolutionStrategy(problem.x0, _FIRST_STEP, options)
-    lagrangian = cma.constraints_handler.AugmentedLagrangian(problem.n)
+    strategy = cma.CMAEvolutionStrategy(start, _FIRST_STEP, options)
+    lagrangian = cma.constraints_handler.AugmentedLagrangian(start.size)
 
-    def on_grid(x: Array) -> Array:
+    def on_grid(values: Array) -> Array:
+        x = problem.x0.copy()
+        x[free] = values
         return np.where(problem.integrality, np.round(x), x).clip(problem.lower, problem.upper)
 
     for _ in range(max_evals // strategy.popsize):

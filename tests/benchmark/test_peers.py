@@ -6,6 +6,9 @@ from madssearch.benchmark import Comparison, run
 from madssearch.benchmark.solvers import PEERS
 from madssearch_problems import Problem
 
+# PyBADS takes neither integers nor constraints on outputs.
+GENERAL_PEERS = [peer for peer in PEERS if peer != "pybads"]
+
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
@@ -18,7 +21,7 @@ def runs(tmp_path_factory):
         "p", fun, [-3, 4, 1], [(-4, 4), (-5, 5), (1, 1)], integrality=[0, 1, 0], best_known=2.04
     )
     return run(
-        list(PEERS),
+        GENERAL_PEERS,
         problem,
         tmp_path_factory.mktemp("runs"),
         seeds=2,
@@ -28,7 +31,7 @@ def runs(tmp_path_factory):
     )
 
 
-@pytest.mark.parametrize("peer", PEERS)
+@pytest.mark.parametrize("peer", GENERAL_PEERS)
 def test_a_peer_makes_progress_within_its_budget(runs, peer):
     own = [record for record in runs if record.solver == peer]
     assert [record.message for record in own] == ["", ""]
