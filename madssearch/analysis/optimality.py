@@ -101,7 +101,9 @@ def _balance(
     # A constraint whose pull is within its error may be one that the design should leave.
     loose = np.maximum(np.linalg.norm(normals[holding] @ noise, axis=1) - pulls[holding], 0.0).sum()
     unsure = f.curvature_error + sum(multipliers[j] * constraints[j].curvature_error for j in holding)
-    flattest = np.fmax(curvatures - unsure @ axes**2, _FLATTEST * force)
+    # An unknown curvature is infinitely unsure, and then counts as the flattest.
+    with np.errstate(invalid="ignore"):
+        flattest = np.fmax(curvatures - unsure @ axes**2, _FLATTEST * force)
     most = multipliers @ slacks + 0.5 * (slopes + doubts) ** 2 @ (1 / flattest) + loose
     return Balance(multipliers, errors, scales, near, remoteness, float(least), float(most))
 
