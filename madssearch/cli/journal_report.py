@@ -38,7 +38,7 @@ def report_journal(path: Path, output: Path | None) -> int:
     for evaluation in evaluations:
         append(history, evaluation)
     subject = of_journal(contents.statements[-1], evaluations)
-    print(f"{summary(history)}\n\n{as_text(subject)}")
+    print(f"{summary(history, is_random=subject.is_random)}\n\n{as_text(subject)}")
     if output is None or output.is_dir() or not output.suffix:
         output = (output or path.parent) / f"{path.stem}.png"
     page = output.with_suffix(".html")
@@ -55,14 +55,15 @@ def report_journal(path: Path, output: Path | None) -> int:
     return 0
 
 
-def summary(history: History) -> str:
+def summary(history: History, *, is_random: bool = False) -> str:
+    """Of random outputs the best draw is only the luckiest, so it is not named."""
     feasible, infeasible = history.maxcv == 0, history.maxcv > 0
     lines = [
         f"{len(history)} evaluations: {feasible.sum()} feasible, {infeasible.sum()} infeasible, "
         f"{history.failed.sum()} failed; {history.seconds.sum():.4g} s in the blackbox"
     ]
     leaders = records(history)
-    if leaders.size:
+    if leaders.size and not is_random:
         best = leaders[-1]
         kind = "best feasible" if feasible[best] else f"least infeasible (by {history.maxcv[best]:.3g})"
         lines.append(f"{kind}: f = {history.f[best]:.10g} at evaluation {best + 1}")

@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from madssearch import minimize
 from madssearch.cli.journal_report import draw, report_journal
 from madssearch.core.exchange import Evaluation
 from madssearch.core.history import History, append
@@ -55,3 +56,10 @@ def test_the_plot_never_overwrites_the_journal(tmp_path):
     with pytest.raises(ValueError, match="would overwrite the journal"):
         report_journal(path, None)
     assert path.read_bytes() == SAMPLE.read_bytes()
+
+
+def test_the_luckiest_draw_of_a_noisy_run_is_not_called_the_best(tmp_path, capsys):
+    rng, path = np.random.default_rng(0), tmp_path / "run.csv"
+    minimize(lambda x: x @ x + rng.normal(0, 0.1), [1.0], noisy=True, max_evals=60, journal=path)
+    report_journal(path, None)
+    assert "best feasible: f" not in capsys.readouterr().out
