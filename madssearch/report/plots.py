@@ -12,7 +12,7 @@ import numpy as np
 from madssearch.core.arrays import Array, Indices
 from madssearch.core.history import History
 from madssearch.evaluation.programs.printed import printable
-from madssearch.report.course import best_so_far
+from madssearch.report.outcome import best_so_far
 from madssearch.report.subject import Subject
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import textwrap
 
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.evaluation.programs.printed import printable
-from madssearch.report import course, design
+from madssearch.report import design, outcome
 from madssearch.report.parts import Section
 from madssearch.report.subject import Subject
 
@@ -16,10 +16,10 @@ _MOST_ROWS = 30
 def sections(subject: Subject) -> list[Section]:
     parts = (design.variables, design.limits, design.outputs)
     # These rest on single evaluations.
-    exact = () if subject.is_random else (design.sensitivities, course.progress)
+    exact = () if subject.is_random else (design.sensitivities, outcome.progress)
     row = subject.design.row
     found = [] if row is None else [part(subject, row) for part in (*parts, *exact)]
-    return [section for section in (*found, course.failures(subject)) if section.sentences or section.rows]
+    return [section for section in (*found, outcome.failures(subject)) if section.sentences or section.rows]
 
 
 def as_text(subject: Subject) -> str:

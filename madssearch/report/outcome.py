@@ -1,4 +1,4 @@
-"""The sections on the course of a run: whether it was still improving, and where evaluations failed."""
+"""The sections on how the run went: whether it was still improving, and where evaluations failed."""
 
 import re
 from collections import Counter
