@@ -48,7 +48,8 @@ def _describe(limit: Limit, at: Values, early: Sequence[Values], rise: Array, ra
         return {"value": np.nan, "slack": np.inf, "active": False, "price": 0.0}
     side, entry = np.unravel_index(slacks.argmin(), slacks.shape)
     lower, upper, slack = float(lowers[entry]), float(uppers[entry]), float(slacks[side, entry])
-    if lower < upper and slack < 0 and (limit.enforced or slack >= -limit.leeway):
+    allowed = limit.leeway if lower < upper else limit.tolerance
+    if slack < 0 and (limit.enforced or slack >= -allowed):
         slack = 0.0
     end = abs(upper if side else lower)
     seen = np.concatenate([totals, *(limit.total(values) for values in early)])

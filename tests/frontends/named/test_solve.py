@@ -199,3 +199,11 @@ def test_a_tightened_limit_needs_at_most_half_the_evaluations_of_a_fresh_run(tmp
     again, fresh = solve_can(**tightened, journal=tmp_path / "can.csv"), solve_can(**tightened)
     assert again.fun <= target and 0 < again.nfev - first.nfev <= fresh.nfev / 2
     assert "found 30 evaluations" in capsys.readouterr().err
+
+
+def test_an_equality_that_is_met_within_its_tolerance_has_no_negative_slack():
+    def slack(area):
+        stated = {"minimize": "a", "subject_to": ["area == 8"], "equality_tol": 0.1, "max_evals": 1}
+        return solve(lambda a: {"area": area}, {"a": (1, 2)}, **stated).limits["area == 8"]["slack"]
+
+    assert (slack(8.05), slack(8.5)) == (0, -0.5)
