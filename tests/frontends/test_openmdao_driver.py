@@ -70,7 +70,7 @@ def test_units_indices_aliases_and_every_kind_of_scaling_keep_their_meaning():
     assert problem["v"] == pytest.approx([2, 3.5, 1, 2.5], abs=1e-4)
     solution = problem.driver.solution
     assert solution.fun == pytest.approx(problem["gain"].item())
-    assert 1e-6 < abs(solution.limits["second"]["slack"]) <= 1.001e-4
+    assert 1e-6 < abs(solution.limits["second"]["value"] - 7) <= 1.001e-4
     assert solution.limits["w[0]"]["side"] == "upper" and "w[1]" not in solution.limits
 
 
