@@ -1,9 +1,7 @@
 """A trust-region descent that runs across search steps: where its centre is, and how far it trusts."""
 
 from collections import deque
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -11,9 +9,10 @@ from madssearch.core.arrays import Array, Indices
 from madssearch.core.protocol import Resize
 from madssearch.searches import tuning
 from madssearch.searches.plan import POLL, Plan
+from madssearch.searches.trust_region.batch import Batch, Situation
 from madssearch.searches.trust_region.closing import close_gap, closing_is_due
 from madssearch.searches.trust_region.fit import LocalFit, Miss, Trial
-from madssearch.searches.trust_region.geometry import missing_point, retreat_point, spare_point
+from madssearch.searches.trust_region.geometry import retreat_point
 from madssearch.searches.trust_region.recipe import Recipe
 from madssearch.searches.trust_region.shape import Ellipsoid, Logarithms
 from madssearch.searches.trust_region.stopping import Stopping
@@ -98,44 +97,20 @@ class Descent:
             yield from close_gap(self.fit, self._centre, self._stopping)
 
     def _next_batch(self) -> list[Array]:
-        view, wanted = self._view, self._view.state.batch_size
         fit = self._refit()
-        batch: list[Array] = []
-
-        def fill(count: int, choose: Callable[[list[Array]], Array | None]) -> None:
-            while len(batch) < count and (point := choose([*view.pending, *batch])) is not None:
-                batch.append(point)
-
-        point = None if self._failed is None else retreat_point(fit, self._failed, self._failures)
-        if point is not None:
-            batch.append(point)
-        self._failed = None
-        if fit.point_count <= view.n or (self._doubts_geometry and wanted == 1):
-            fill(wanted, partial(missing_point, fit))
-        self._doubts_geometry = False
-        if len(batch) == wanted:
-            return batch
-
-        underway = [trial for trial in self._trials if trial.fit.centre == self._centre]
-        trials = underway or self._model_steps(
-            fit, batch, 1 + (wanted - len(batch)) // len(tuning.STEP_SIZES)
+        retreat = None if self._failed is None else retreat_point(fit, self._failed, self._failures)
+        situation = Situation(
+            self._trials, self._miss, retreat, self._doubts_geometry, self._may_explore, bool(self._noise)
         )
-        if not trials and not batch and not self._trials:
-            # The models see no way down. Either they lack points, or the region is too large to tell.
-            fill(1, partial(missing_point, fit))
-            if self._noise:
-                direction = view.state.rng.normal(size=view.n)
-                anchor = tuning.SAMPLE_IN_NOISE * direction / np.linalg.norm(direction)
-                fill(1, partial(spare_point, fit, anchor=anchor))
-            self._scale_radius(tuning.GENTLE_SHRINK if batch else tuning.FIRM_SHRINK)
+        batch = Batch(fit, situation)
+        self._failed, self._doubts_geometry = None, False
+        self._trials = self._trials + batch.trials
+        if batch.stuck:
+            self._scale_radius(tuning.GENTLE_SHRINK if batch.points else tuning.FIRM_SHRINK)
             # A gain that only the mesh withholds is no end: the mesh shrinks with the region.
             withheld = not (self._noise or self._stopping.is_negligible(fit.promised, self._centre))
-            self._small_gains += not (batch or withheld)
-        if batch or self._trials:
-            # Spare workers look around the new step, so that the next models know their slopes there.
-            anchor = fit.region.to_local(trials[0].point) if trials else np.zeros(view.n)
-            fill(wanted, partial(spare_point, fit, anchor=anchor))
-        return batch
+            self._small_gains += not (batch.points or withheld)
+        return batch.points
 
     def _refit(self) -> LocalFit:
         penalty = 1.0 if self.fit is None else self.fit.penalty
@@ -146,22 +121,6 @@ class Descent:
             self.region = self.region.balanced(self.fit.sensitivities())
             return self._refit()
         return self.fit
-
-    def _model_steps(self, fit: LocalFit, batch: list[Array], count: int) -> list[Trial]:
-        """Add up to `count` steps of different lengths to the batch."""
-        view, trials = self._view, []
-        for size in tuning.STEP_SIZES[:count]:
-            trial = fit.model_step(self._miss, size)
-            if trial and size == 1 and self._may_explore and view.history.maxcv[self._centre] == 0:
-                trial = fit.exploring_step(trial) or trial
-            if trial is None or any(np.array_equal(trial.point, point) for point in batch):
-                break
-            trials.append(trial)
-            batch.append(trial.point)
-            if np.linalg.norm(trial.step) < tuning.FULL_STEP * size:
-                break
-        self._trials += trials
-        return trials
 
     def _absorb(self) -> bool:
         """Take in the new evaluations, whoever asked for them, and say whether the centre moved."""
