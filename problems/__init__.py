@@ -1,6 +1,7 @@
 """Constrained test problems, each with its source and best known value."""
 
 from madssearch_problems.catalogue import get, suite
+from madssearch_problems.front import Front
 from madssearch_problems.problem import Problem
 
-__all__ = ["Problem", "get", "suite"]
+__all__ = ["Front", "Problem", "get", "suite"]

@@ -15,6 +15,7 @@ SUITES: dict[str, list[str]] = {
     "rough": ["rough:rough"],
     "global": ["global_suite:global_suite"],
     "mixed": ["mixed:tuned_on", "mixed:held_back"],
+    "fronts": ["fronts:fronts"],
     "scaling": ["scaling:scaling"],
     "hs": ["hock_schittkowski:hock_schittkowski"],
     "equalities": ["hock_schittkowski:with_equalities"],

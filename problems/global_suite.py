@@ -6,11 +6,10 @@ As in the paper, a constant lifts each minimum to 1, so that an error of 1% mean
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from zlib import crc32
 
 import numpy as np
 
-from madssearch_problems.problem import Array, Problem
+from madssearch_problems.problem import Array, Problem, random_start
 
 Objective = Callable[[Array], float]
 
@@ -170,11 +169,11 @@ def global_suite() -> list[Problem]:
         Problem(
             name,
             partial(_lifted, objective, minimum),
-            _random_start(name, bounds, 0),
+            random_start(name, bounds, 0),
             bounds,
             best_known=1.0,
             source=_SOURCE,
-            seeded_start=partial(_random_start, name, bounds),
+            seeded_start=partial(random_start, name, bounds),
         )
         for name, objective, bounds, minimum in table
     ]
@@ -182,8 +181,3 @@ def global_suite() -> list[Problem]:
 
 def _lifted(objective: Objective, minimum: float, x: Array) -> tuple[float, Array]:
     return objective(x) - minimum + 1, np.empty(0)
-
-
-def _random_start(name: str, bounds: Sequence[tuple[float, float]], seed: int) -> Array:
-    lower, upper = np.transpose(bounds)
-    return np.asarray(np.random.default_rng([crc32(name.encode()), seed]).uniform(lower, upper))

@@ -3,13 +3,17 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import LinearConstraint
 
+from madssearch_problems.front import Front
+
 Array = NDArray[np.float64]
-Function = Callable[[Array], tuple[float, Array]]
+# f is a number, or an array if there are several objectives.
+Function = Callable[[Array], tuple[Any, Array]]
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -34,6 +38,8 @@ class Problem:
     """Linear equalities and inequalities that a solver knows in advance. They are no part of c."""
     best_known: float | None
     """The lowest known f of a feasible point."""
+    front: Front | None
+    """The best known front, if f is an array of several objectives."""
     source: str
     exact: Function | None
     """For a noisy or rounded `fun`, the undisturbed function by which a benchmark judges its points."""
@@ -55,6 +61,7 @@ class Problem:
         equalities: Sequence[int] = (),
         constraints: LinearConstraint | None = None,
         best_known: float | None = None,
+        front: Front | None = None,
         source: str = "",
         exact: Function | None = None,
         seeded: Callable[[int], Function] | None = None,
@@ -82,6 +89,7 @@ class Problem:
             equalities=tuple(equalities),
             constraints=constraints,
             best_known=None if best_known is None else float(best_known),
+            front=front,
             source=source,
             exact=exact,
             seeded=seeded,
@@ -108,6 +116,8 @@ class Problem:
             raise ValueError(f"problem {self.name}: constraints must be a LinearConstraint, {self.n} wide")
         if self.best_known is not None and not np.isfinite(self.best_known):
             raise ValueError(f"problem {self.name}: best_known must be finite, or None if it is unknown")
+        if self.front is not None and not (isinstance(self.front, Front) and self.best_known is None):
+            raise ValueError(f"problem {self.name}: front must be a Front, and takes the place of best_known")
 
     @property
     def n(self) -> int:
@@ -143,3 +153,12 @@ class Problem:
         """The same problem with the noise, the random failures and the random start of this seed."""
         problem = self if self.seeded is None else replace(self, fun=self.seeded(seed))
         return problem if self.seeded_start is None else replace(problem, x0=self.seeded_start(seed))
+
+
+def random_start(
+    name: str, bounds: Sequence[tuple[float, float]], seed: int, whole: ArrayLike = False
+) -> Array:
+    """Uniform in the box, and rounded where `whole`."""
+    lower, upper = np.transpose(bounds)
+    x = np.random.default_rng([crc32(name.encode()), seed]).uniform(lower, upper)
+    return np.where(whole, np.round(x), x)
