@@ -7,6 +7,7 @@ from madssearch.frontends.minimize import minimize
 from madssearch.frontends.named.solve import solve
 from madssearch.frontends.named.variables import Variable
 from madssearch.frontends.nomad.optimize import optimize
+from madssearch.frontends.pareto import pareto
 from madssearch.frontends.scipy_method import scipy_method
 from madssearch.searches.default.auto import AutoSearch
 from madssearch.searches.global_.design import DesignSearch
@@ -34,6 +35,7 @@ __all__ = [
     "Variable",
     "minimize",
     "optimize",
+    "pareto",
     "scipy_method",
     "solve",
 ]

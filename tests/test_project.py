@@ -20,6 +20,7 @@ LAYERS = [
     "evaluation",
     "analysis",
     "searches",
+    "front",
     "noise",
     "mads",
     "subproblems",

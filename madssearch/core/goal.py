@@ -20,6 +20,8 @@ _EMPTY = "[]"
 class Objective:
     name: str
     maximize: bool = False
+    vector: bool = False
+    """Whether each of its entries is an objective. Only an evaluation tells how many there are."""
 
 
 @dataclass(frozen=True)
@@ -94,6 +96,11 @@ class Goal:
     """For a program, the name of each word that it prints."""
 
     @property
+    def several(self) -> bool:
+        """Whether it asks for a front."""
+        return len(self.objectives) > 1 or self.objectives[0].vector
+
+    @property
     def names(self) -> list[str]:
         """The outputs and variables that f and c depend on."""
         limited = (name for limit in self.limits for name in limit.names)
@@ -104,10 +111,14 @@ class Goal:
         if not values:
             return Outputs(goal=self)
         known = {**values, **design} if design else values
-        f = [(-1 if o.maximize else 1) * float(look_up(known, o.name)[0]) for o in self.objectives]
+        f = [
+            -value if objective.maximize else value
+            for objective in self.objectives
+            for value in look_up(known, objective.name)[: None if objective.vector else 1].tolist()
+            or [np.nan]
+        ]
         c = np.concatenate([np.empty(0), *(limit.excess(known) for limit in self.limits)])
-        usable = all(abs(other) < FAILURE_MAGNITUDE for other in f[1:])
-        return Outputs(f[0] if usable else np.nan, c, raw=values, goal=self)
+        return Outputs(f[0], c, raw=values, goal=self, others=tuple(f[1:]))
 
 
 def entry_name(name: str, index: int) -> str:

@@ -16,7 +16,7 @@ _FIRST_CAPACITY = 64
 class History:
     """One row per evaluation, in the read-only arrays `x`, `f`, `c`, `failed`, `source` and `seconds`.
 
-    A failed row holds NaN in `f` and `c`.
+    A failed row holds NaN in `f` and `c`. `objectives` has a column for each objective, and `f` is the first.
     """
 
     def __init__(self, n: int, equalities: Sequence[int] = (), equality_tol: Sequence[float] = ()) -> None:
@@ -28,6 +28,7 @@ class History:
         self._columns: dict[str, NDArray[Any]] = {
             "x": np.empty((_FIRST_CAPACITY, n)),
             "f": np.empty(_FIRST_CAPACITY),
+            "objectives": np.empty((_FIRST_CAPACITY, 1)),
             "c": np.empty((_FIRST_CAPACITY, 0)),
             "inequalities": np.empty((_FIRST_CAPACITY, 0)),
             "maxcv": np.empty(_FIRST_CAPACITY),
@@ -49,6 +50,10 @@ class History:
     @property
     def f(self) -> Array:
         return self._view("f")
+
+    @property
+    def objectives(self) -> Array:
+        return self._view("objectives")
 
     @property
     def c(self) -> Array:
@@ -103,17 +108,15 @@ def append(history: History, evaluation: Evaluation) -> int:
     outputs, columns, row = evaluation.outputs, history._columns, len(history)
     failed, inequalities = outputs.failed, history.as_inequalities(outputs.c)
     if not failed and not history._constraints_known:
-        _make_room(history, outputs.c.size, inequalities.size)
-    if not failed and outputs.c.size != columns["c"].shape[1]:
-        raise ValueError(
-            f"the number of constraints changed from {columns['c'].shape[1]} to {outputs.c.size} "
-            f"at x = {evaluation.x.tolist()}"
-        )
+        _make_room(history, len(outputs.objectives), outputs.c.size, inequalities.size)
+    if not failed:
+        check_sizes(evaluation, columns["objectives"].shape[1], columns["c"].shape[1])
     if row == len(columns["f"]):
         for name, column in columns.items():
             columns[name] = np.concatenate([column, np.empty_like(column)])
     columns["x"][row] = evaluation.x
     columns["f"][row] = np.nan if failed else outputs.f
+    columns["objectives"][row] = np.nan if failed else outputs.objectives
     columns["c"][row] = np.nan if failed else outputs.c
     columns["inequalities"][row] = np.nan if failed else inequalities
     columns["maxcv"][row] = np.nan if failed else inequalities.max(initial=0.0)
@@ -126,12 +129,25 @@ def append(history: History, evaluation: Evaluation) -> int:
     return row
 
 
+def check_sizes(evaluation: Evaluation, objectives: int, constraints: int, where: str = "") -> None:
+    """Refuse an evaluation with other numbers of outputs than the earlier ones, which are stored `where`."""
+    for name, before, now in (
+        ("objectives", objectives, len(evaluation.outputs.objectives)),
+        ("constraints", constraints, evaluation.outputs.c.size),
+    ):
+        if now != before:
+            raise ValueError(
+                f"the number of {name} changed from {before}{where} to {now} at x = {evaluation.x.tolist()}"
+            )
+
+
 def revise(history: History, rows: Indices, outputs: Array) -> None:
     """Put other values of f and c in these rows, as a noisy run does with its estimates."""
     columns, inequalities = history._columns, history.as_inequalities(outputs[:, 1:])
     if not history._constraints_known:
-        _make_room(history, outputs.shape[1] - 1, inequalities.shape[1])
+        _make_room(history, 1, outputs.shape[1] - 1, inequalities.shape[1])
     columns["f"][rows], columns["c"][rows], columns["failed"][rows] = outputs[:, 0], outputs[:, 1:], False
+    columns["objectives"][rows] = outputs[:, :1]
     columns["inequalities"][rows], columns["maxcv"][rows] = (
         inequalities,
         inequalities.max(axis=1, initial=0.0),
@@ -144,8 +160,8 @@ def revisions(history: History) -> int:
     return history._revisions
 
 
-def _make_room(history: History, constraints: int, inequalities: int) -> None:
-    for name, width in (("c", constraints), ("inequalities", inequalities)):
+def _make_room(history: History, objectives: int, constraints: int, inequalities: int) -> None:
+    for name, width in (("objectives", objectives), ("c", constraints), ("inequalities", inequalities)):
         history._columns[name] = np.full((len(history._columns["f"]), width), np.nan)
     history._constraints_known = True
     history._views.clear()
@@ -154,3 +170,7 @@ def _make_room(history: History, constraints: int, inequalities: int) -> None:
 def outputs_of(history: History) -> list[Outputs]:
     """Each row as it came, with all that the simulation said."""
     return list(history._outputs)
+
+
+def outputs_at(history: History, row: int) -> Outputs:
+    return history._outputs[row]

@@ -42,10 +42,17 @@ class Outputs:
     """What they were worked out by, if that is known."""
     doubts: tuple[str, ...] = field(default=(), repr=False)
     """Warnings for the user. They travel with the outputs, since nobody sees those of a worker."""
+    others: tuple[float, ...] = ()
+    """The objectives after f, if there are several. Like f, they are to be minimised."""
+
+    @property
+    def objectives(self) -> tuple[float, ...]:
+        return self.f, *self.others
 
     @property
     def failed(self) -> bool:
-        return not (abs(self.f) < FAILURE_MAGNITUDE and (np.abs(self.c) < FAILURE_MAGNITUDE).all())
+        usable = all(abs(value) < FAILURE_MAGNITUDE for value in self.objectives)
+        return not (usable and (np.abs(self.c) < FAILURE_MAGNITUDE).all())
 
     @property
     def values(self) -> Values:
@@ -78,6 +85,37 @@ def read_outputs(returned: Any) -> Outputs:
         raise ValueError(
             f"fun must return a real number f or a pair (f, c), not {returned!r:.200}: {error}"
         ) from None
+
+
+def split_objectives(returned: Any) -> tuple[Any, Any]:
+    """The objectives and c, not yet read. Two plain numbers are objectives, and any other two a pair."""
+    is_pair = isinstance(returned, tuple | list) and len(returned) == 2
+    if is_pair and (any(map(_is_vector, returned)) or (returned[0] is None and isinstance(returned[1], str))):
+        return returned[0], () if returned[1] is None else returned[1]
+    return returned, ()
+
+
+def read_objectives(returned: Any) -> Outputs:
+    """Read a vector of objectives, `(objectives, c)`, or None for a failure. The run checks their number."""
+    f, c = split_objectives(returned)
+    if f is None and isinstance(c, str):
+        return Outputs(note=c)
+    try:
+        if isinstance(f, _TEXT | Mapping):
+            raise ValueError(f"it is {'a dict' if isinstance(f, Mapping) else 'text'}")
+        if any(map(_is_vector, f)) if _is_nested(f) else np.squeeze(real_array(f)).ndim > 1:
+            raise ValueError("each objective must be a plain number")
+        if not (objectives := real_vector(f)).size:
+            raise ValueError("it has no objective")
+        values = {"f": objectives, "c": real_vector(c)}
+    except ValueError as error:
+        raise ValueError(
+            f"fun must return objectives [f1, f2, ...] or a pair ([f1, f2, ...], c), "
+            f"not {returned!r:.200}: {error}"
+        ) from None
+    if objectives.size == 1 and not abs(objectives[0]) < FAILURE_MAGNITUDE and not values["c"].size:
+        return Outputs()
+    return Outputs(objectives.item(0), values["c"], raw=values, others=tuple(objectives[1:].tolist()))
 
 
 def read_values(named: Mapping[Any, Any], prefix: str = "") -> dict[str, float | str | Array]:
@@ -150,6 +188,10 @@ def is_missing(value: Any) -> bool:
 
 def _is_nested(given: Any) -> bool:
     return isinstance(given, Sequence) and not isinstance(given, _TEXT | memoryview)
+
+
+def _is_vector(given: Any) -> bool:
+    return _is_nested(given) or getattr(given, "ndim", 0) > 0
 
 
 def _real_number(value: Any) -> float:

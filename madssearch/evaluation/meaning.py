@@ -11,7 +11,16 @@ from madssearch.core.arithmetic import users_code
 from madssearch.core.arrays import Array, Mask
 from madssearch.core.coordinates import Coordinate
 from madssearch.core.goal import Goal, Limit
-from madssearch.core.outputs import Outputs, Values, read_outputs, real_vector, split_returned, truth_values
+from madssearch.core.outputs import (
+    Outputs,
+    Values,
+    read_objectives,
+    read_outputs,
+    real_vector,
+    split_objectives,
+    split_returned,
+    truth_values,
+)
 from madssearch.evaluation.fingerprint import fingerprint
 from madssearch.evaluation.text import read_number, write_number, write_numbers
 
@@ -159,18 +168,21 @@ class Meaning:
 
     def read(self, returned: Any) -> Outputs:
         """What the function returned, before the constraints beside it."""
-        outputs = read_outputs(returned)
+        as_vector = self.own.objectives[0].vector and not isinstance(returned, Outputs)
+        outputs = read_objectives(returned) if as_vector else read_outputs(returned)
         if outputs.goal is not None and outputs.goal == self.own:
             return outputs
         doubts: tuple[str, ...] = ()
         if ((outputs.c == 0) | (outputs.c == 1)).any():
-            truths = np.flatnonzero(truth_values(split_returned(returned)[1]))
+            truths = np.flatnonzero(
+                truth_values((split_objectives if as_vector else split_returned)(returned)[1])
+            )
             doubts = tuple(
                 f"the constraint c[{index}] is True or False, and True counts as broken. Return a number "
                 "that is at most 0 where it is met, or name it in `unrelaxable` if that is what you mean"
                 for index in np.setdiff1d(truths, self.flags)[:1]
             )
-        return replace(outputs, raw=None, goal=self.own, doubts=doubts)
+        return replace(outputs, raw=outputs.raw if as_vector else None, goal=self.own, doubts=doubts)
 
     def complete(self, outputs: Outputs, x: Array) -> Outputs:
         """Add the constraints beside the function, which are not called where it has failed."""

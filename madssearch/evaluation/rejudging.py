@@ -156,3 +156,7 @@ def _check_own_outputs(worked: Sequence[Values], meaning: Meaning) -> None:
         if name not in meaning.names and not any(holds(values, name) for values in worked):
             near = difflib.get_close_matches(name, list(worked[0]), n=1) if meaning.names else []
             raise OtherProblem(f"it holds no output {name}" + "".join(f", but {other}" for other in near))
+    for objective in own.objectives if worked else ():
+        size = look_up(worked[0], objective.name).size
+        if objective.vector != (size > 1):
+            raise OtherProblem(f"it has {size} objective{'s' * (size > 1)} in {objective.name}")

@@ -18,11 +18,10 @@ from madssearch.core.protocol import Search
 from madssearch.core.result import Status
 from madssearch.evaluation.journal.replay import Journal
 from madssearch.evaluation.meaning import Meaning
+from madssearch.frontends.call import refuse_unknown, set_up
 from madssearch.frontends.doubts import Doubts
 from madssearch.frontends.driver import advance, begin, carrying_result, record_leftovers, result_of
-from madssearch.frontends.inputs import read_problem
-from madssearch.frontends.minimize import refuse_unknown
-from madssearch.frontends.options import DEFAULT_CONFIDENCE, make_settings, read_seed
+from madssearch.frontends.options import DEFAULT_CONFIDENCE
 
 # A point that went through a text file with six digits is still the point that was asked for.
 _ROUNDING = 1e-5
@@ -65,37 +64,7 @@ class Optimizer:
         **unknown: object,
     ) -> None:
         refuse_unknown(unknown, Optimizer.__init__)
-        seed = read_seed(seed)
-        problem, known = read_problem(
-            x0,
-            bounds,
-            constraints,
-            equalities,
-            equality_tol,
-            integrality,
-            granularity,
-            unrelaxable,
-            seed,
-            categorical=categorical,
-        )
-        self._meaning = Meaning(constraints=known.outputs, flags=problem.unrelaxable)
-        settings = make_settings(
-            problem,
-            search=search,
-            order_poll=order_poll,
-            noisy=noisy,
-            confidence=confidence,
-            max_evals=max_evals,
-            max_time=max_time,
-            f_target=f_target,
-            ftol=ftol,
-            xtol=xtol,
-            seed=seed,
-            batch_size=batch_size,
-            initial=initial,
-            meaning=self._meaning,
-            nomad=nomad,
-        )
+        problem, settings, self._meaning = set_up(locals(), Meaning())
         self._run, self._loop = begin(problem, settings, [Doubts()])
         self._journal = None if journal is None else Journal(journal, problem, self._meaning)
         self._inherited = [] if self._journal is None else self._journal.waiting

@@ -5,11 +5,13 @@ from collections.abc import Iterator, Sequence
 
 from scipy.optimize import OptimizeResult
 
-from madssearch.analysis.result import with_multipliers
+from madssearch.analysis.result import Result, with_multipliers
 from madssearch.core.arithmetic import own_arithmetic, users_code
 from madssearch.core.exchange import Evaluation, Evaluator, Reply, Request
 from madssearch.core.problem import Problem
 from madssearch.core.result import Status
+from madssearch.front.loop import trace_front
+from madssearch.front.run import FrontRun
 from madssearch.mads.loop import IterationHook, mads
 from madssearch.mads.run import Observer, Run, Steps
 from madssearch.mads.settings import Settings
@@ -49,6 +51,8 @@ def solve(
 
 
 def result_of(run: Run) -> OptimizeResult:
+    if isinstance(run, FrontRun):
+        return Result(run.result())
     return with_multipliers(run.result(), run.problem, run.prices if isinstance(run, NoisyRun) else None)
 
 
@@ -56,6 +60,9 @@ def begin(
     problem: Problem, settings: Settings, observers: Sequence[Observer], hook: IterationHook | None = None
 ) -> tuple[Run, Steps[None]]:
     """A run, and the loop that carries it out."""
+    if settings.several_objectives:
+        front = FrontRun(problem, settings, observers)
+        return front, trace_front(front, hook)
     if settings.noise is None:
         run = Run(problem, settings, observers)
         return run, mads(run, hook)

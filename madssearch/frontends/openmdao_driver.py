@@ -15,8 +15,8 @@ from madssearch.core.arrays import Array
 from madssearch.core.goal import Goal, Limit, Objective
 from madssearch.core.outputs import FAILURE_MAGNITUDE, Outputs
 from madssearch.evaluation.fingerprint import fingerprint
+from madssearch.frontends.call import refuse_unknown
 from madssearch.frontends.constraints import opened
-from madssearch.frontends.minimize import refuse_unknown
 from madssearch.frontends.named.problem import NamedProblem, read_tolerances
 from madssearch.frontends.named.result import NamedResult
 from madssearch.frontends.named.simulation import Simulation

@@ -1,13 +1,14 @@
 """Turning the options of `minimize` into validated `Settings`."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from madssearch.analysis.gain import gain_left
 from madssearch.core.arithmetic import own_arithmetic
+from madssearch.core.front import check_objective_count
 from madssearch.core.problem import Problem
 from madssearch.core.protocol import Search
 from madssearch.evaluation.meaning import Meaning
@@ -19,6 +20,17 @@ from madssearch.searches.default.auto import AutoSearch
 from madssearch.searches.registry import choose_order, make_searches
 
 DEFAULT_CONFIDENCE = 0.95
+_NOT_FOR_FRONTS = {
+    **dict.fromkeys(
+        ("noisy", "confidence"),
+        "a front of random outputs would hold the luckiest draws. Minimise one objective, with limits on the "
+        "others",
+    ),
+    **dict.fromkeys(
+        ("f_target", "ftol", "xtol"),
+        "a front is filled in until max_evals, max_time or a callback ends the run",
+    ),
+}
 
 
 @own_arithmetic()
@@ -40,7 +52,11 @@ def make_settings(
     meaning: Meaning | None = None,
     nomad: str | Sequence[str] | None = None,
 ) -> Settings:
-    searches = make_searches(search, problem)
+    searches, meaning = make_searches(search, problem), meaning or Meaning()
+    if meaning.goal.several:
+        refuse_for_front({"noisy": noisy or None, "f_target": f_target, "ftol": ftol, "xtol": xtol})
+    if len(meaning.goal.objectives) > 1:
+        check_objective_count(len(meaning.goal.objectives))
     if max_time is not None and not (isinstance(max_time, numbers.Real) and float(max_time) > 0):
         raise ValueError(f"max_time must be a positive number of seconds, not {max_time!r}")
     if f_target is not None and not (isinstance(f_target, numbers.Real) and not np.isnan(float(f_target))):
@@ -64,9 +80,15 @@ def make_settings(
         xtol=tolerance,
         seed=seed,
         noise=_read_noise(noisy, confidence, searches),
+        several_objectives=meaning.goal.several,
         batch_size=read_count("batch_size", batch_size),
-        initial=read_initial(initial, problem, meaning or Meaning()),
+        initial=read_initial(initial, problem, meaning),
     )
+
+
+def refuse_for_front(options: Mapping[str, Any]) -> None:
+    for name in (name for name in _NOT_FOR_FRONTS if options.get(name) is not None):
+        raise ValueError(f"{name} does not go with several objectives: {_NOT_FOR_FRONTS[name]}")
 
 
 def read_ftol(ftol: Any) -> float:

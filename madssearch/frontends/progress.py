@@ -10,6 +10,7 @@ from typing import Any
 
 from madssearch.core.exchange import Evaluation
 from madssearch.evaluation.meaning import Meaning
+from madssearch.front.run import FrontRun
 from madssearch.frontends.inputs import warn
 from madssearch.mads.run import Observer, Run
 
@@ -86,6 +87,7 @@ class _Progress:
 
     def _log(self, run: Run) -> None:
         quiet_for, best = time.monotonic() - self._printed_at, -1 if run.best is None else run.best
+        best = int(run.zones.rows.max(initial=best)) if isinstance(run, FrontRun) else best
         # A fast run is shown each time that its count has doubled.
         due = quiet_for >= _IMPROVEMENT_SECONDS or run.nfev >= 2 * self._printed_count
         self._unprinted = run
@@ -97,7 +99,11 @@ class _Progress:
     def _describe(self, run: Run, *, running: bool = True) -> str:
         budget = f"/{run.max_evals:.0f}" if run.settings.max_evals is not None else ""
         parts = [f"{run.nfev}{budget} evals"]
-        if run.best is not None:
+        if isinstance(run, FrontRun) and len(run.zones.rows):
+            parts.append(f"{len(run.zones.rows)} on the front")
+        elif isinstance(run, FrontRun) and run.best is not None:
+            parts.append(f"violation {run.history.maxcv[run.best]:.2g}")
+        elif run.best is not None:
             objective, f = self._meaning.own.objectives[0], run.history.f[run.best]
             name, best = objective.name if self._meaning.names else "f", 0.0 - f if objective.maximize else f
             parts += [f"best {name} {best:.7g}", f"violation {run.history.maxcv[run.best]:.2g}"]

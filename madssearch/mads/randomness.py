@@ -41,7 +41,8 @@ class RandomnessCheck:
     def __init__(self, run: Run) -> None:
         self._run = run
         # A noisy run has parts that take their outputs for exact, and knows better.
-        self._seen, self._tests = 0, 0 if run.settings.noise is None else _MOST_TESTS
+        is_due = run.settings.checks_randomness and run.settings.noise is None
+        self._seen, self._tests = 0, 0 if is_due else _MOST_TESTS
         self._changes: list[Array] = []
         """For each close pair, the change of every output in which it is rough, and 0 in the others."""
 

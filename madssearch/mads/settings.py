@@ -43,6 +43,9 @@ class Settings:
     seed: int = 0
     noise: Noise | None = None
     """None if the outputs are taken for exact."""
+    several_objectives: bool = False
+    checks_randomness: bool = True
+    """False in a part of a run that makes the check itself."""
     batch_size: int = 1
     initial: Sequence[Evaluation] = ()
     """Evaluations made earlier, which the budget does not count."""

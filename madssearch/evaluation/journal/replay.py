@@ -16,6 +16,7 @@ from pathlib import Path
 
 from madssearch.core.arrays import Array
 from madssearch.core.exchange import Evaluation, Evaluator, Reply, Request
+from madssearch.core.history import check_sizes
 from madssearch.core.problem import Problem
 from madssearch.evaluation.journal.writing import JournalFile
 from madssearch.evaluation.meaning import Meaning
@@ -63,7 +64,7 @@ class Journal:
         self._unused = deque(stretches[number] for number in sorted(stretches))
         self._stretch = max(stretches, default=0)
         self._written = {evaluation for _, evaluation in stored}
-        self._constraints = next((e.outputs.c.size for _, e in stored if not e.outputs.failed), None)
+        self._worked = next((e.outputs for _, e in stored if not e.outputs.failed), None)
         self.waiting = self._file.waiting
         """The points that an earlier `Optimizer` has handed out, and that nobody has told."""
         try:
@@ -97,14 +98,11 @@ class Journal:
         if evaluation in self._written:
             return
         outputs = evaluation.outputs
-        if not outputs.failed and self._constraints not in (None, outputs.c.size):
-            raise ValueError(
-                f"the number of constraints changed from {self._constraints} in the journal {self._path} "
-                f"to {outputs.c.size} at x = {evaluation.x.tolist()}"
-            )
+        if not outputs.failed and (worked := self._worked) is not None:
+            check_sizes(evaluation, len(worked.objectives), worked.c.size, f" in the journal {self._path}")
         self._file.add(evaluation, self._stretch)
         self._written.add(evaluation)
-        self._constraints = self._constraints if outputs.failed else outputs.c.size
+        self._worked = self._worked if outputs.failed else outputs
         self._stretch += not asked_for
 
     def note_asked(self, point: Array, source: str) -> None:

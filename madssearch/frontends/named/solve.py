@@ -11,6 +11,7 @@ from scipy.optimize import OptimizeResult
 from madssearch.analysis.result import Result
 from madssearch.core.exchange import Evaluation
 from madssearch.frontends import minimize as by_position
+from madssearch.frontends.call import refuse_unknown, takes_intermediate_result
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.named.problem import EQUALITY_TOL, NamedProblem, read_named_problem
 from madssearch.frontends.named.result import NamedResult, evaluations_of, with_names
@@ -74,7 +75,7 @@ def solve(
     for name in (name for name in options if name in _REPLACED):
         raise TypeError(f"solve takes no {name}; use {_REPLACED[name]}")
     valid = [*OPTIONS, "minimize", "maximize", "subject_to", "start"]
-    by_position.refuse_unknown({name: None for name in options if name not in OPTIONS}, valid)
+    refuse_unknown({name: None for name in options if name not in OPTIONS}, valid)
     tolerance = options.pop("equality_tol", EQUALITY_TOL)
     problem = read_named_problem(variables, minimize, maximize, subject_to, tolerance)
     check_signature(fun, list(problem.variables))
@@ -124,7 +125,7 @@ def _frame(axis: Axis, size: Any) -> float:
 
 
 def _with_names(callback: Callable[..., Any], problem: NamedProblem) -> Callable[[OptimizeResult], Any]:
-    if by_position.takes_intermediate_result(callback):
+    if takes_intermediate_result(callback):
         return lambda result: callback(intermediate_result=with_names(result, problem))
     return lambda result: callback(with_names(result, problem))
 

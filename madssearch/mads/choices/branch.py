@@ -1,14 +1,17 @@
 """A MADS run with the labels held, whose evaluations the whole run pays for."""
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices
 from madssearch.core.exchange import Evaluation, Reply, Request
-from madssearch.core.history import outputs_of
+from madssearch.core.history import outputs_at, outputs_of
 from madssearch.core.labels import Labels, holding_labels
+from madssearch.core.outputs import Outputs
 from madssearch.mads.phase_one import Loop
 from madssearch.mads.run import CHECK, Run, Steps
 
@@ -24,15 +27,19 @@ class Branch:
         """The rows of the whole run that it has been told of."""
         self.turns = 0
         self._seen = len(whole.history)
-        initial = self._evaluations({row: whole.history.x[row] for row in rows.tolist()})
-        settings = replace(whole.settings, initial=initial, seed=int(whole.rng.integers(2**63)))
-        self.run = Run(holding_labels(whole.problem, start), settings)
+        self.run = self._begin(start, rows)
         self.run.remarks = whole.remarks
         self._loop = loop(self.run)
         self._reply: Reply | None = None
         axes, steps = self.run.problem.axes, whole.problem.granularity[self.run.problem.free]
         self._size = math.prod(((axes.upper - axes.lower) / steps + 1).tolist()) if steps.all() else np.inf
         self.ended = False
+
+    def _begin(self, start: Array, rows: Indices) -> Run:
+        whole = self._whole
+        initial = self._evaluations({row: whole.history.x[row] for row in rows.tolist()})
+        settings = replace(whole.settings, initial=initial, seed=int(whole.rng.integers(2**63)))
+        return Run(holding_labels(whole.problem, start), settings)
 
     def close(self) -> None:
         self._loop.close()
@@ -41,8 +48,9 @@ class Branch:
         """Serve its next request."""
         whole = self._whole
         whole.check_limits()
+        unrecorded = 0 if self._reply is None else len(self._reply.done) + len(self._reply.running)
+        self.run.max_evals = self.run.nfev + unrecorded + whole.evals_left
         if (request := self._next_request()) is None:
-            self.ended = True
             return
         logged = len(whole.log)
         if request.source == CHECK and not whole.remarks:
@@ -51,29 +59,34 @@ class Branch:
             yield from whole.evaluate(request.points, request.source)
         elif self._labels.match(whole.pending, self.choice).any():
             yield from whole.wait()
-        fresh = self._seen + np.flatnonzero(self._labels.match(whole.history.x[self._seen :], self.choice))
-        found = {row: whole.history.x[row] for row in fresh.tolist()}
-        # The two runs may differ on whether points that agree but for rounding are one.
-        found |= {row: point for point in request.points if (row := whole.row_of(point)) is not None}
-        self._seen = len(whole.history)
-        running = whole.pending[self._labels.match(whole.pending, self.choice)]
         log = whole.log
         rows = logged + np.flatnonzero(log.source[logged:] == CHECK)
         rows = rows[self._labels.match(log.x[rows], self.choice)]
         checks = [Evaluation(np.array(log.x[row]), outputs_of(log)[row], CHECK) for row in rows]
+        self._answer(request.points, whole.pending, checks)
+
+    def _answer(self, asked: Array, running: Array, checks: Sequence[Evaluation] = ()) -> None:
+        """Make the reply: what it has `asked` for, and all else that is new and has its labels."""
+        whole = self._whole
+        fresh = self._seen + np.flatnonzero(self._labels.match(whole.history.x[self._seen :], self.choice))
+        found = {row: whole.history.x[row] for row in fresh.tolist()}
+        # The two runs may differ on whether points that agree but for rounding are one.
+        found |= {row: point for point in asked if (row := whole.row_of(point)) is not None}
+        self._seen = len(whole.history)
+        running = running[self._labels.match(running, self.choice)]
         self._reply = Reply([*self._evaluations(found), *checks], list(running))
 
     def _next_request(self) -> Request | None:
-        if len(set(self.rows)) >= self._size - 0.5:
-            return None
-        unrecorded = 0 if self._reply is None else len(self._reply.done) + len(self._reply.running)
-        self.run.max_evals = self.run.nfev + unrecorded + self._whole.evals_left
-        try:
-            return next(self._loop) if self._reply is None else self._loop.send(self._reply)
-        except StopIteration:
-            return None
+        if len(set(self.rows)) < self._size - 0.5:
+            with suppress(StopIteration):
+                return next(self._loop) if self._reply is None else self._loop.send(self._reply)
+        self.ended = True
+        return None
 
     def _evaluations(self, points: dict[int, Array]) -> list[Evaluation]:
         self.rows += points
-        outputs = outputs_of(self._whole.history)
-        return [Evaluation(np.array(x), outputs[row], "initial") for row, x in points.items()]
+        return [Evaluation(np.array(x), self._outputs(row), "initial") for row, x in points.items()]
+
+    def _outputs(self, row: int) -> Outputs:
+        """A row of the whole run, as its own problem reads it."""
+        return outputs_at(self._whole.history, row)

@@ -1,0 +1,48 @@
+"""A run with several objectives, whose result is a front."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from madssearch.core.exchange import Evaluation
+from madssearch.core.front import check_objective_count, front_rows, knee
+from madssearch.core.problem import Problem
+from madssearch.core.result import MESSAGES, Status
+from madssearch.front.zones import Zones
+from madssearch.mads.run import Observer, Run
+from madssearch.mads.settings import Settings
+
+# A front can always be filled in further, so a run with no limit ends after this many (n + 1) evaluations.
+_DEFAULT_BUDGET = 100
+_USED_UP = "No point is left that has not been evaluated, as far as random draws can tell."
+
+
+class FrontRun(Run):
+    def __init__(self, problem: Problem, settings: Settings, observers: Sequence[Observer] = ()) -> None:
+        if settings.max_evals is None and settings.max_time is None:
+            settings = replace(settings, max_evals=_DEFAULT_BUDGET * (problem.n + 1))
+        super().__init__(problem, settings, observers)
+        self.zones = Zones()
+
+    def _enter(self, evaluation: Evaluation) -> int | None:
+        row = super()._enter(evaluation)
+        if row is not None and self.history.maxcv[row] == 0:
+            self.zones.add(row, self.history.objectives[row])
+        return row
+
+    def _check_indices(self) -> None:
+        check_objective_count(self.log.objectives.shape[1])
+        super()._check_indices()
+
+    def result(self) -> OptimizeResult:
+        """A row of `x`, `fun` and `constr` for each point of the front, and their `rows` in `history`."""
+        result, log, rows = super().result(), self.log, front_rows(self.log)
+        message = result.message.replace(MESSAGES[Status.CONVERGED], _USED_UP)
+        if (closest := self._log_ranking.answer) is not None and not len(rows):
+            closest = int(np.flatnonzero((log.x == result.x).all(axis=1))[0])
+            message = message.replace("; x is", f"; history.x[{closest}] is")
+        result.update(x=log.x[rows], fun=log.objectives[rows], constr=log.c[rows], message=message)
+        result.update(rows=rows, knee=knee(result.fun) if len(rows) else None)
+        return result

@@ -1,0 +1,72 @@
+"""`pareto`: `minimize` for several objectives."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from madssearch.core.goal import Goal, Objective
+from madssearch.core.protocol import Search
+from madssearch.evaluation.meaning import Meaning
+from madssearch.frontends.call import refuse_unknown, run_function
+from madssearch.frontends.options import refuse_for_front
+
+
+def pareto(
+    fun: Callable[..., Any],
+    x0: ArrayLike | None = None,
+    args: Any = (),
+    *,
+    bounds: Any = None,
+    constraints: Any = (),
+    equalities: Iterable[int] = (),
+    equality_tol: ArrayLike = 1e-6,
+    unrelaxable: Iterable[int] = (),
+    integrality: ArrayLike | None = None,
+    granularity: ArrayLike | None = None,
+    categorical: Iterable[int] = (),
+    search: str | Search | Sequence[str | Search] | None = "auto",
+    order_poll: bool = True,
+    noisy: bool = False,
+    max_evals: int | None = None,
+    max_time: float | None = None,
+    seed: int | None = 0,
+    on_error: str = "raise",
+    workers: int | Executor | None = None,
+    batch_size: int | None = None,
+    asynchronous: bool = False,
+    journal: str | os.PathLike[str] | None = None,
+    initial: Any = None,
+    callback: Callable[[OptimizeResult], Any] | None = None,
+    progress: bool = False,
+    nomad: str | Sequence[str] | None = None,
+    **unknown: object,
+) -> OptimizeResult:
+    """Find the trade-off between 2 to 4 objectives, all minimised, subject to every c(x) ≤ 0.
+
+    Parameters
+    ----------
+    fun
+        `fun(x, *args)` returns the objectives, or `(objectives, c)`. So `(a, b)` is two objectives if both
+        are numbers, and `([a, b], c)` has constraints. None, NaN, infinity or 1e20 mark a failed evaluation.
+    max_evals, max_time
+        Stop after so many evaluations or seconds. With neither, after 100(n + 1) evaluations.
+    noisy
+        Must be False.
+    x0, args, bounds, constraints and the others
+        As in `minimize`.
+
+    Returns
+    -------
+    OptimizeResult
+        `x`, `fun` and `constr` have a row for each feasible point that no other dominates, in the order of
+        the first objective. `knee` is the index of a good compromise among them, and `rows` has their places
+        in `history`, whose `objectives` has a column for each. `maxcv`, `success`, `status`, `message`,
+        `nfev` and `nit` are as in `minimize`. An exception that ends the run carries the same as `result`.
+    """
+    refuse_for_front(unknown)
+    refuse_unknown(unknown, pareto)
+    return run_function(locals(), Meaning(Goal((Objective("f", vector=True),))))
