@@ -39,7 +39,8 @@ class Design:
 
     @cached_property
     def prices(self) -> Prices:
-        if self.means is None:
+        # A design on a front is the optimum of no one objective, so its limits have no price.
+        if self.means is None and self.history.objectives.shape[1] == 1:
             return estimate_prices(self.problem, self.history, self.row)
         unknown = estimate_prices(self.problem, self.history, None)
         return unknown if self.noisy_prices is None else replace(unknown, constraints=self.noisy_prices)
@@ -101,6 +102,25 @@ def with_multipliers(result: OptimizeResult, problem: Problem, noisy_prices: Arr
     priced.__dict__["_design"] = design
     defer(priced, "multipliers", design.multipliers)
     return priced
+
+
+def with_knee(front: OptimizeResult, problem: Problem, x: Array) -> Result:
+    """The result of a run with several objectives. Its design is `x`, the knee if there is one."""
+    result = Result(front)
+    result.__dict__["_design"] = Design(problem, front.history, x)
+    return result
+
+
+def at_knee(front: Result) -> Result:
+    """As `minimize` would describe that design, but `fun` has every objective, and no price is known."""
+    design, result = design_of(front), Result(front)
+    history, row = design.history, design.row
+    result.x = np.array(design.x)
+    result.fun = (
+        np.full(history.objectives.shape[1], np.nan) if row is None else history.objectives[row].copy()
+    )
+    result.constr = np.empty(0) if row is None else history.c[row].copy()
+    return result
 
 
 def design_of(result: Result) -> Design:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from madssearch.core.arrays import Array
 from madssearch.core.exchange import Evaluation
 from madssearch.core.front import check_objective_count, front_rows, knee
 from madssearch.core.problem import Problem
@@ -35,6 +36,13 @@ class FrontRun(Run):
     def _check_indices(self) -> None:
         check_objective_count(self.log.objectives.shape[1])
         super()._check_indices()
+
+    def design(self) -> Array:
+        """The knee; without one the least infeasible point, or the start if every evaluation has failed."""
+        rows = front_rows(self.log)
+        return np.array(
+            self.log.x[rows[knee(self.log.objectives[rows])]] if len(rows) else super().result().x
+        )
 
     def result(self) -> OptimizeResult:
         """A row of `x`, `fun` and `constr` for each point of the front, and their `rows` in `history`."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from scipy.optimize import OptimizeResult
 
-from madssearch.analysis.result import Result, with_multipliers
+from madssearch.analysis.result import Result, with_knee, with_multipliers
 from madssearch.core.arithmetic import own_arithmetic, users_code
 from madssearch.core.exchange import Evaluation, Evaluator, Reply, Request
 from madssearch.core.problem import Problem
@@ -52,7 +52,7 @@ def solve(
 
 def result_of(run: Run) -> OptimizeResult:
     if isinstance(run, FrontRun):
-        return Result(run.result())
+        return with_knee(run.result(), run.problem, run.design())
     return with_multipliers(run.result(), run.problem, run.prices if isinstance(run, NoisyRun) else None)
 
 
