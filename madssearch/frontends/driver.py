@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from scipy.optimize import OptimizeResult
 
-from madssearch.analysis.result import Result, with_knee, with_multipliers
+from madssearch.analysis.result import with_knee, with_multipliers
 from madssearch.core.arithmetic import own_arithmetic, users_code
 from madssearch.core.exchange import Evaluation, Evaluator, Reply, Request
 from madssearch.core.problem import Problem
