@@ -19,6 +19,8 @@ class Front:
     """Of the front, with each objective scaled from 0 at `ideal` to 1 at `nadir`."""
 
     def __post_init__(self) -> None:
+        # Lists and arrays would not compare as equal fronts should.
+        self.__dict__.update(ideal=tuple(map(float, self.ideal)), nadir=tuple(map(float, self.nadir)))
         if len(self.ideal) != len(self.nadir) or len(self.ideal) < 2:
             raise ValueError("a front's ideal and nadir need one value for each of two or more objectives")
         extent = np.subtract(self.nadir, self.ideal)

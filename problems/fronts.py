@@ -244,7 +244,7 @@ def fronts() -> list[Problem]:
     for name, (formulas, bounds, integers, source) in TABLE.items():
         whole = np.isin(np.arange(len(bounds)), integers)
         start = partial(random_start, name, bounds, whole=whole)
-        front = Front(tuple(stored[name]["ideal"]), tuple(stored[name]["nadir"]), stored[name]["hypervolume"])
+        front = Front(**stored[name])
         fun = partial(as_arrays, formulas)
         problems.append(
             Problem(

@@ -38,8 +38,10 @@ class Problem:
     """Linear equalities and inequalities that a solver knows in advance. They are no part of c."""
     best_known: float | None
     """The lowest known f of a feasible point."""
+    objectives: int
+    """How many values f has. With more than one it is an array."""
     front: Front | None
-    """The best known front, if f is an array of several objectives."""
+    """The best known front of several objectives."""
     source: str
     exact: Function | None
     """For a noisy or rounded `fun`, the undisturbed function by which a benchmark judges its points."""
@@ -61,6 +63,7 @@ class Problem:
         equalities: Sequence[int] = (),
         constraints: LinearConstraint | None = None,
         best_known: float | None = None,
+        objectives: int | None = None,
         front: Front | None = None,
         source: str = "",
         exact: Function | None = None,
@@ -89,6 +92,7 @@ class Problem:
             equalities=tuple(equalities),
             constraints=constraints,
             best_known=None if best_known is None else float(best_known),
+            objectives=objectives or (len(front.ideal) if isinstance(front, Front) else 1),
             front=front,
             source=source,
             exact=exact,
@@ -116,8 +120,16 @@ class Problem:
             raise ValueError(f"problem {self.name}: constraints must be a LinearConstraint, {self.n} wide")
         if self.best_known is not None and not np.isfinite(self.best_known):
             raise ValueError(f"problem {self.name}: best_known must be finite, or None if it is unknown")
-        if self.front is not None and not (isinstance(self.front, Front) and self.best_known is None):
-            raise ValueError(f"problem {self.name}: front must be a Front, and takes the place of best_known")
+        if not (isinstance(self.objectives, int) and self.objectives > 0):
+            raise ValueError(f"problem {self.name}: objectives must be their number, from 1 up")
+        if self.front is not None and not (
+            isinstance(self.front, Front) and len(self.front.ideal) == self.objectives
+        ):
+            raise ValueError(f"problem {self.name}: front must be a Front, with a value for each objective")
+        if self.objectives > 1 and self.best_known is not None:
+            raise ValueError(
+                f"problem {self.name}: with several objectives, front takes the place of best_known"
+            )
 
     @property
     def n(self) -> int:

@@ -2,7 +2,8 @@
 
 from madssearch.benchmark.comparison import Comparison
 from madssearch.benchmark.harness import run
+from madssearch.benchmark.hypervolume import FrontComparison
 from madssearch.benchmark.report import write_report
 from madssearch.benchmark.runs import Run, load
 
-__all__ = ["Comparison", "Run", "load", "run", "write_report"]
+__all__ = ["Comparison", "FrontComparison", "Run", "load", "run", "write_report"]

@@ -14,7 +14,44 @@ Curve = tuple[Array, Array]
 """A rising step function: the places where it steps, and its value from each place on."""
 
 
-class Comparison:
+class SideBySide:
+    """Runs in a row for each solver, with a column for each instance (problem and seed) that all have run."""
+
+    def __init__(self, runs: Iterable[Run], optimum: str, feasibility: float, several: bool) -> None:
+        if optimum not in ("known", "runs"):
+            raise ValueError(unknown_name("optimum", str(optimum), ["known", "runs"]))
+        if not 0 <= feasibility < np.inf:
+            raise ValueError(f"feasibility must be a violation from 0 up, not {feasibility!r}")
+        runs, self.feasibility = list(runs), feasibility
+        if other := next((run for run in runs if (run.objectives > 1) != several), None):
+            raise ValueError(
+                "problems with one objective (Comparison) and with several (FrontComparison) are compared "
+                f"apart, and {other.problem} has {other.objectives}; choose with --problems"
+            )
+        self.solvers, self.runs, self.left_out = _arrange(runs)
+        self.instances = [(run.problem, run.seed) for run in self.runs[0]]
+        self.n = np.array([run.n for run in self.runs[0]])
+        self.budgets = np.min([[run.budget for run in row] for row in self.runs], axis=0)
+
+    def columns_by_problem(self) -> dict[str, list[int]]:
+        columns: dict[str, list[int]] = {}
+        for column, (problem, _) in enumerate(self.instances):
+            columns.setdefault(problem, []).append(column)
+        return columns
+
+    def own_seconds_per_evaluation(self, solver: str) -> float:
+        """Over all its runs together, and NaN if it evaluated nothing."""
+        runs = self.runs[self.row(solver)]
+        count = sum(len(run.f) for run in runs)
+        return sum(run.total_own_seconds for run in runs) / count if count else np.nan
+
+    def row(self, solver: str) -> int:
+        if solver not in self.solvers:
+            raise ValueError(unknown_name("solver", solver, self.solvers))
+        return self.solvers.index(solver)
+
+
+class Comparison(SideBySide):
     """Solvers side by side at one accuracy, on the instances (problem and seed) that all of them have run.
 
     The arrays have a row per solver and a column per instance. Where budgets differ, the smallest holds for
@@ -30,15 +67,8 @@ class Comparison:
         optimum: Literal["known", "runs"] = "known",
         feasibility: float = FEASIBILITY,
     ) -> None:
-        if optimum not in ("known", "runs"):
-            raise ValueError(unknown_name("optimum", str(optimum), ["known", "runs"]))
-        if not 0 <= feasibility < np.inf:
-            raise ValueError(f"feasibility must be a violation from 0 up, not {feasibility!r}")
-        self.accuracy, self.feasibility = Accuracy.of(accuracy), feasibility
-        self.solvers, self.runs, self.left_out = _arrange(list(runs))
-        self.instances = [(run.problem, run.seed) for run in self.runs[0]]
-        self.n = np.array([run.n for run in self.runs[0]])
-        self.budgets = np.min([[run.budget for run in row] for row in self.runs], axis=0)
+        self.accuracy = Accuracy.of(accuracy)
+        super().__init__(runs, optimum, feasibility, several=False)
         lowest = self._lowest_found()
         self.optima = np.array(
             [
@@ -108,12 +138,6 @@ class Comparison:
         best = charged[[self.row(other) for other in others]].min(axis=0)
         return float(np.median(charged[self.row(solver)] / best))
 
-    def own_seconds_per_evaluation(self, solver: str) -> float:
-        """Over all its runs together, and NaN if it evaluated nothing."""
-        runs = self.runs[self.row(solver)]
-        count = sum(run.f.size for run in runs)
-        return sum(run.total_own_seconds for run in runs) / count if count else np.nan
-
     def best_so_far(self, row: int, column: int) -> Array:
         """The lowest feasible f after each evaluation of the budget, and inf before there is one."""
         run, budget = self.runs[row][column], self.budgets[column]
@@ -125,11 +149,6 @@ class Comparison:
         """The f to reach on an instance; -inf if no feasible point is known."""
         run, best = self.runs[0][column], self.optima[column]
         return self.accuracy.target(best, run.start_f, run.start_violation) if best < np.inf else -np.inf
-
-    def row(self, solver: str) -> int:
-        if solver not in self.solvers:
-            raise ValueError(unknown_name("solver", solver, self.solvers))
-        return self.solvers.index(solver)
 
     def _lowest_found(self) -> dict[str, float]:
         lowest: dict[str, float] = {}

@@ -21,7 +21,7 @@ from madssearch.benchmark.pool import execute
 from madssearch.benchmark.progress import progress_display
 from madssearch.benchmark.references import load_object
 from madssearch.benchmark.runs import NewerFormatError, Run, read_run, write_run
-from madssearch.benchmark.solvers import Solver, resolve
+from madssearch.benchmark.solvers import FRONT_SOLVERS, Solver, resolve
 from madssearch.core.errors import unknown_name
 from madssearch_problems import Problem
 from madssearch_problems.catalogue import SUITES
@@ -58,6 +58,7 @@ def run(
     seeds = _check_numbers(seeds, timeout, budget=budget, max_evals=max_evals, workers=workers)
     accuracy = None if stop_at is None else Accuracy.of(stop_at)
     resolved, chosen = _resolve_solvers(solvers), find_problems(problems)
+    _check_objectives(resolved, chosen, stop_at)
     Path(folder).mkdir(parents=True, exist_ok=True)
     tasks = list(_tasks(resolved, chosen, seeds, Path(folder), budget, max_evals, accuracy, timeout))
     runs = {task.path: stored for task in tasks if (stored := _stored(task))}
@@ -154,6 +155,20 @@ def _resolve_solvers(given: Iterable[Any] | Mapping[str, Any]) -> list[Solver]:
     return solvers
 
 
+def _check_objectives(solvers: list[Solver], problems: list[Problem], stop_at: object) -> None:
+    for problem in problems:
+        several = problem.objectives > 1
+        if several and stop_at is not None:
+            raise ValueError(f"{problem.name} has several objectives, and so no value to stop at")
+        if several and find_spec("moocore") is None:
+            raise ImportError("hypervolumes need moocore: pip install 'madssearch[bench]'")
+        for solver in solvers:
+            if solver.several not in (None, several):
+                takes, has = ("one objective", "several") if several else ("several objectives", "one")
+                hint = f"; for several there are {', '.join(FRONT_SOLVERS)}" * several
+                raise ValueError(f"{solver.name} takes {takes}, but {problem.name} has {has}{hint}")
+
+
 def _outline(problem: Problem) -> list[Any]:
     """What defines a problem, short of running it. The built-in ones are known by their names."""
     parts = [problem.x0, problem.bounds, problem.integrality, problem.unrelaxable, problem.best_known]
@@ -161,6 +176,7 @@ def _outline(problem: Problem) -> list[Any]:
         # Added only where present, so that the stored runs of other problems keep their digests.
         parts += [problem.equalities, problem.constraints]
     parts += [problem.categorical] if problem.categorical else []
+    parts += [problem.front] if problem.front else []
     function = getattr(problem.fun, "func", problem.fun)
     built_in = getattr(function, "__module__", "").startswith("madssearch")
     return [problem.name, describe(parts), None if built_in else describe([problem.fun, problem.exact])]
@@ -171,20 +187,21 @@ def _problem_heading(problem: Problem) -> dict[str, Any]:
     from madssearch.benchmark.recorder import judge, read_outputs
 
     try:
-        seen = read_outputs(problem.fun(problem.x0.copy()))
+        seen = read_outputs(problem, problem.fun(problem.x0.copy()))
         f, violation = judge(problem, problem.x0, seen)
     except Exception as error:
         raise ValueError(f"problem {problem.name} fails at x0: {type(error).__name__}: {error}") from error
     # Noise that has no seed would make every benchmark look new.
-    repeatable = [f, violation, *([seen.f] if problem.seeded else [])]
+    repeatable = [*np.ravel(f), violation, *(np.ravel(seen.f) if problem.seeded else [])]
     return {
         "problem": problem.name,
         # Ten digits, since the last ones differ between processors.
         "problem_digest": digest([_outline(problem), [f"{value:.10g}" for value in repeatable]]),
         "n": problem.n,
         "best_known": problem.best_known,
-        "start_f": None if np.isnan(f) else f,
-        "start_violation": None if np.isnan(f) else violation,
+        "start_f": None if problem.objectives > 1 or np.isnan(f) else f,
+        "start_violation": None if np.isnan(violation) else violation,
+        "front": problem.front,
     }
 
 

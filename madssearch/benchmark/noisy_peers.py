@@ -1,5 +1,8 @@
 """Other people's solvers for random outputs. Each returns its estimate of the best point."""
 
+from contextlib import chdir
+from tempfile import TemporaryDirectory
+
 import numpy as np
 
 from madssearch.core.arrays import Array
@@ -34,7 +37,10 @@ def cma_es(problem: Problem, max_evals: int, seed: int) -> Array:
         "verbose": -9,
     }
     strategy = cma.CMAEvolutionStrategy(start, _FIRST_STEP, options)
-    lagrangian = cma.constraints_handler.AugmentedLagrangian(start.size)
+    # It makes a folder for its logs in the working folder before logging can be turned off.
+    with TemporaryDirectory() as folder, chdir(folder):
+        lagrangian = cma.constraints_handler.AugmentedLagrangian(start.size)
+    lagrangian.logging = 0
 
     def on_grid(values: Array) -> Array:
         x = problem.x0.copy()

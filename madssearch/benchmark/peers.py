@@ -46,9 +46,9 @@ class _Blackbox:
         self.m = c0.size
         self.equal = np.isin(np.arange(self.m), problem.equalities)
 
-    def __call__(self, free: Array) -> tuple[float, Array]:
+    def __call__(self, free: Array) -> tuple[Any, Array]:
         f, c = self._fun(self._point(free))
-        return (f, np.full(self.m, np.nan)) if np.isnan(f) else (f, c)
+        return (f, np.full(self.m, np.nan)) if np.isnan(f).any() else (f, c)
 
     def _point(self, free: Array) -> Array:
         x = self._problem.x0.copy()
@@ -128,10 +128,10 @@ def nomad(problem: Problem, max_evals: int, seed: int, *, parameters: Sequence[s
     def evaluate(point: Any) -> int:
         x = np.array([point.get_coord(i) for i in range(point.size())])
         f, c = blackbox(x)
-        if np.isnan(f):
+        if np.isnan(f).any():
             return 0
         c = np.append(c, matrix @ (x - blackbox.x0) - limits)
-        point.setBBO(" ".join(map(repr, [f, *c.tolist()])).encode())
+        point.setBBO(" ".join(map(repr, np.append(f, c).tolist())).encode())
         return 1
 
     def vector(values: Array) -> str:
@@ -142,7 +142,7 @@ def nomad(problem: Problem, max_evals: int, seed: int, *, parameters: Sequence[s
     barriers = ["EQPB" if equal[j] else "EB" if j in problem.unrelaxable else "PB" for j in range(equal.size)]
     lines = [
         f"DIMENSION {blackbox.x0.size}",
-        f"BB_OUTPUT_TYPE {' '.join(['OBJ', *barriers])}",
+        f"BB_OUTPUT_TYPE {' '.join(['OBJ'] * problem.objectives + barriers)}",
         f"BB_INPUT_TYPE ( {' '.join(np.where(blackbox.integer, 'I', 'R'))} )",
         f"LOWER_BOUND {vector(blackbox.lower)}",
         f"UPPER_BOUND {vector(blackbox.upper)}",
@@ -150,7 +150,7 @@ def nomad(problem: Problem, max_evals: int, seed: int, *, parameters: Sequence[s
         f"SEED {seed}",
         "DISPLAY_DEGREE 0",
     ]
-    if equal.any():
+    if equal.any() and problem.objectives == 1:
         # The variant that NOMAD's help recommends for equalities.
         lines.append("MADSPIP_OPTIMIZATION yes")
     PyNomad.optimize(evaluate, blackbox.x0.tolist(), [], [], [*lines, *parameters])

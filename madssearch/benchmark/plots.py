@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from madssearch.benchmark.comparison import Comparison, Curve
+from madssearch.benchmark.hypervolume import FrontComparison
 
 try:
     from matplotlib.figure import Figure
@@ -22,6 +23,7 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 _DASHES = ("-", (0, (5, 1.5)), (0, (5, 1.5, 1, 1.5)), (0, (1, 1)))
 _MARKERS = "os^DvPX*<"
 _MARKERS_PER_LINE = 6
+_HYPERVOLUME_STEPS = 50
 
 # In inches: two panels fill a journal's text width at their true size.
 _PANEL = (3.4, 2.7)
@@ -52,16 +54,35 @@ def time_profile(comparisons: Sequence[Comparison], per_evaluation: float | None
 
 def convergence(comparison: Comparison) -> Figure:
     """For each problem, the median over seeds of the best feasible f above the optimum."""
-    names = np.array([problem for problem, _ in comparison.instances])
-    problems = list(dict.fromkeys(names.tolist()))
+    problems = comparison.columns_by_problem()
     across = min(len(problems), max(3, round(len(problems) ** 0.5)))
     figure, panels = _grid(len(problems), across, _SMALL_PANEL, comparison.solvers)
     for axes, problem in zip(panels, problems, strict=True):
-        _draw_convergence(axes, comparison, np.flatnonzero(names == problem).tolist())
+        _draw_convergence(axes, comparison, problems[problem])
         axes.set_title(_literal(problem), fontsize=_FONT)
         axes.set_xlabel("Evaluations", fontsize=_FONT)
     for axes in panels[::across]:
         axes.set_ylabel("Best feasible f − f*", fontsize=_FONT)
+    return figure
+
+
+def hypervolume(comparison: FrontComparison, by_problem: bool = False) -> Figure:
+    """The mean share of the best known hypervolume as evaluations are spent, over all or for each problem."""
+    everything = {"Mean over problems and seeds": list(range(len(comparison.instances)))}
+    groups = comparison.columns_by_problem() if by_problem else everything
+    across = min(len(groups), max(3, round(len(groups) ** 0.5)))
+    figure, panels = _grid(len(groups), across, _SMALL_PANEL if by_problem else _PANEL, comparison.solvers)
+    spent = np.linspace(0, comparison.longest, _HYPERVOLUME_STEPS + 1)
+    shares = np.array([comparison.shares(each) for each in spent])
+    for axes, (title, columns) in zip(panels, groups.items(), strict=True):
+        for row in range(len(comparison.solvers)):
+            marks = (2 * row + 1, _HYPERVOLUME_STEPS // _MARKERS_PER_LINE)
+            axes.plot(spent, shares[:, row, columns].mean(axis=1), markevery=marks, **_style(row))
+        axes.set(xlim=(0, spent[-1]), ylim=(-0.02, max(1.0, shares.max()) + 0.02))
+        axes.set_title(_literal(title), fontsize=_FONT)
+        axes.set_xlabel("Evaluations / (n + 1)", fontsize=_FONT)
+    for axes in panels[::across]:
+        axes.set_ylabel("Share of hypervolume", fontsize=_FONT)
     return figure
 
 

@@ -29,26 +29,47 @@ class RunOver(BaseException):
     """Ends a solver's run. Not an Exception, which a solver may take for a failed evaluation."""
 
 
-def read_outputs(value: Any) -> Outputs:
+class Seen(NamedTuple):
+    """A problem's outputs. f is a number, or an array of several objectives."""
+
+    f: Any
+    c: Array
+
+    @property
+    def failed(self) -> bool:
+        return any(Outputs(value, self.c).failed for value in np.ravel(self.f))
+
+
+def _no_f(problem: Problem) -> Any:
+    return np.nan if problem.objectives == 1 else np.full(problem.objectives, np.nan)
+
+
+def read_outputs(problem: Problem, value: Any) -> Seen:
     """What a problem's function returned: f, (f, c), or None for a failure."""
     if value is None:
-        return Outputs()
-    f, c = value if isinstance(value, tuple | list) and len(value) == 2 else (value, ())
+        return Seen(_no_f(problem), np.empty(0))
+    paired = isinstance(value, tuple | list) and len(value) == 2
+    # Two numbers are a problem's two objectives, if it has two.
+    f, c = value if paired and (problem.objectives == 1 or np.ndim(value[0])) else (value, ())
     try:
-        return Outputs(real_vector(f).item(), real_vector(c))
+        values = real_vector(f).reshape(problem.objectives)
+        return Seen(values.item() if values.size == 1 else values, real_vector(c))
     except (TypeError, ValueError):
-        raise ValueError(f"a problem's function must return f or (f, c), not {value!r}") from None
+        raise ValueError(
+            f"a problem's function must return f or (f, c), not {value!r}, "
+            f"with as many values in f as its objectives={problem.objectives} says"
+        ) from None
 
 
-def judge(problem: Problem, x: Array, seen: Outputs) -> tuple[float, float]:
+def judge(problem: Problem, x: Array, seen: Seen) -> tuple[Any, float]:
     """The f and the violation by which a point is scored, the same for every solver."""
-    true = seen if seen.failed or problem.exact is None else read_outputs(problem.exact(x.copy()))
+    true = seen if seen.failed or problem.exact is None else read_outputs(problem, problem.exact(x.copy()))
     return _measure(problem, x, true)
 
 
-def _measure(problem: Problem, x: Array, outputs: Outputs) -> tuple[float, float]:
+def _measure(problem: Problem, x: Array, outputs: Seen) -> tuple[Any, float]:
     if outputs.failed:
-        return np.nan, np.nan
+        return _no_f(problem), np.nan
     off_grid = np.abs(x - np.round(x))[problem.integrality]
     excess = np.concatenate(
         [problem.violations(x, outputs.c), problem.lower - x, x - problem.upper, off_grid]
@@ -70,6 +91,7 @@ class Standing(NamedTuple):
 
     violation: float
     f: float
+    """The first, of several objectives."""
     x: Array
 
 
@@ -115,11 +137,11 @@ class Meter:
 class Recorder:
     """Writes each evaluation to a file descriptor at once, so that a crash of the solver loses none.
 
-    A row is the doubles of `ROW`. `end(status)` is called if the solver ignores `RunOver`, as PyNomad does.
-    The last evaluation of the budget is still answered, so that a solver that keeps to it can return a point.
+    A row is the doubles of `ROW`, then f. `end(status)` is called if the solver ignores `RunOver`, as PyNomad
+    does. The last evaluation of the budget is answered, so that a solver that keeps to it can return a point.
     """
 
-    ROW = ("f", "violation", "own_seconds", "blackbox_seconds", "peak_megabytes")
+    ROW = ("violation", "own_seconds", "blackbox_seconds", "peak_megabytes")
 
     def __init__(
         self, problem: Problem, budget: int, target: float, rows: int, end: Callable[[str], NoReturn]
@@ -133,7 +155,7 @@ class Recorder:
         self.status: str | None = None
         self.meter = Meter()
 
-    def __call__(self, point: Array) -> tuple[float, Array]:
+    def __call__(self, point: Array) -> tuple[Any, Array]:
         if os.getpid() != self._pid:
             raise RuntimeError("a benchmarked solver must call the problem's function in its own process")
         with self._lock:
@@ -146,13 +168,15 @@ class Recorder:
                 self.meter.exclude_since(settled)
             if self.status == "target":
                 self._stop("target")
-        return (np.nan, np.full(outputs.c.size, np.nan)) if outputs.failed else (outputs.f, outputs.c)
+        return (_no_f(self._problem), outputs.c * np.nan) if outputs.failed else (outputs.f, outputs.c)
 
     def answer(self, returned: Any) -> dict[str, Any]:
         """The fields of the `Run` for the point that a solver returned, or else for the best that it saw.
 
         A point that it never evaluated is scored outside the budget.
         """
+        if self._problem.objectives > 1:
+            return {"answer": "unknown"}
         point = read_point(returned, self._problem.n)
         x = self.best_seen.x if point is None else point
         score = self._scores.get((x + 0.0).tobytes(), (np.nan, np.nan) if point is None else None)
@@ -167,7 +191,7 @@ class Recorder:
         self._told = True
         raise RunOver
 
-    def _evaluate(self, x: Array, settled: float) -> Outputs:
+    def _evaluate(self, x: Array, settled: float) -> Seen:
         if x.size != self._problem.n:
             raise ValueError(f"{self._problem.name} has {self._problem.n} variables, but got {x.size}")
         self.count += 1
@@ -180,24 +204,24 @@ class Recorder:
             self._blackbox_seconds += time.perf_counter() - began
             f, violation = self._scores[(x + 0.0).tobytes()] = judge(self._problem, x, outputs)
             self._note_seen(x, outputs)
-        row = [f, violation, own, self._blackbox_seconds, self.meter.peak_megabytes()]
+        row = [violation, own, self._blackbox_seconds, self.meter.peak_megabytes(), *np.ravel(f)]
         os.write(self._rows, np.array(row).tobytes())
-        if violation <= FEASIBILITY and f <= self._target and self.count < self._budget:
+        if violation <= FEASIBILITY and np.all(f <= self._target) and self.count < self._budget:
             self.status = "target"
         elif self.count >= self._budget:
             self.status = "budget"
         return outputs
 
-    def _note_seen(self, x: Array, outputs: Outputs) -> None:
+    def _note_seen(self, x: Array, outputs: Seen) -> None:
         f, violation = _measure(self._problem, x, outputs)
-        seen = Standing(0.0 if violation <= FEASIBILITY else violation, f, x)
+        seen = Standing(0.0 if violation <= FEASIBILITY else violation, np.ravel(f)[0], x)
         if seen[:2] < self.best_seen[:2]:
             self.best_seen = seen
 
-    def _call(self, x: Array) -> Outputs:
+    def _call(self, x: Array) -> Seen:
         try:
             value = self._problem.fun(x.copy()) if np.isfinite(x).all() else None
         except Exception:
             # A simulation that raises has failed at this point, which is no fault of the solver.
             value = None
-        return read_outputs(value)
+        return read_outputs(self._problem, value)

@@ -3,21 +3,29 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from madssearch.benchmark import table
+from madssearch.benchmark import hypervolume, table
 from madssearch.benchmark.comparison import Comparison
+from madssearch.benchmark.hypervolume import FrontComparison
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _DOTS_PER_INCH = 200
 
 
 def text_report(
-    comparisons: Sequence[Comparison],
+    comparisons: Sequence[Comparison] | FrontComparison,
     against: Sequence[Sequence[str]] | None = None,
     by_problem: bool = False,
 ) -> str:
+    if isinstance(comparisons, FrontComparison):
+        return hypervolume.text(comparisons, by_problem)
     blocks = []
     for comparison in comparisons:
-        blocks.append(f"{table.heading(comparison)}\n{table.as_text(table.summary(comparison, against))}")
+        heading = table.heading(comparison, comparison.accuracy)
+        blocks.append(f"{heading}\n{table.as_text(table.summary(comparison, against))}")
         if by_problem:
             details = table.as_text(table.by_problem(comparison))
             blocks.append(f"Evaluations to solve, seed by seed (- is unsolved)\n{details}")
@@ -25,7 +33,7 @@ def text_report(
 
 
 def write_report(
-    comparisons: Comparison | Sequence[Comparison],
+    comparisons: Comparison | Sequence[Comparison] | FrontComparison,
     folder: str | os.PathLike[str],
     *,
     against: Sequence[Sequence[str]] | None = None,
@@ -44,9 +52,16 @@ def write_report(
     folder.mkdir(parents=True, exist_ok=True)
     written = [folder / "table.txt", folder / "table.csv", folder / "runs.csv"]
     written[0].write_text(text + "\n", encoding="utf-8")
-    table.write_csv(_stack(comparisons, [table.summary(each, against) for each in comparisons]), written[1])
-    table.write_csv(_stack(comparisons, [table.by_run(each) for each in comparisons]), written[2])
-    return written + _write_plots(comparisons, folder, formats, eval_seconds) if formats else written
+    if isinstance(comparisons, FrontComparison):
+        summary, runs = hypervolume.summary(comparisons), hypervolume.by_run(comparisons)
+    else:
+        summary = _stack(comparisons, [table.summary(each, against) for each in comparisons])
+        runs = _stack(comparisons, [table.by_run(each) for each in comparisons])
+    table.write_csv(summary, written[1])
+    table.write_csv(runs, written[2])
+    return (
+        written + _write_plots(_figures(comparisons, eval_seconds), folder, formats) if formats else written
+    )
 
 
 def _stack(comparisons: Sequence[Comparison], tables: list[list[table.Column]]) -> list[table.Column]:
@@ -63,18 +78,27 @@ def _stack(comparisons: Sequence[Comparison], tables: list[list[table.Column]]) 
     return [table.Column("accuracy", "s", labels), *joined]
 
 
-def _write_plots(
-    comparisons: Sequence[Comparison], folder: Path, formats: Sequence[str], eval_seconds: float | None
-) -> list[Path]:
-    from madssearch.benchmark import plots  # isort: skip
-    from matplotlib import rc_context
+def _figures(
+    comparisons: Sequence[Comparison] | FrontComparison, eval_seconds: float | None
+) -> dict[str, "Figure"]:
+    from madssearch.benchmark import plots
 
-    figures = {
+    if isinstance(comparisons, FrontComparison):
+        return {
+            "hypervolume": plots.hypervolume(comparisons),
+            "convergence": plots.hypervolume(comparisons, by_problem=True),
+        }
+    return {
         "data-profile": plots.data_profile(comparisons),
         "performance-profile": plots.performance_profile(comparisons),
         "time-profile": plots.time_profile(comparisons, eval_seconds),
         "convergence": plots.convergence(min(comparisons, key=lambda each: each.accuracy.value)),
     }
+
+
+def _write_plots(figures: dict[str, "Figure"], folder: Path, formats: Sequence[str]) -> list[Path]:
+    from matplotlib import rc_context
+
     written = []
     # Publishers refuse the Type 3 fonts that Matplotlib embeds by default.
     with rc_context({"pdf.fonttype": 42}):

@@ -25,12 +25,12 @@ class Restarts:
 
     def run(self, solve: Callable[[Problem, int, int], object], budget: int, seed: int) -> None:
         problem, recorder, rng = self._problem, self._recorder, np.random.default_rng(seed)
-        first_f = problem.fun(problem.x0)[0]
+        first_f = np.ravel(problem.fun(problem.x0)[0])[0]
         start, idle = problem.x0, 0
         while True:
             before, paid = recorder.best_seen, recorder.count
             # A solver that starts at a failure does not even learn how many constraints there are.
-            if not (self.count and np.isnan(problem.fun(start)[0])):
+            if not (self.count and np.isnan(problem.fun(start)[0]).any()):
                 solve(replace(problem, x0=start), budget, int(rng.integers(2**16)) if self.count else seed)
             idle = idle + 1 if recorder.count == paid else 0
             if recorder.status is not None or idle == _MOST_IDLE_STARTS:

@@ -82,18 +82,18 @@ def _run(task: Task) -> Run:
             finally:
                 os._exit(1)
         code = _wait(pid, task.timeout)
-        rows = np.fromfile(folder / "rows").reshape(-1, len(Recorder.ROW))
+        rows = np.fromfile(folder / "rows").reshape(-1, len(Recorder.ROW) + task.problem.objectives)
         ending = _ending(folder, code, rows, task.timeout)
     # What the solver imported on the way, later runs get for free and outside their own time.
     for module in ending.pop("imported", ()):
         with suppress(Exception):
             import_module(module)
-    f, violation, own, blackbox, _ = rows.T
+    violation, own, blackbox, _, *f = rows.T
     return Run(
         **task.heading,
         **ending,
         date=datetime.now(UTC).isoformat(timespec="milliseconds"),
-        f=f,
+        f=f[0] if len(f) == 1 else np.transpose(f),
         violation=violation,
         own_seconds=np.maximum.accumulate(own).round(6),
         blackbox_seconds=blackbox.round(6),
@@ -128,7 +128,8 @@ def _solve(task: Task, folder: Path) -> NoReturn:
     seed, budget = task.heading["seed"], task.heading["budget"]
     rows = os.open(folder / "rows", os.O_WRONLY)
     recorder = Recorder(task.problem, budget, task.target, rows, end)
-    blind = replace(task.problem, fun=recorder, best_known=None, exact=None, seeded=None, seeded_start=None)
+    hidden: dict[str, Any] = dict.fromkeys(("best_known", "front", "exact", "seeded", "seeded_start"))
+    blind = replace(task.problem, fun=recorder, **hidden)
     restarts, returned = Restarts(blind, recorder), None
     try:
         if task.restarts:
@@ -171,7 +172,7 @@ def _ending(folder: Path, code: int | None, rows: Array, timeout: float | None) 
     else:
         status, cause = "crashed", f"ended by {signal.strsignal(-code)}" if code < 0 else f"exit code {code}"
     output = (folder / "output").read_text(errors="replace")[-_MESSAGE_CHARACTERS:]
-    last = dict(zip(Recorder.ROW, rows[-1].tolist() if len(rows) else [0.0] * rows.shape[1], strict=True))
+    last = dict(zip(Recorder.ROW, rows[-1].tolist() if len(rows) else [0.0] * rows.shape[1], strict=False))
     return {
         "status": status,
         "answer": _NO_ANSWER[status],

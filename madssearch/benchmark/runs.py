@@ -3,16 +3,19 @@
 import json
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from contextlib import suppress
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from madssearch.core.arrays import Array
+from madssearch_problems import Front
 
 FORMAT = "madssearch-benchmark-run"
-VERSION = 2
+# Version 3 adds several objectives. A run of one is still written as 2, which earlier releases open.
+VERSION = 3
 
 COLUMNS = ("f", "violation", "own_seconds", "blackbox_seconds")
 STATUSES = ("finished", "budget", "target", "crashed", "timeout")
@@ -56,7 +59,7 @@ class Run:
     total_own_seconds: float
     peak_megabytes: float
     f: Array
-    """Free of noise and rounding, and NaN if the evaluation failed."""
+    """Free of noise and rounding, and NaN if the evaluation failed. Several objectives make a row."""
     violation: Array
     """The largest violation of a constraint, a bound or integrality; NaN if the evaluation failed."""
     own_seconds: Array
@@ -70,20 +73,30 @@ class Run:
     answer_violation: float | None = None
     restarts: int | None = None
     """How often the harness started a peer again. None if the run's process died."""
+    front: Front | None = None
+    """The best known front of several objectives."""
+
+    @property
+    def objectives(self) -> int:
+        return 1 if self.f.ndim == 1 else int(self.f.shape[1])
 
     def __repr__(self) -> str:
         return f"<Run of {self}>"
 
     def __str__(self) -> str:
-        return f"{self.solver} on {self.problem}, seed {self.seed}: {self.f.size} evaluations, {self.status}"
+        return f"{self.solver} on {self.problem}, seed {self.seed}: {len(self.f)} evaluations, {self.status}"
 
 
 def write_run(run: Run, path: Path) -> None:
     """Write under another name first, so that a file is whole or absent however the process ends."""
-    record: dict[str, Any] = {"format": FORMAT, "version": VERSION}
-    record.update((field.name, getattr(run, field.name)) for field in fields(run))
+    record: dict[str, Any] = {"format": FORMAT, "version": 2}
+    record.update((field.name, getattr(run, field.name)) for field in fields(run) if field.name != "front")
+    if run.objectives > 1:
+        record |= {"version": 3, "objectives": run.objectives, "front": run.front and asdict(run.front)}
     for name in COLUMNS:
-        record[name] = [value if np.isfinite(value) else None for value in record[name].tolist()]
+        record[name] = np.where(
+            np.isfinite(record[name]), record[name].astype(object), np.array(None)
+        ).tolist()
     lines = (f"{json.dumps(name)}: {json.dumps(value, allow_nan=False)}" for name, value in record.items())
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_suffix(f".{os.getpid()}.partial")
@@ -102,21 +115,38 @@ def read_run(path: Path) -> Run | None:
         return None
     if record.get("version") == 1:
         record |= _NOT_IN_VERSION_1
-    elif record.get("version") != VERSION:
+    elif record.get("version") not in (2, VERSION):
         raise NewerFormatError(
             f"{path} has format version {record.get('version')!r}, and this madssearch reads 1 to {VERSION}"
         )
     for name, kind in _TYPES.items():
         if name not in record or not isinstance(record[name], kind):
             raise ValueError(f"{path} is damaged: {name!r} is missing or of the wrong type")
+    width = (record.get("objectives"),) if record["version"] > 2 else ()
     for name in COLUMNS:
-        if len(record[name]) != len(record["f"]) or not all(isinstance(v, _OPTIONAL) for v in record[name]):
+        record[name] = _column(record[name], (len(record["f"]), *width * (name == "f")))
+        if record[name] is None:
             raise ValueError(f"{path} is damaged: {name!r} must hold a number or null for each evaluation")
-        record[name] = np.array(record[name], dtype=float)
+    record["front"] = _front(record.get("front"), path)
     for name, known in (("status", STATUSES), ("answer", ANSWERS)):
         if record[name] not in known:
             raise ValueError(f"{path} is damaged: the {name} {record[name]!r} is not one of {known}")
     return Run(**{field.name: record[field.name] for field in fields(Run)})
+
+
+def _column(values: list[Any], shape: tuple[Any, ...]) -> Array | None:
+    with suppress(TypeError, ValueError):
+        cells = np.array(values, dtype=object) if values else np.empty(shape)
+        if cells.shape == shape and all(isinstance(cell, _OPTIONAL) for cell in cells.flat):
+            return cells.astype(float)
+    return None
+
+
+def _front(stored: Any, path: Path) -> Front | None:
+    try:
+        return None if stored is None else Front(**stored)
+    except (KeyError, TypeError, ValueError):
+        raise ValueError(f"{path} is damaged: 'front' must hold ideal, nadir and hypervolume") from None
 
 
 class NewerFormatError(ValueError):

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import madssearch
-from madssearch.benchmark import noisy_peers, peers
+from madssearch.benchmark import front_peers, noisy_peers, peers
 from madssearch.benchmark.identity import describe, origin, own_code, versions
 from madssearch.benchmark.references import load_object
 from madssearch.core.errors import unknown_name
@@ -32,6 +32,8 @@ class Solver:
     """If not, one run stands for all seeds of a problem that has no seed of its own."""
     restarts: bool = False
     """Whether it is started again while budget remains. A run that was depends on its seed."""
+    several: bool | None = False
+    """Whether it takes several objectives in place of one. None if it may take either."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Peer:
     local: bool = False
     """It stops when it has converged, and so takes the option `restarts`."""
     revision: int = 1
+    several: bool = False
 
 
 def _nomad(*parameters: str) -> Peer:
@@ -56,6 +59,7 @@ def _scipy(solve: Callable[..., None], random: bool = False, local: bool = False
 _NO_OTHER_SEARCH = ("NM_SEARCH no", "SPECULATIVE_SEARCH no")
 # NOMAD's default directions and their default order both come from quadratic models.
 _NO_MODELS = ("QUAD_MODEL_SEARCH no", "DIRECTION_TYPE ORTHO 2N", "EVAL_QUEUE_SORT DIR_LAST_SUCCESS")
+_PYMOO = ("pymoo.algorithms.moo.nsga2", "pymoo.optimize", "pymoo.problems.functional", "scipy.stats")
 
 PEERS = {
     "nomad": _nomad(),
@@ -71,6 +75,15 @@ PEERS = {
     "cma": Peer(partial(noisy_peers.cma_es), ("cma", "numpy"), ("cma",)),
     "pybads": Peer(partial(noisy_peers.pybads), ("PyBADS", "scipy", "numpy"), ("pybads",)),
 }
+FRONT_PEERS = {
+    # DMultiMADS refuses the default directions, which come from a model of one objective.
+    "dmultimads": replace(_nomad("DMULTIMADS_OPTIMIZATION yes", "DIRECTION_TYPE ORTHO 2N"), several=True),
+    "nsga2": Peer(
+        partial(front_peers.nsga2, population=10), ("pymoo", "scipy", "numpy"), _PYMOO, several=True
+    ),
+}
+FRONT_SOLVERS = ("pareto", *FRONT_PEERS)
+_ALL_PEERS = PEERS | FRONT_PEERS
 
 # Raise it after a change to `restarts.py` that alters the runs.
 _RESTARTS_REVISION = 1
@@ -111,7 +124,9 @@ def _from_text(text: str) -> Solver:
     parts = re.split(r"\+(?=[A-Za-z_./])", text)
     for part in parts:
         head, *rest = part.split(":")
-        if head in PEERS and len(parts) == 1:
+        if head == "pareto" and len(parts) == 1:
+            return _own_front(_options(":".join(rest)))
+        if head in _ALL_PEERS and len(parts) == 1:
             return _peer(head, _options(":".join(rest)))
         if rest and rest[0].isidentifier() and head not in search_types():
             found, options = load_object(head, rest[0]), _options(":".join(rest[1:]))
@@ -120,7 +135,7 @@ def _from_text(text: str) -> Solver:
         elif head.endswith(".py"):
             raise ValueError(f"say what to take from {head}, in the form file.py:name")
         else:
-            known = [*search_types(), *(PEERS if len(parts) == 1 else ())]
+            known = [*search_types(), *([*PEERS, *FRONT_SOLVERS] if len(parts) == 1 else ())]
             raise ValueError(unknown_name("solver", head, known))
         if not (found is None or isinstance(found, type) or _is_search(found)):
             if len(parts) > 1:
@@ -186,7 +201,7 @@ def _is_search(function: Any) -> bool:
 
 
 def _peer(name: str, options: dict[str, Any]) -> Solver:
-    peer = PEERS[name]
+    peer = _ALL_PEERS[name]
     if "parameters" in options and "parameters" in peer.solve.keywords:
         extra = options["parameters"]
         lines = extra if isinstance(extra, tuple) else (extra,)
@@ -203,14 +218,15 @@ def _peer(name: str, options: dict[str, Any]) -> Solver:
     if restarts:
         # Added only where it is on, so that stored runs without restarts keep their keys.
         setup["restarts"] = _RESTARTS_REVISION
-    return Solver(name, solve, {**setup, "packages": packages}, peer.imports, peer.random, restarts)
+    setup["packages"] = packages
+    return Solver(name, solve, setup, peer.imports, peer.random, restarts, peer.several)
 
 
 def _users(name: str, solve: Any) -> Solver:
     setup = {"solver": describe(solve), **origin(solve)}
     if "madssearch" in setup["packages"]:
         setup["code"] = own_code()
-    return Solver(name, solve, setup)
+    return Solver(name, solve, setup, several=None)
 
 
 def _own(name: str, searches: list[Any], loop: dict[str, Any]) -> Solver:
@@ -222,6 +238,18 @@ def _own(name: str, searches: list[Any], loop: dict[str, Any]) -> Solver:
         "packages": versions(*_OWN_PACKAGES),
     }
     return Solver(name, partial(_minimize, search=searches or "none", **loop), setup, _OWN_IMPORTS)
+
+
+def _own_front(options: dict[str, Any]) -> Solver:
+    setup = {"options": describe(options), "code": own_code(), "packages": versions(*_OWN_PACKAGES)}
+    return Solver("pareto", _configure("pareto", _pareto, options), setup, _OWN_IMPORTS, several=True)
+
+
+def _pareto(problem: Problem, max_evals: int, seed: int, *, batch_size: int | None = None) -> None:
+    stated = problem.arguments()
+    madssearch.pareto(
+        problem.fun, problem.x0, **stated, max_evals=max_evals, seed=seed, batch_size=batch_size
+    )
 
 
 def _is_built_in(search: Any) -> bool:

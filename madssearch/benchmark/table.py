@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from madssearch.benchmark.comparison import Comparison
+from madssearch.benchmark.comparison import Comparison, SideBySide
 
 WITHIN = (10, 25, 100)
 # The usual choice for rough problems, and the better of the two usual choices for smooth ones.
@@ -43,22 +43,29 @@ def summary(comparison: Comparison, against: Sequence[Sequence[str]] | None = No
         *columns,
         Column("own ms/eval", ".2f", own.tolist()),
         Column(f"time vs {against[0][0]}", ".3f", (own / reference).tolist()),
+        *health_columns(comparison),
+        Column("% by answer", ".1f", answered),
+    ]
+
+
+def problem_columns(comparison: SideBySide) -> list[Column]:
+    problems = comparison.columns_by_problem()
+    sizes = [int(comparison.n[seeds[0]]) for seeds in problems.values()]
+    return [Column("problem", "s", list(problems)), Column("n", "d", sizes)]
+
+
+def health_columns(comparison: SideBySide) -> list[Column]:
+    return [
         Column("peak MB", ".0f", [max(run.peak_megabytes for run in row) for row in comparison.runs]),
         Column("crashed", "d", [sum(bool(run.message) for run in row) for row in comparison.runs]),
-        Column("% by answer", ".1f", answered),
     ]
 
 
 def by_problem(comparison: Comparison) -> list[Column]:
     """A row per problem, with each solver's evaluations to solve it, seed by seed."""
-    names = np.array([problem for problem, _ in comparison.instances])
-    problems = list(dict.fromkeys(names.tolist()))
-    columns = [
-        Column("problem", "s", problems),
-        Column("n", "d", [int(comparison.n[names == problem][0]) for problem in problems]),
-    ]
+    problems, columns = comparison.columns_by_problem().values(), problem_columns(comparison)
     for solver, spent in zip(comparison.solvers, comparison.evaluations, strict=True):
-        cells = [" ".join(_cell(count, ".0f") for count in spent[names == problem]) for problem in problems]
+        cells = [" ".join(_cell(count, ".0f") for count in spent[seeds]) for seeds in problems]
         columns.append(Column(solver, "s", cells))
     return columns
 
@@ -89,11 +96,11 @@ def by_run(comparison: Comparison) -> list[Column]:
     return [Column(title, "", [row[title] for row in rows]) for title in rows[0]]
 
 
-def heading(comparison: Comparison) -> str:
+def heading(comparison: SideBySide, measure: object) -> str:
     """What the table covers, and whatever makes its rows less than comparable."""
     problems = {problem for problem, _ in comparison.instances}
     lines = [
-        f"{comparison.accuracy}, violation at most {comparison.feasibility:g}; "
+        f"{measure}, violation at most {comparison.feasibility:g}; "
         f"problems: {len(problems)}, runs per solver: {len(comparison.instances)}"
     ]
     if comparison.left_out:

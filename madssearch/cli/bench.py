@@ -15,6 +15,7 @@ _EPILOG = """\
 a solver is one of:
   auto, ensemble, none, ...   a search of this package (none is the poll alone)
   nomad, cobyla, ...          a peer
+  pareto, dmultimads, nsga2   for several objectives, as in the suite fronts
   ensemble:lam=0.01,order_poll=false
                               a search with options
   quadratic+rbf               searches tried in order
@@ -38,9 +39,8 @@ def add_parser(commands: Any) -> None:
     add(
         "--solvers",
         nargs="+",
-        default=["auto", "nomad", "cobyqa", "cobyla"],
         metavar="SOLVER",
-        help="see below",
+        help="see below (default: auto nomad cobyqa cobyla, or all that take several objectives)",
     )
     add(
         "--problems",
@@ -71,16 +71,22 @@ def add_parser(commands: Any) -> None:
 
 
 def _bench(arguments: argparse.Namespace) -> int:
-    from madssearch.benchmark import Comparison, run
+    from madssearch.benchmark import Comparison, FrontComparison, run
+    from madssearch.benchmark.harness import find_problems
     from madssearch.benchmark.report import text_report
+    from madssearch.benchmark.solvers import FRONT_SOLVERS
 
     if arguments.list:
         print(_listing())
         return 0
+    problems = find_problems(_problems(arguments.problems, arguments.simulators))
+    several = problems[0].objectives > 1
+    if any((problem.objectives > 1) != several for problem in problems):
+        raise ValueError("problems with one objective and with several need a benchmark each")
     try:
         runs = run(
-            arguments.solvers,
-            _problems(arguments.problems, arguments.simulators),
+            arguments.solvers or (FRONT_SOLVERS if several else ["auto", "nomad", "cobyqa", "cobyla"]),
+            problems,
             arguments.output,
             seeds=arguments.seeds,
             budget=arguments.budget,
@@ -93,7 +99,7 @@ def _bench(arguments: argparse.Namespace) -> int:
     except KeyboardInterrupt:
         print("\nInterrupted. The finished runs are stored, and the same command resumes.", file=sys.stderr)
         return _EXIT_INTERRUPTED
-    print(text_report([Comparison(runs, arguments.stop_at or 1e-3)]))
+    print(text_report(FrontComparison(runs) if several else [Comparison(runs, arguments.stop_at or 1e-3)]))
     tau = ["--tau", arguments.stop_at] if arguments.stop_at else []
     print(f"\nFor profiles and CSV: {join_command(['madssearch', 'report', str(arguments.output), *tau])}")
     return 0
@@ -114,11 +120,12 @@ def _problems(names: list[str] | None, folder: Path | None) -> list[Any]:
 
 
 def _listing() -> str:
-    from madssearch.benchmark.solvers import PEERS, search_types
+    from madssearch.benchmark.solvers import FRONT_SOLVERS, PEERS, search_types
     from madssearch_problems import suite
     from madssearch_problems.catalogue import SUITES
 
     groups = {"searches": list(search_types()), "peers": list(PEERS)}
+    groups["for several objectives"] = list(FRONT_SOLVERS)
     for name in SUITES:
         try:
             groups[f"suite {name}"] = [problem.name for problem in suite(name)]

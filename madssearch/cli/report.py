@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from madssearch.core.errors import unknown_name
 
 if TYPE_CHECKING:
-    from madssearch.benchmark import Run
+    from madssearch.benchmark import Comparison, FrontComparison, Run
 
 
 def add_parser(commands: Any) -> None:
@@ -27,7 +27,7 @@ def add_parser(commands: Any) -> None:
         help="a folder (for results by default report, in the first one); for a journal also a file",
     )
     add = parser.add_argument_group("benchmark results").add_argument
-    add("--tau", nargs="+", default=["1e-3"], metavar="TAU", help="each a τ or an error (1%%); default: 1e-3")
+    add("--tau", nargs="+", metavar="TAU", help="each a τ or an error (1%%); default: 1e-3")
     add("--solvers", nargs="+", metavar="NAME", help="these, in this order; Label=NAME renames, * matches")
     add("--problems", nargs="+", metavar="NAME", help="these suites or problems; * matches")
     add("--against", nargs="+", metavar="NAME", help="rivals for the ratios; 'a|b' is the better of two")
@@ -35,7 +35,7 @@ def add_parser(commands: Any) -> None:
     add("--feasibility", type=float, metavar="V", help="the largest violation allowed (default: 1e-6)")
     add("--eval-seconds", type=float, metavar="S", help="for the time profile, the length of an evaluation")
     add("--formats", nargs="*", choices=["png", "pdf", "svg"], default=["png", "pdf"], help="none: no plots")
-    add("--by-problem", action="store_true", help="also print the evaluations to solve each problem")
+    add("--by-problem", action="store_true", help="also print a row for each problem")
     parser.set_defaults(handler=_report)
 
 
@@ -48,12 +48,11 @@ def _report(arguments: argparse.Namespace) -> int:
 
         return report_journal(first, arguments.output)
 
-    from madssearch.benchmark import Comparison, load, write_report
+    from madssearch.benchmark import load, write_report
     from madssearch.benchmark.report import text_report
 
     runs = _select_solvers(_select_problems(load(*arguments.paths), arguments.problems), arguments.solvers)
-    rule = {} if arguments.feasibility is None else {"feasibility": arguments.feasibility}
-    comparisons = [Comparison(runs, tau, optimum=arguments.optimum, **rule) for tau in arguments.tau]
+    comparisons = _compare(runs, arguments)
     against = arguments.against and [group.split("|") for group in arguments.against]
     # The files are still wanted if only the head of the table is.
     with suppress(BrokenPipeError):
@@ -64,6 +63,19 @@ def _report(arguments: argparse.Namespace) -> int:
     )
     print(f"\nWritten to {folder}: {', '.join(path.name for path in written)}")
     return 0
+
+
+def _compare(runs: list["Run"], arguments: argparse.Namespace) -> "list[Comparison] | FrontComparison":
+    from madssearch.benchmark import Comparison, FrontComparison
+
+    rule = {"optimum": arguments.optimum}
+    rule |= {} if arguments.feasibility is None else {"feasibility": arguments.feasibility}
+    if runs[0].objectives == 1:
+        return [Comparison(runs, tau, **rule) for tau in arguments.tau or ["1e-3"]]
+    for name in ("tau", "against", "eval_seconds"):
+        if getattr(arguments, name) is not None:
+            raise ValueError(f"--{name.replace('_', '-')} has no meaning for several objectives")
+    return FrontComparison(runs, **rule)
 
 
 def _select_problems(runs: list["Run"], names: list[str] | None) -> list["Run"]:

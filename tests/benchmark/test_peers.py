@@ -1,3 +1,5 @@
+from contextlib import chdir
+
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint
@@ -11,7 +13,12 @@ GENERAL_PEERS = [peer for peer in PEERS if peer != "pybads"]
 
 
 @pytest.fixture(scope="module")
-def runs(tmp_path_factory):
+def working_folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("working")
+
+
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory, working_folder):
     """Every peer on a problem with a constraint, an integer, a fixed variable and a failing region."""
 
     def fun(x):
@@ -20,15 +27,13 @@ def runs(tmp_path_factory):
     problem = Problem(
         "p", fun, [-3, 4, 1], [(-4, 4), (-5, 5), (1, 1)], integrality=[0, 1, 0], best_known=2.04
     )
-    return run(
-        GENERAL_PEERS,
-        problem,
-        tmp_path_factory.mktemp("runs"),
-        seeds=2,
-        max_evals=20,
-        progress=False,
-        workers=1,
-    )
+    folder = tmp_path_factory.mktemp("runs")
+    with chdir(working_folder):
+        return run(GENERAL_PEERS, problem, folder, seeds=2, max_evals=20, progress=False, workers=1)
+
+
+def test_no_peer_leaves_files(runs, working_folder):
+    assert not list(working_folder.iterdir())
 
 
 @pytest.mark.parametrize("peer", GENERAL_PEERS)

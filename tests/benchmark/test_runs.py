@@ -7,7 +7,7 @@ import pytest
 from madssearch.benchmark import load
 from madssearch.benchmark.runs import read_run, write_run
 
-FIRST_SAMPLE, SAMPLE = (Path(__file__).parent / "data" / f"run-v{version}.json" for version in (1, 2))
+FIRST_SAMPLE, SAMPLE, FRONT_SAMPLE = (Path(__file__).parent / "data" / f"run-v{n}.json" for n in (1, 2, 3))
 
 
 def test_the_sample_of_format_1_opens_whole(tmp_path):
@@ -27,6 +27,14 @@ def test_the_sample_of_format_2_is_read_and_written_back_unchanged(tmp_path):
     assert (tmp_path / "again.json").read_text() == SAMPLE.read_text()
 
 
+def test_the_sample_of_format_3_has_a_row_of_objectives_for_each_evaluation(tmp_path):
+    run = read_run(FRONT_SAMPLE)
+    assert (run.f.shape, run.objectives, run.front.nadir) == ((8, 2), 2, (4, 4))
+    assert np.isnan(run.f).any(axis=1).tolist() == np.isnan(run.violation).tolist() != [False] * 8
+    write_run(run, tmp_path / "again.json")
+    assert (tmp_path / "again.json").read_text() == FRONT_SAMPLE.read_text()
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_saved_by_an_editor_on_windows_is_read(tmp_path, encoding):
     (tmp_path / "run.json").write_text(SAMPLE.read_text(), encoding=encoding, newline="\r\n")
@@ -37,7 +45,9 @@ def test_a_file_saved_by_an_editor_on_windows_is_read(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 3}, "version 3"),
+        ({"version": 4}, "version 4"),
+        ({"version": 3, "objectives": 2}, "'f'"),
+        ({"front": {"ideal": [0, 0]}}, "'front'"),
         ({"answer": "?"}, "answer"),
         ({"n": "5"}, "'n'"),
         ({"violation": [0]}, "'violation'"),
