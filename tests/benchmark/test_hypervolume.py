@@ -29,12 +29,12 @@ def test_every_solver_is_run_stored_and_reported(tmp_path, capsys):
 
     front = Front.of([fun([x, 0])[0] for x in np.linspace(0.5, 2, 200)])
     problem = Problem("p", fun, [3, 2], [(-4, 4), (-2, 2)], integrality=[0, 1], front=front)
-    run(FRONT_SOLVERS, problem, tmp_path, seeds=1, budget=12, progress=False, workers=1)
+    run(FRONT_SOLVERS, problem, tmp_path, seeds=1, budget=20, progress=False, workers=1)
     assert [record.message for record in load(tmp_path)] == [""] * 3
     assert main(["report", str(tmp_path), "--by-problem", "--formats", "svg"]) == 0
     assert "in 10(n+1), budget" in capsys.readouterr().out
     shares = {row["solver"]: float(row["in budget"]) for row in read_csv(tmp_path / "report" / "table.csv")}
-    assert shares.keys() == set(FRONT_SOLVERS) and all(0.4 < share < 1.01 for share in shares.values())
+    assert shares.keys() == set(FRONT_SOLVERS) and all(0.5 < share < 1.01 for share in shares.values())
     assert "dmultimads" in (tmp_path / "report" / "hypervolume.svg").read_text()
     assert main(["report", str(tmp_path), "--tau", "0.1"]) == 2
 
