@@ -59,6 +59,8 @@ def _scipy(solve: Callable[..., None], random: bool = False, local: bool = False
 _NO_OTHER_SEARCH = ("NM_SEARCH no", "SPECULATIVE_SEARCH no")
 # NOMAD's default directions and their default order both come from quadratic models.
 _NO_MODELS = ("QUAD_MODEL_SEARCH no", "DIRECTION_TYPE ORTHO 2N", "EVAL_QUEUE_SORT DIR_LAST_SUCCESS")
+# NOMAD's examples of it use these directions or ORTHO 2N, which does worse on the suite `fronts`.
+_DMULTIMADS = ("DMULTIMADS_OPTIMIZATION yes", "DIRECTION_TYPE ORTHO N+1 NEG")
 _PYMOO = ("pymoo.algorithms.moo.nsga2", "pymoo.optimize", "pymoo.problems.functional", "scipy.stats")
 
 PEERS = {
@@ -76,8 +78,7 @@ PEERS = {
     "pybads": Peer(partial(noisy_peers.pybads), ("PyBADS", "scipy", "numpy"), ("pybads",)),
 }
 FRONT_PEERS = {
-    # DMultiMADS refuses the default directions, which come from a model of one objective.
-    "dmultimads": replace(_nomad("DMULTIMADS_OPTIMIZATION yes", "DIRECTION_TYPE ORTHO 2N"), several=True),
+    "dmultimads": replace(_nomad(*_DMULTIMADS), several=True),
     "nsga2": Peer(
         partial(front_peers.nsga2, population=10), ("pymoo", "scipy", "numpy"), _PYMOO, several=True
     ),
