@@ -65,13 +65,15 @@ class RandomnessCheck:
     def _rough_change(self, row: int) -> Array | None:
         """None unless the row is one of a close pair."""
         problem, history = self._run.problem, self._run.history
-        first = max(row - _LOOK_BACK, 0)
-        rows = first + np.flatnonzero(~history.failed[first:row])
+        # Two points of one batch may lie side by side, with no other near them to show the slope there.
+        batch = self._run.batch_size
+        first, end = max(row - _LOOK_BACK - 2 * (batch - 1), 0), max(row - (batch - 1), 0)
+        rows = first + np.flatnonzero(~history.failed[first:end])
         if history.failed[row] or len(rows) < 3:
             return None
         distance = np.linalg.norm((history.x[rows] - history.x[row]) / problem.scale, axis=1)
         order = np.argsort(distance, kind="stable")
-        far = order[distance[order] >= _FAR * distance[order[0]]][: 2 * problem.free.size + 2]
+        far = order[distance[order] >= _FAR * distance[order[0]]][: 2 * problem.free.size + 1 + batch]
         if len(far) < 2 or distance[order[0]] < _CLOSEST:
             return None
         own = self._outputs(row)

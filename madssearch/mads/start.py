@@ -54,7 +54,7 @@ def scatter(run: Run) -> Steps[bool]:
 
 
 def _with_neighbours(run: Run) -> Array:
-    """The starts, then steps along the axes in the spare places of their batch: any model needs slopes."""
+    """The starts, then in the spare places of their batch what any model needs: slopes, then curvature."""
     problem, start = run.problem, run.problem.starts[0]
     spare = 0 if run.settings.initial else -len(problem.starts) % run.batch_size
     if not spare:
@@ -62,7 +62,13 @@ def _with_neighbours(run: Run) -> Array:
     axes, middle = problem.axes, problem.axes.of(start)
     steps = np.diag(np.where(axes.upper - middle >= middle - axes.lower, 1, -1) * run.frame_size[axes.free])
     steps = steps[~np.isin(axes.free, problem.categorical)]
-    points = run.mesh.project(axes.points(middle + np.vstack([steps, -steps])), start)
+    blocked = ((middle - steps < axes.lower) | (middle - steps > axes.upper)).any(axis=1, keepdims=True)
+    # Twice as many as needed, since some will be ruled out or fall together.
+    mixtures = run.rng.normal(size=(2 * spare, len(steps)))
+    mixtures /= np.linalg.norm(mixtures, axis=1, keepdims=True)
+    design = np.vstack([steps, np.where(blocked, 2 * steps, -steps), mixtures @ steps])
+    points = run.mesh.project(axes.points(middle + design), start)
+    points = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
     is_start = (points[:, None] == problem.starts).all(axis=2).any(axis=1)
     return np.vstack([problem.starts, points[run.is_new(points) & ~is_start][:spare]])
 

@@ -36,7 +36,8 @@ FAILURES_TO_SHRINK = 10
 FULL_STEP = 0.8
 # Doubles give out beyond these radii.
 SMALLEST_RADIUS, LARGEST_RADIUS = 1e-11, 1e16
-# A poll further out than this would only find the bounds, and its mesh is coarse.
+# A poll further out than this would only find the bounds, and its mesh is coarse. It is divided by the size
+# of a batch, which gains digits while the region is still large.
 LARGEST_FRAME = 2.0
 # The poll is due when the models have wasted this many evaluations more than it costs.
 IDLE_BEYOND_POLL = 6
@@ -45,8 +46,6 @@ IDLE_BEYOND_POLL = 6
 STALLED_RADIUS, STEPS_REMEMBERED = 0.005, 5
 # An exact step proves the models over its own length, and at least over this one.
 LEAST_PROVEN = 0.1
-# Spare places in a batch go to steps of these lengths, one place in three; the rest improve the models.
-STEP_SIZES = (1.0, 2.5, 0.4)
 # The most of a step's predicted gain that is given up for margins. A constraint that is only nearly active
 # is priced as if it had this multiplier.
 MARGIN_SHARE, LEAST_MULTIPLIER = 0.3, 0.1
@@ -71,10 +70,30 @@ NEAR, ENOUGH_COVER = 7.0, 0.3**2
 # A point is worth an evaluation from this leverage on. Of those within this share of the highest, the best
 # predicted is taken.
 LEAST_LEVERAGE, AS_TELLING = 0.2 / ENOUGH_COVER, 0.7
-# Points that only fill a batch stay this close to the model step, for the sake of the slopes there.
-SPARE_DISTANCE = 0.2
 # A lucky centre looks like a minimum to any model, so in noise the region is sampled this far out.
 SAMPLE_IN_NOISE = 0.7
+
+# ---- Batches. Lengths are in those of the model step
+
+# One place in this many goes to a ladder of steps, and the others to stencils around them.
+PLACES_PER_RUNG = 3
+# The rungs in order of use, if the region stops the model step, and if the models' minimum does.
+RUNGS_AT_EDGE = (2.5, 0.4, 6.0, 1.6, 0.16, 0.63, 15.0, 4.0, 0.06, 10.0, 0.25)
+RUNGS_INSIDE = (0.5, 1.6, 2.5, 0.25, 0.75, 1.25, 0.1)
+# Rungs closer than this share of their length would tell the same.
+RUNGS_APART = 0.05
+# A stencil has at least this many points for each variable, which gives slopes and some curvature.
+STENCIL_POINTS = 2
+# Its radius. It is taken of no less than this many trust radii, lest rounding hide the differences.
+STENCIL_RADIUS, SHORTEST_ANCHOR = 0.2, 0.05
+# Across a stencil, the variance of the curvature and of the higher terms, beside that of the slopes.
+STENCIL_CURVATURE, STENCIL_REMAINDER = 0.1, 1e-3
+# These bound the cost of a stencil: the known points that it heeds, and the random directions for each point.
+STENCIL_NEIGHBOURS, STENCIL_DIRECTIONS = 200, 3
+# The models take in this many more points for each spare worker, up to a limit on their cost.
+TRAINING_PER_WORKER, MOST_EXTRA_TRAINING = 1.5, 128
+# A batch teaches more curvature than one step, but never enough to go more than this share of the way.
+FASTEST_CURVATURE_RATE = 0.5
 
 # ---- Planes that separate failures from good points
 

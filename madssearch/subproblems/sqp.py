@@ -78,7 +78,9 @@ class Subproblem:
         self._values, self._gradients = _remembering(model.predict), _remembering(model.gradients)
         self.origin = model.predict(np.zeros(n))
         changes = np.abs(model.predict(probe * np.vstack([np.eye(n), -np.eye(n)])) - self.origin) / probe
-        slopes = np.linalg.norm(np.maximum(changes[:n], changes[n:]), axis=0)
+        self.changes: Array = np.maximum(changes[:n], changes[n:])
+        """A row for each variable."""
+        slopes = np.linalg.norm(self.changes, axis=0)
         self.slopes: Array = np.maximum(slopes, 1e-9 * np.abs(self.origin) + 1e-100)
         """How much each output changes over a unit step."""
 

@@ -1,15 +1,13 @@
 """The points that a descent evaluates next: its step, and what spare workers can learn meanwhile."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from madssearch.core.arrays import Array
 from madssearch.searches import tuning
 from madssearch.searches.trust_region.fit import LocalFit, Miss, Trial
-from madssearch.searches.trust_region.geometry import missing_point, spare_point
+from madssearch.searches.trust_region.geometry import missing_point, stencil
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,44 +36,80 @@ class Batch:
 
     def _choose(self) -> None:
         fit, situation, view = self._fit, self._situation, self._view
-        wanted = view.state.batch_size
-        if fit.point_count <= view.n or (situation.doubts_geometry and wanted == 1):
-            self._fill(wanted, partial(missing_point, fit))
-        if len(self.points) == wanted:
+        if fit.point_count <= view.n or (situation.doubts_geometry and view.state.batch_size == 1):
+            self._add_missing(self._room)
+        if not self._room:
             return
 
         underway = [trial for trial in situation.waiting if trial.fit.centre == fit.centre]
-        if not underway:
-            self._add_steps(1 + (wanted - len(self.points)) // len(tuning.STEP_SIZES))
+        anchors = [trial.point for trial in underway] or self._add_ladder()
         self.stuck = not (self.points or situation.waiting)
         if self.stuck:
-            self._fill(1, partial(missing_point, fit))
+            self._add_missing(1)
             if situation.noisy:
                 direction = view.state.rng.normal(size=view.n)
                 anchor = tuning.SAMPLE_IN_NOISE * direction / np.linalg.norm(direction)
-                self._fill(1, partial(spare_point, fit, anchor=anchor))
-        if self.points or situation.waiting:
-            # Spare workers look around the new step, so that the next models know their slopes there.
-            trials = underway or self.trials
-            anchor = fit.region.to_local(trials[0].point) if trials else np.zeros(view.n)
-            self._fill(wanted, partial(spare_point, fit, anchor=anchor))
+                if not self.points:
+                    self.points += stencil(fit, self._planned, anchor, tuning.STENCIL_RADIUS, 1)
+        if self._room and (self.points or situation.waiting):
+            self._add_stencils(anchors)
 
-    def _fill(self, count: int, choose: Callable[[list[Array]], Array | None]) -> None:
-        while len(self.points) < count:
-            if (point := choose([*self._view.pending, *self.points])) is None:
+    @property
+    def _planned(self) -> list[Array]:
+        return [*self._view.pending, *self.points]
+
+    @property
+    def _room(self) -> int:
+        return self._view.state.batch_size - len(self.points)
+
+    def _add(self, point: Array) -> bool:
+        if any(np.array_equal(point, other) for other in self.points) or not self._view.is_new(point)[0]:
+            return False
+        self.points.append(point)
+        return True
+
+    def _add_missing(self, count: int) -> None:
+        for _ in range(count):
+            if (point := missing_point(self._fit, self._planned)) is None:
                 return
             self.points.append(point)
 
-    def _add_steps(self, count: int) -> None:
-        """Add up to `count` steps of different lengths."""
-        fit, situation = self._fit, self._situation
-        for size in tuning.STEP_SIZES[:count]:
-            trial = fit.model_step(situation.miss, size)
-            if trial and size == 1 and situation.may_explore and self._view.history.maxcv[fit.centre] == 0:
-                trial = fit.exploring_step(trial) or trial
-            if trial is None or any(np.array_equal(trial.point, point) for point in self.points):
-                return
-            self.trials.append(trial)
-            self.points.append(trial.point)
-            if np.linalg.norm(trial.step) < tuning.FULL_STEP * size:
-                return
+    def _add_ladder(self) -> list[Array]:
+        """Add the model step and some of other lengths, and return them, the likeliest next centre first."""
+        fit, situation, first = self._fit, self._situation, len(self.points)
+        end = first + 1 + self._room // tuning.PLACES_PER_RUNG
+        main = fit.model_step(situation.miss)
+        if main and situation.may_explore and self._view.history.maxcv[fit.centre] == 0:
+            main = fit.exploring_step(main) or main
+        if main is None or not self._add(main.point):
+            return []
+        self.trials.append(main)
+        length = min(float(np.linalg.norm(main.step)), 1.0)
+        # The longest step that the models favour, and whether they would go further.
+        longest, at_edge = main, length > tuning.FULL_STEP
+        beyond = (rung for rung in tuning.RUNGS_INSIDE if rung > 1)
+        for rung in tuning.RUNGS_AT_EDGE if at_edge else tuning.RUNGS_INSIDE:
+            if len(self.points) >= end:
+                break
+            if rung > 1 and not at_edge:
+                # Models often overrate the curvature, and then put their minimum too near.
+                if factor := next(beyond, None):
+                    self._add(fit.extended(longest, factor))
+            elif trial := fit.resized_step(situation.miss, rung * length):
+                reach = np.linalg.norm(trial.step)
+                if reach > np.linalg.norm(longest.step):
+                    longest, at_edge = trial, bool(reach > tuning.FULL_STEP * trial.size)
+                nearest = min(np.linalg.norm(trial.step - other.step) for other in self.trials)
+                if nearest > tuning.RUNGS_APART * reach and self._add(trial.point):
+                    self.trials.append(trial)
+        return self.points[first:]
+
+    def _add_stencils(self, anchors: list[Array]) -> None:
+        """Spare workers look around the likeliest next centres, so that the next models are good there."""
+        fit, n = self._fit, self._view.n
+        anchors = anchors[: max(1, int(self._room / (tuning.STENCIL_POINTS * n)))]
+        steps = [fit.region.to_local(anchor) for anchor in anchors] or [np.zeros(n)]
+        for k, step in enumerate(steps):
+            length = max(float(np.linalg.norm(step)), tuning.SHORTEST_ANCHOR) if anchors else 1.0
+            count = self._room // (len(steps) - k)
+            self.points += stencil(fit, self._planned, step, tuning.STENCIL_RADIUS * length, count)

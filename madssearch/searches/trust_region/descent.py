@@ -84,7 +84,8 @@ class Descent:
                 yield from self.close_gap()
                 return
             if self._recipe.frame_follows:
-                yield Resize(view.to_user_size(np.minimum(self.region.extent, tuning.LARGEST_FRAME)))
+                largest = tuning.LARGEST_FRAME / view.state.batch_size
+                yield Resize(view.to_user_size(np.minimum(self.region.extent, largest)))
             idle = 0 if moved else idle + 1
             if idle > 2 * view.n + tuning.IDLE_BEYOND_POLL + len(view.pending):
                 idle = 0

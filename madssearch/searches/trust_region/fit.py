@@ -58,6 +58,8 @@ class LocalFit:
         self.region, self.centre, self.penalty = region, centre, penalty
         self._view, self._recipe = region.view, recipe
         history, size = self._view.history, training_size(self._view.n)
+        spare = self._view.state.batch_size - 1
+        size += min(int(tuning.TRAINING_PER_WORKER * spare), tuning.MOST_EXTRA_TRAINING)
         self._known = len(history)
         offsets = region.to_local(self._view.points[rows])
         order = np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")
@@ -135,9 +137,9 @@ class LocalFit:
         return best_first(self.model.predict(steps) / self._problem.slopes, risk)
 
     def sensitivities(self) -> Array:
-        """For each variable, its largest share in the slope of an output."""
-        shares = np.abs(self.model.gradients(np.zeros(self._view.n))) / self._problem.slopes[:, None]
-        largest: Array = shares.max(axis=0)
+        """For each variable, its largest share in the change of an output, by slope or by curvature."""
+        shares = self._problem.changes / self._problem.slopes
+        largest: Array = shares.max(axis=1)
         return largest
 
     def curvatures(self, multipliers: Array) -> list[Array]:
@@ -145,23 +147,41 @@ class LocalFit:
         weights = np.concatenate([[1.0], multipliers]) / self._problem.slopes
         return [weights[output] * self.model.hessian(int(output)) for output in np.flatnonzero(weights)]
 
-    def model_step(self, miss: Miss | None, size: float = 1.0) -> Trial | None:
-        """The best step within `size` radii, unless the models promise no gain."""
-        problem = self._problem
-        step = problem.solve(self.domain(size))
+    def model_step(self, miss: Miss | None) -> Trial | None:
+        """The best step in the region, unless the models promise no gain. It sets the penalty."""
+        step = self._problem.solve(self.domain())
         predicted = self.model.predict(step.point)
         self._raise_penalty(predicted, step.multipliers)
-        gain = float(self.merit(problem.origin) - self.merit(predicted))
-        point, self.promised = step.point, gain * self.f_slope
-        if gain > 0 and predicted.size > 1:
+        self.promised = self._gain(predicted) * self.f_slope
+        return self._promising(step, miss)
+
+    def resized_step(self, miss: Miss | None, size: float) -> Trial | None:
+        """The same within `size` radii, and at the penalty that `model_step` has set."""
+        return self._promising(self._problem.solve(self.domain(size)), miss)
+
+    def extended(self, trial: Trial, factor: float) -> Array:
+        """The mesh point at a multiple of a step, with a second-order correction for the constraints."""
+        step = self.region.to_local(self.region.to_mesh(factor * trial.step))
+        kept = np.maximum(-trial.predicted[1:], 0) * (trial.multipliers > 0)
+        margins = self._within_tolerances(self._rounding_margins(step) + kept)
+        domain = self.domain(factor * float(np.linalg.norm(trial.step)))
+        moved = self._problem.back_off(Step(step, trial.multipliers, domain), margins)
+        return self.region.to_mesh(step if moved is None else moved)
+
+    def _promising(self, step: Step, miss: Miss | None) -> Trial | None:
+        point, predicted = step.point, self.model.predict(step.point)
+        if (gain := self._gain(predicted)) > 0 and predicted.size > 1:
             rounding = self._rounding_margins(point)
             wishes = [rounding]
             if miss is not None and self._recipe.margins:
                 wishes.insert(0, rounding + self._error_margins(step, predicted[1:], gain, miss))
-            backed_off = (problem.back_off(step, self._within_tolerances(margins)) for margins in wishes)
+            backed_off = (self._problem.back_off(step, self._within_tolerances(wish)) for wish in wishes)
             point = next((moved for moved in backed_off if moved is not None), point)
-        trial = self._trial(point, step.multipliers, size)
+        trial = self._trial(point, step.multipliers, step.domain.radius)
         return trial if trial is not None and trial.gain > 1e-9 else None
+
+    def _gain(self, predicted: Array) -> float:
+        return float(self.merit(self._problem.origin) - self.merit(predicted))
 
     def newton_step(self) -> Array | None:
         """The nearest new mesh point to the centre that meets the constraints, by models made exact there."""
@@ -195,9 +215,8 @@ class LocalFit:
         point = self.region.to_mesh(step)
         step = self.region.to_local(point)
         predicted = self.model.predict(step)
-        gain = float(self.merit(self._problem.origin) - self.merit(predicted))
         return (
-            Trial(self, point, step, predicted, gain, multipliers, size)
+            Trial(self, point, step, predicted, self._gain(predicted), multipliers, size)
             if self._view.is_new(point)[0]
             else None
         )

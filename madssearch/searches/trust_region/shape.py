@@ -134,6 +134,7 @@ class Ellipsoid:
         if squares[-1] > 1e-12:
             logs = 0.25 * np.log(np.maximum(squares / squares[-1], 0) + tuning.FLATTEST**2)
             rate = tuning.CURVATURE_RATE * min(1, tuning.FULL_RATE_UP_TO / n)
+            rate = min(rate * np.sqrt(self.view.state.batch_size), tuning.FASTEST_CURVATURE_RATE)
             change -= rate * (directions * (logs - logs.mean())) @ directions.T
         if good_step is not None and (length := np.linalg.norm(good_step[free])) > tuning.FULL_STEP:
             along = good_step[free] / length
