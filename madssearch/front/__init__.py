@@ -1,1 +1,1 @@
-"""Several objectives: a driver that runs the one loop on a sequence of single-objective problems."""
+"""Several objectives: a driver that fills a front from models, and from turns of the one loop."""

@@ -1,34 +1,66 @@
-"""Tracing a front: the ends first, then the largest gaps."""
+"""Tracing a front: a design, and then batches of points from the ways that gain most."""
 
 from contextlib import closing
+from typing import Protocol
 
 import numpy as np
 
-from madssearch.core.front import LEAST_TRADE, extent
+from madssearch.core.arrays import Array
+from madssearch.core.labels import Labels
 from madssearch.core.result import Status
-from madssearch.front.run import FrontRun
-from madssearch.front.turn import Aim, Turn
-from madssearch.front.zones import OPEN
+from madssearch.front.gaps import Midpoints
+from madssearch.front.guide import Guide, Outlook
+from madssearch.front.region import Region
+from madssearch.front.run import SOURCE, FrontRun
+from madssearch.front.shares import Shares
+from madssearch.front.turn import Turns, ends, gaps
 from madssearch.mads.loop import IterationHook, mads
 from madssearch.mads.run import Steps, Stop
 from madssearch.mads.scaling import settle_scale
-from madssearch.mads.start import evaluate_starts
+from madssearch.mads.start import evaluate_all, evaluate_starts
+
+# The design has this many (n + 1) points, or one for each label if that is more.
+_OPENING = 2
+# When so many ways in a row have no point, a random one is drawn. If so many draws are known, the run ends.
+_ASKED, _DRAWS = 10, 2000
+
+
+class Way(Protocol):
+    source: str
+    """The name for its latest point in the history."""
+
+    def propose(self, underway: Array) -> Array | None:
+        """A new point, chosen to add to those `underway`."""
+        ...
+
+    def close(self) -> None: ...
+
+
+def _ways(run: FrontRun) -> dict[Way, float]:
+    """With their claims. docs/pareto.md says what each is for."""
+    return {
+        Turns(run, ends(run)): 0.4,
+        Turns(run, gaps(run)): 0.3,
+        Midpoints(run): 0.3,
+        Guide(run, Outlook(reach=0, hope=0)): 1.0,
+        Guide(run, Outlook(reach=0.3, hope=0.5)): 0.7,
+        Guide(run, Outlook(reach=0.5, hope=2, explores=True)): 0.6,
+        Guide(run, Outlook(reach=1, hope=2, explores=True)): 0.8,
+    }
 
 
 def trace_front(run: FrontRun, after_iteration: IterationHook | None = None) -> Steps[None]:
     try:
         yield from evaluate_starts(run, mads)
         yield from settle_scale(run)
-        idle = 0
-        while run.nit != run.settings.max_iterations:
-            size = len(run.history)
-            yield from _turn(run)
-            idle = idle + 1 if len(run.history) == size else 0
-            if idle == 50:
-                raise Stop(Status.CONVERGED)
-            run.nit += 1
-            if after_iteration is not None:
-                after_iteration(run)
+        if run.settings.max_iterations != 0:
+            yield from evaluate_all(run, _opening(run))
+        with closing(_Batches(run)) as batches:
+            while run.nit != run.settings.max_iterations:
+                yield from batches.step()
+                run.nit += 1
+                if after_iteration is not None:
+                    after_iteration(run)
         status = Status.MAX_ITERATIONS
     except Stop as stop:
         status = stop.status
@@ -37,25 +69,51 @@ def trace_front(run: FrontRun, after_iteration: IterationHook | None = None) -> 
     run.status = status
 
 
-def _turn(run: FrontRun) -> Steps[None]:
-    zones, history, count = run.zones, run.history, run.history.objectives.shape[1]
-    lowest, ranges = extent(zones.front if len(zones.rows) > 1 else history.objectives[~history.failed])
-    ranges = np.where(ranges > 0, ranges, np.abs(lowest) + (lowest == 0))
-    objective, ceilings, length = run.nit % count, np.full(count, np.inf), 3 * (run.problem.n + 1)
-    start = (
-        int(zones.rows[zones.front[:, objective].argmin()]) if len(zones.rows) else run.barrier.ranking.best
-    )
-    if run.nit >= count and len(zones.rows) > 1:
-        real, points = zones.bounding != OPEN, (zones.points - lowest) / ranges
-        middles = np.where(real[..., None], points, 0).sum(axis=1) / real.sum(axis=1)[:, None]
-        sides = np.minimum((zones.corners - lowest) / ranges, 1.1) - middles
-        zone = (np.maximum(sides, 0).prod(axis=1) / 10**zones.tries).argmax()
-        zones.tries[zone] += 1
-        objective, length = run.rng.choice(np.flatnonzero(real[zone])), 4
-        start, ceilings = zones.bounding[zone, objective], np.where(real[zone], middles[zone], np.inf)
-        ceilings[objective] = np.inf
-    aim = Aim(lowest, ranges, np.eye(count)[objective] + LEAST_TRADE, ceilings)
-    with closing(Turn(run, aim, start)) as turn:
-        for _ in range(length):
-            if not turn.ended:
-                yield from turn.step()
+def _opening(run: FrontRun) -> Array:
+    wanted = max(_OPENING * (run.problem.free.size + 1), int(Labels(run.problem).counts.max(initial=0)))
+    count = max(wanted + 1 - len(run.history), 0)
+    count += -count % run.batch_size
+    return Region(run, reach=1).design(count) if count else np.empty((0, run.problem.n))
+
+
+class _Batches:
+    def __init__(self, run: FrontRun) -> None:
+        ways = _ways(run)
+        self._run, self._ways, self._shares = run, list(ways), Shares(list(ways.values()))
+        self._finders: dict[bytes, int] = {}
+
+    def step(self) -> Steps[None]:
+        run, batch, sources = self._run, self._run.pending[:0], set[str]()
+        run.check_limits()
+        while len(batch) < min(run.batch_size, run.evals_left) and (found := self._find(batch)):
+            batch = np.vstack([batch, found[0]])
+            sources.add(found[1])
+        seen = len(run.history)
+        if len(batch):
+            yield from run.evaluate(batch, sources.pop() if len(sources) == 1 else SOURCE)
+        elif len(run.pending):
+            yield from run.wait()
+        else:
+            raise Stop(Status.CONVERGED)
+        for key, gain in zip(run.problem.keys(run.history.x[seen:]), run.gains[seen:], strict=True):
+            if (way := self._finders.pop(key, None)) is not None:
+                self._shares.credit(way, gain)
+
+    def close(self) -> None:
+        for way in self._ways:
+            way.close()
+
+    def _find(self, batch: Array) -> tuple[Array, str] | None:
+        """A new point that is not in the batch, and its source."""
+        run, taken = self._run, set(self._run.problem.keys(batch))
+        for _ in range(_ASKED):
+            way = self._shares.next_way()
+            point = self._ways[way].propose(np.vstack([run.pending, batch]))
+            if point is not None and (key := run.problem.key(point)) not in taken:
+                self._finders[key] = way
+                return point, self._ways[way].source
+            self._shares.credit(way, 0.0)
+        points = Region(run, reach=1, around=np.arange(len(run.history))).draw(_DRAWS)
+        return next(
+            ((x, SOURCE) for x in points[run.is_new(points)] if run.problem.key(x) not in taken), None
+        )

@@ -6,14 +6,19 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from madssearch.core.arrays import Array
+from madssearch.core.arrays import Array, Indices
 from madssearch.core.exchange import Evaluation
-from madssearch.core.front import check_objective_count, front_rows, knee
+from madssearch.core.front import check_objective_count, extent, front_rows, knee
 from madssearch.core.problem import Problem
 from madssearch.core.result import MESSAGES, Status
 from madssearch.front.zones import Zones
 from madssearch.mads.run import Observer, Run
 from madssearch.mads.settings import Settings
+
+SOURCE = "front"
+"""In the history, for a point from the front's own models, and for a batch from several sources."""
+MARGIN = 0.1
+"""Hypervolume counts up to this share of the ranges beyond the front, so that its ends add some."""
 
 # A front can always be filled in further, so a run with no limit ends after this many (n + 1) evaluations.
 _DEFAULT_BUDGET = 100
@@ -25,12 +30,43 @@ class FrontRun(Run):
         if settings.max_evals is None and settings.max_time is None:
             settings = replace(settings, max_evals=_DEFAULT_BUDGET * (problem.n + 1))
         super().__init__(problem, settings, observers)
-        self.zones = Zones()
+        self.zones = Zones.empty(1)
+        self.gains: list[float] = []
+        """The hypervolume that each row of the history added, or the share that it took off the violation."""
+        self._least_violation = np.inf
+
+    def anchors(self) -> Indices:
+        """The rows of the front. While it has none, the least infeasible row."""
+        return self.zones.rows if len(self.zones.rows) else np.array([self.barrier.ranking.best])
+
+    def extent(self) -> tuple[Array, Array]:
+        """The least value of each objective on the front, and a positive range."""
+        objectives = self.history.objectives
+        lowest, ranges = extent(objectives[self.anchors()])
+        if not ranges.all():
+            spread = np.median(np.abs(objectives[~self.history.failed] - lowest), axis=0)
+            ranges = np.where(
+                ranges > 0, ranges, np.where(spread > 0, spread, np.abs(lowest) + (lowest == 0))
+            )
+        return lowest, ranges
 
     def _enter(self, evaluation: Evaluation) -> int | None:
-        row = super()._enter(evaluation)
-        if row is not None and self.history.maxcv[row] == 0:
-            self.zones.add(row, self.history.objectives[row])
+        if (row := super()._enter(evaluation)) is None:
+            return None
+        maxcv, least = self.history.maxcv[row], self._least_violation
+        self._least_violation = float(np.fmin(maxcv, least))
+        self.gains.append(float(1 - maxcv / least) if maxcv < least else 0.0)
+        point = self.history.objectives[row]
+        if not len(self.zones.rows):
+            self.zones = Zones.empty(point.size)
+        if maxcv == 0:
+            before = self.zones
+            self.zones = before.adding(row, point)
+            if self.zones is not before:
+                lowest, ranges = self.extent()
+                self.gains[row] = float(
+                    before.gains(point[None], lowest + (1 + MARGIN) * ranges, ranges).sum()
+                )
         return row
 
     def _check_indices(self) -> None:

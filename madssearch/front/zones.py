@@ -5,6 +5,9 @@ A zone is all that lies below one corner of the front's staircase. In each objec
 bounds it, or none does. With two objectives, a zone is the gap between neighbours, or lies beyond an end.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices
@@ -13,37 +16,60 @@ OPEN = -1
 """In place of a row, where no point bounds a zone."""
 
 
+@dataclass(frozen=True, eq=False)
 class Zones:
-    def __init__(self) -> None:
-        self.rows: Indices = np.empty(0, dtype=np.intp)
-        """Those of the front. Of points with the same objectives it has the first."""
-        self._start(1)
+    rows: Indices
+    """Those of the front. Of points with the same objectives it has the first."""
+    front: Array
+    bounding: Indices
+    """For each zone and objective, the row that bounds it."""
+    points: Array
+    """The objectives of those rows."""
 
-    def _start(self, count: int) -> None:
-        self.front: Array = np.empty((0, count))
-        self.bounding: Indices = np.full((1, count), OPEN)
-        """For each zone and objective, the row that bounds it."""
-        self.points: Array = np.where(np.eye(count, dtype=bool), np.inf, -np.inf)[None]
-        """The objectives of those rows."""
-        self.tries: Array = np.zeros(1)
+    @classmethod
+    def empty(cls, count: int) -> "Zones":
+        points = np.where(np.eye(count, dtype=bool), np.inf, -np.inf)[None]
+        return cls(np.empty(0, dtype=np.intp), np.empty((0, count)), np.full((1, count), OPEN), points)
 
     @property
     def corners(self) -> Array:
         return self.points.diagonal(axis1=1, axis2=2)
 
-    def add(self, row: int, point: Array) -> None:
-        if not len(self.rows):
-            self._start(point.size)
+    def adding(self, row: int, point: Array) -> "Zones":
         if (self.front <= point).all(axis=1).any():
-            return
+            return self
         stays = (self.front < point).any(axis=1)
-        self.rows, self.front = np.append(self.rows[stays], row), np.vstack([self.front[stays], point])
         # In a tie the newer point counts as the lower, which puts all points in general position.
         is_split = (point <= self.corners).all(axis=1)
         others = np.where(np.eye(point.size, dtype=bool), -np.inf, self.points[is_split]).max(axis=1)
         parents, objectives = np.nonzero(point > others)
         order = np.append(np.flatnonzero(~is_split), np.flatnonzero(is_split)[parents])
-        self.bounding, self.points, self.tries = self.bounding[order], self.points[order], self.tries[order]
+        bounding, points = self.bounding[order], self.points[order]
         children = np.arange(len(order) - len(parents), len(order))
-        self.bounding[children, objectives], self.points[children, objectives] = row, point
-        self.tries[children] = 0
+        bounding[children, objectives], points[children, objectives] = row, point
+        return Zones(
+            np.append(self.rows[stays], row), np.vstack([self.front[stays], point]), bounding, points
+        )
+
+    def gains(self, points: Array, reference: Array, ranges: Array) -> Array:
+        """The hypervolume that each point would add below `reference`, in units of `ranges`, by zone."""
+        parts = np.ones((len(points), len(self.points)))
+        for values, floor, corner, size in zip(
+            points.T, self._floors, np.minimum(self.corners, reference).T.copy(), ranges, strict=True
+        ):
+            sides = np.maximum(floor / size, values[:, None] / size)
+            parts *= np.subtract(corner / size, sides, out=sides).clip(0, None, out=sides)
+        return parts
+
+    def depths(self, points: Array, ranges: Array) -> Array:
+        """By what share of `ranges` each point must fall in all objectives so that none dominates it."""
+        return np.asarray(((points[:, None] - self.front) / ranges).min(axis=2).max(axis=1, initial=0.0))
+
+    @cached_property
+    def _floors(self) -> Array:
+        """For each objective, where the zones are cut off below, so that they do not overlap.
+
+        Lacour, Klamroth and Fonseca, "A box decomposition algorithm to compute the hypervolume indicator".
+        """
+        earlier = np.triu(np.ones(self.points.shape[1:], dtype=bool), 1)
+        return np.ascontiguousarray(np.where(earlier, self.points, -np.inf).max(axis=1).T)

@@ -76,12 +76,16 @@ class Kriging:
 
     def std(self, points: Array) -> Array:
         """The standard error of `predict`, the trend's share included (equation 9)."""
+        return self.predict_with_std(points)[1]
+
+    def predict_with_std(self, points: Array) -> tuple[Array, Array]:
         points = points - self._centre
-        whitened = self.correlation.between(points, self._x) @ self._whiten.T
-        trend_error = self._trend(points) @ self._trend_map - whitened @ self._trend_basis
+        between, trend = self.correlation.between(points, self._x), self._trend(points)
+        whitened = between @ self._whiten.T
+        trend_error = trend @ self._trend_map - whitened @ self._trend_basis
         share = 1.0 - (whitened**2).sum(axis=1) + (trend_error**2).sum(axis=1)
-        std: Array = np.sqrt(np.maximum(share, 0.0)[:, None] * self.variance)
-        return std
+        mean = self._offset + trend @ self._trend_weights + between @ self._weights
+        return mean, np.sqrt(np.maximum(share, 0.0)[:, None] * self.variance)
 
     @cached_property
     def leave_one_out(self) -> Array:

@@ -18,7 +18,7 @@ _PROJECTIONS = 5
 _NEAR_SHARE = 0.6
 # In first frames, of which a bounded variable spans 10: an open side is put this far beyond the start and
 # the best point.
-_OPEN_REACH = 10.0
+OPEN_REACH = 10.0
 
 
 class Box:
@@ -30,7 +30,7 @@ class Box:
         self.n = view.n
         self.ranking, self.constrained = view.ranking, bool(self.history.inequalities.shape[1])
         # The start is the view's origin.
-        best, reach = view.points[self.ranking.best], _OPEN_REACH + view.mesh
+        best, reach = view.points[self.ranking.best], OPEN_REACH + view.mesh
         ends = view.project(np.array([np.minimum(best, 0) - reach, np.maximum(best, 0) + reach]))
         self._lower, upper = np.where(np.isfinite([view.lower, view.upper]), [view.lower, view.upper], ends)
         self.width: Array = upper - self._lower
