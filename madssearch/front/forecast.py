@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from madssearch.core.arrays import Array, Indices
 from madssearch.core.outputs import pass_fail
@@ -56,8 +57,10 @@ class Forecast:
         self._constraints = (
             [self._fit("c", inputs[works], broken / broken.max(axis=0))] if broken.size else []
         )
-        if not passes.all():
-            self._constraints.append(self._fit("failure", inputs, np.where(passes, -1.0, 1.0)[:, None]))
+        if passes.any() and not passes.all():
+            # The distance to the other kind of point has a slope across the boundary, where ±1 would jump.
+            across = cdist(inputs, inputs).min(axis=1, where=passes[:, None] != passes, initial=np.inf)
+            self._constraints.append(self._fit("failure", inputs, np.where(passes, -across, across)[:, None]))
 
     def objectives(self, inputs: Array) -> Array:
         if isinstance(models := self._objectives, LocalModel):
@@ -68,7 +71,7 @@ class Forecast:
             )
             warped, rates = means - self._hope * sigmas, np.concatenate([model.rates for model in models])
         grown = np.expm1(np.minimum(rates * warped, _LARGEST_EXPONENT))
-        return np.asarray(self._lowest + self._ranges * np.where(rates == 0, warped, grown / rates))
+        return np.asarray(self._lowest + self._ranges * np.divide(grown, rates, out=warped, where=rates != 0))
 
     def log_chances(self, inputs: Array) -> Array:
         total = np.zeros(len(inputs))

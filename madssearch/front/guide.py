@@ -57,7 +57,7 @@ class Guide:
 
     def propose(self, underway: Array) -> Array | None:
         size, pool = len(self._run.history), self._pool
-        if pool is None or size > _STALE * pool.fitted_at or pool.is_spent:
+        if pool is None or size > _STALE * pool.fitted_at or (pool.is_spent and pool.has_served):
             pool = self._pool = _Pool(self._run, self._outlook, self._memory)
             self._parents = pool.evolve(self._parents)
         return pool.take(underway)
@@ -79,7 +79,7 @@ class _Pool:
         lowest, self._ranges = run.extent()
         margin = _FAR_MARGIN if outlook.explores else MARGIN + _EARLY_MARGIN / len(region.anchors)
         self._reference = lowest + (1 + margin) * self._ranges
-        self._apart = _APART
+        self._apart, self.has_served = _APART, False
 
     @property
     def is_spent(self) -> bool:
@@ -129,6 +129,7 @@ class _Pool:
             if (best := int(self._scores.argmax())) in top and not self.is_spent:
                 self._believe(self._points[[best]], self._inputs[[best]], self._hopes[[best]])
                 if run.is_new(self._points[[best]])[0]:
+                    self.has_served = True
                     return np.array(self._points[best])
         return None
 
@@ -142,7 +143,8 @@ class _Pool:
     def _score(self, hopes: Array, log_chances: Array) -> tuple[Array, Indices]:
         """The logarithm of the gain times its chance, and the zone that has the largest part of the gain."""
         parts = self._zones.gains(hopes, self._reference, self._ranges)
-        scores = np.log(parts.sum(axis=1))
+        gains = parts.sum(axis=1)
+        scores = np.log(gains, out=np.full(len(gains), -np.inf), where=gains > 0)
         if self._explores:
             dominated = np.isinf(scores)
             scores[dominated] = _DOMINATED * (

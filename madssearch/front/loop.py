@@ -7,6 +7,7 @@ import numpy as np
 
 from madssearch.core.arrays import Array
 from madssearch.core.labels import Labels
+from madssearch.core.outputs import tolerances
 from madssearch.core.result import Status
 from madssearch.front.gaps import Midpoints
 from madssearch.front.guide import Guide, Outlook
@@ -23,6 +24,7 @@ from madssearch.mads.start import evaluate_all, evaluate_starts
 _OPENING = 2
 # When so many ways in a row have no point, a random one is drawn. If so many draws are known, the run ends.
 _ASKED, _DRAWS = 10, 2000
+_WHOLE_BOX = Outlook(reach=1, hope=2, explores=True)
 
 
 class Way(Protocol):
@@ -38,6 +40,10 @@ class Way(Protocol):
 
 def _ways(run: FrontRun) -> dict[Way, float]:
     """With their claims. docs/pareto.md says what each is for."""
+    ranking = run.barrier.ranking
+    if np.isfinite(tolerances(run.history.inequalities[ranking.good_rows], ranking.scale)).any():
+        # Only a descent can meet an equality. The explorer shows it other labels and basins.
+        return {Turns(run, ends(run)): 1.0, Turns(run, gaps(run)): 2.0, Guide(run, _WHOLE_BOX): 0.3}
     return {
         Turns(run, ends(run)): 0.4,
         Turns(run, gaps(run)): 0.3,
@@ -45,7 +51,7 @@ def _ways(run: FrontRun) -> dict[Way, float]:
         Guide(run, Outlook(reach=0, hope=0)): 1.0,
         Guide(run, Outlook(reach=0.3, hope=0.5)): 0.7,
         Guide(run, Outlook(reach=0.5, hope=2, explores=True)): 0.6,
-        Guide(run, Outlook(reach=1, hope=2, explores=True)): 0.8,
+        Guide(run, _WHOLE_BOX): 0.8,
     }
 
 

@@ -16,6 +16,8 @@ from madssearch.searches.view import ScaledView
 _MOST_POINTS, _LATEST = 100, 20
 # The least room around the front's points, as a share of their spread, and in first frames.
 _ROOM, _LEAST_ROOM = 0.5, 1e-9
+# An open side recedes by this many spreads, so that a front can grow to any size in a few rounds.
+_OPEN_SPREADS = 3.0
 # Draws overshoot the box by this share and are clipped, since fronts often lie on bounds.
 _OVERSHOOT = 0.1
 # Steps lie between these shares of the box.
@@ -43,9 +45,9 @@ class Region:
         self._gaps = cdist(self._known[:, self._numbers], anchors[:, self._numbers]).min(axis=1)
 
         low, high, bounds = anchors.min(axis=0), anchors.max(axis=0), problem.scaled_bounds
-        open_sides = [low - OPEN_REACH, high + OPEN_REACH]
-        lower, upper = np.where(np.isfinite(bounds), self._logs.forward(bounds), open_sides)
         spread = float(np.linalg.norm((high - low)[self._numbers]))
+        open_sides = [low - OPEN_REACH - _OPEN_SPREADS * spread, high + OPEN_REACH + _OPEN_SPREADS * spread]
+        lower, upper = np.where(np.isfinite(bounds), self._logs.forward(bounds), open_sides)
         least = max(_ROOM * spread, self._gap_of(low.size + 2), _LEAST_ROOM)
         self._room = least ** (1 - reach) * float((upper - lower).max()) ** reach
         room = np.maximum(self._room, self._steps)

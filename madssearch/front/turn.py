@@ -21,6 +21,7 @@ from madssearch.searches.trust_region.fit import training_size
 # A turn ends after this many evaluations, and one for every two variables, without progress. That is this
 # share of its objective's range, or of its violation.
 _PATIENCE, _OF_RANGE, _OF_VIOLATION = 3, 3e-3, 0.1
+_END = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +95,11 @@ class Turn(Branch):
         distances = np.linalg.norm((x[rows] - x[aim.start]) / whole.problem.scale, axis=1)
         order = np.argsort(distances, kind="stable")
         # Its first steps go as far as the points that give it slopes. A front may be tiny beside the bounds.
-        self._frame = min(distances[order[: n + 2][-1]], 1.0) or 1.0
+        is_end = np.isinf(aim.ceilings).all()
+        self._frame = (min(distances[order[: n + 2][-1]], 1.0) or 1.0) ** (_END if is_end else 1)
         super().__init__(whole, mads, x[aim.start], rows[order[: training_size(n)]])
         self.asked = x[:0]
-        self._mark: int | None = None
+        self._marks: list[int] = []
         self._patience = self._left = _PATIENCE + n // 2
 
     def next_request(self) -> Request | None:
@@ -112,13 +114,15 @@ class Turn(Branch):
                 return request
 
     def _is_in_vain(self) -> bool:
-        history, best, mark = self.run.history, self.run.best, self._mark
-        if best is not None and (
-            mark is None
-            or history.maxcv[best] < (1 - _OF_VIOLATION) * history.maxcv[mark]
-            or history.f[best] < history.f[mark] - _OF_RANGE
-        ):
-            self._mark, self._left = best, self._patience
+        """Progress is as in a filter method, since a descent may go a long way before it is feasible again."""
+        run, history = self.run, self.run.history
+        for row in (run.best, *map(run.row_of, self.asked)):
+            if row is not None and not history.failed[row]:
+                maxcv, f = history.maxcv[self._marks], history.f[self._marks]
+                if (
+                    (history.maxcv[row] < (1 - _OF_VIOLATION) * maxcv) | (history.f[row] < f - _OF_RANGE)
+                ).all():
+                    self._marks, self._left = [*self._marks, row], self._patience
         self._left -= 1
         return self._left < 0
 
