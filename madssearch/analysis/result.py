@@ -1,5 +1,6 @@
 """A result with `multipliers`. They take a few fits, so a run in progress works them out only on demand."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -115,7 +116,7 @@ def at_knee(front: Result) -> Result:
     """As `minimize` would describe that design, but `fun` has every objective, and no price is known."""
     design, result = design_of(front), Result(front)
     history, row = design.history, design.row
-    result.x = np.array(design.x)
+    result.x, result.message = np.array(design.x), re.sub(r"history\.x\[\d+\]", "x", front.message)
     result.fun = (
         np.full(history.objectives.shape[1], np.nan) if row is None else history.objectives[row].copy()
     )

@@ -1,18 +1,22 @@
 """`madssearch report JOURNAL`: a summary, a plot and a page for a run, finished or not."""
 
 from collections import Counter
+from contextlib import nullcontext
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices, Mask
-from madssearch.core.history import History, append
+from madssearch.core.exchange import Evaluation
+from madssearch.core.history import History
 from madssearch.evaluation.journal.reading import read_contents
 from madssearch.evaluation.journal.stored import as_stated
+from madssearch.report.outcome import records
 from madssearch.report.page import as_page
-from madssearch.report.plots import f_range, records
-from madssearch.report.subject import of_journal
+from madssearch.report.plots import draw_front, f_range, style
+from madssearch.report.subject import Subject, of_journal
 from madssearch.report.text import as_text
 
 if TYPE_CHECKING:
@@ -33,12 +37,8 @@ def report_journal(path: Path, output: Path | None) -> int:
     if not evaluations:
         print(f"{path} holds no evaluations yet")
         return 0
-    options = contents.statements[-1].options
-    history = History(evaluations[0].x.size, options.equalities, options.equality_tol)
-    for evaluation in evaluations:
-        append(history, evaluation)
     subject = of_journal(contents.statements[-1], evaluations)
-    print(f"{summary(history, is_random=subject.is_random)}\n\n{as_text(subject)}")
+    print(f"{summary(subject, evaluations)}\n\n{as_text(subject)}")
     if output is None or output.is_dir() or not output.suffix:
         output = (output or path.parent) / f"{path.stem}.png"
     page = output.with_suffix(".html")
@@ -50,24 +50,29 @@ def report_journal(path: Path, output: Path | None) -> int:
     output.parent.mkdir(parents=True, exist_ok=True)
     page.write_text(as_page(subject, path.name), encoding="utf-8", errors="replace")
     print(f"\npage: {page}")
-    draw(history, path.name).savefig(output, dpi=150)
+    if find_spec("matplotlib") is None:
+        raise ImportError("the plot needs Matplotlib: pip install 'madssearch[plot]'")
+    with style() if subject.is_front else nullcontext():
+        figure = draw_front(subject) if subject.is_front else draw(subject.history, path.name)
+        figure.savefig(output, dpi=150)
     print(f"plot: {output}")
     return 0
 
 
-def summary(history: History, *, is_random: bool = False) -> str:
-    """Of random outputs the best draw is only the luckiest, so it is not named."""
+def summary(subject: Subject, evaluations: list[Evaluation]) -> str:
+    """A front has no best point, and of random outputs the best draw is only the luckiest."""
+    history = subject.history
     feasible, infeasible = history.maxcv == 0, history.maxcv > 0
     lines = [
         f"{len(history)} evaluations: {feasible.sum()} feasible, {infeasible.sum()} infeasible, "
         f"{history.failed.sum()} failed; {history.seconds.sum():.4g} s in the blackbox"
     ]
     leaders = records(history)
-    if leaders.size and not is_random:
+    if leaders.size and not (subject.is_random or subject.is_front):
         best = leaders[-1]
         kind = "best feasible" if feasible[best] else f"least infeasible (by {history.maxcv[best]:.3g})"
         lines.append(f"{kind}: f = {history.f[best]:.10g} at evaluation {best + 1}")
-        lines.append(f"x = {history.x[best].tolist()}")
+        lines.append(f"x = {evaluations[best].x.tolist()}")
     sources = history.source
     counts = {name: Counter(sources[rows]) for name, rows in _columns(history, leaders).items()}
     width = max(len(name) for name in [*sources, "source"])
@@ -89,10 +94,8 @@ def _columns(history: History, leaders: Indices) -> dict[str, Indices | Mask]:
 
 def draw(history: History, title: str) -> "Figure":
     """Colour gives a point's source. Filled is feasible, hollow is infeasible, and a cross has failed."""
-    try:
-        from matplotlib.figure import Figure
-    except ImportError as error:
-        raise ImportError("the plot needs Matplotlib: pip install 'madssearch[plot]'") from error
+    from matplotlib.figure import Figure
+
     feasible, infeasible = history.maxcv == 0, history.maxcv > 0
     panels = {"f": 3.0, "violation": 1.3 * infeasible.any(), "failed": 0.3 * history.failed.any()}
     panels = {name: height for name, height in panels.items() if height}

@@ -15,6 +15,7 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
+from madssearch.analysis.result import at_knee
 from madssearch.cli.summary import Exit, as_json, as_text, exit_code
 from madssearch.evaluation.pools.cluster import connect
 from madssearch.frontends.inputs import warn
@@ -119,6 +120,7 @@ def run_and_report(
             raise
         code, fault = Exit.BROKEN_OFF, str(error) or type(error).__name__
         result, resume = error.result, how_to_resume()  # type: ignore[attr-defined]
+    result = at_knee(result) if result.x.ndim > 1 else result
     if arguments.json:
         print(as_json(result, {"best_known": best_known, "error": fault, "resume": resume}))
     else:

@@ -15,6 +15,7 @@ from madssearch.cli.running import (
 )
 from madssearch.core.processes import join_command
 from madssearch.frontends.minimize import minimize
+from madssearch.frontends.pareto import pareto
 
 # The budget of the benchmarks, in units of n + 1 evaluations.
 _BUDGET = 100
@@ -37,22 +38,25 @@ def _solve(arguments: argparse.Namespace) -> int:
     from madssearch_problems import get
 
     problem = get(arguments.problem)
+    given = {
+        name: value for name in ("ftol", "confidence") if (value := getattr(arguments, name)) is not None
+    }
 
     def run(workers: Workers) -> OptimizeResult:
-        return minimize(
+        solver: Any = minimize if problem.objectives == 1 else pareto
+        return solver(
             problem.fun,
             problem.x0,
             **problem.arguments(),
             search=arguments.search,
             max_evals=_BUDGET * (problem.n + 1) if arguments.max_evals is None else arguments.max_evals,
-            ftol=arguments.ftol,
             seed=arguments.seed or 0,
             noisy=arguments.noisy,
-            confidence=arguments.confidence,
             workers=workers,
             asynchronous=arguments.asynchronous,
             journal=arguments.journal,
             progress=True,
+            **given,
         )
 
     def how_to_resume() -> str | None:

@@ -127,7 +127,10 @@ class Driver(driver.Driver):  # type: ignore[misc]
     def _objective(self) -> Objective:
         values = self.get_objective_values(driver_scaling=False)
         if sum(map(np.size, values.values())) > 1:
-            raise ValueError("there are several objectives, and a run takes one. Make the others constraints")
+            raise ValueError(
+                "there are several objectives, and the driver takes one. Make the others constraints, "
+                "or trace their front with madssearch.solve"
+            )
         ((name, meta),) = self._objs.items()
         return Objective(self._output_name(name), maximize=_scalers(meta, 1)[0] < 0)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from madssearch.core.goal import vector_name
 from madssearch.core.history import outputs_of
+from madssearch.report import front
 from madssearch.report.parts import STEP, UNKNOWN, Section, amount, number
 from madssearch.report.subject import Standing, Subject
 
@@ -18,6 +19,8 @@ def headline(subject: Subject) -> str:
     history, row, name = subject.history, subject.design.row, subject.objective
     if row is None:
         return "There is no design: every evaluation failed."
+    if subject.is_front:
+        return front.headline(subject, row)
     best, first = subject.sign * subject.f, subject.sign * history.f[subject.start]
     if subject.is_random:
         verdict = "meet the limits" if subject.is_feasible else "do not meet every limit"
@@ -47,7 +50,8 @@ def variables(subject: Subject, row: int) -> Section:
             (name, start, value, "fixed" if fixed else span, "" if fixed else _bound(subject, row, i))
         )
     header = ("variable", "start", "design", "range", "")
-    return Section("Design", (), header, rows, [bool(cells[-1]) for cells in rows])
+    title = "Design at the knee" if subject.is_front and len(subject.front) > 1 else "Design"
+    return Section(title, (), header, rows, [bool(cells[-1]) for cells in rows])
 
 
 def _bound(subject: Subject, row: int, i: int) -> str:
@@ -83,13 +87,19 @@ def limits(subject: Subject, row: int) -> Section:
         price = UNKNOWN if facts["price"] is None else number(facts["price"], 3)
         value, slack = number(facts["value"]), number(facts["slack"], 3)
         rows.append((standing.title, start, value, slack, price, _verdict(subject, row, standing)))
+    marked = [bool(cells[-1]) for cells in rows]
+    if subject.is_front:
+        # With no single best value, nothing has a price.
+        return Section(
+            "Limits", (), ("limit", "start", "design", "slack", ""), [r[:4] + r[5:] for r in rows], marked
+        )
     note = (
         f"The slack is the room left. The price is the change in the best {subject.objective} for each unit "
         "by which the limit's number rises, with the other limits, whole numbers and choices as they are. "
         "It holds for small changes."
     )
     header = ("limit", "start", "design", "slack", "price", "")
-    return Section("Limits", (), header, rows, [bool(cells[-1]) for cells in rows], note)
+    return Section("Limits", (), header, rows, marked, note)
 
 
 def _verdict(subject: Subject, row: int, standing: Standing) -> str:
@@ -115,7 +125,7 @@ def _verdict(subject: Subject, row: int, standing: Standing) -> str:
 def _blocked(subject: Subject, row: int, column: int | None) -> str:
     """A limit with slack has no price, and may yet rule out the next whole number."""
     history, grid = subject.history, subject.design.problem.granularity
-    if column is None or not grid.any() or subject.is_random or not subject.is_feasible:
+    if column is None or not grid.any() or subject.is_random or subject.is_front or not subject.is_feasible:
         return ""
     steps = (np.abs(history.x - history.x[row])[:, grid > 0] / grid[grid > 0]).max(axis=1).round()
     c = history.inequalities

@@ -8,8 +8,8 @@ from scipy.stats import hypergeom
 
 from madssearch.analysis.gain import gain_left
 from madssearch.core.arithmetic import own_arithmetic
-from madssearch.core.arrays import Array
-from madssearch.core.history import outputs_of
+from madssearch.core.arrays import Array, Indices
+from madssearch.core.history import History, outputs_of
 from madssearch.report.parts import Section, amount, number
 from madssearch.report.subject import Subject
 
@@ -28,6 +28,20 @@ def best_so_far(subject: Subject) -> Array:
     return np.asarray(np.fmin.accumulate(np.where(history.maxcv == 0, history.f, np.nan)))
 
 
+def records(history: History) -> Indices:
+    """The rows that improve on all before them: by less violation, or by as little and a lower f.
+
+    Of several objectives, a feasible row must beat each earlier one in some objective.
+    """
+    best, rows = (np.inf, np.inf), list[int]()
+    for row, merit in enumerate(zip(history.maxcv, history.f, strict=True)):
+        rivals = history.objectives[rows][history.maxcv[rows] == 0]
+        if merit < best or (merit[0] == 0 and (history.objectives[row] < rivals).any(axis=1).all()):
+            best = min(best, merit)
+            rows.append(row)
+    return np.array(rows, dtype=np.intp)
+
+
 @own_arithmetic()
 def progress(subject: Subject, row: int) -> Section:
     history, name = subject.history, subject.objective
@@ -41,6 +55,12 @@ def progress(subject: Subject, row: int) -> Section:
             return Section("Progress", [f"Still improving: the violation fell to {now:.3g} in {recent}."])
         return Section(
             "Progress", [f"Stalled at a violation of {now:.3g} for {recent}: the limits may conflict."]
+        )
+    if subject.is_front:
+        new = np.count_nonzero(subject.front >= len(history) - count)
+        sentence = f"Designs on the front: {len(subject.front)}, with {new} from {recent}."
+        return Section(
+            "Progress", [sentence, "The evaluations cannot show how near it is to the true front."]
         )
     best, f = best_so_far(subject), history.f[row]
     gained, total = best[-count - 1] - best[-1], np.nanmax(best) - best[-1]

@@ -18,12 +18,17 @@ def as_page(subject: Subject, title: str) -> str:
     problem = subject.design.problem
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+    aim = ", ".join(
+        f"{'maximise' if each.maximize else 'minimise'} {each.name}" for each in subject.objectives
+    )
     return template.render(
         title=title,
-        aim=f"{'Minimise' if subject.sign > 0 else 'Maximise'} {subject.objective}",
+        aim=aim[0].upper() + aim[1:],
         headline=headline(subject),
         feasible=subject.is_feasible,
         sections=sections(subject),
+        front=progress.pop() if subject.is_front and progress else None,
+        pairs=len(subject.objectives) > 2,
         progress=progress,
         variables=variables,
         not_drawn=int((problem.lower < problem.upper).sum()) - len(variables),

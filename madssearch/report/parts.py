@@ -20,6 +20,8 @@ class Section:
     """The rows that deserve a look, such as active limits."""
     note: str = ""
     """How to read it. Only the page has room for this."""
+    is_series: bool = False
+    """Whether the rows run from one end to another, so that a shortened table should sample them."""
 
 
 def number(value: float | str | None, digits: int = 6) -> str:

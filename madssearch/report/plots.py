@@ -4,15 +4,17 @@ import base64
 import io
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, cast
+from itertools import combinations
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from madssearch.core.arrays import Array, Indices
+from madssearch.core.arrays import Array
 from madssearch.core.history import History
 from madssearch.evaluation.programs.printed import printable
-from madssearch.report.outcome import best_so_far
+from madssearch.report.outcome import best_so_far, records
 from madssearch.report.subject import Subject
 
 if TYPE_CHECKING:
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 COLOURS = {"feasible": "#0072B2", "infeasible": "#E69F00", "failed": "#D55E00", "design": "#000000"}
+COLOURS["beaten"] = "#A6A6A6"
+_STAR: dict[str, Any] = {"marker": "*", "ls": "", "color": COLOURS["design"], "ms": 12, "mec": "white"}
 MOST_VARIABLES = 48
 # A few wild values would flatten the part of the plot that shows progress. Tukey's fence for "far out".
 _FENCE = 3.0
@@ -28,6 +32,8 @@ _MOST_DRAWN = 300
 # Positive values further apart than this ratio get a logarithmic axis.
 _WIDE = 50.0
 _LONGEST_LABEL = 24
+# The plot of a front shows this share of its extent on the worse side, and a fifth of that on the better.
+_AROUND_FRONT = 0.25
 # The browser sets the text, in any script, and no text is read as mathematics.
 _STYLE = {"svg.fonttype": "none", "text.parse_math": False, "font.size": 9, "axes.formatter.useoffset": False}
 
@@ -39,25 +45,67 @@ class Plot:
     """An image as a data address."""
 
 
-def draw_all(subject: Subject) -> tuple[list[Plot], list[Plot]]:
-    """Those of progress, and those of the variables. Raises ImportError without Matplotlib."""
+@contextmanager
+def style() -> Iterator[None]:
+    """Raises ImportError without Matplotlib."""
     import matplotlib.style
 
-    problem = subject.design.problem
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        free = np.flatnonzero(problem.lower < problem.upper)[:MOST_VARIABLES]
-        return list(_progress(subject)), [_variable(subject, int(i)) for i in free]
+        yield
 
 
-def records(history: History) -> Indices:
-    """The rows that beat all before them: first by violation, then by f."""
-    best, rows = (np.inf, np.inf), []
-    for row, merit in enumerate(zip(history.maxcv, history.f, strict=True)):
-        if merit < best:
-            best = merit
-            rows.append(row)
-    return np.array(rows, dtype=np.intp)
+@style()
+def draw_all(subject: Subject) -> tuple[list[Plot], list[Plot]]:
+    """Those of progress or of the front, and those of the variables."""
+    problem = subject.design.problem
+    free = np.flatnonzero(problem.lower < problem.upper)[:MOST_VARIABLES]
+    first = [_finish(draw_front(subject).axes[0], "The front")] if subject.is_front else _progress(subject)
+    return list(first), [_variable(subject, int(i)) for i in free]
+
+
+def draw_front(subject: Subject) -> "Figure":
+    """A panel for each pair of objectives."""
+    from matplotlib.figure import Figure
+
+    pairs = list(combinations(range(len(subject.objectives)), 2))
+    down, across = 1 + (len(pairs) > 3), min(len(pairs), 3)
+    figure = Figure(figsize=(10, 0.4 + 3.2 * down) if across > 1 else (6.4, 4.4), layout="constrained")
+    names = [
+        f"{_short(each.name)} ({'more' if each.maximize else 'less'} is better)"
+        for each in subject.objectives
+    ]
+    for axes, (i, j) in zip(figure.subplots(down, across, squeeze=False).flat, pairs, strict=True):
+        _label(axes, names[i], names[j])
+        _scatter_front(axes, subject, subject.scores[:, i], j)
+        axes.set_xlim(_front_range(subject, i))
+        axes.locator_params(axis="x", nbins=5)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+    return figure
+
+
+def _scatter_front(axes: "Axes", subject: Subject, across: Array, objective: int) -> None:
+    up, maxcv, front = subject.scores[:, objective], subject.history.maxcv, subject.front
+    common: dict[str, Any] = {"linestyle": "", "marker": "o", "rasterized": len(up) > _MOST_DRAWN}
+    for label, rows, colour, own in (
+        ("breaks a limit", np.flatnonzero(maxcv > 0), "infeasible", {"markersize": 3, "fillstyle": "none"}),
+        ("beaten", np.setdiff1d(np.flatnonzero(maxcv == 0), front), "beaten", {"markersize": 3}),
+        ("on the front", front, "feasible", {"markersize": 4}),
+    ):
+        if len(rows):
+            axes.plot(across[rows], up[rows], color=COLOURS[colour], label=label, **common | own)
+    label = "the knee" if len(front) > 1 else "the design"
+    axes.plot(across[subject.design.row], up[subject.design.row], label=label, **_STAR)
+    axes.set_ylim(_front_range(subject, objective))
+
+
+def _front_range(subject: Subject, objective: int) -> Any:
+    """Ends for its axis, which poor evaluations must not stretch. None leaves one to Matplotlib."""
+    values = subject.scores[subject.front, objective]
+    if not (values.size and (reach := _AROUND_FRONT * np.ptp(values))):
+        return None, None
+    below, above = (reach, reach / 5) if subject.objectives[objective].maximize else (reach / 5, reach)
+    return values.min() - below, values.max() + above
 
 
 def f_range(history: History) -> tuple[float, float]:
@@ -119,7 +167,12 @@ def _variable(subject: Subject, i: int) -> Plot:
         else:
             whole = bool(problem.granularity[i]) and not (column % 1).any()
             axes.locator_params(axis="x", nbins=4, integer=whole, min_n_ticks=1)
-    _scatter(axes, subject, column)
+    if subject.is_front:
+        axes.set_ylabel(_short(subject.objectives[0].name))
+        _scatter_front(axes, subject, column, 0)
+        _mark_failures(axes, subject.history, column)
+    else:
+        _scatter(axes, subject, column)
     return _finish(axes, name)
 
 
@@ -141,16 +194,13 @@ def _scatter(axes: "Axes", subject: Subject, across: Array) -> None:
             if part.any():
                 axes.scatter(across[part], shown[part], marker=marker, alpha=0.75, **style, **common)  # type: ignore[arg-type]
     if (row := subject.design.row) is not None:
-        axes.plot(
-            across[row],
-            subject.sign * subject.f,
-            "*",
-            color=COLOURS["design"],
-            markersize=12,
-            markeredgecolor="white",
-        )
+        axes.plot(across[row], subject.sign * subject.f, **_STAR)
     else:
         axes.set_yticks([])
+    _mark_failures(axes, history, across)
+
+
+def _mark_failures(axes: "Axes", history: History, across: Array) -> None:
     if history.failed.any():
         # Failures have no value, so they get a strip of their own above the others.
         bottom, top = axes.get_ylim()
@@ -181,10 +231,14 @@ def _axes(width: float, height: float, across: str, up: str) -> "Axes":
     from matplotlib.figure import Figure
 
     axes = Figure(figsize=(width, height), layout="constrained").subplots()
-    axes.set(xlabel=_short(across), ylabel=_short(up))
+    _label(axes, _short(across), _short(up))
+    return axes
+
+
+def _label(axes: "Axes", across: str, up: str) -> None:
+    axes.set(xlabel=across, ylabel=up)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.2)
-    return axes
 
 
 def _short(text: str) -> str:

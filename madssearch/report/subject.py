@@ -14,7 +14,8 @@ from madssearch.analysis.result import Design, design_of
 from madssearch.core.arrays import Array, Indices
 from madssearch.core.coordinates import Logarithm
 from madssearch.core.exchange import CONFIRM, Evaluation
-from madssearch.core.goal import Goal, Limit, entry_name, flatten
+from madssearch.core.front import front_rows, knee
+from madssearch.core.goal import Goal, Limit, Objective, entry_name, flatten
 from madssearch.core.history import History, append, outputs_of
 from madssearch.core.limits import EARLY_EVALUATIONS, describe_limits
 from madssearch.core.ranking import Ranking
@@ -69,6 +70,33 @@ class Subject:
     def sign(self) -> int:
         """From f to the objective."""
         return -1 if self.meaning.goal.objectives[0].maximize else 1
+
+    @property
+    def is_front(self) -> bool:
+        """Whether there are several objectives, and some evaluation has worked. The design is the knee."""
+        return bool(self.history.objectives.shape[1] > 1)
+
+    @cached_property
+    def objectives(self) -> list[Objective]:
+        """With a name for each entry of a vector."""
+        stated = self.meaning.goal.objectives
+        if not (stated[0].vector and self.is_front):
+            return list(stated)
+        return [Objective(entry_name(stated[0].name, i)) for i in range(self.history.objectives.shape[1])]
+
+    @cached_property
+    def scores(self) -> Array:
+        """The objectives of each evaluation, in the user's signs."""
+        return self.history.objectives * [-1 if objective.maximize else 1 for objective in self.objectives]
+
+    @cached_property
+    def front(self) -> Indices:
+        return front_rows(self.history)
+
+    @property
+    def knee(self) -> int:
+        """Its row, if there is a front."""
+        return _knee_row(self.history, self.front)
 
     @property
     def is_random(self) -> bool:
@@ -206,10 +234,18 @@ def of_journal(statement: Statement, evaluations: Sequence[Evaluation]) -> Subje
         equalities=options.equalities,
         equality_tol=options.equality_tol,
     )
-    best, means = _most_drawn(history) or (Ranking(history, options.unrelaxable).answer, None)
+    best, means = Ranking(history, options.unrelaxable).answer, None
+    if not statement.goal.several:
+        best, means = _most_drawn(history) or (best, None)
+    elif len(front := front_rows(history)):
+        best = _knee_row(history, front)
     return Subject(
         Design(problem, history, history.x[best or 0], means), replace(statement.meaning, coordinates=logs)
     )
+
+
+def _knee_row(history: History, front: Indices) -> int:
+    return int(front[knee(history.objectives[front])])
 
 
 def _most_drawn(history: History) -> tuple[int, Array] | None:

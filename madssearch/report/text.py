@@ -2,21 +2,26 @@
 
 import textwrap
 
+import numpy as np
+
 from madssearch.core.arithmetic import own_arithmetic
+from madssearch.core.front import MOST_OBJECTIVES
 from madssearch.evaluation.programs.printed import printable
-from madssearch.report import design, outcome
+from madssearch.report import design, front, outcome
 from madssearch.report.parts import Section
 from madssearch.report.subject import Subject
 
 WIDTH = 110
 _MOST_ROWS = 30
+# Of a front, these hold a remark, the evaluation's number and every objective.
+_FIRST_COLUMNS = 2 + MOST_OBJECTIVES
 
 
 @own_arithmetic()
 def sections(subject: Subject) -> list[Section]:
-    parts = (design.variables, design.limits, design.outputs)
+    parts = [*[front.designs] * subject.is_front, design.variables, design.limits, design.outputs]
     # These rest on single evaluations.
-    exact = () if subject.is_random else (design.sensitivities, outcome.progress)
+    exact = [] if subject.is_random else [*[design.sensitivities] * (not subject.is_front), outcome.progress]
     row = subject.design.row
     found = [] if row is None else [part(subject, row) for part in (*parts, *exact)]
     return [section for section in (*found, outcome.failures(subject)) if section.sentences or section.rows]
@@ -24,6 +29,8 @@ def sections(subject: Subject) -> list[Section]:
 
 def as_text(subject: Subject) -> str:
     lines = textwrap.wrap(_plain(design.headline(subject)), WIDTH)
+    if subject.is_front and len(subject.front) > 1:
+        lines += ["", *map(_plain, front.sketch(subject, WIDTH))]
     for section in sections(subject):
         lines += ["", section.title]
         lines += textwrap.wrap(
@@ -34,14 +41,24 @@ def as_text(subject: Subject) -> str:
 
 
 def _table(section: Section) -> list[str]:
-    """Of a long one, the marked rows come first."""
+    """Of a long one, the marked rows come first. A series keeps its order, and drops what is too wide."""
     rows = list(section.rows)
-    if len(rows) > _MOST_ROWS and section.marked:
+    if len(rows) > _MOST_ROWS and section.is_series:
+        marked = np.flatnonzero(section.marked).tolist()
+        spread = np.linspace(0, len(rows) - 1, _MOST_ROWS - len(marked)).round().astype(int).tolist()
+        rows = [rows[i] for i in sorted({*marked, *spread})]
+    elif len(rows) > _MOST_ROWS and section.marked:
         rows = [rows[i] for i in sorted(range(len(rows)), key=lambda i: not section.marked[i])]
     table = [[_plain(cell) for cell in row] for row in (section.header, *rows[:_MOST_ROWS])]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    if section.is_series:
+        widths = widths[: max(int((np.cumsum(np.add(widths, 2)) <= WIDTH).sum()), _FIRST_COLUMNS)]
     lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
-    return lines + [f"  and {len(rows) - _MOST_ROWS} more"] * (len(rows) > _MOST_ROWS)
+    if more := len(section.rows) - len(table) + 1:
+        lines.append(f"  and {more} more" + " between these" * section.is_series)
+    if more := len(section.header) - len(widths):
+        lines.append(f"  and {more} more column{'s' * (more > 1)}, which the page and --json have")
+    return lines
 
 
 def _plain(text: str) -> str:

@@ -14,3 +14,9 @@ def test_solve_shows_progress_and_then_the_design(capsys):
 def test_solve_names_the_nearest_problem(capsys):
     assert main(["solve", "weldedbeam"]) == 2
     assert "did you mean 'welded-beam'" in capsys.readouterr().err
+
+
+def test_a_problem_with_several_objectives_is_traced(capsys):
+    assert main(["solve", "front-viennet", "--max-evals", "8"]) == 0
+    printed = capsys.readouterr().out
+    assert "knee" in printed and "f[2]" in printed and "best f" not in printed and "fall in f" not in printed

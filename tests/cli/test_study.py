@@ -195,3 +195,14 @@ def test_the_amplifier_meets_its_limits_with_less_power(run, tmp_path):
     start, result = run(path, "--check"), run(path, "--max-evals", 60, search="auto")
     assert start.maxcv > 0 and result.code == 0 and result.fun < start.fun / 2
     assert result.outputs["gain"] >= 80 and result.outputs["margin"] >= 60
+
+
+def test_a_study_with_several_objectives_gives_a_front(study, run):
+    path = study('minimize = "mass"', 'minimize = ["mass", "stress"]')
+    result = run(path, search="auto")
+    masses = [point["outputs"]["mass"] for point in result.front]
+    assert result.code == 0 and len(masses) > 2 and masses == sorted(masses) and masses[0] >= 2.5
+    assert result.front[result.knee] == {"design": result.design, "outputs": result.outputs}
+    assert result.fun == [result.outputs["mass"], result.outputs["stress"]]
+    refused = run(study('minimize = "mass"', 'minimize = ["mass", "stress"]', more='keep = "best"'))
+    assert refused.code == 2 and "several objectives" in refused.err

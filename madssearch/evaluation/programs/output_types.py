@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from madssearch.core.errors import unknown_name
-from madssearch.core.goal import Goal, Limit
+from madssearch.core.front import check_objective_count
+from madssearch.core.goal import Goal, Limit, Objective
 from madssearch.core.outputs import Outputs
 from madssearch.evaluation.meaning import read_printed
 from madssearch.evaluation.text import read_number, write_numbers
@@ -34,11 +35,9 @@ class OutputTypes:
                 raise ValueError(unknown_name("output type", word, _MEANINGS))
         kinds = tuple(_MEANINGS[word] for word in words)
         if kinds.count("OBJ") > 1:
-            raise ValueError(
-                f"several objectives are not supported, and OBJ stands {kinds.count('OBJ')} times"
-            )
+            check_objective_count(kinds.count("OBJ"))
         if "OBJ" not in kinds or kinds.count("CNT_EVAL") > 1:
-            raise ValueError("the outputs need one OBJ, and take at most one CNT_EVAL")
+            raise ValueError("the outputs need an OBJ, and take at most one CNT_EVAL")
         return cls(kinds)
 
     @property
@@ -52,8 +51,8 @@ class OutputTypes:
 
     @cached_property
     def goal(self) -> Goal:
-        """The objective is f, the constraints are c1, c2, ..., and any other word is named by its place."""
-        names, limits = [], list[Limit]()
+        """The objective is f, or f1, f2, ...; the constraints are c1, c2, ...; others are named by place."""
+        names, objectives, limits = [], list[Objective](), list[Limit]()
         for place, kind in enumerate(self.kinds, start=1):
             name = f"c{len(limits) + 1}"
             if kind == "EQPB":
@@ -61,10 +60,13 @@ class OutputTypes:
                 limits.append(Limit((name,), (0.0,), (0.0,), (-1.0,), _EQUALITY_TOLERANCE))
             elif kind in ("PB", "EB"):
                 limits.append(Limit((name,)))
+            elif kind == "OBJ":
+                name = f"f{len(objectives) + 1}" if self.kinds.count("OBJ") > 1 else "f"
+                objectives.append(Objective(name))
             else:
-                name = "f" if kind == "OBJ" else "count" if kind == "CNT_EVAL" else f"output{place}"
+                name = "count" if kind == "CNT_EVAL" else f"output{place}"
             names.append(name)
-        return Goal(limits=tuple(limits), printed=tuple(names))
+        return Goal(tuple(objectives), tuple(limits), tuple(names))
 
     def read(self, text: str) -> Outputs:
         """The outputs, with the text as their note. Raises ValueError if it does not fit these types."""
@@ -88,12 +90,14 @@ class OutputTypes:
         if outputs.failed:
             return " ".join("inf" for _ in self.kinds)
         # The outputs of a Python function, from its journal.
-        c, values = iter(outputs.c), []
+        f, c, values = iter(outputs.objectives), iter(outputs.c), []
         for kind in self.kinds:
             if kind == "EQPB":
                 values.append((next(c) - next(c)) / 2)
             elif kind in ("PB", "EB"):
                 values.append(next(c))
+            elif kind == "OBJ":
+                values.append(next(f))
             else:
-                values.append({"OBJ": outputs.f, "CNT_EVAL": outputs.counted}.get(kind, 0))
+                values.append(outputs.counted if kind == "CNT_EVAL" else 0)
         return write_numbers(values)

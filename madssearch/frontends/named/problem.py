@@ -33,7 +33,7 @@ class NamedProblem:
 
     @property
     def needed(self) -> list[str]:
-        """The outputs that the objective and the limits name."""
+        """The outputs that the objectives and the limits name."""
         return [name for name in dict.fromkeys(self.goal.names) if name not in self.variables]
 
     def arguments(self) -> dict[str, Any]:
@@ -94,11 +94,9 @@ def _read_objectives(minimize: Any, maximize: Any) -> tuple[Objective, ...]:
             objectives.append(Objective(re.sub(r"^`(.*)`$", r"\1", name.strip()), option == "maximize"))
     if not objectives:
         raise ValueError("name an output in minimize or in maximize")
-    if len(objectives) > 1:
-        raise ValueError(
-            f"there are several objectives ({', '.join(objective.name for objective in objectives)}), "
-            "and a run takes one. Put limits on the others"
-        )
+    names = [objective.name for objective in objectives]
+    for name in (name for name in names if names.count(name) > 1):
+        raise ValueError(f"{name} is named twice as an objective")
     return tuple(objectives)
 
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from madssearch.analysis.result import Result, defer, design_of, limits_at
+from madssearch.analysis.result import Result, at_knee, defer, design_of, limits_at
+from madssearch.core.arrays import Indices
 from madssearch.core.goal import flatten
-from madssearch.core.history import outputs_of
+from madssearch.core.history import History, outputs_at, outputs_of
 from madssearch.core.outputs import Outputs, Values
 from madssearch.evaluation.journal.format import OUTPUT, VARIABLE
 from madssearch.frontends.named.problem import NamedProblem
@@ -38,6 +39,7 @@ class NamedResult(Result):
     def __repr__(self) -> str:
         """SciPy cannot show an empty dict, and would leave out every slack."""
         shown = {**self, "limits": {label: str(limit) for label, limit in self["limits"].items()}}
+        shown |= {"front": f"<{len(self.rows)} designs>"} if "front" in self else {}
         return repr(
             OptimizeResult({name: "{}" if isinstance(v, dict) and not v else v for name, v in shown.items()})
         )
@@ -49,6 +51,8 @@ def evaluations_of(result: NamedResult) -> Iterator[tuple[dict[str, Any], Output
 
 
 def with_names(result: OptimizeResult, problem: NamedProblem) -> NamedResult:
+    """A front is described by its knee."""
+    result = at_knee(result) if problem.goal.several else result
     named = NamedResult(result)
     # An attribute would be an entry of the result.
     object.__setattr__(named, "problem", problem)
@@ -59,9 +63,24 @@ def with_names(result: OptimizeResult, problem: NamedProblem) -> NamedResult:
     if design.row is not None:
         named.outputs = _as_returned(_own_values(design.outputs, problem))
     defer(named, "limits", partial(limits_at, design, problem.goal, problem.meaning.design))
-    if problem.goal.objectives[0].maximize:
+    maximized = [objective.maximize for objective in problem.goal.objectives]
+    if problem.goal.several:
+        named.fun = np.where(maximized, 0.0 - result.fun, result.fun)
+        named.multipliers = design.multipliers()
+        defer(named, "front", partial(_front, result.history, result.rows, problem))
+    elif maximized[0]:
         named.fun = 0.0 - result.fun
     return named
+
+
+def _front(history: History, rows: Indices, problem: NamedProblem) -> list[dict[str, Any]]:
+    return [
+        {
+            "design": problem.variables.design(history.x[row]),
+            "outputs": _as_returned(_own_values(outputs_at(history, row), problem)),
+        }
+        for row in rows
+    ]
 
 
 def _own_values(outputs: Outputs, problem: NamedProblem) -> Values:

@@ -90,16 +90,20 @@ class Simulation(ABC):
     def _values(self, returned: Any) -> Values:
         if is_missing(returned):
             return {}
-        objective = self.problem.goal.objectives[0].name
-        if is_number(returned) and self.problem.needed == [objective]:
-            return {objective: float(returned)}
+        objectives, needed = (
+            [objective.name for objective in self.problem.goal.objectives],
+            self.problem.needed,
+        )
+        if is_number(returned) and len(needed) == 1 and needed[0] in objectives:
+            return {needed[0]: float(returned)}
         if (named := _as_mapping(returned)) is None:
             raise ValueError(
                 f"the function must return a dict of outputs, or None for a failure, not {returned!r:.200}"
             )
         values = read_values(named)
-        if (size := look_up(values, objective).size) > 1:
-            raise ValueError(f"the objective {objective} must be one number, but has {size}")
+        for name in objectives:
+            if (size := look_up(values, name).size) > 1:
+                raise ValueError(f"the objective {name} must be one number, but has {size}")
         return values
 
 

@@ -56,7 +56,7 @@ def solve(
     variables
         By name: a pair of bounds, a `range`, a list of labels with no order, a fixed value, or a `Variable`.
     minimize, maximize
-        The name of the objective, in one of the two.
+        The name of the objective, in one of the two. With 2 to 4 names in all, the run traces their front.
     subject_to
         Limits on sums of outputs and variables, such as "2 <= sag <= 5"; or a dict of them by your own names.
         No evaluation is paid to break a limit that names only variables.
@@ -71,6 +71,8 @@ def solve(
     -------
     OptimizeResult
         That of `minimize`, with `design`, `outputs`, `limits` and `table()`. `fun` has your sign.
+        With several objectives, `front` lists the `design` and `outputs` of each point that no other beats,
+        the other fields describe its knee, and `fun` has a value for each objective.
     """
     for name in (name for name in options if name in _REPLACED):
         raise TypeError(f"solve takes no {name}; use {_REPLACED[name]}")

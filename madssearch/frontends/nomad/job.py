@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from madssearch.analysis.result import at_knee
 from madssearch.core.arithmetic import own_arithmetic
+from madssearch.core.arrays import Array
 from madssearch.core.errors import unknown_name
 from madssearch.core.exchange import Evaluation, Evaluator
 from madssearch.core.protocol import PollOrder
@@ -77,9 +79,7 @@ class Job:
             self.ledger.most_paid -= len({self.problem.key(evaluation.x) for evaluation in known})
         if parameters.flag("MEGA_SEARCH_POLL") and self.block_size * self.threads > 1:
             warn("MEGA_SEARCH_POLL: each search and the poll fill batches of their own, which are not merged")
-        target = (
-            np.inf if parameters.flag("STOP_IF_FEASIBLE") else parameters.number("F_TARGET", positive=False)
-        )
+        target, last_frame = self._read_stops()
         # NOMAD then evaluates the starts and nothing else.
         no_time = parameters.is_zero("MAX_TIME")
         settings = make_settings(
@@ -88,11 +88,12 @@ class Job:
             max_time=None if no_time else parameters.number("MAX_TIME"),
             f_target=target,
             ftol=ftol,
-            xtol=statement.read_last_frame(parameters, self.problem),
+            xtol=last_frame,
             seed=seed,
             noisy=noisy,
             confidence=confidence,
             initial=known or None,
+            meaning=self.meaning,
             nomad=[f"{line.name} {line.value}" for line in parameters.all(*table.PASSED)],
         )
         self._earlier = settings.initial
@@ -119,7 +120,10 @@ class Job:
         return [*self._earlier, *(e for e in self.ledger.evaluations if not e.outside)]
 
     def run(self, evaluator: Evaluator, batch_size: int) -> OptimizeResult:
-        """Run to the end, and close the evaluator. An exception carries the run so far as `result`."""
+        """Run to the end, and close the evaluator. An exception carries the run so far as `result`.
+
+        The result of several objectives describes the knee, and has the `rows` of the front.
+        """
         problem = replace(self.problem, unrelaxable=self.ledger.unrelaxable)
         settings = replace(self.settings, batch_size=batch_size)
         counted = LedgerEvaluator(evaluator, self.ledger)
@@ -140,7 +144,22 @@ class Job:
             raise
         return result
 
+    def _read_stops(self) -> tuple[float | None, Array | None]:
+        """The target of f, and the last frame."""
+        parameters = self._parameters
+        if not self.meaning.goal.several:
+            at_once = parameters.flag("STOP_IF_FEASIBLE")
+            target = np.inf if at_once else parameters.number("F_TARGET", positive=False)
+            return target, statement.read_last_frame(parameters, self.problem)
+        for line in parameters.all("F_TARGET", *["STOP_IF_FEASIBLE"] * parameters.flag("STOP_IF_FEASIBLE")):
+            raise line.error("it does not go with several objectives")
+        for line in parameters.all("MIN_FRAME_SIZE", "MIN_MESH_SIZE")[:1]:
+            warn(f"{line.name} is not used: a front is filled in until the budget or the time is spent")
+        return None, None
+
     def _finish(self, result: OptimizeResult) -> None:
+        if self.meaning.goal.several:
+            result.update(at_knee(result))
         for name in (name for name in ("constr", "constr_se", "multipliers") if name in result):
             result[name] = result[name][: len(self.types.constraints)]
         if self.ledger.phase_one_ended and result.status == Status.MAX_EVALS:

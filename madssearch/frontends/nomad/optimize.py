@@ -14,6 +14,7 @@ from scipy.optimize import OptimizeResult
 from madssearch.core.arrays import Array
 from madssearch.core.errors import unknown_name
 from madssearch.core.exchange import Evaluation
+from madssearch.core.front import non_dominated
 from madssearch.core.outputs import Outputs, is_missing, real_array
 from madssearch.core.result import Status
 from madssearch.evaluation.blocks import open_block_evaluator
@@ -114,7 +115,8 @@ def optimize(
     Returns
     -------
     dict
-        The keys of PyNomad 4.5 and 4.6. The best point is feasible whenever any point was.
+        The keys of PyNomad 4.5 and 4.6. The best point is feasible whenever any point was. With several
+        objectives, `x_best_feas` and `x_best_feas_bbo` hold the front.
     """
     arguments: dict[str, Any] = {"bb": bb, "x0": x0, "lb": lb, "ub": ub}
     for name, value in pynomad_names.items():
@@ -184,30 +186,41 @@ def _read_given(parameters: Parameters, arguments: dict[str, Any]) -> Given:
 
 
 def _as_pynomad(result: OptimizeResult, job: Job) -> dict[str, Any]:
-    def rank(evaluation: Evaluation) -> tuple[float, float]:
-        return violation(evaluation.outputs, job.types.unrelaxable), evaluation.outputs.f
+    def rank(evaluation: Evaluation) -> tuple[float, ...]:
+        return violation(evaluation.outputs, job.types.unrelaxable), *evaluation.outputs.objectives
 
     ranked = sorted((e for e in job.evaluations if not e.outputs.failed), key=rank)
-    feasible = [e for e in ranked if not (e.outputs.c > 0).any()]
-    to_beat = feasible[0].outputs.f if feasible else np.inf
-    infeasible = [
-        e for e in ranked if e.outputs.f < to_beat and rank(e)[0] < np.inf and (e.outputs.c > 0).any()
+    feasible = _unbeaten([e for e in ranked if not (e.outputs.c > 0).any()])
+    to_beat = np.reshape([e.outputs.objectives for e in feasible], (-1, len(job.meaning.goal.objectives)))
+    promising = [
+        e
+        for e in ranked
+        if (e.outputs.c > 0).any()
+        and rank(e)[0] < np.inf
+        and (e.outputs.objectives < to_beat).any(axis=1).all()
     ]
+    infeasible = _unbeaten([e for e in promising if rank(e)[0] == rank(promising[0])[0]])
     best = (feasible + infeasible + ranked)[:1]
-    h, f = rank(best[0]) if best else (np.inf, np.inf)
+    h, f = rank(best[0])[:2] if best else (np.inf, np.inf)
     answer: dict[str, Any] = {}
     for suffix in ("best", "single_best"):
         answer |= {f"x_{suffix}": best[0].x.tolist() if best else [], f"f_{suffix}": f, f"h_{suffix}": h}
     for key, points in (("x_best_feas", feasible), ("x_best_infeas", infeasible)):
-        tied = [e for e in points if rank(e) == rank(points[0])]
-        answer[key] = [e.x.tolist() for e in tied]
-        answer[f"{key}_bbo"] = [[job.types.printed(e.outputs)] for e in tied]
+        answer[key] = [e.x.tolist() for e in points]
+        answer[f"{key}_bbo"] = [[job.types.printed(e.outputs)] for e in points]
     return answer | {
         "nb_evals": result.nfev,
         "nb_iters": result.nit,
         "run_flag": _run_flag(result, job) if best else _RUN_FLAGS[Status.ALL_FAILED],
         "stop_reason": result.message,
     }
+
+
+def _unbeaten(evaluations: list[Evaluation]) -> list[Evaluation]:
+    """Their front, which for one objective is those that tie for the lowest f. A repeat counts once."""
+    distinct = list({e.x.tobytes(): e for e in evaluations}.values())
+    rows = non_dominated(np.array([e.outputs.objectives for e in distinct])) if distinct else ()
+    return [distinct[row] for row in rows]
 
 
 def _run_flag(result: OptimizeResult, job: Job) -> int:

@@ -3,14 +3,17 @@
 import itertools
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from scipy.optimize import OptimizeResult
 
 from madssearch.core.exchange import Evaluation
+from madssearch.core.history import History, outputs_at
+from madssearch.core.outputs import Outputs
 from madssearch.core.problem import Problem
 from madssearch.evaluation.programs.output_types import OutputTypes
+from madssearch.front.run import FrontRun
 from madssearch.frontends.nomad.ledger import Ledger
 from madssearch.frontends.nomad.lines import Parameters
 from madssearch.frontends.nomad.point_files import PointFile, cache_header, cache_line, history_line
@@ -45,11 +48,14 @@ class Records:
         if self._cache_is_history:
             del self._paths["HISTORY_FILE"]
         self._cached: set[bytes] = set()
+        # A front is written again for each new point, and most of its lines stay.
+        self._solution_lines: dict[Outputs, str] = {}
         self._begun = False
 
     def __call__(self, run: Run, evaluation: Evaluation) -> None:
         evaluation, row = self._ledger.plain(evaluation), len(run.history) - 1
-        first, improved = not self._begun, run.best == row and evaluation.source != CHECK
+        front = run.zones.rows.tolist() if isinstance(run, FrontRun) else []
+        first, improved = not self._begun, row in (front or [run.best]) and evaluation.source != CHECK
         if first:
             self._begin()
         self._append("HISTORY_FILE", history_line(evaluation, self._types))
@@ -67,16 +73,13 @@ class Records:
         if "STATS_FILE" in self._paths and (listed or first):
             self._append("STATS_FILE", self._stats.line(run, evaluation, improved))
         if improved and not self._solution_at_end:
-            self._write_solution(evaluation)
+            self._write_solution(front_evaluations(run.history, front) or [evaluation])
 
     def finish(self, result: OptimizeResult, evaluations: Sequence[Evaluation]) -> None:
         """`evaluations` are all that the run knew, the earlier ones too."""
-        key = self._problem.key(result.x)
-        for best in evaluations:
-            if not best.outputs.failed and self._problem.key(best.x) == key:
-                self._write_solution(best)
-                break
-        history = result.history
+        history, key = result.history, self._problem.key(result.x)
+        best = [e for e in evaluations if not e.outputs.failed and self._problem.key(e.x) == key]
+        self._write_solution(front_evaluations(history, result.get("rows", ())) or best[:1])
         counts = {
             "Blackbox evaluations": result.nfev,
             "Runs of the blackbox, counted or not": self._ledger.runs,
@@ -118,9 +121,13 @@ class Records:
             return False
         return all(tuple(x) in self._journalled for x, _ in stored)
 
-    def _write_solution(self, best: Evaluation) -> None:
-        if not (self._feasible_solution_only and (best.outputs.c > 0).any()):
-            self._replace("SOLUTION_FILE", history_line(best, self._types))
+    def _write_solution(self, best: list[Evaluation]) -> None:
+        """One point, or those of a front."""
+        best = [e for e in best if not (self._feasible_solution_only and (e.outputs.c > 0).any())]
+        if best and "SOLUTION_FILE" in self._paths:
+            lines = self._solution_lines
+            lines |= {e.outputs: history_line(e, self._types) for e in best if e.outputs not in lines}
+            self._replace("SOLUTION_FILE", "".join(lines[e.outputs] for e in best))
 
     def _append(self, name: str, text: str) -> None:
         if (path := self._paths.get(name)) is not None:
@@ -140,6 +147,12 @@ class Records:
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def front_evaluations(history: History, rows: Iterable[int]) -> list[Evaluation]:
+    """In the order of the first objective."""
+    evaluations = (Evaluation(history.x[row], outputs_at(history, row), "") for row in rows)
+    return sorted(evaluations, key=lambda evaluation: evaluation.outputs.objectives)
 
 
 def _write(path: Path, text: str, mode: str) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from madssearch.core.exchange import Evaluation
 from madssearch.evaluation.programs.output_types import OutputTypes
 from madssearch.evaluation.text import read_number, write_number
+from madssearch.front.run import FrontRun
 from madssearch.frontends.nomad.ledger import Ledger
 from madssearch.frontends.nomad.steps import violation
 from madssearch.mads.run import Run
@@ -65,6 +66,10 @@ class Stats:
             "SURROGATE_EVAL": [self._ledger.surrogate_runs],
             "TIME": [int(time.monotonic() - self._started)],
         }
+
+        if isinstance(run, FrontRun):
+            # Each part of a front has a mesh of its own.
+            del values["FRAME_SIZE"], values["MESH_SIZE"]
 
         def fill(field: re.Match[str]) -> str:
             name = field[3].upper()

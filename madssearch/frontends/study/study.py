@@ -78,6 +78,8 @@ def read_study(path: Path, timeout: float | None = None) -> Study:
         deck = read_deck(simulation, top.get("outputs", {}), problem, home)
         if (keep := simulation.get("keep", "failed")) not in KINDS:
             raise ValueError(f"simulation.keep: {unknown_name('value', str(keep), KINDS)}")
+        if keep == "best" and problem.goal.several:
+            raise ValueError('simulation.keep: with several objectives no design is "best"; use "all"')
         options = {key: value for key, value in top.items() if key not in PROBLEM_KEYS}
         for key in options.keys() & {"journal", "initial"}:
             with blamed(key):

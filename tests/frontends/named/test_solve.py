@@ -157,8 +157,9 @@ def test_workers_give_the_same_run():
         ({"variables": {"radius": (1, None), "height": 2}}, "radius has an open bound"),
         ({"variables": {"radius": ["a", "b"], "height": 2}, "subject_to": "radius <= 1"}, "is a label"),
         ({"start": {"radious": 2}}, "did you mean 'radius'"),
-        ({"minimize": ["area", "volume"]}, "several objectives"),
-        ({"maximize": "volume"}, "several objectives"),
+        ({"minimize": list("abc"), "maximize": list("de")}, "at most 4 objectives"),
+        ({"maximize": "area"}, "area is named twice"),
+        ({"maximize": "volume", "noisy": True}, "noisy does not go with several objectives"),
         ({"minimize": "area + volume"}, "not the formula"),
         ({"subject_to": "radius - height >= 10"}, "no design inside the bounds meets radius - height >= 10"),
         ({"minimize": None}, "minimize or in maximize"),
@@ -207,3 +208,26 @@ def test_an_equality_that_is_met_within_its_tolerance_has_no_negative_slack():
         return solve(lambda a: {"area": area}, {"a": (1, 2)}, **stated).limits["area == 8"]["slack"]
 
     assert (slack(8.05), slack(8.5)) == (0, -0.5)
+
+
+def test_several_objectives_give_a_front_in_the_users_signs_and_describe_its_knee(tmp_path):
+    def plank(width):
+        return {"mass": width**2, "strength": 3 * width}
+
+    stated = {"variables": {"width": range(1, 10)}, "subject_to": "mass <= 50", "journal": tmp_path / "j.csv"}
+    solve(plank, **stated, minimize="mass", max_evals=2)
+    sizes = []
+    stated |= {"minimize": "mass", "maximize": "strength", "callback": lambda r: sizes.append(len(r.front))}
+    result = solve(plank, **stated, max_evals=9)
+    assert result.front == [{"design": {"width": w}, "outputs": plank(w)} for w in range(1, 8)]
+    # In shares of the ranges, the width 4 is (0.31, 0.5) from the ideal, and 5 is (0.5, 0.33).
+    assert result.front[result.knee] == {"design": result.design, "outputs": result.outputs}
+    assert (result.x.tolist(), result.fun.tolist()) == ([4], [16, 12])
+    assert result.limits["mass <= 50"]["slack"] == 34 and np.isnan(result.multipliers).all() and sizes
+
+
+@pytest.mark.parametrize("returned", [None, {"a": 1, "b": 2}])
+def test_without_a_feasible_design_the_front_is_empty(returned):
+    stated = {"minimize": ["a", "b"], "subject_to": "a <= 0", "max_evals": 2}
+    result = solve(lambda x: returned, {"x": (0, 1)}, **stated)
+    assert (result.front, result.knee, result.success, result.outputs) == ([], None, False, returned or {})

@@ -76,3 +76,22 @@ def test_directions_that_crash_nomad_cost_no_evaluation(param, run, calls):
 def test_one_pair_of_quotes_may_hold_the_stats_file_and_its_format(param, run, folder):
     run(param(STATS_FILE='"s.txt BBE OBJ"'))
     assert (folder / "s.0.txt").read_text().startswith("1 13\n")
+
+
+def test_several_objectives_fill_the_solution_file_and_resume(param, script, run, folder, calls):
+    script("""cat "$1" >> calls.txt; awk '{ print $1^2 + $2^2, ($1 - 2)^2 + $2^2, $1 - 1.5 }' "$1" """)
+    files = {
+        "SOLUTION_FILE": "front.txt",
+        "CACHE_FILE": "cache.txt",
+        "H_MAX_0": "100",
+        "MIN_MESH_SIZE": "0.1",
+    }
+    path = param(BB_OUTPUT_TYPE="OBJ OBJ PB", MAX_BB_EVAL=15, **files)
+    first = run(path, "--journal", folder / "run.csv", search="auto")
+    listed = [[*point["design"].values(), *point["outputs"].values()] for point in first.front]
+    assert first.code == 0 and len(listed) > 2 and "MIN_MESH_SIZE is not used" in first.err
+    assert np.loadtxt(folder / "front.0.txt").tolist() == listed
+    assert [*first.x, *first.fun, *first.constr] == listed[first.knee]
+    assert run(path, "--journal", folder / "run.csv", search="auto").front == first.front
+    assert len(calls()) == 15
+    assert len(run(path, "--max-evals", 1).front) >= len(listed) - 1

@@ -49,7 +49,7 @@ def test_a_file_reads_the_same_however_it_was_saved(folder, data):
         ("DIMENSION 4", "already set"),
         ("EVAL_OPPORTUNISTIC maybe", "yes or no"),
         ("BB_EXE 'bb.sh", "never closed"),
-        ("BB_OUTPUT_TYPE OBJ OBJ", "several objectives"),
+        ("BB_OUTPUT_TYPE OBJ OBJ OBJ OBJ OBJ", "at most 4 objectives"),
         ("BB_OUTPUT_TYPE OBJ-R", "DiscoMADS"),
         ("BB_INPUT_TYPE ( R C R )", "categorical"),
         ("DISCO_MADS_OPTIMIZATION yes", "DISCO_MADS_OPTIMIZATION is not supported"),

@@ -192,7 +192,7 @@ def test_a_journal_resumes_a_script(tmp_path):
     ("line", "more", "said"),
     [
         ("MAX_BBEVAL 5", {}, r"params\[2\].*did you mean 'MAX_BB_EVAL'"),
-        ("DMULTIMADS_OPTIMIZATION yes", {}, "only one objective"),
+        ("BB_OUTPUT_TYPE OBJ OBJ\nF_TARGET 1", {}, "F_TARGET.*several objectives"),
         ("DIMENSION 3", {}, "have 2 values"),
         ("", {"x0": [1, 2, 3]}, "x0 has 3, lb has 2"),
         ("", {"x0": [np.nan, 0]}, "x0 must be"),
@@ -204,3 +204,27 @@ def test_bad_input_is_refused_before_any_evaluation(line, more, said):
     with pytest.raises(ValueError, match=said):
         optimize(bowl, line, **more)
     assert not bowl.points
+
+
+def test_several_objectives_return_the_front_as_pynomad_does():
+    seen = {}
+
+    def bb(point):
+        x, y = point.get_coord(0), point.get_coord(1)
+        seen[x, y] = [x**2 + y**2, 1 - x, (x - 3) ** 2 + y**2]
+        point.setBBO(" ".join(map(str, seen[x, y])))
+        return 1
+
+    lines = ["BB_OUTPUT_TYPE OBJ PB OBJ", "DMULTIMADS_OPTIMIZATION yes", "MAX_BB_EVAL 25"]
+    with pytest.warns(UserWarning, match="DMULTIMADS_OPTIMIZATION"):
+        result = optimize(bb, *lines, search="auto")
+    feasible = {x: (f1, f2) for x, (f1, c, f2) in seen.items() if c <= 0}
+    front = [
+        x
+        for x, f in feasible.items()
+        if not any(g != f and max(np.subtract(g, f)) <= 0 for g in feasible.values())
+    ]
+    assert 3 < len(front) < len(feasible) and sorted(map(tuple, result["x_best_feas"])) == sorted(front)
+    for x, [printed] in zip(result["x_best_feas"], result["x_best_feas_bbo"], strict=True):
+        assert list(map(float, printed.split())) == seen[tuple(x)]
+    assert (result["f_single_best"], result["run_flag"]) == (min(feasible.values())[0], 0)

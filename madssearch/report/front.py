@@ -1,0 +1,81 @@
+"""What a report says of a front: its headline, its designs, and a sketch of it for a terminal."""
+
+import numpy as np
+
+from madssearch.core.arrays import Array, Indices
+from madssearch.report.parts import Section, number
+from madssearch.report.subject import Subject
+
+# In characters: the height of a sketch, its greatest width, and the room for the numbers at its left.
+_LINES, _WIDEST, _MARGIN = 12, 60, 11
+
+
+def headline(subject: Subject, row: int) -> str:
+    count, total, row = len(subject.front), len(subject.history), subject.knee if len(subject.front) else row
+    pairs = zip(subject.objectives, subject.scores[row], strict=True)
+    found = ", ".join(f"{objective.name} = {number(value)}" for objective, value in pairs)
+    found += f", at evaluation {row + 1} of {total}"
+    if not count:
+        return f"No design meets every limit, so there is no front. The nearest has {found}."
+    if count == 1:
+        return f"One feasible design is the best found in every objective: {found}."
+    return (
+        f"A front of {count} feasible designs, which no other that was evaluated beats. Its knee has {found}."
+    )
+
+
+def designs(subject: Subject, row: int) -> Section:
+    front, problem = subject.front, subject.design.problem
+    if len(front) < 2:
+        return Section("Front")
+    remarks = {subject.knee: ["knee"]}
+    for objective, values in zip(subject.objectives, subject.history.objectives[front].T, strict=True):
+        best = int(front[values.argmin()])
+        remarks.setdefault(best, []).append(f"{'most' if objective.maximize else 'least'} {objective.name}")
+    names = [objective.name for objective in subject.objectives]
+    free = (
+        name for name, is_free in zip(subject.names, problem.lower < problem.upper, strict=True) if is_free
+    )
+    names += [name for name in free if name not in names]
+    rows = [
+        (", ".join(remarks.get(row, ())), str(row + 1), *(number(at[name]) for name in names))
+        for row in front.tolist()
+        for at in [subject.values(row)]
+    ]
+    note = (
+        "Of any two of these designs, neither is better in one objective without being worse in another. The "
+        "knee is the one nearest to the best of every objective at once, in shares of their ranges. It is a "
+        "suggestion: only you know what one objective is worth in another."
+    )
+    marked = [bool(cells[0]) for cells in rows]
+    return Section("Front", (), ("", "eval", *names), rows, marked, note, is_series=True)
+
+
+def sketch(subject: Subject, width: int) -> list[str]:
+    """Each further objective against the first, side by side, with K for the knee."""
+    names, points = [objective.name for objective in subject.objectives], subject.scores[subject.front]
+    size, knee = min(width // (len(names) - 1) - _MARGIN - 2, _WIDEST), subject.front == subject.knee
+    left, right = _ends(points[:, 0])
+    across, panels = _cells(points[:, 0], size), []
+    for name, values in zip(names[1:], points.T[1:], strict=True):
+        grid, up = np.full((_LINES, size), " "), _cells(values, _LINES)
+        grid[up, across], grid[up[knee], across[knee]] = "o", "K"
+        bottom, top = _ends(values)
+        ticks = [top, *[""] * (_LINES - 2), bottom]
+        lines = [f"{tick:>{_MARGIN}} |{''.join(line)}" for tick, line in zip(ticks, grid[::-1], strict=True)]
+        below = [f"+{'-' * size}", f" {left}{right:>{size - len(left)}}", f" {names[0]:^{size}.{size}}"]
+        panels.append(
+            [f"{'':{_MARGIN}} {name:.{size}}", *lines, *(f"{'':{_MARGIN}} {line}" for line in below)]
+        )
+    return [
+        "".join(f"{part:{_MARGIN + 2 + size}}" for part in line).rstrip()
+        for line in zip(*panels, strict=True)
+    ]
+
+
+def _cells(values: Array, count: int) -> Indices:
+    return np.asarray(np.rint((values - values.min()) / (np.ptp(values) or 1) * (count - 1)), dtype=np.intp)
+
+
+def _ends(values: Array) -> tuple[str, str]:
+    return number(values.min(), 4), number(values.max(), 4)
