@@ -13,7 +13,7 @@ from madssearch.models.local.likeliest import LocalModel, candidate_rates, log_w
 from madssearch.subproblems.criteria import Gaussian
 
 # A correlation is fitted again, in a few steps from the last, when the history has grown by this factor.
-_REFIT_GROWTH, _ITERATIONS = 1.3, 10
+_REFIT_GROWTH, _ITERATIONS = 1.5, 8
 # In log-likelihood. A few points fit some transform by luck.
 _TRANSFORM_HANDICAP = 2.0
 # With fewer distinct values, a pole beside one of them would explain everything.

@@ -17,8 +17,9 @@ from madssearch.front.zones import OPEN
 from madssearch.searches.thinning import evenly
 from madssearch.searches.trust_region.fit import training_size
 
-# Models are fitted again when the history has grown by this factor. Until then, one pool serves.
-_STALE = 1.06
+# Fits take most of the time. So one pool serves until the history has grown by the first factor, or by the
+# second if its last point has missed the front. An explorer's are expected to miss.
+_STALE, _STALE_AFTER_MISS = 1.25, 1.06
 # Kriging sees at least this many (n + 1) points.
 _LEAST_POINTS = 4
 # The criterion has a peak in each gap, so it is maximised by evolution, from the best of each zone.
@@ -56,8 +57,7 @@ class Guide:
         self._pool: _Pool | None = None
 
     def propose(self, underway: Array) -> Array | None:
-        size, pool = len(self._run.history), self._pool
-        if pool is None or size > _STALE * pool.fitted_at or (pool.is_spent and pool.has_served):
+        if (pool := self._pool) is None or pool.is_stale:
             pool = self._pool = _Pool(self._run, self._outlook, self._memory)
             self._parents = pool.evolve(self._parents)
         return pool.take(underway)
@@ -71,7 +71,7 @@ class _Pool:
 
     def __init__(self, run: FrontRun, outlook: Outlook, memory: Memory) -> None:
         self._run, self._explores, history, n = run, outlook.explores, run.history, run.problem.free.size
-        self.fitted_at = self._seen = len(history)
+        self._fitted_at = self._seen = len(history)
         self._region = region = Region(run, outlook.reach)
         rows = region.training(_LEAST_POINTS * (n + 1) if outlook.hope else training_size(n))
         self._forecast = Forecast(run, rows, region.inputs(history.x[rows]), outlook.hope, memory)
@@ -79,10 +79,18 @@ class _Pool:
         lowest, self._ranges = run.extent()
         margin = _FAR_MARGIN if outlook.explores else MARGIN + _EARLY_MARGIN / len(region.anchors)
         self._reference = lowest + (1 + margin) * self._ranges
-        self._apart, self.has_served = _APART, False
+        self._apart = _APART
+        self._last: Array | None = None
 
     @property
-    def is_spent(self) -> bool:
+    def is_stale(self) -> bool:
+        run, last = self._run, self._last
+        row = None if last is None or self._explores else run.row_of(last)
+        growth = _STALE_AFTER_MISS if last is None or (row is not None and not run.gains[row]) else _STALE
+        return len(run.history) > growth * self._fitted_at or (last is not None and self._is_spent)
+
+    @property
+    def _is_spent(self) -> bool:
         return not np.isfinite(self._scores).any()
 
     def evolve(self, parents: Array) -> Array:
@@ -122,15 +130,15 @@ class _Pool:
         if fresh := [i for i, key in enumerate(run.problem.keys(others)) if key not in self._believed]:
             inputs = self._region.inputs(others[fresh])
             self._believe(others[fresh], inputs, self._forecast.objectives(inputs))
-        while not self.is_spent:
+        while not self._is_spent:
             # A score can only have fallen since it was worked out, so only the highest need be.
             top = np.argsort(-self._scores, kind="stable")[:_RESCORED]
             self._scores[top] = self._score(self._hopes[top], self._chances[top])[0]
-            if (best := int(self._scores.argmax())) in top and not self.is_spent:
+            if (best := int(self._scores.argmax())) in top and not self._is_spent:
                 self._believe(self._points[[best]], self._inputs[[best]], self._hopes[[best]])
                 if run.is_new(self._points[[best]])[0]:
-                    self.has_served = True
-                    return np.array(self._points[best])
+                    self._last = np.array(self._points[best])
+                    return self._last
         return None
 
     def _believe(self, points: Array, inputs: Array, hopes: Array) -> None:

@@ -114,7 +114,7 @@ class Turn(Branch):
                 return request
 
     def _is_in_vain(self) -> bool:
-        """Progress is as in a filter method, since a descent may go a long way before it is feasible again."""
+        """Progress is as in a filter method, since a descent may stay infeasible for a long way."""
         run, history = self.run, self.run.history
         for row in (run.best, *map(run.row_of, self.asked)):
             if row is not None and not history.failed[row]:
