@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from madssearch.core.exchange import Evaluation
+from madssearch.core.goal import Goal, entry_name
 from madssearch.core.outputs import Outputs
 from madssearch.evaluation.journal.cells import read_flag
 from madssearch.evaluation.meaning import Meaning
@@ -129,8 +130,10 @@ def _choose_columns(
         places = {name: i for name, i in found.items() if i is not None}
         return _Columns([places.pop(name) for name in names], places)
 
-    variables, objective, constraints = numbered("x"), find(*_OBJECTIVE), numbered("c")
-    named = {*variables, objective, *constraints}
+    variables, constraints = numbered("x"), numbered("c")
+    several = _name_objectives(own, numbered("f")) if own.several else {}
+    objective = min(several.values()) if several else find(*_OBJECTIVE)
+    named = {*variables, objective, *several.values(), *constraints}
     spare = [
         i
         for i, key in enumerate(keys)
@@ -157,13 +160,22 @@ def _choose_columns(
         raise ValueError(
             f"the problem has {needed} constraints, but there are {len(constraints)} columns c1, ..."
         )
-    outputs = {"f": objective, **{f"c{j + 1}": i for j, i in enumerate(constraints)}}
+    outputs = (several or {"f": objective}) | {f"c{j + 1}": i for j, i in enumerate(constraints)}
     if not by_name:
         roles = [*zip(names, variables, strict=True), *outputs.items()]
         warn(
             f"{table.path}: the columns are read as {', '.join(f'{role} = {titles[i]}' for role, i in roles)}"
         )
     return _Columns(variables, outputs)
+
+
+def _name_objectives(goal: Goal, columns: list[int]) -> dict[str, int]:
+    names = [objective.name for objective in goal.objectives]
+    if goal.objectives[0].vector:
+        names = [entry_name(names[0], i) for i in range(max(len(columns), 2))]
+    if len(columns) != len(names):
+        raise ValueError(f"each objective needs one column f1, f2, ..., but there are {len(columns)}")
+    return dict(zip(names, columns, strict=True))
 
 
 def _key(title: str) -> str:

@@ -172,6 +172,13 @@ class Meaning:
         outputs = read_objectives(returned) if as_vector else read_outputs(returned)
         if outputs.goal is not None and outputs.goal == self.own:
             return outputs
+        if outputs.others and not as_vector:
+            # What an Executable with several OBJ gave, passed on by a function or to `tell`.
+            if not self.own.several:
+                raise ValueError(
+                    f"the outputs have {len(outputs.objectives)} objectives: use madssearch.pareto"
+                )
+            return replace(outputs, raw={"f": np.array(outputs.objectives), "c": outputs.c}, goal=self.own)
         doubts: tuple[str, ...] = ()
         if ((outputs.c == 0) | (outputs.c == 1)).any():
             truths = np.flatnonzero(

@@ -1,5 +1,6 @@
 import pytest
 
+from madssearch.core.goal import Goal, Objective
 from madssearch.evaluation.earlier_runs import read_table
 from madssearch.evaluation.meaning import Meaning
 from madssearch.evaluation.programs.output_types import OutputTypes
@@ -76,3 +77,11 @@ def test_a_programs_table_holds_an_equality_as_printed():
 def test_what_is_damaged_or_ambiguous_is_named(data, message):
     with pytest.raises(ValueError, match=message):
         read(data)
+
+
+@pytest.mark.parametrize("goal", [Goal((Objective("f", vector=True),)), OutputTypes.parse("OBJ PB OBJ").goal])
+def test_several_objectives_are_read_from_numbered_columns(goal):
+    [found] = read_table(b"x1,x2,F_2,c1,f1\n0,1,2,3,4\n", "runs.csv", Meaning(goal), 2, pytest.fail)
+    assert (found.outputs.objectives, found.outputs.c.tolist()) == ((4, 2), [3])
+    with pytest.raises(ValueError, match="each objective needs one column"):
+        read(CLEAN, Meaning(goal))

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 
 from bowl_problem import bowl
-from madssearch import Optimizer, minimize, optimize
+from madssearch import Executable, Optimizer, minimize, optimize, pareto
 
 
 def once(fun=bowl, **options):
@@ -63,3 +63,11 @@ def test_a_truth_value_whose_sign_is_read_gets_one_warning(options, named):
 def test_a_limit_of_1e20_is_open_and_any_margin_meets_one(value, lower, upper, met):
     result = once(constraints=NonlinearConstraint(lambda x: value, lower, upper))
     assert result.success == met and (result.constr.size == 1 or lower > 1e20)
+
+
+def test_a_wrapped_program_with_several_objectives_loses_none(script, tmp_path):
+    program = Executable([script("""awk '{ print $1, -1, 1 - $1 }' "$1" """)], "OBJ PB OBJ")
+    with pytest.raises(ValueError, match="have 2 objectives"):
+        minimize(lambda x: program(x), [0.25], max_evals=1)
+    for fun in (lambda x: program(x), pytest.fail):
+        assert pareto(fun, [0.25], max_evals=1, journal=tmp_path / "run.csv").fun.tolist() == [[0.25, 0.75]]
