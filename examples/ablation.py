@@ -18,6 +18,7 @@ def without(ingredient, model=None):
 
 
 no_model_choice = without("model_choice", quadratic_model)
+no_structure = without("structure", likeliest_model)
 no_transforms = without("transforms", partial(likeliest_model, transforms=False))
 no_logarithms = without("logarithms")
 no_ellipsoid = without("ellipsoid")

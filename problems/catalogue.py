@@ -17,6 +17,7 @@ SUITES: dict[str, list[str]] = {
     "mixed": ["mixed:tuned_on", "mixed:held_back"],
     "fronts": ["fronts:fronts"],
     "scaling": ["scaling:scaling"],
+    "large": ["large:large"],
     "hs": ["hock_schittkowski:hock_schittkowski"],
     "equalities": ["hock_schittkowski:with_equalities"],
     "smooth": ["hock_schittkowski:hock_schittkowski", "engineering:engineering"],

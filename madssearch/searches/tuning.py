@@ -95,6 +95,21 @@ TRAINING_PER_WORKER, MOST_EXTRA_TRAINING = 1.5, 128
 # A batch teaches more curvature than one step, but never enough to go more than this share of the way.
 FASTEST_CURVATURE_RATE = 0.5
 
+# ---- Many variables
+
+# From this many on, the outputs' structure is modelled, and surveys repair the models.
+MANY_VARIABLES = 17
+# A survey refreshes the slopes in this share of the directions, and this of the variables on a bound.
+SURVEY_SHARE, SURVEY_SHARE_ON_BOUND = 0.15, 0.1
+# Its steps are short, so that curvature is not taken for slope. The first has no earlier slopes to correct.
+SURVEY_RADIUS, FIRST_SURVEY_RADIUS = 0.15, 0.5
+# A variable is on its bound within this share of what a step usually changes it by.
+ON_BOUND = 0.01
+# So many rounds of the budget are kept for steps.
+STEPS_AFTER_SURVEY = 4
+# Stale slopes spoil a step more often than its length does, so the region keeps this share.
+LEAST_KEPT_IF_MANY = 0.7
+
 # ---- Planes that separate failures from good points
 
 # They are flat, so they are fitted nearby only. A step goes this share of the way from good to bad.

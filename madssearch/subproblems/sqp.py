@@ -23,6 +23,10 @@ _ROUNDING_STAGES = 3
 _LONGEST_BACK_OFF = 0.5
 # A step that stops short with less gain than this, in slopes of f, is solved again on a finer scale.
 _HIDDEN_GAIN = 1e-2
+# In more variables than this, so many axes show the curvature, and the others count by their slopes.
+_MOST_PROBED = 16
+# In more than this, the box round the ball is not worth SLSQP's time, which it doubles.
+_MOST_BOXED = 16
 _ITERATIONS, _TOLERANCE = 25, 1e-7
 # Ill-conditioned models are noisy, so it is well above √ε.
 _DIFFERENCE_STEP = 1e-6
@@ -77,9 +81,14 @@ class Subproblem:
         self._iterations = iterations
         self._values, self._gradients = _remembering(model.predict), _remembering(model.gradients)
         self.origin = model.predict(np.zeros(n))
-        changes = np.abs(model.predict(probe * np.vstack([np.eye(n), -np.eye(n)])) - self.origin) / probe
-        self.changes: Array = np.maximum(changes[:n], changes[n:])
+        probed = np.arange(n) if n <= _MOST_PROBED else np.arange(_MOST_PROBED) * n // _MOST_PROBED
+        steps = probe * np.eye(n)[probed]
+        secants = np.abs(model.predict(np.vstack([steps, -steps])) - self.origin) / probe
+        self.changes: Array = np.maximum(secants[: len(steps)], secants[len(steps) :])
         """A row for each variable."""
+        if n > _MOST_PROBED:
+            secants, self.changes = self.changes, np.abs(self._gradients(np.zeros(n))).T
+            self.changes[probed] = secants
         slopes = np.linalg.norm(self.changes, axis=0)
         self.slopes: Array = np.maximum(slopes, 1e-9 * np.abs(self.origin) + 1e-100)
         """How much each output changes over a unit step."""
@@ -224,12 +233,14 @@ def _slsqp(
         known = matrix, (ball * x)[None]
         return -np.concatenate(known if constraints is None else (constraints[1](x), *known))
 
+    is_open = (domain.grid == 0) & (np.minimum(-domain.lower, domain.upper) >= domain.radius)
+    is_open &= start.size > _MOST_BOXED
     result = minimize(
         cost,
         start,
         jac=gradient,
         method="SLSQP",
-        bounds=Bounds(domain.lower, domain.upper),
+        bounds=Bounds(np.where(is_open, -np.inf, domain.lower), np.where(is_open, np.inf, domain.upper)),
         constraints={"type": "ineq", "fun": slack, "jac": slack_gradients},
         options={"maxiter": iterations, "ftol": _TOLERANCE},
     )

@@ -8,6 +8,7 @@ from madssearch.core.arrays import Array
 from madssearch.searches import tuning
 from madssearch.searches.trust_region.fit import LocalFit, Miss, Trial
 from madssearch.searches.trust_region.geometry import missing_point, stencil
+from madssearch.searches.trust_region.survey import survey, survey_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +37,10 @@ class Batch:
 
     def _choose(self) -> None:
         fit, situation, view = self._fit, self._situation, self._view
-        if fit.point_count <= view.n or (situation.doubts_geometry and view.state.batch_size == 1):
+        per_repair = survey_size(view.n) if fit.is_structured else 1
+        if fit.point_count <= view.n or (situation.doubts_geometry and view.state.batch_size <= per_repair):
             self._add_missing(self._room)
-        if not self._room:
+        if self._room <= 0:
             return
 
         underway = [trial for trial in situation.waiting if trial.fit.centre == fit.centre]
@@ -51,7 +53,7 @@ class Batch:
                 anchor = tuning.SAMPLE_IN_NOISE * direction / np.linalg.norm(direction)
                 if not self.points:
                     self.points += stencil(fit, self._planned, anchor, tuning.STENCIL_RADIUS, 1)
-        if self._room and (self.points or situation.waiting):
+        if self._room > 0 and (self.points or situation.waiting):
             self._add_stencils(anchors)
 
     @property
@@ -69,6 +71,14 @@ class Batch:
         return True
 
     def _add_missing(self, count: int) -> None:
+        """Up to `count` points that repair the models, or a whole survey, which is cut into batches."""
+        if self._fit.is_structured:
+            # What a survey teaches is worth nothing unless steps follow.
+            most = self._view.state.evals_left - tuning.STEPS_AFTER_SURVEY * self._view.state.batch_size
+            points = survey(self._fit, self._planned)
+            self.points += [point for k, point in enumerate(points) if k < most]
+            if points:
+                return
         for _ in range(count):
             if (point := missing_point(self._fit, self._planned)) is None:
                 return

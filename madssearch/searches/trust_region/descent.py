@@ -83,15 +83,21 @@ class Descent:
             ):
                 yield from self.close_gap()
                 return
-            if self._recipe.frame_follows:
-                largest = tuning.LARGEST_FRAME / view.state.batch_size
-                yield Resize(view.to_user_size(np.minimum(self.region.extent, largest)))
+            yield from self._resize()
             idle = 0 if moved else idle + 1
             if idle > 2 * view.n + tuning.IDLE_BEYOND_POLL + len(view.pending):
                 idle = 0
                 yield POLL
             elif batch := self._next_batch():
-                yield view.to_user(np.array(batch))
+                # A success would drop the rest of a group, and enlarge the frame.
+                for first in range(0, len(batch), view.state.batch_size):
+                    yield from self._resize() if first else ()
+                    yield view.to_user(np.array(batch[first : first + view.state.batch_size]))
+
+    def _resize(self) -> Plan:
+        if self._recipe.frame_follows:
+            largest = tuning.LARGEST_FRAME / self._view.state.batch_size
+            yield Resize(self._view.to_user_size(np.minimum(self.region.extent, largest)))
 
     def close_gap(self) -> Plan:
         if self.fit is not None:
@@ -187,6 +193,8 @@ class Descent:
         self._share_poor += ((ratio <= tuning.POOR) - self._share_poor) / tuning.STEPS_REMEMBERED
         is_small = self._stopping.is_negligible(max(trial.gain, gain) * fit.f_slope, self._centre)
         self._small_gains = self._small_gains + 1 if is_small and factor < 1 else 0
+        if fit.is_structured:
+            factor = max(factor, tuning.LEAST_KEPT_IF_MANY)
         if self._recipe.ellipsoid:
             curvatures = fit.curvatures(trial.multipliers) if fit.point_count > view.n + 1 else []
             self.region = self.region.reshaped(curvatures, trial.step if ratio > tuning.GOOD else None)

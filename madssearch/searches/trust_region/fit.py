@@ -9,6 +9,7 @@ from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.core.outputs import pass_fail, tolerances
 from madssearch.core.ranking import best_first, merit
 from madssearch.models.local.separation import Plane, separating_planes
+from madssearch.models.local.structured import StructuredModel
 from madssearch.searches import tuning
 from madssearch.searches.trust_region.recipe import Recipe
 from madssearch.searches.trust_region.shape import Ellipsoid
@@ -71,6 +72,7 @@ class LocalFit:
         trained = np.flatnonzero(self._has_outputs(self.nearby))[:size]
         self.offsets, self.point_count = offsets[trained], len(trained)
         self.model = recipe.model(region, self.offsets, self.modelled(self.nearby[trained]))
+        self.is_structured = isinstance(self.model, StructuredModel)
         self._problem = Subproblem(self.model, self._view.n)
         self.f_slope = float(self._problem.slopes[0])
         bad = (self._view.failed[self.nearby] if recipe.fitted_flags else self.is_bad(self.nearby))[:size]

@@ -8,6 +8,8 @@ from madssearch.core.arrays import Array
 from madssearch.models.local.likeliest import LocalModel
 from madssearch.models.local.power_law import LogOrPlainModel
 from madssearch.models.local.quadratic import QuadraticModel
+from madssearch.models.local.structured import Frame, StructuredModel
+from madssearch.searches import tuning
 from madssearch.searches.trust_region.shape import Ellipsoid
 from madssearch.subproblems.sqp import Domain, SmoothModel
 
@@ -32,6 +34,20 @@ def likeliest_model(region: Ellipsoid, offsets: Array, values: Array, *, transfo
     return LogOrPlainModel(offsets, values, to_logs, logs.logged, transforms=transforms)
 
 
+def suited_model(region: Ellipsoid, offsets: Array, values: Array) -> Model:
+    """In many variables no quadratic can be paid for, and only the outputs' structure can stand in for it."""
+    view = region.view
+    if view.n < tuning.MANY_VARIABLES:
+        return likeliest_model(region, offsets, values)
+    frame = Frame(region.origin, region.axes, region.radius, region.logs.logged / region.logs.per_log)
+    # A new descent forgets the last one's fit, and so starts its model afresh.
+    earlier = view.state.memory.get("fit") and view.state.memory["structure"]
+    model = view.state.memory["structure"] = StructuredModel(
+        offsets, values, frame, len(view.history), earlier
+    )
+    return model
+
+
 def quadratic_model(region: Ellipsoid, offsets: Array, values: Array) -> Model:
     return QuadraticModel(offsets, values)
 
@@ -40,7 +56,7 @@ def quadratic_model(region: Ellipsoid, offsets: Array, values: Array) -> Model:
 class Recipe:
     """docs/benchmarks.md shows what each ingredient contributes."""
 
-    model: Fitter = likeliest_model
+    model: Fitter = suited_model
     explore: Callable[[Model, Domain, Array], Array | None] | None = None
     """From the model's optimum in the domain, another step, if what the model does not know calls for one."""
     logarithms: bool = True

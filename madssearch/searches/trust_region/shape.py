@@ -74,15 +74,26 @@ class Ellipsoid:
         return extent
 
     @cached_property
-    def _origin(self) -> Array:
+    def origin(self) -> Array:
+        """The centre, with the positive variables in logarithms."""
         return self.logs.forward(self.centre)
 
     def to_local(self, points: Array) -> Array:
-        return (self.logs.forward(points) - self._origin) @ self.inverse.T
+        return (self.logs.forward(points) - self.origin) @ self.inverse.T
 
     def to_mesh(self, steps: Array) -> Array:
         """The scaled mesh points that local steps lead to."""
-        return self.view.project(self.logs.back(self._origin + steps @ self.axes.T))
+        return self.view.project(self.logs.back(self.origin + steps @ self.axes.T))
+
+    def room(self, size: float = 1.0) -> tuple[Array, Array]:
+        """How far each entry of `origin` may fall and rise, which is exact within `size` radii."""
+        view = self.view
+        # The mesh's own bounds are dear to find, and matter only within reach.
+        gaps = np.minimum(self.centre - view.lower, view.upper - self.centre)
+        near = gaps < 2 * size * self.extent + view.mesh
+        lowest, highest = view.mesh_bounds() if self.logs.any or near.any() else (view.lower, view.upper)
+        below, above = self.origin - self.logs.forward(lowest), self.logs.forward(highest) - self.origin
+        return np.maximum(below, 0), np.maximum(above, 0)
 
     def domain(self, size: float = 1.0) -> Domain:
         """The region at `size` times its radius, within the bounds and the linear constraints."""
@@ -91,14 +102,7 @@ class Ellipsoid:
         own_axis = np.where(discrete, self.axes.diagonal(), 1.0)
         grid = view.granularity / own_axis
         reach = np.round(size / np.where(discrete, grid, 1.0) + tuning.GRID_ALLOWANCE) * grid
-        # The mesh's own bounds are dear to find, and matter only within reach.
-        near = (
-            np.minimum(self.centre - view.lower, view.upper - self.centre)
-            < 2 * size * self.extent + view.mesh
-        )
-        lowest, highest = view.mesh_bounds() if self.logs.any or near.any() else (view.lower, view.upper)
-        below = np.maximum(self._origin - self.logs.forward(lowest), 0)
-        above = np.maximum(self.logs.forward(highest) - self._origin, 0)
+        below, above = self.room(size)
         matrix, limit = view.linear
         # Rounding to the mesh must not carry a step across a linear constraint.
         slack = limit - matrix @ self.centre - np.abs(matrix) @ (view.mesh * ~discrete)

@@ -1,0 +1,203 @@
+"""Learning how one output of many variables is built, from far fewer points than a quadratic has terms.
+
+Real outputs depend on few variables, on each by itself or with its neighbour, by a power, or on one
+direction. Each such structure is a part of a Gaussian process, and the data say how much of each there is.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from madssearch.core.arrays import Array
+from madssearch.models.local.components import Components
+
+
+class _Parts(NamedTuple):
+    """The variance of each part, for an output whose first gradient has length 1.
+
+    Those with `own_` weigh each variable by its relevance to the output, and those with `any_` all alike.
+    """
+
+    own_slopes: float = 0.0
+    """Set anew for each fit."""
+    own_squares: float = 1e-2
+    own_cubes: float = 1e-4
+    own_neighbours: float = 1e-4
+    own_quadratic: float = 1e-2
+    own_cubic: float = 1e-4
+    any_slopes: float = 1e-4
+    any_squares: float = 1e-4
+    any_quadratic: float = 1e-4
+    any_cubic: float = 1e-6
+    noise: float = 1e-12
+    # Each of the rest is one shape. So a single point can teach the curvature in all the variables.
+    any_bowl: float = 1e-2
+    own_bowl: float = 1e-2
+    squares_by_slope: float = 1e-1
+    cubes_by_slope: float = 1e-3
+    square_along_gradient: float = 1e-2
+    cube_along_gradient: float = 1e-4
+    exponent: float = 1.0
+
+
+_KERNELS = _Parts._fields.index("noise") + 1
+_OWN_KERNELS = _Parts._fields.index("any_slopes")
+_IS_SHARED = np.array([name.startswith("any_") for name in _Parts._fields])
+# A part that has fallen to 0 could never come back, so it keeps this share of its first variance.
+_LEAST_SHARE = 1e-3
+# Slopes must be free to undo any earlier error, so their variance is this many times what the data need.
+_FREE_SLOPES = 100.0
+# The squared relevances keep this share at each fit: a slope that passes through 0 still matters.
+_MEMORY = 0.7
+# The exponent moves by Gauss and Newton, within these limits. Physical laws seldom have higher powers.
+_EXPONENT_STEP, _LARGEST_EXPONENT = 1.0, 5.0
+_DIFFERENCE = 1e-4
+# A solver may probe far outside the trust region.
+LARGEST_LOGARITHM = 30.0
+
+
+class Belief(NamedTuple):
+    """What is carried from one fit to the next."""
+
+    gradient: Array
+    unit: float
+    relevances: Array
+    exponent: float
+    """The trend is linear in this power of the variables that are in logarithms."""
+    variances: Array
+
+    @classmethod
+    def first(cls, gradient: Array, value: float) -> "Belief":
+        unit = float(np.linalg.norm(gradient)) + 1e-9 * abs(value) + 1e-100
+        return cls(gradient, unit, np.abs(gradient) / unit, 1.0, _first_variances(gradient.size))
+
+
+class Terms(NamedTuple):
+    """The coefficients of an output beyond its trend; see `Surfaces.predict`."""
+
+    by_exponent: Array
+    squares: Array
+    cubes: Array
+    neighbours: Array
+    direction: Array
+    square_along: Array
+    cube_along: Array
+    bowl: Array
+    relevances: Array
+    own_quadratic: Array
+    own_cubic: Array
+    any_quadratic: Array
+    any_cubic: Array
+
+
+class Design:
+    """The points, as offsets from the centre, with what the fits of all outputs have in common."""
+
+    def __init__(self, offsets: Array, metric: Array, rates: Array, radius: float) -> None:
+        """The region is `v @ metric @ v` ≤ radius², and `rates` turns offsets into logarithms, or is 0."""
+        self.offsets, self.metric, self.rates, self._radius = offsets, metric, rates, radius
+        self.weighted: Array = offsets @ metric
+        self._squares, self._neighbours = offsets**2, offsets[:, 1:] * offsets[:, :-1]
+        self._cubes = self._squares * offsets
+
+    def empty_kernels(self) -> Array:
+        """With those of the parts that are the same for all outputs filled in."""
+        products, count = self.weighted @ self.offsets.T, len(self.offsets)
+        kernels = np.empty((_KERNELS, count, count))
+        kernels[_OWN_KERNELS:] = (
+            self.offsets @ self.offsets.T,
+            self._squares @ self._squares.T,
+            products * products,
+            products * products * products,
+            # The centre's own error is in every change from it.
+            np.eye(count) + 1,
+        )
+        return kernels
+
+    def fit(self, changes: Array, belief: Belief, kernels: Array, sweeps: int) -> tuple[Belief, Terms]:
+        """From the output's `changes` since the centre. `kernels` is from `empty_kernels`."""
+        v, squares, cubes, neighbours = self.offsets, self._squares, self._cubes, self._neighbours
+        own, slope = belief.relevances, belief.gradient / belief.unit
+        pairs, direction = np.sqrt(own[1:] * own[:-1]), slope / (np.linalg.norm(slope) + 1e-100)
+        trend, along = powers(v, self.rates * belief.exponent), v @ direction
+        residuals = changes / belief.unit - trend @ slope
+
+        weighted = trend * own, squares * own, cubes * own, neighbours * pairs, v * np.sqrt(own)
+        for kernel, columns in zip(kernels, weighted, strict=False):
+            np.matmul(columns, columns.T, out=kernel)
+        kernels[5] = kernels[4]
+        kernels[4] *= kernels[4]
+        kernels[5] *= kernels[4]
+        bowl, by_exponent = (self.weighted * v).sum(axis=1), power_slopes(v, self.rates, belief.exponent)
+        shapes = np.array(
+            [bowl, squares @ own, squares @ slope, cubes @ slope, along**2, along**3, by_exponent @ slope]
+        )
+
+        variances, least = belief.variances.copy(), _LEAST_SHARE * _first_variances(own.size)
+        variances[0] = 1 + _FREE_SLOPES * own.size * np.mean(residuals**2 / (squares.sum(axis=1) + 1e-300))
+        for _ in range(sweeps):
+            likelier = Components(kernels, shapes, variances).likelier_variances(residuals)
+            variances[1:-1] = np.maximum(likelier, least)[1:-1]
+        process = Components(kernels, shapes, variances)
+        weights, part = belief.unit * process.weights(residuals), _Parts(*variances)
+        bowl, own_bowl, square, cube, square_along, cube_along, exponent = variances[_KERNELS:] * (
+            shapes @ weights
+        )
+
+        terms = Terms(
+            by_exponent=exponent * slope,
+            squares=(part.own_squares * own**2 + part.any_squares) * (weights @ squares)
+            + (square * slope + own_bowl * own),
+            cubes=part.own_cubes * own**2 * (weights @ cubes) + cube * slope,
+            neighbours=part.own_neighbours * pairs**2 * (weights @ neighbours),
+            direction=direction,
+            square_along=square_along,
+            cube_along=cube_along,
+            bowl=bowl,
+            relevances=own,
+            own_quadratic=part.own_quadratic * weights,
+            own_cubic=part.own_cubic * weights,
+            any_quadratic=part.any_quadratic * weights,
+            any_cubic=part.any_cubic * weights,
+        )
+        correction = part.own_slopes * own**2 * (weights @ trend) + part.any_slopes * (weights @ v)
+        gradient = belief.gradient + correction
+        relevances = self._relevances(own, gradient, terms, belief.unit * process.omitted(residuals, v))
+        step = np.clip(exponent / belief.unit, -_EXPONENT_STEP, _EXPONENT_STEP)
+        exponent = np.clip(belief.exponent + step, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+        return Belief(gradient, belief.unit, relevances, exponent, variances), terms
+
+    def _relevances(self, before: Array, gradient: Array, terms: Terms, omitted: Array) -> Array:
+        """A variable matters by its slope, by its curvature, or as it would explain what is left."""
+        curvatures = (
+            terms.squares
+            + terms.square_along * terms.direction**2
+            + terms.bowl * self.metric.diagonal()
+            + before**2 * (terms.own_quadratic @ self._squares)
+            + terms.any_quadratic @ self.weighted**2
+        )
+        effects = np.hypot(gradient, curvatures * self._radius / np.sqrt(before.size))
+        effects = np.hypot(effects, np.minimum(omitted, effects.max()))
+        effects /= np.linalg.norm(effects) + 1e-100
+        relevances: Array = np.sqrt(_MEMORY * before**2 + (1 - _MEMORY) * effects**2)
+        return relevances
+
+
+def powers(offsets: Array, rates: Array) -> Array:
+    """Box and Cox's transform of variables that are given in logarithms. A rate of 0 changes nothing."""
+    if not rates.any():
+        return offsets
+    rates = np.where(np.abs(rates) < 1e-10, 1e-10, rates)
+    transformed: Array = np.expm1(np.minimum(rates * offsets, LARGEST_LOGARITHM)) / rates
+    return transformed
+
+
+def power_slopes(offsets: Array, rates: Array, exponents: Array | float) -> Array:
+    """The derivative of `powers(offsets, rates * exponents)` by the exponent."""
+    above, below = (powers(offsets, rates * (exponents + step)) for step in (_DIFFERENCE, -_DIFFERENCE))
+    return (above - below) / (2 * _DIFFERENCE)
+
+
+def _first_variances(n: int) -> Array:
+    variances: Array = np.array(_Parts()) / np.where(_IS_SHARED, n, 1)
+    return variances

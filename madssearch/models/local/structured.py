@@ -1,0 +1,151 @@
+"""The local model for many variables. structure.py fits each output, starting from what it knew before."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from madssearch.core.arrays import Array
+from madssearch.models.local.structure import LARGEST_LOGARITHM, Belief, Design, Terms, power_slopes, powers
+
+# A fit costs n³, so it is repeated only after n over this many new points. Fitting at each gains nothing.
+_FITS_PER_N_POINTS = 40
+# With nothing known of the parts' variances, they take more than the one sweep of a later fit.
+_FIRST_SWEEPS = 3
+# A constraint is fitted if a change that it has shown within this many radii would make it active.
+_NEAR = 2.0
+
+
+class Frame(NamedTuple):
+    """The local point u stands for the variables `centre + axes @ u`."""
+
+    centre: Array
+    axes: Array
+    radius: float
+    rates: Array
+    """For a variable that is given in logarithms, the logarithm of a unit; otherwise 0."""
+
+
+class Surfaces:
+    """Each output's change since the centre, for an offset of the variables."""
+
+    def __init__(self, points: Array, values: Array, frame: Frame, earlier: "Surfaces | None") -> None:
+        """The first of the local `points` is the centre."""
+        offsets, changes = points[1:] @ frame.axes.T, values[1:] - values[0]
+        distances, to_round = np.linalg.norm(points[1:], axis=1), frame.radius * np.linalg.inv(frame.axes)
+        design = self._design = Design(offsets, to_round.T @ to_round, frame.rates, frame.radius)
+        self.centre, self.is_complete = frame.centre, len(offsets) >= frame.centre.size
+        if earlier is None:
+            slopes = _slopes(powers(offsets, frame.rates), changes, distances)
+            beliefs = [Belief.first(slope, value) for slope, value in zip(slopes, values[0], strict=True)]
+        else:
+            slopes = earlier.gradients(self.centre - earlier.centre)
+            beliefs = [old._replace(gradient=new) for old, new in zip(earlier.beliefs, slopes, strict=True)]
+        self._exponents = np.array([[belief.exponent] for belief in beliefs])
+
+        # Most constraints are far from active, and keep the plane that they had.
+        seen = np.abs(changes[distances < _NEAR]).max(axis=0, initial=0)
+        matters = values[0] > -np.maximum(np.linalg.norm(slopes @ frame.axes, axis=1), seen)
+        matters[0] = True
+        self._curved = np.flatnonzero(matters & (len(offsets) > frame.centre.size))
+        kernels, fitted = design.empty_kernels(), []
+        for j in self._curved:
+            beliefs[j], terms = design.fit(
+                changes[:, j], beliefs[j], kernels, 1 if earlier else _FIRST_SWEEPS
+            )
+            fitted.append(terms)
+        self.beliefs: list[Belief] = beliefs
+        self._slopes = np.array([belief.gradient for belief in beliefs])
+        self._terms = Terms(*map(np.array, zip(*fitted, strict=True))) if fitted else None
+        self._hessians: dict[int, Array] = {}
+
+    def predict(self, v: Array) -> Array:
+        design, t = self._design, self._terms
+        values: Array = (self._slopes * powers(v, design.rates * self._exponents)).sum(axis=1)
+        if t is None:
+            return values
+        along, own, shared = t.direction @ v, (t.relevances * v) @ design.offsets.T, design.weighted @ v
+        values[self._curved] += (
+            (t.by_exponent * power_slopes(v, design.rates, self._exponents[self._curved])).sum(axis=1)
+            + (t.squares @ (v * v) + t.cubes @ (v * v * v) + t.neighbours @ (v[1:] * v[:-1]))
+            + along**2 * (t.square_along + along * t.cube_along)
+            + t.bowl * (v @ design.metric @ v)
+            + (own**2 * (t.own_quadratic + own * t.own_cubic)).sum(axis=1)
+            + (t.any_quadratic @ shared**2 + t.any_cubic @ (shared**2 * shared))
+        )
+        return values
+
+    def gradients(self, v: Array) -> Array:
+        design, t = self._design, self._terms
+        stretch = np.exp(np.minimum(design.rates * self._exponents * v, LARGEST_LOGARITHM))
+        slopes: Array = self._slopes * stretch
+        if t is None:
+            return slopes
+        along, own, shared = t.direction @ v, (t.relevances * v) @ design.offsets.T, design.weighted @ v
+        slopes[self._curved] += (
+            v * (t.by_exponent * stretch[self._curved] * design.rates + 2 * t.squares + 3 * t.cubes * v)
+            + (along * (2 * t.square_along + 3 * along * t.cube_along))[:, None] * t.direction
+            + np.outer(t.bowl, 2 * design.metric @ v)
+            + (own * (2 * t.own_quadratic + 3 * own * t.own_cubic)) @ design.offsets * t.relevances
+            + (shared * (2 * t.any_quadratic + 3 * shared * t.any_cubic)) @ design.weighted
+        )
+        slopes[self._curved, 1:] += t.neighbours * v[:-1]
+        slopes[self._curved, :-1] += t.neighbours * v[1:]
+        return slopes
+
+    def hessian(self, output: int) -> Array:
+        """At the centre."""
+        design = self._design
+        if output not in self._hessians:
+            hessian = np.diag(self._slopes[output] * design.rates * self._exponents[output])
+            if self._terms is not None and output in self._curved:
+                t = Terms(*(term[np.searchsorted(self._curved, output)] for term in self._terms))
+                own = design.offsets * t.relevances
+                hessian += np.diag(t.by_exponent * design.rates + 2 * t.squares)
+                hessian += np.diag(t.neighbours, 1) + np.diag(t.neighbours, -1)
+                hessian += 2 * (t.square_along * np.outer(t.direction, t.direction) + t.bowl * design.metric)
+                hessian += 2 * (own.T * t.own_quadratic) @ own
+                hessian += 2 * (design.weighted.T * t.any_quadratic) @ design.weighted
+            self._hessians[output] = hessian
+        return self._hessians[output]
+
+
+class StructuredModel:
+    """The latest `Surfaces`, seen from a frame and made exact at its centre."""
+
+    def __init__(
+        self, points: Array, values: Array, frame: Frame, clock: int, earlier: "StructuredModel | None" = None
+    ) -> None:
+        """`clock` counts the evaluations."""
+        earlier = earlier if earlier is not None and earlier._surfaces.is_complete else None
+        self._surfaces: Surfaces
+        self._fitted_at: int
+        if earlier is not None and clock - earlier._fitted_at < frame.centre.size / _FITS_PER_N_POINTS:
+            self._surfaces, self._fitted_at = earlier._surfaces, earlier._fitted_at
+        else:
+            before = None if earlier is None else earlier._surfaces
+            self._surfaces, self._fitted_at = Surfaces(points, values, frame, before), clock
+        self._axes, self._shift = frame.axes, frame.centre - self._surfaces.centre
+        self._levels = values[0] - self._surfaces.predict(self._shift)
+
+    def warp(self, values: Array) -> Array:
+        return values
+
+    def predict(self, points: Array) -> Array:
+        offsets = np.atleast_2d(self._shift + points @ self._axes.T)
+        # All at once, the points would take hundreds of megabytes.
+        values: Array = self._levels + np.array([self._surfaces.predict(offset) for offset in offsets])
+        return values if points.ndim > 1 else values[0]
+
+    def gradients(self, point: Array) -> Array:
+        return self._surfaces.gradients(self._shift + self._axes @ point) @ self._axes
+
+    def hessian(self, output: int) -> Array:
+        return self._axes.T @ self._surfaces.hessian(output) @ self._axes
+
+
+def _slopes(offsets: Array, changes: Array, distances: Array) -> Array:
+    """By least squares, with a row for each output. A variable that changed nothing has exactly none."""
+    weights = np.maximum(distances, 1)[:, None] ** -2
+    slopes: Array = np.linalg.lstsq(offsets * weights, changes * weights, rcond=1e-9)[0].T
+    slopes[np.abs(slopes) < 1e-11 * np.abs(slopes).max(axis=1, keepdims=True)] = 0
+    return slopes
