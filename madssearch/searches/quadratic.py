@@ -21,4 +21,6 @@ class QuadraticSearch:
     name: ClassVar[str] = "quadratic"
 
     def __call__(self, state: SearchState) -> Iterator[Move]:
-        return local_search(state, Recipe(model=quadratic_model, logarithms=False, planes=False))
+        return local_search(
+            state, Recipe(model=quadratic_model, logarithms=False, planes=False, pieces=False)
+        )

@@ -44,6 +44,8 @@ IDLE_BEYOND_POLL = 6
 # Smooth outputs are predicted well in a small enough region. So if half of the last few steps still go
 # wrong at this share of the last radius that worked, the outputs are not smooth.
 STALLED_RADIUS, STEPS_REMEMBERED = 0.005, 5
+# Pieces need more steps, and smaller ones, to sort themselves out.
+STALLED_AT_KINK = 1e-4
 # An exact step proves the models over its own length, and at least over this one.
 LEAST_PROVEN = 0.1
 # The most of a step's predicted gain that is given up for margins. A constraint that is only nearly active
@@ -137,7 +139,20 @@ LEAST_SENSITIVITY, MOST_BALANCING = 0.1, 300.0
 # Added before rounding the reach to whole grid steps, so that 0.3 of a step still allows one.
 GRID_ALLOWANCE = 0.2
 
-# ---- Kinks. Lengths are in first frames, and outputs in units of their slopes
+# ---- Pieces. Leads are in log-likelihood, over the likeliest smooth model
+
+# Each piece needs n + 1 points, and the search for their labels grows with the cube of all.
+MOST_KINKED_VARIABLES, MOST_LABELLED, SPARE_FOR_PIECES = 12, 100, 3
+# A poor step counts 1 against the output that spoiled it, and a middling one less. The count fades by steps.
+BLAME_IF_MIDDLING, BLAME_KEPT = 0.5, 0.7
+# Smooth outputs spoil single steps too, so it takes two to start a search, and more to make it thorough.
+BLAME_TO_SEARCH, BLAME_TO_INSIST = 1.3, 2.0
+# After a search in vain, the next waits this many evaluations for each unit that the pieces trailed by.
+WAIT_PER_DEFICIT = 0.3
+# The lead that proves a kink, that from which its pieces are followed, and that from which labels are kept.
+PROVING_LEAD, FOLLOWED_LEAD, KEPT_LEAD = 2.0, -5.0, -20.0
+
+# ---- The bundle method. Lengths are in first frames, and outputs in units of their slopes
 
 # The cutting planes start at this share of the last radius at which the smooth models were right.
 KINK_REACH = 0.3

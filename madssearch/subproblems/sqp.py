@@ -78,8 +78,8 @@ class Step:
 class Subproblem:
     def __init__(self, model: SmoothModel, n: int, probe: float = 1.0, iterations: int = _ITERATIONS) -> None:
         """The outputs are scaled by their changes over steps of length `probe`."""
-        self._iterations = iterations
-        self._values, self._gradients = _remembering(model.predict), _remembering(model.gradients)
+        self._iterations, self._minimise = iterations, slsqp
+        self._values, self._gradients = remembering(model.predict), remembering(model.gradients)
         self.origin = model.predict(np.zeros(n))
         probed = np.arange(n) if n <= _MOST_PROBED else np.arange(_MOST_PROBED) * n // _MOST_PROBED
         steps = probe * np.eye(n)[probed]
@@ -170,7 +170,7 @@ class Subproblem:
         point = np.clip(start, domain.lower, domain.upper)
         before = float(np.linalg.norm(np.maximum(excess(point), 0)))
         if before > _SMALL_VIOLATION:
-            point, _ = _slsqp(
+            point, _ = self._minimise(
                 lambda x: 0.5 * (np.maximum(excess(x), 0) ** 2).sum() / before,
                 lambda x: np.maximum(excess(x), 0) @ excess_gradients(x) / before,
                 point,
@@ -184,7 +184,7 @@ class Subproblem:
 
         def descend(start: Array, unit: float) -> tuple[Array, Array]:
             size = unit * self.slopes[0]
-            end, multipliers = _slsqp(
+            end, multipliers = self._minimise(
                 lambda x: (self._values(x)[0] - self.origin[0]) / size,
                 lambda x: self._gradients(x)[0] / size,
                 start,
@@ -206,16 +206,16 @@ class Subproblem:
         return Step(point, multipliers, domain)
 
 
-_Vectorial = Callable[[Array], Array]
+Vectorial = Callable[[Array], Array]
 
 
-def _slsqp(
+def slsqp(
     cost: Callable[[Array], float],
-    gradient: _Vectorial,
+    gradient: Vectorial,
     start: Array,
     domain: Domain,
     iterations: int,
-    constraints: tuple[_Vectorial, _Vectorial] | None = None,
+    constraints: tuple[Vectorial, Vectorial] | None = None,
 ) -> tuple[Array, Array]:
     ball = (domain.grid == 0) / domain.radius**2
     lengths = np.linalg.norm(domain.matrix, axis=1)
@@ -248,7 +248,7 @@ def _slsqp(
     return end, result.multipliers
 
 
-def _remembering(function: _Vectorial) -> _Vectorial:
+def remembering(function: Vectorial) -> Vectorial:
     """SLSQP asks for the objective and for the constraints at the same point, in separate calls."""
     last: dict[bytes, Array] = {}
 

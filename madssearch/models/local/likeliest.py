@@ -31,21 +31,21 @@ class _Kernel(NamedTuple):
     """|u|²|v|²: the same curvature in all directions, which is what the trust region's shape aims at."""
 
 
-def _taylor(rate: float) -> _Kernel:
+def taylor(rate: float) -> _Kernel:
     """A Taylor series whose terms fall off with `rate`; near 0 it is a quadratic."""
     return _Kernel(1 / 2, rate / 6, rate**2 / 24, rate**3 / 120)
 
 
 # Each kernel with its handicap in log-likelihood: a few points can look rough or noisy by chance.
 _CANDIDATES = [
-    *((_taylor(rate), 0.0) for rate in (1e-6, 0.01, 0.3, 5.0)),
+    *((taylor(rate), 0.0) for rate in (1e-6, 0.01, 0.3, 5.0)),
     (_Kernel(quadratic=0.1, spline=1.0), 1.0),
     (_Kernel(quadratic=1.0, kink=1.0), 5.0),
-    *((_taylor(0.3)._replace(noise=noise), 5.0) for noise in (1e-7, 1e-4, 1e-2, 1.0)),
+    *((taylor(0.3)._replace(noise=noise), 5.0) for noise in (1e-7, 1e-4, 1e-2, 1.0)),
 ]
 _KERNELS = np.array([kernel for kernel, _ in _CANDIDATES])
 _HANDICAPS = np.array([handicap for _, handicap in _CANDIDATES])
-_TRANSFORM_HANDICAP = 4.0
+TRANSFORM_HANDICAP = 4.0
 # How far beyond the extreme value a transform has its pole, in typical values.
 _POLE_DISTANCES = np.array([0.03, 0.3, 2.0])
 # With fewer points than this beyond the linear trend's, some transform would fit by luck.
@@ -87,7 +87,7 @@ class LocalModel:
         # Combinations of the values in which any linear trend cancels.
         contrasts = left[:, rank:] * scaling
         terms = self._terms()
-        self._contrasts, self._scaling, self._unseen = contrasts, scaling, right[rank:, 1:]
+        self.contrasts, self._scaling, self._unseen = contrasts, scaling, right[rank:, 1:]
         self._to_trend: Array = (right[:rank].T / singular[:rank]) @ (left[:, :rank] * scaling).T
 
         outputs = values.shape[1]
@@ -108,6 +108,11 @@ class LocalModel:
         self._bowl: Array = self._squares @ self._weights[7]
         self._polynomial = self._weights[:3].reshape(-1, outputs)
         self._radial = self._weights[4:6].reshape(-1, outputs) if self._weights[4:6].any() else None
+
+    def is_series(self, output: int) -> bool:
+        """Whether a Taylor series explains the output best, with no noise."""
+        kernel = _CANDIDATES[self.choice[output]][0]
+        return bool(kernel.cubic and not kernel.noise)
 
     def warp(self, values: Array) -> Array:
         """Outputs on the scale that the model predicts."""
@@ -158,7 +163,7 @@ class LocalModel:
             error, curvature_error = (np.sqrt(self._variances[j] if smooth else 0.0) * s for s in spreads[k])
             # A spline has no second derivative to know.
             curvature_error += np.inf if _CANDIDATES[k][0].spline else 0.0
-            analytic = bool(smooth and _CANDIDATES[k][0].cubic and not _CANDIDATES[k][0].noise)
+            analytic = bool(smooth and self.is_series(j))
             hessian = self.hessian(j) + self.rates[j] * np.outer(gradient, gradient)
             expansions.append(
                 Expansion(gradient, hessian, error, self._unseen, curvature_error, analytic, bool(smooth))
@@ -167,7 +172,7 @@ class LocalModel:
 
     def _spreads(self, kernel: _Kernel, terms: Array) -> tuple[Array, Array]:
         """The two errors of an `Expansion` for a variance of 1, from the equations of universal kriging."""
-        contrasts, matrix = self._contrasts, np.tensordot(kernel, terms, 1)
+        contrasts, matrix = self.contrasts, np.tensordot(kernel, terms, 1)
         rounding = _ROUNDING * np.trace(contrasts.T @ matrix @ contrasts) + 1e-30
         matrix += np.diag(rounding / self._scaling[:, 0] ** 2)
         # Only the spline has a slope at the origin, and so a covariance with the gradient.
@@ -210,7 +215,7 @@ class LocalModel:
         variances = squares.reshape(-1, *rates.shape) / size + (_ROUNDING * np.abs(warped).max(axis=0)) ** 2
         # The Jacobian, as in Box and Cox, keeps a transform from winning by merely shrinking the values.
         shrinkage = np.log1p(rates * values[:, None, :]).mean(axis=0)
-        costs = size * (0.5 * np.log(variances + 1e-300) + shrinkage) + _TRANSFORM_HANDICAP * (rates != 0)
+        costs = size * (0.5 * np.log(variances + 1e-300) + shrinkage) + TRANSFORM_HANDICAP * (rates != 0)
         costs += (log_volumes + _HANDICAPS)[:, None, None]
         self.choice, transform = np.divmod(costs.reshape(-1, outputs.size).argmin(axis=0), len(rates))
         self.rates, self.cost = rates[transform, outputs], costs[self.choice, transform, outputs]

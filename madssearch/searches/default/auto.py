@@ -10,8 +10,8 @@ from madssearch.core.arrays import Array, Indices
 from madssearch.core.protocol import Restart, SearchState
 from madssearch.searches import tuning
 from madssearch.searches.box import Box
+from madssearch.searches.default.bundle import KinkDescent
 from madssearch.searches.default.forest import forest_search, is_obstructed
-from madssearch.searches.default.kinks import KinkDescent
 from madssearch.searches.default.restarts import Explorer
 from madssearch.searches.ordering import order_by_quadratic
 from madssearch.searches.plan import POLL, Move, Plan, resume

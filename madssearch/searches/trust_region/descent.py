@@ -13,6 +13,7 @@ from madssearch.searches.trust_region.batch import Batch, Situation
 from madssearch.searches.trust_region.closing import close_gap, closing_is_due
 from madssearch.searches.trust_region.fit import LocalFit, Miss, Trial
 from madssearch.searches.trust_region.geometry import retreat_point
+from madssearch.searches.trust_region.kinks import KinkedModel, Kinks
 from madssearch.searches.trust_region.recipe import Recipe
 from madssearch.searches.trust_region.shape import Ellipsoid, Logarithms
 from madssearch.searches.trust_region.stopping import Stopping
@@ -47,6 +48,7 @@ class Descent:
         self._rows: Indices = np.arange(self._seen) if rows is None else rows
         self._trials: list[Trial] = []
         self._miss: Miss | None = None
+        self._kinks = Kinks()
         self._failed: Array | None = None
         self._failures = 0
         self._doubts_geometry = self._proven = False
@@ -63,7 +65,8 @@ class Descent:
 
     @property
     def stalled(self) -> bool:
-        return self._share_poor > 0.5 and self.region.radius < tuning.STALLED_RADIUS * self.proven_radius
+        share = tuning.STALLED_AT_KINK if self._kinks.found else tuning.STALLED_RADIUS
+        return self._share_poor > 0.5 and self.region.radius < share * self.proven_radius
 
     def run(self, *, until_stalled: bool = False) -> Plan:
         view = self._view
@@ -121,7 +124,7 @@ class Descent:
 
     def _refit(self) -> LocalFit:
         penalty = 1.0 if self.fit is None else self.fit.penalty
-        self.fit = LocalFit(self.region, self._centre, self._rows, self._recipe, penalty)
+        self.fit = LocalFit(self.region, self._centre, self._rows, self._recipe, penalty, self._kinks)
         self._rows, self._view.state.memory["fit"] = self.fit.nearby, self.fit
         if not self._balanced and self.fit.point_count > self._view.n:
             self._balanced = True
@@ -179,10 +182,18 @@ class Descent:
         ratio = (gain + slack) / (trial.gain + slack)
         length = float(np.linalg.norm(trial.step * (view.granularity == 0)) or np.linalg.norm(trial.step))
         factor = _radius_factor(ratio, length)
+        if self._recipe.pieces:
+            one_wrong = np.where(np.eye(actual.size, dtype=bool), actual, trial.predicted)
+            self._kinks.judge(ratio, int(fit.merit(one_wrong).argmax()))
+        is_poor = ratio <= tuning.POOR
+        # Such a step has met a piece or shown its slope, which a shorter one would not have known better.
+        taught = is_poor and isinstance(fit.model, KinkedModel)
+        if taught:
+            factor = tuning.GENTLE_SHRINK
         within_noise = trial.gain < slack and ratio > tuning.POOR
         if within_noise:
             factor = tuning.GROWTH_IN_NOISE
-        self._doubts_geometry = within_noise or ratio <= tuning.POOR
+        self._doubts_geometry = within_noise or (is_poor and not taught)
         self._miss = Miss(np.abs(actual - trial.predicted)[1:], length * fit.region.radius)
         self._errors.append(abs(gain - trial.gain) * fit.f_slope)
         exact = abs(ratio - 1) < tuning.EXACT and self._share_poor < 1 / tuning.STEPS_REMEMBERED
@@ -190,7 +201,7 @@ class Descent:
         if exact or (ratio > tuning.GOOD and not self._proven):
             self._proven = True
             self.proven_radius = min(fit.region.radius * max(length, tuning.LEAST_PROVEN), 1)
-        self._share_poor += ((ratio <= tuning.POOR) - self._share_poor) / tuning.STEPS_REMEMBERED
+        self._share_poor += (is_poor - self._share_poor) / tuning.STEPS_REMEMBERED
         is_small = self._stopping.is_negligible(max(trial.gain, gain) * fit.f_slope, self._centre)
         self._small_gains = self._small_gains + 1 if is_small and factor < 1 else 0
         if fit.is_structured:

@@ -11,9 +11,10 @@ from madssearch.core.ranking import best_first, merit
 from madssearch.models.local.separation import Plane, separating_planes
 from madssearch.models.local.structured import StructuredModel
 from madssearch.searches import tuning
+from madssearch.searches.trust_region.kinks import Kinks, subproblem
 from madssearch.searches.trust_region.recipe import Recipe
 from madssearch.searches.trust_region.shape import Ellipsoid
-from madssearch.subproblems.sqp import Domain, Step, Subproblem
+from madssearch.subproblems.sqp import Domain, Step
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +55,12 @@ def training_size(n: int) -> int:
 
 
 class LocalFit:
-    def __init__(self, region: Ellipsoid, centre: int, rows: Indices, recipe: Recipe, penalty: float) -> None:
+    def __init__(
+        self, region: Ellipsoid, centre: int, rows: Indices, recipe: Recipe, penalty: float, kinks: Kinks
+    ) -> None:
         """`rows` are the candidates for the training set, failed ones included."""
         self.region, self.centre, self.penalty = region, centre, penalty
-        self._view, self._recipe = region.view, recipe
+        self._view, self._recipe, self._kinks = region.view, recipe, kinks
         history, size = self._view.history, training_size(self._view.n)
         spare = self._view.state.batch_size - 1
         size += min(int(tuning.TRAINING_PER_WORKER * spare), tuning.MOST_EXTRA_TRAINING)
@@ -71,9 +74,11 @@ class LocalFit:
         self._flags = flags & (history.inequalities[centre] <= 0) & recipe.planes
         trained = np.flatnonzero(self._has_outputs(self.nearby))[:size]
         self.offsets, self.point_count = offsets[trained], len(trained)
-        self.model = recipe.model(region, self.offsets, self.modelled(self.nearby[trained]))
-        self.is_structured = isinstance(self.model, StructuredModel)
-        self._problem = Subproblem(self.model, self._view.n)
+        values = self.modelled(self.nearby[trained])
+        smooth = recipe.model(region, self.offsets, values)
+        self.is_structured = isinstance(smooth, StructuredModel)
+        self.model = kinks.model(smooth, region, self.offsets, values, self.nearby[trained])
+        self._problem = subproblem(self.model, self._view.n)
         self.f_slope = float(self._problem.slopes[0])
         bad = (self._view.failed[self.nearby] if recipe.fitted_flags else self.is_bad(self.nearby))[:size]
         self.promised = 0.0
@@ -94,7 +99,7 @@ class LocalFit:
         """The models of another centre, with all that has been evaluated since."""
         region = replace(self.region, centre=np.array(self._view.points[row]))
         rows = np.union1d(self.nearby, np.append(np.arange(self._known, len(self._view.history)), row))
-        return LocalFit(region, row, rows, self._recipe, self.penalty)
+        return LocalFit(region, row, rows, self._recipe, self.penalty, self._kinks)
 
     def is_bad(self, rows: Indices) -> Mask:
         """Failed, or on the wrong side of a pass/fail constraint."""

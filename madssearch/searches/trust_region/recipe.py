@@ -68,6 +68,8 @@ class Recipe:
     margins: bool = True
     """Back off from a constraint by the error of the last prediction."""
     frame_follows: bool = True
+    pieces: bool = True
+    """Model an output with kinks as the highest of a few smooth pieces."""
     fallbacks: bool = True
     """Cutting planes at kinks, and a larger region in noise."""
     forests: bool = True

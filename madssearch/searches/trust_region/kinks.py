@@ -1,0 +1,132 @@
+"""Which outputs a descent models by pieces. Only those that have spoiled a step are looked at."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from madssearch.core.arrays import Array, Indices
+from madssearch.models.local.labelling import likeliest_split
+from madssearch.models.local.likeliest import LocalModel, log_warp
+from madssearch.models.local.pieces import Pieces
+from madssearch.models.local.splits import Prior, Sample, Split
+from madssearch.searches import tuning
+from madssearch.searches.trust_region.recipe import Model
+from madssearch.searches.trust_region.shape import Ellipsoid
+from madssearch.subproblems.epigraph import KinkedSubproblem
+from madssearch.subproblems.sqp import Subproblem
+
+
+class KinkedModel:
+    """A smooth model, some of whose outputs are replaced by their pieces."""
+
+    def __init__(self, smooth: Model, pieces: dict[int, Pieces], outputs: int) -> None:
+        self._smooth, self._pieces = smooth, pieces
+        self._kept = np.setdiff1d(np.arange(outputs), list(pieces))
+        repeats = (np.full(each.count, j) for j, each in pieces.items())
+        self.owners: Indices = np.concatenate([self._kept, *repeats])
+
+    def warp(self, values: Array) -> Array:
+        warped = np.array(self._smooth.warp(values))
+        for j, each in self._pieces.items():
+            warped[..., j] = log_warp(values[..., j], np.array(each.rate))
+        return warped
+
+    def all_values(self, points: Array) -> Array:
+        pieces = (each.predict(points) for each in self._pieces.values())
+        return np.concatenate([self._smooth.predict(points)[..., self._kept], *pieces], axis=-1)
+
+    def all_gradients(self, point: Array) -> Array:
+        pieces = (each.gradients(point) for each in self._pieces.values())
+        return np.concatenate([self._smooth.gradients(point)[self._kept], *pieces])
+
+    def predict(self, points: Array) -> Array:
+        values = np.array(self._smooth.predict(points))
+        for j, each in self._pieces.items():
+            values[..., j] = each.predict(points).max(axis=-1)
+        return values
+
+    def gradients(self, point: Array) -> Array:
+        slopes = np.array(self._smooth.gradients(point))
+        for j, each in self._pieces.items():
+            slopes[j] = each.gradients(point)[each.predict(point).argmax()]
+        return slopes
+
+    def hessian(self, output: int) -> Array:
+        """The smooth model's, which keeps the region narrow across a kink."""
+        return self._smooth.hessian(output)
+
+
+def subproblem(model: Model, n: int) -> Subproblem:
+    return KinkedSubproblem(model, n) if isinstance(model, KinkedModel) else Subproblem(model, n)
+
+
+@dataclass
+class _Suspect:
+    """What is known of one output that has spoiled a step."""
+
+    blame: float = 0.0
+    due: float = 0.0
+    """The number of evaluations before which another search is not worth its time."""
+    proven: bool = False
+    lead: float = -np.inf
+    labels: dict[int, int] = field(default_factory=dict)
+    """The piece of each row."""
+    prior: Prior = field(default_factory=Prior)
+
+    def wants_search(self, evaluations: int) -> bool:
+        return self.proven or (self.blame > tuning.BLAME_TO_SEARCH and evaluations >= self.due)
+
+    def split(
+        self, region: Ellipsoid, offsets: Array, values: Array, rows: list[int], search: bool
+    ) -> Split | None:
+        """The output's pieces, if they are likelier than any smooth model."""
+        view, rival = region.view, LocalModel(offsets, values[:, None])
+        known, self.lead = self.labels if self.lead > tuning.KEPT_LEAD else {}, -np.inf
+        if rival.is_series(0) and not self.proven:
+            return None
+        sample = Sample(offsets, values, rival.contrasts, region.radius)
+        labels = np.array([known.get(row, -1) for row in rows])
+        searches = search * (1 + (self.blame > tuning.BLAME_TO_INSIST))
+        split = likeliest_split(sample, labels, self.prior, searches, rival.cost[0], view.state.rng)
+        if split is None:
+            return None
+        self.labels, self.prior = dict(zip(rows, split.labels.tolist(), strict=True)), split.prior
+        self.lead = float(rival.cost[0] - split.cost)
+        self.proven |= self.lead > tuning.PROVING_LEAD
+        self.due = len(view.history) + min(-tuning.WAIT_PER_DEFICIT * self.lead, 2 * view.n)
+        return split if self.lead > 0 else None
+
+
+class Kinks:
+    """One for each descent."""
+
+    def __init__(self) -> None:
+        self._suspects: dict[int, _Suspect] = {}
+        self._blamed: int | None = None
+
+    @property
+    def found(self) -> bool:
+        return any(suspect.proven for suspect in self._suspects.values())
+
+    def judge(self, ratio: float, output: int) -> None:
+        """A step made this share of its predicted gain, and lost most by this output's error."""
+        for suspect in self._suspects.values():
+            suspect.blame *= tuning.BLAME_KEPT
+        self._blamed = output if ratio <= tuning.GOOD else None
+        if ratio <= tuning.GOOD:
+            blame = 1.0 if ratio <= tuning.POOR else tuning.BLAME_IF_MIDDLING
+            self._suspects.setdefault(output, _Suspect()).blame += blame
+
+    def model(self, smooth: Model, region: Ellipsoid, offsets: Array, values: Array, rows: Indices) -> Model:
+        """The `smooth` model of these rows, with pieces for the outputs that they explain better."""
+        view, near = region.view, slice(tuning.MOST_LABELLED)
+        if view.n > tuning.MOST_KINKED_VARIABLES or len(rows) <= view.n + tuning.SPARE_FOR_PIECES:
+            return smooth
+        blamed, self._blamed, pieces = self._blamed, None, {}
+        for j, suspect in self._suspects.items():
+            search = j == blamed and suspect.wants_search(len(view.history))
+            if search or suspect.lead > tuning.FOLLOWED_LEAD * suspect.proven:
+                split = suspect.split(region, offsets[near], values[near, j], rows[near].tolist(), search)
+                if split is not None:
+                    pieces[j] = Pieces(split)
+        return KinkedModel(smooth, pieces, values.shape[1]) if pieces else smooth
