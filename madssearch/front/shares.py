@@ -12,7 +12,7 @@ _FADING = 0.97
 _FIRST_RATE = 0.002
 # Every way keeps a claim: this share of the best rate, and the gain below which filling in is no longer
 # worth more than looking elsewhere.
-_OF_BEST, _SMALL_GAIN = 0.1, 1e-4
+_OF_BEST, _SMALL_GAIN = 0.1, 5e-4
 
 
 class Shares:
