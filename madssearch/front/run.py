@@ -45,9 +45,7 @@ class FrontRun(Run):
         lowest, ranges = extent(objectives[self.anchors()])
         if not ranges.all():
             spread = np.median(np.abs(objectives[~self.history.failed] - lowest), axis=0)
-            ranges = np.where(
-                ranges > 0, ranges, np.where(spread > 0, spread, np.abs(lowest) + (lowest == 0))
-            )
+            ranges = np.select([ranges > 0, spread > 0, lowest != 0], [ranges, spread, np.abs(lowest)], 1.0)
         return lowest, ranges
 
     def _enter(self, evaluation: Evaluation) -> int | None:
@@ -60,13 +58,10 @@ class FrontRun(Run):
         if not len(self.zones.rows):
             self.zones = Zones.empty(point.size)
         if maxcv == 0:
-            before = self.zones
-            self.zones = before.adding(row, point)
+            before, self.zones = self.zones, self.zones.adding(row, point)
             if self.zones is not before:
                 lowest, ranges = self.extent()
-                self.gains[row] = float(
-                    before.gains(point[None], lowest + (1 + MARGIN) * ranges, ranges).sum()
-                )
+                self.gains[row] = before.gains(point[None], lowest + (1 + MARGIN) * ranges, ranges).sum()
         return row
 
     def _check_indices(self) -> None:
@@ -75,10 +70,9 @@ class FrontRun(Run):
 
     def design(self) -> Array:
         """The knee; without one the least infeasible point, or the start if every evaluation has failed."""
-        rows = front_rows(self.log)
-        return np.array(
-            self.log.x[rows[knee(self.log.objectives[rows])]] if len(rows) else super().result().x
-        )
+        if not len(rows := front_rows(self.log)):
+            return np.array(super().result().x)
+        return np.array(self.log.x[rows[knee(self.log.objectives[rows])]])
 
     def result(self) -> OptimizeResult:
         """A row of `x`, `fun` and `constr` for each point of the front, and their `rows` in `history`."""

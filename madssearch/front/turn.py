@@ -21,7 +21,9 @@ from madssearch.searches.trust_region.fit import training_size
 # A turn ends after this many evaluations, and one for every two variables, without progress. That is this
 # share of its objective's range, or of its violation.
 _PATIENCE, _OF_RANGE, _OF_VIOLATION = 3, 3e-3, 0.1
-_END = 0.25
+# A turn's first steps go as far as the points that give it slopes, since a front may be tiny beside the
+# bounds. At an end, which may have far to go, that share of the first frame is taken to this power.
+_END_POWER = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +52,8 @@ def gaps(run: FrontRun) -> Iterator[Aim]:
             continue
         gap = untried.take_largest()
         place = run.rng.integers(len(gap.rows))
-        objective, ceilings = (
-            np.flatnonzero(gap.is_bounded)[place],
-            np.where(gap.is_bounded, gap.middle, np.inf),
-        )
+        objective = np.flatnonzero(gap.is_bounded)[place]
+        ceilings = np.where(gap.is_bounded, gap.middle, np.inf)
         ceilings[objective] = np.inf
         yield Aim(int(gap.rows[place]), int(objective), ceilings)
 
@@ -94,9 +94,8 @@ class Turn(Branch):
         rows = np.flatnonzero(labels.match(x, labels.of(x[aim.start])))
         distances = np.linalg.norm((x[rows] - x[aim.start]) / whole.problem.scale, axis=1)
         order = np.argsort(distances, kind="stable")
-        # Its first steps go as far as the points that give it slopes. A front may be tiny beside the bounds.
         is_end = np.isinf(aim.ceilings).all()
-        self._frame = (min(distances[order[: n + 2][-1]], 1.0) or 1.0) ** (_END if is_end else 1)
+        self._frame = (min(distances[order[: n + 2][-1]], 1.0) or 1.0) ** (_END_POWER if is_end else 1)
         super().__init__(whole, mads, x[aim.start], rows[order[: training_size(n)]])
         self.asked = x[:0]
         self._marks: list[int] = []
@@ -118,10 +117,9 @@ class Turn(Branch):
         run, history = self.run, self.run.history
         for row in (run.best, *map(run.row_of, self.asked)):
             if row is not None and not history.failed[row]:
-                maxcv, f = history.maxcv[self._marks], history.f[self._marks]
-                if (
-                    (history.maxcv[row] < (1 - _OF_VIOLATION) * maxcv) | (history.f[row] < f - _OF_RANGE)
-                ).all():
+                is_nearer = history.maxcv[row] < (1 - _OF_VIOLATION) * history.maxcv[self._marks]
+                is_lower = history.f[row] < history.f[self._marks] - _OF_RANGE
+                if (is_nearer | is_lower).all():
                     self._marks, self._left = [*self._marks, row], self._patience
         self._left -= 1
         return self._left < 0
