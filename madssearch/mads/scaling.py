@@ -32,9 +32,16 @@ def settle_scale(run: Run) -> Steps[None]:
     yield from _drain(run)
     start, scale = run.row_of(problem.starts[0]), problem.scale.copy()
     if start is not None and not run.history.failed[start]:
-        for axis in np.flatnonzero((problem.fine_scale < scale)[problem.free] & problem.axes.plain):
-            variable = problem.free[axis]
-            scale[variable] = yield from _Probe(run, start, int(axis)).choose(problem.fine_scale[variable])
+        axes = np.flatnonzero((problem.fine_scale < scale)[problem.free] & problem.axes.plain)
+        probes = {int(problem.free[axis]): _Probe(run, start, int(axis)) for axis in axes}
+        if run.batch_size > 1 and probes:
+            # One at a time, the steps would each take a round.
+            ahead = [
+                probe.point(size[j]) for size in (scale, problem.fine_scale) for j, probe in probes.items()
+            ]
+            yield from evaluate_all(run, np.array(ahead))
+        for variable, probe in probes.items():
+            scale[variable] = yield from probe.choose(problem.fine_scale[variable])
     run.update_barrier()
     run.rescale(scale, problem.starts)
 
@@ -116,15 +123,18 @@ class _Probe:
         row, least = yield from self._change_at(_NOISE_STEP * step)
         return row is not None and bool((np.abs(least) >= _NOISE_CHANGE * np.abs(change))[outputs].all())
 
-    def _change_at(self, step: float) -> Steps[tuple[int | None, Array]]:
-        """The row and the change of f and c. None and zeros if the point fails or is ruled out."""
-        run, history, axes = self.run, self.run.history, self.run.problem.axes
-        middle = axes.of(history.x[self.row])
+    def point(self, step: float) -> Array:
+        axes = self.run.problem.axes
+        middle = axes.of(self.run.history.x[self.row])
         # Away from 0, where a small variable's function is often singular, unless a bound is in the way.
         sign = -1.0 if middle[self.axis] < 0 else 1.0
         if not axes.lower[self.axis] <= middle[self.axis] + sign * self._wide <= axes.upper[self.axis]:
             sign = -sign
-        point = run.problem.at(middle + sign * step * (np.arange(middle.size) == self.axis))
+        return self.run.problem.at(middle + sign * step * (np.arange(middle.size) == self.axis))
+
+    def _change_at(self, step: float) -> Steps[tuple[int | None, Array]]:
+        """The row and the change of f and c. None and zeros if the point fails or is ruled out."""
+        run, history, point = self.run, self.run.history, self.point(step)
         yield from evaluate_all(run, point[None])
         while run.is_running(point):
             yield from run.wait()

@@ -87,15 +87,17 @@ RUNGS_APART = 0.05
 # A stencil has at least this many points for each variable, which gives slopes and some curvature.
 STENCIL_POINTS = 2
 # Its radius. It is taken of no less than this many trust radii, lest rounding hide the differences.
-STENCIL_RADIUS, SHORTEST_ANCHOR = 0.2, 0.05
+STENCIL_RADIUS, SHORTEST_ANCHOR = 0.25, 0.05
 # Across a stencil, the variance of the curvature and of the higher terms, beside that of the slopes.
 STENCIL_CURVATURE, STENCIL_REMAINDER = 0.1, 1e-3
 # These bound the cost of a stencil: the known points that it heeds, and the random directions for each point.
 STENCIL_NEIGHBOURS, STENCIL_DIRECTIONS = 200, 3
-# The models take in this many more points for each spare worker, up to a limit on their cost.
-TRAINING_PER_WORKER, MOST_EXTRA_TRAINING = 1.5, 128
-# A batch teaches more curvature than one step, but never enough to go more than this share of the way.
-FASTEST_CURVATURE_RATE = 0.5
+# One place in this many goes to the longest step with wider margins, which cost these shares of its gain.
+# Only a feasible point counts, and a second try would take a round.
+PLACES_PER_MARGIN, MARGIN_COSTS = 7, (0.03, 0.003, 0.2, 0.01)
+# A batch of k points teaches the region's shape as much as this many times √k steps, but never enough to go
+# more than this share of the way to equal curvatures.
+STEPS_PER_BATCH, FASTEST_CURVATURE_RATE = 2.0, 0.8
 
 # ---- Many variables
 

@@ -54,6 +54,7 @@ class Batch:
                 if not self.points:
                     self.points += stencil(fit, self._planned, anchor, tuning.STENCIL_RADIUS, 1)
         if self._room > 0 and (self.points or situation.waiting):
+            self._add_feasible()
             self._add_stencils(anchors)
 
     @property
@@ -112,7 +113,17 @@ class Batch:
                 nearest = min(np.linalg.norm(trial.step - other.step) for other in self.trials)
                 if nearest > tuning.RUNGS_APART * reach and self._add(trial.point):
                     self.trials.append(trial)
-        return self.points[first:]
+        ladder = self.points[first:]
+        if longest.multipliers.any():
+            for cost in tuning.MARGIN_COSTS[: self._room // tuning.PLACES_PER_MARGIN]:
+                self._add(fit.extended(longest, 1.0, cost))
+        return ladder
+
+    def _add_feasible(self) -> None:
+        """An infeasible centre may be all but the answer, which the nearest feasible point would then be."""
+        view, fit = self._view, self._fit
+        if self._room > 1 and view.history.maxcv[fit.centre] > 0 and (point := fit.newton_step()) is not None:
+            self._add(point)
 
     def _add_stencils(self, anchors: list[Array]) -> None:
         """Spare workers look around the likeliest next centres, so that the next models are good there."""

@@ -45,6 +45,8 @@ class Descent:
         self.proven_radius = radius
         self._errors: deque[float] = deque(maxlen=tuning.STEPS_REMEMBERED)
         self._seen = len(view.history)
+        self._shaped = 0
+        """The rows so far whose curvature the region has taken up."""
         self._rows: Indices = np.arange(self._seen) if rows is None else rows
         self._trials: list[Trial] = []
         self._miss: Miss | None = None
@@ -107,7 +109,12 @@ class Descent:
             yield from close_gap(self.fit, self._centre, self._stopping)
 
     def _next_batch(self) -> list[Array]:
-        fit = self._refit()
+        fit, view = self._refit(), self._view
+        news, self._shaped = min(self._seen - self._shaped, view.state.batch_size), self._seen
+        has_curvature = fit.point_count > view.n + 1 and not (self._noise or fit.is_structured)
+        if news > 1 and has_curvature and self._recipe.ellipsoid:
+            self.region = self.region.after_batch(fit.curvatures(), news)
+            fit = self._refit()
         retreat = None if self._failed is None else retreat_point(fit, self._failed, self._failures)
         situation = Situation(
             self._trials, self._miss, retreat, self._doubts_geometry, self._may_explore, bool(self._noise)
@@ -182,6 +189,9 @@ class Descent:
         ratio = (gain + slack) / (trial.gain + slack)
         length = float(np.linalg.norm(trial.step * (view.granularity == 0)) or np.linalg.norm(trial.step))
         factor = _radius_factor(ratio, length)
+        if trial.size > 1:
+            # A longer rung of a ladder has tried the growth already.
+            factor = min(factor, max(length, 1.0))
         if self._recipe.pieces:
             one_wrong = np.where(np.eye(actual.size, dtype=bool), actual, trial.predicted)
             self._kinks.judge(ratio, int(fit.merit(one_wrong).argmax()))

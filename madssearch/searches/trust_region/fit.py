@@ -62,8 +62,6 @@ class LocalFit:
         self.region, self.centre, self.penalty = region, centre, penalty
         self._view, self._recipe, self._kinks = region.view, recipe, kinks
         history, size = self._view.history, training_size(self._view.n)
-        spare = self._view.state.batch_size - 1
-        size += min(int(tuning.TRAINING_PER_WORKER * spare), tuning.MOST_EXTRA_TRAINING)
         self._known = len(history)
         offsets = region.to_local(self._view.points[rows])
         order = np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")
@@ -149,8 +147,10 @@ class LocalFit:
         largest: Array = shares.max(axis=1)
         return largest
 
-    def curvatures(self, multipliers: Array) -> list[Array]:
-        """The Hessians of f and the active constraints, weighted as in the Lagrangian."""
+    def curvatures(self, multipliers: Array | None = None) -> list[Array]:
+        """The Hessians of f and the active constraints, weighted as in the Lagrangian of the model step."""
+        if multipliers is None:
+            multipliers = self._problem.solve(self.domain()).multipliers
         weights = np.concatenate([[1.0], multipliers]) / self._problem.slopes
         return [weights[output] * self.model.hessian(int(output)) for output in np.flatnonzero(weights)]
 
@@ -166,11 +166,16 @@ class LocalFit:
         """The same within `size` radii, and at the penalty that `model_step` has set."""
         return self._promising(self._problem.solve(self.domain(size)), miss)
 
-    def extended(self, trial: Trial, factor: float) -> Array:
-        """The mesh point at a multiple of a step, with a second-order correction for the constraints."""
+    def extended(self, trial: Trial, factor: float, cost: float = 0.0) -> Array:
+        """The mesh point at a multiple of a step, with a second-order correction for the constraints.
+
+        Its margins are the step's, and more for a `cost`, which is a share of the step's gain.
+        """
         step = self.region.to_local(self.region.to_mesh(factor * trial.step))
         kept = np.maximum(-trial.predicted[1:], 0) * (trial.multipliers > 0)
-        margins = self._within_tolerances(self._rounding_margins(step) + kept)
+        price = max(float(trial.multipliers.sum()), tuning.LEAST_MULTIPLIER)
+        bought = cost * trial.gain / price * self._problem.slopes[1:]
+        margins = self._within_tolerances(self._rounding_margins(step) + kept + bought)
         domain = self.domain(factor * float(np.linalg.norm(trial.step)))
         moved = self._problem.back_off(Step(step, trial.multipliers, domain), margins)
         return self.region.to_mesh(step if moved is None else moved)

@@ -124,7 +124,16 @@ class Ellipsoid:
         stretch = np.clip(tuning.LEAST_SENSITIVITY / np.maximum(sensitivities, 1e-100), 1, most)
         return replace(self, units=np.where(is_open, stretch, 1.0))
 
-    def reshaped(self, curvatures: list[Array], good_step: Array | None) -> "Ellipsoid":
+    def after_batch(self, curvatures: list[Array], size: int) -> "Ellipsoid":
+        """Reshaped by what the spare points of a batch have taught.
+
+        The longest axis keeps only the root of its growth, lest it leap to where the models mean nothing.
+        """
+        region = self.reshaped(curvatures, None, tuning.STEPS_PER_BATCH * np.sqrt(size) - 1)
+        growth = float(np.linalg.norm(region.shape, 2) / np.linalg.norm(self.shape, 2))
+        return replace(region, radius=self.radius / max(growth, 1.0) ** 0.5)
+
+    def reshaped(self, curvatures: list[Array], good_step: Array | None, steps: float = 1.0) -> "Ellipsoid":
         """Narrow the region where the models bend most, and lengthen it along a step that went well.
 
         This evens out badly scaled variables, and lines the region up with a valley or a kink.
@@ -138,7 +147,7 @@ class Ellipsoid:
         if squares[-1] > 1e-12:
             logs = 0.25 * np.log(np.maximum(squares / squares[-1], 0) + tuning.FLATTEST**2)
             rate = tuning.CURVATURE_RATE * min(1, tuning.FULL_RATE_UP_TO / n)
-            rate = min(rate * np.sqrt(self.view.state.batch_size), tuning.FASTEST_CURVATURE_RATE)
+            rate = min(rate * steps, tuning.FASTEST_CURVATURE_RATE)
             change -= rate * (directions * (logs - logs.mean())) @ directions.T
         if good_step is not None and (length := np.linalg.norm(good_step[free])) > tuning.FULL_STEP:
             along = good_step[free] / length
