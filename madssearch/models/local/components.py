@@ -41,12 +41,17 @@ class Components:
         weights: Array = self._scale * lapack.dpotrs(self._factor, self._scale * values, lower=True)[0]
         return weights
 
+    def misfits(self, columns: Array) -> Array:
+        """The sum of squares of each column of values, once they are made independent with variance 1."""
+        if self._singular:
+            return np.full(columns.shape[1], np.inf)
+        whitened = lapack.dtrtrs(self._factor, columns * self._scale[:, None], lower=True)[0]
+        squares: Array = (whitened**2).sum(axis=0) + 1e-300
+        return squares
+
     def omitted(self, values: Array, shapes: Array) -> Array:
         """For each column of `shapes`, the size of a further part that the values call for; mostly 0."""
-        if self._singular:
-            return np.zeros(shapes.shape[1])
-        whitened = lapack.dtrtrs(self._factor, shapes * self._scale[:, None], lower=True)[0]
-        information, score = (whitened**2).sum(axis=0) + 1e-300, self.weights(values) @ shapes
+        information, score = self.misfits(shapes), self.weights(values) @ shapes
         sizes: Array = np.sqrt(np.maximum(score**2 / information - _BY_CHANCE, 0) / information)
         return sizes
 

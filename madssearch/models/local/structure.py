@@ -10,6 +10,7 @@ import numpy as np
 
 from madssearch.core.arrays import Array
 from madssearch.models.local.components import Components
+from madssearch.models.local.likeliest import candidate_rates, log_warp
 
 
 class _Parts(NamedTuple):
@@ -33,6 +34,7 @@ class _Parts(NamedTuple):
     # Each of the rest is one shape. So a single point can teach the curvature in all the variables.
     any_bowl: float = 1e-2
     own_bowl: float = 1e-2
+    own_chain: float = 1e-3
     squares_by_slope: float = 1e-1
     cubes_by_slope: float = 1e-3
     square_along_gradient: float = 1e-2
@@ -52,6 +54,8 @@ _MEMORY = 0.7
 # The exponent moves by Gauss and Newton, within these limits. Physical laws seldom have higher powers.
 _EXPONENT_STEP, _LARGEST_EXPONENT = 1.0, 5.0
 _DIFFERENCE = 1e-4
+# The output's transform is refined by these factors, and must gain this much in log-likelihood.
+_WARP_FACTORS, _WARP_HANDICAP = np.array([1.0, 0.7, 1.4]), 10.0
 # A solver may probe far outside the trust region.
 LARGEST_LOGARITHM = 30.0
 
@@ -65,6 +69,8 @@ class Belief(NamedTuple):
     exponent: float
     """The trend is linear in this power of the variables that are in logarithms."""
     variances: Array
+    warp: float = 0.0
+    """The rate of the `log_warp` of the output's changes."""
 
     @classmethod
     def first(cls, gradient: Array, value: float) -> "Belief":
@@ -73,16 +79,16 @@ class Belief(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """The coefficients of an output beyond its trend; see `Surfaces.predict`."""
+    """The coefficients of an output beyond its trend; see `Surfaces`."""
 
     by_exponent: Array
     squares: Array
     cubes: Array
     neighbours: Array
     direction: Array
-    square_along: Array
-    cube_along: Array
-    bowl: Array
+    square_along: Array | float
+    cube_along: Array | float
+    bowl: Array | float
     relevances: Array
     own_quadratic: Array
     own_cubic: Array
@@ -116,56 +122,81 @@ class Design:
 
     def fit(self, changes: Array, belief: Belief, kernels: Array, sweeps: int) -> tuple[Belief, Terms]:
         """From the output's `changes` since the centre. `kernels` is from `empty_kernels`."""
-        v, squares, cubes, neighbours = self.offsets, self._squares, self._cubes, self._neighbours
-        own, slope = belief.relevances, belief.gradient / belief.unit
-        pairs, direction = np.sqrt(own[1:] * own[:-1]), slope / (np.linalg.norm(slope) + 1e-100)
-        trend, along = powers(v, self.rates * belief.exponent), v @ direction
-        residuals = changes / belief.unit - trend @ slope
+        v, own, slope = self.offsets, belief.relevances, belief.gradient / belief.unit
+        trend = powers(v, self.rates * belief.exponent)
+        self._fill_own_kernels(kernels, trend, own)
+        shapes, warps = self._shapes(belief), _warps(changes, belief.warp)
+        warped = log_warp(changes[:, None], warps) / belief.unit - (trend @ slope)[:, None]
+        # The Jacobian, as in Box and Cox, keeps a transform from winning by merely shrinking the values.
+        shrinkage = np.log1p(changes[:, None] * warps).mean(axis=0)
 
-        weighted = trend * own, squares * own, cubes * own, neighbours * pairs, v * np.sqrt(own)
-        for kernel, columns in zip(kernels, weighted, strict=False):
-            np.matmul(columns, columns.T, out=kernel)
-        kernels[5] = kernels[4]
-        kernels[4] *= kernels[4]
-        kernels[5] *= kernels[4]
-        bowl, by_exponent = (self.weighted * v).sum(axis=1), power_slopes(v, self.rates, belief.exponent)
-        shapes = np.array(
-            [bowl, squares @ own, squares @ slope, cubes @ slope, along**2, along**3, by_exponent @ slope]
-        )
-
-        variances, least = belief.variances.copy(), _LEAST_SHARE * _first_variances(own.size)
-        variances[0] = 1 + _FREE_SLOPES * own.size * np.mean(residuals**2 / (squares.sum(axis=1) + 1e-300))
+        choice, variances = 0, belief.variances.copy()
+        needed = np.mean(warped[:, 0] ** 2 / (self._squares.sum(axis=1) + 1e-300))
+        variances[0] = 1 + _FREE_SLOPES * own.size * needed
         for _ in range(sweeps):
-            likelier = Components(kernels, shapes, variances).likelier_variances(residuals)
-            variances[1:-1] = np.maximum(likelier, least)[1:-1]
-        process = Components(kernels, shapes, variances)
-        weights, part = belief.unit * process.weights(residuals), _Parts(*variances)
-        bowl, own_bowl, square, cube, square_along, cube_along, exponent = variances[_KERNELS:] * (
-            shapes @ weights
+            process = Components(kernels, shapes, variances)
+            costs = (len(v) - own.size) * (0.5 * np.log(process.misfits(warped)) + shrinkage)
+            choice = int((costs + _WARP_HANDICAP * (warps != 0)).argmin())
+            likelier = process.likelier_variances(warped[:, choice])
+            variances[1:-1] = np.maximum(likelier, _LEAST_SHARE * _first_variances(own.size))[1:-1]
+
+        process, part = Components(kernels, shapes, variances), _Parts(*variances)
+        weights = belief.unit * process.weights(warped[:, choice])
+        size = _Parts(*variances * np.append(np.zeros(_KERNELS), shapes @ weights))
+        terms = self._terms(belief, part, size, weights)
+        correction = part.own_slopes * own**2 * (weights @ trend) + part.any_slopes * (weights @ v)
+        gradient, omitted = belief.gradient + correction, belief.unit * process.omitted(warped[:, choice], v)
+        step = np.clip(size.exponent / belief.unit, -_EXPONENT_STEP, _EXPONENT_STEP)
+        exponent = np.clip(belief.exponent + step, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+        relevances = self._relevances(own, gradient, terms, omitted)
+        return Belief(gradient, belief.unit, relevances, exponent, variances, warps[choice]), terms
+
+    def _fill_own_kernels(self, kernels: Array, trend: Array, own: Array) -> None:
+        """In place, since most of a fit's time goes into these."""
+        weighted = trend * own, self._squares * own, self._cubes * own, self._neighbours * _pairs(own)
+        for kernel, columns in zip(kernels, (*weighted, self.offsets * np.sqrt(own)), strict=False):
+            np.matmul(columns, columns.T, out=kernel)
+        quadratic, cubic = kernels[len(weighted) : _OWN_KERNELS]
+        cubic[:] = quadratic
+        quadratic *= quadratic
+        cubic *= quadratic
+
+    def _shapes(self, belief: Belief) -> Array:
+        """A row for each of the `_Parts` that is one shape."""
+        v, own, slope = self.offsets, belief.relevances, belief.gradient / belief.unit
+        along = v @ _direction(slope)
+        return np.array(
+            [
+                (self.weighted * v).sum(axis=1),
+                self._squares @ own,
+                self._neighbours @ _pairs(own),
+                self._squares @ slope,
+                self._cubes @ slope,
+                along**2,
+                along**3,
+                power_slopes(v, self.rates, belief.exponent) @ slope,
+            ]
         )
 
-        terms = Terms(
-            by_exponent=exponent * slope,
-            squares=(part.own_squares * own**2 + part.any_squares) * (weights @ squares)
-            + (square * slope + own_bowl * own),
-            cubes=part.own_cubes * own**2 * (weights @ cubes) + cube * slope,
-            neighbours=part.own_neighbours * pairs**2 * (weights @ neighbours),
-            direction=direction,
-            square_along=square_along,
-            cube_along=cube_along,
-            bowl=bowl,
+    def _terms(self, belief: Belief, part: _Parts, size: _Parts, weights: Array) -> Terms:
+        """From the variance of each `part`, and the `size` of each that is one shape."""
+        own, pairs, slope = belief.relevances, _pairs(belief.relevances), belief.gradient / belief.unit
+        squares = (part.own_squares * own**2 + part.any_squares) * (weights @ self._squares)
+        return Terms(
+            by_exponent=size.exponent * slope,
+            squares=squares + size.squares_by_slope * slope + size.own_bowl * own,
+            cubes=part.own_cubes * own**2 * (weights @ self._cubes) + size.cubes_by_slope * slope,
+            neighbours=(part.own_neighbours * pairs * (weights @ self._neighbours) + size.own_chain) * pairs,
+            direction=_direction(slope),
+            square_along=size.square_along_gradient,
+            cube_along=size.cube_along_gradient,
+            bowl=size.any_bowl,
             relevances=own,
             own_quadratic=part.own_quadratic * weights,
             own_cubic=part.own_cubic * weights,
             any_quadratic=part.any_quadratic * weights,
             any_cubic=part.any_cubic * weights,
         )
-        correction = part.own_slopes * own**2 * (weights @ trend) + part.any_slopes * (weights @ v)
-        gradient = belief.gradient + correction
-        relevances = self._relevances(own, gradient, terms, belief.unit * process.omitted(residuals, v))
-        step = np.clip(exponent / belief.unit, -_EXPONENT_STEP, _EXPONENT_STEP)
-        exponent = np.clip(belief.exponent + step, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
-        return Belief(gradient, belief.unit, relevances, exponent, variances), terms
 
     def _relevances(self, before: Array, gradient: Array, terms: Terms, omitted: Array) -> Array:
         """A variable matters by its slope, by its curvature, or as it would explain what is left."""
@@ -196,6 +227,23 @@ def power_slopes(offsets: Array, rates: Array, exponents: Array | float) -> Arra
     """The derivative of `powers(offsets, rates * exponents)` by the exponent."""
     above, below = (powers(offsets, rates * (exponents + step)) for step in (_DIFFERENCE, -_DIFFERENCE))
     return (above - below) / (2 * _DIFFERENCE)
+
+
+def _pairs(relevances: Array) -> Array:
+    """The relevance of each variable together with the next."""
+    return np.sqrt(relevances[1:] * relevances[:-1])
+
+
+def _direction(slope: Array) -> Array:
+    direction: Array = slope / (np.linalg.norm(slope) + 1e-100)
+    return direction
+
+
+def _warps(changes: Array, last: float) -> Array:
+    """The rates to try, with the `last` one first if it suits these values."""
+    rates = np.append(last * _WARP_FACTORS, candidate_rates(changes[:, None]))
+    suited: Array = rates[(changes[:, None] * rates > -1 + 1e-6).all(axis=0)]
+    return suited
 
 
 def _first_variances(n: int) -> Array:

@@ -55,10 +55,21 @@ class Surfaces:
             fitted.append(terms)
         self.beliefs: list[Belief] = beliefs
         self._slopes = np.array([belief.gradient for belief in beliefs])
+        self._warps = np.zeros(len(beliefs))
+        self._warps[self._curved] = [beliefs[j].warp for j in self._curved]
         self._terms = Terms(*map(np.array, zip(*fitted, strict=True))) if fitted else None
         self._hessians: dict[int, Array] = {}
 
     def predict(self, v: Array) -> Array:
+        return powers(self._warped(v), self._warps)
+
+    def gradients(self, v: Array) -> Array:
+        slopes = self._warped_gradients(v)
+        if self._warps.any():
+            slopes *= np.exp(np.minimum(self._warps * self._warped(v), LARGEST_LOGARITHM))[:, None]
+        return slopes
+
+    def _warped(self, v: Array) -> Array:
         design, t = self._design, self._terms
         values: Array = (self._slopes * powers(v, design.rates * self._exponents)).sum(axis=1)
         if t is None:
@@ -74,7 +85,7 @@ class Surfaces:
         )
         return values
 
-    def gradients(self, v: Array) -> Array:
+    def _warped_gradients(self, v: Array) -> Array:
         design, t = self._design, self._terms
         stretch = np.exp(np.minimum(design.rates * self._exponents * v, LARGEST_LOGARITHM))
         slopes: Array = self._slopes * stretch
@@ -97,6 +108,7 @@ class Surfaces:
         design = self._design
         if output not in self._hessians:
             hessian = np.diag(self._slopes[output] * design.rates * self._exponents[output])
+            hessian += self._warps[output] * np.outer(self._slopes[output], self._slopes[output])
             if self._terms is not None and output in self._curved:
                 t = Terms(*(term[np.searchsorted(self._curved, output)] for term in self._terms))
                 own = design.offsets * t.relevances
