@@ -22,8 +22,8 @@ _VALUES_FOR_TRANSFORM = 4
 _POINTS_PER_TERM = 3
 _LARGEST_EXPONENT = 50.0
 
-Memory = dict[str, tuple[Correlation, int]]
-"""For each model its correlation, and the size of the history when that was fitted."""
+Memory = dict[tuple[str, int], tuple[Correlation, int]]
+"""By name and number of inputs: a correlation, and the size of the history when that was fitted."""
 
 
 class _Model(NamedTuple):
@@ -81,8 +81,9 @@ class Forecast:
 
     def _fit(self, name: str, inputs: Array, values: Array) -> _Model:
         """One model of all the columns, each in the likeliest of some logarithms that keep its signs."""
+        key = name, inputs.shape[1]
         trend = len(inputs) >= _POINTS_PER_TERM * (inputs.shape[1] + 1)
-        last, size = self._memory.get(name) or (
+        last, size = self._memory.get(key) or (
             likeliest_correlation(inputs, values, None, trend, _ITERATIONS),
             0,
         )
@@ -97,5 +98,5 @@ class Forecast:
         warped = log_warp(values, chosen)
         if self._size >= _REFIT_GROWTH * size:
             correlation = likeliest_correlation(inputs, warped, correlation, trend, _ITERATIONS)
-            self._memory[name] = correlation, self._size
+            self._memory[key] = correlation, self._size
         return _Model(Kriging(inputs, warped, correlation, trend), chosen)

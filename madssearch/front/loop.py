@@ -1,5 +1,6 @@
 """Tracing a front: a design, and then batches of points from the ways that gain most."""
 
+import math
 from contextlib import closing
 from typing import Protocol
 
@@ -16,12 +17,13 @@ from madssearch.front.run import SOURCE, FrontRun
 from madssearch.front.shares import Shares
 from madssearch.front.turn import Turns, ends, gaps
 from madssearch.mads.loop import IterationHook, mads
+from madssearch.mads.poll_step import Poll
 from madssearch.mads.run import Steps, Stop
 from madssearch.mads.scaling import settle_scale
 from madssearch.mads.start import evaluate_all, evaluate_starts
 
-# The design has this many (n + 1) points, or one for each label if that is more.
-_OPENING = 2
+# The design has this many (n + 1) points, or one for each label if that is more, up to the second number.
+_OPENING, _MOST_LABELS = 2, 40
 # When so many ways in a row have no point, a random one is drawn. If so many draws are known, the run ends.
 _ASKED, _DRAWS = 10, 2000
 _WHOLE_BOX = Outlook(reach=1, hope=2, explores=True)
@@ -56,6 +58,8 @@ def _ways(run: FrontRun) -> dict[Way, float]:
 
 
 def trace_front(run: FrontRun, after_iteration: IterationHook | None = None) -> Steps[None]:
+    # This refuses bad lines for NOMAD before anything is paid for. Each turn has a poll of its own.
+    Poll(run).close()
     try:
         yield from evaluate_starts(run, mads)
         yield from settle_scale(run)
@@ -76,9 +80,11 @@ def trace_front(run: FrontRun, after_iteration: IterationHook | None = None) -> 
 
 
 def _opening(run: FrontRun) -> Array:
-    wanted = max(_OPENING * (run.problem.free.size + 1), int(Labels(run.problem).counts.max(initial=0)))
-    count = max(wanted + 1 - len(run.history), 0)
-    count += -count % run.batch_size
+    labels = min(int(Labels(run.problem).counts.max(initial=0)), _MOST_LABELS)
+    wanted = max(_OPENING * (run.problem.free.size + 1), labels)
+    batches = max(wanted + 1 - len(run.history), 0) / run.batch_size
+    # Once there are points enough for slopes, a few more are not worth a whole batch.
+    count = run.batch_size * (round if len(run.history) > run.problem.free.size else math.ceil)(batches)
     return Region(run, reach=1).design(count) if count else np.empty((0, run.problem.n))
 
 

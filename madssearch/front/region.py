@@ -36,6 +36,7 @@ class Region:
         self._run, self._problem, self._labels = run, run.problem, Labels(run.problem)
         problem, history = run.problem, run.history
         self._logs = Logarithms(ScaledView(run.order_state), enabled=True)
+        self._seen_labels = {i: np.unique(history.x[:, i]) for i in problem.categorical}
         self._numbers = ~np.isin(problem.free, problem.categorical)
         self._steps = (problem.granularity / problem.scale)[problem.free]
         self._rows = evenly(run.anchors() if around is None else around, _MOST_POINTS)
@@ -55,13 +56,9 @@ class Region:
         self._centre = anchors.mean(axis=0)
 
     def inputs(self, points: Array) -> Array:
-        """For models and distances: the numbers in units of the room, then a column for each label."""
-        problem = self._problem
+        """For models and distances: the numbers in units of the room, then a column for each known label."""
         numbers = (self._inside(points) - self._centre)[:, self._numbers] / self._room
-        labels = (
-            points[:, [i]] == np.arange(problem.lower[i], problem.upper[i] + 1) for i in problem.categorical
-        )
-        return np.hstack([numbers, *labels])
+        return np.hstack([numbers, *(points[:, [i]] == seen for i, seen in self._seen_labels.items())])
 
     def training(self, least: int) -> Indices:
         """The rows in the box, and beyond it until `least` of them have outputs."""
