@@ -48,15 +48,17 @@ def extent(front: Array) -> tuple[Array, Array]:
     Those are dominated in the sense of Ikeda, Kita and Kobayashi, "Failure of Pareto-based MOEAs: does
     non-dominated really mean near to optimal?".
     """
-    lowest, ranges = front.min(axis=0), np.ptp(front, axis=0)
-    shares = (front - lowest) / np.where(ranges > 0, ranges, 1.0)
-    tilted = shares + LEAST_TRADE * shares.sum(axis=1, keepdims=True)
-    for objective, values in enumerate(front.T):
-        for row in np.argsort(-values, kind="stable"):
-            if not (tilted < tilted[row]).all(axis=1).any():
-                ranges[objective] = values[row] - lowest[objective] or ranges[objective]
-                break
-    return lowest, ranges
+    lowest = front.min(axis=0)
+    while True:
+        ranges = front.max(axis=0) - lowest
+        shares, worst = (front - lowest) / np.where(ranges > 0, ranges, 1.0), front.argmax(axis=0)
+        leads = shares - shares[worst, None]
+        gains, losses = leads.max(axis=2), -leads.min(axis=2)
+        trades = np.divide(gains, losses, out=np.ones_like(gains), where=losses > 0).min(axis=1)
+        if trades.min() >= LEAST_TRADE:
+            return lowest, ranges
+        # One at a time, since a long tail makes true ends look like tails too.
+        front = np.delete(front, worst[trades.argmin()], axis=0)
 
 
 def knee(front: Array) -> int:

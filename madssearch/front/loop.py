@@ -2,6 +2,7 @@
 
 import math
 from contextlib import closing
+from itertools import chain, islice
 from typing import Protocol
 
 import numpy as np
@@ -45,7 +46,8 @@ def _ways(run: FrontRun) -> dict[Way, float]:
     ranking = run.barrier.ranking
     if np.isfinite(tolerances(run.history.inequalities[ranking.good_rows], ranking.scale)).any():
         # Only a descent can meet an equality. The explorer shows it other labels and basins.
-        return {Turns(run, ends(run)): 1.0, Turns(run, gaps(run)): 2.0, Guide(run, _WHOLE_BOX): 0.3}
+        ends_first = chain(islice(ends(run), run.history.objectives.shape[1]), gaps(run))
+        return {Turns(run, ends_first): 3.0, Turns(run, ends(run)): 0.3, Guide(run, _WHOLE_BOX): 0.3}
     return {
         Turns(run, ends(run)): 0.4,
         Turns(run, gaps(run)): 0.3,

@@ -94,8 +94,8 @@ class Turn(Branch):
         rows = np.flatnonzero(labels.match(x, labels.of(x[aim.start])))
         distances = np.linalg.norm((x[rows] - x[aim.start]) / whole.problem.scale, axis=1)
         order = np.argsort(distances, kind="stable")
-        is_end = np.isinf(aim.ceilings).all()
-        self._frame = (min(distances[order[: n + 2][-1]], 1.0) or 1.0) ** (_END_POWER if is_end else 1)
+        self._is_end = np.isinf(aim.ceilings).all()
+        self._frame = (min(distances[order[: n + 2][-1]], 1.0) or 1.0) ** (_END_POWER if self._is_end else 1)
         super().__init__(whole, mads, x[aim.start], rows[order[: training_size(n)]])
         self.asked = x[:0]
         self._marks: list[int] = []
@@ -115,12 +115,16 @@ class Turn(Branch):
     def _is_in_vain(self) -> bool:
         """Progress is as in a filter method, since a descent may stay infeasible for a long way."""
         run, history = self.run, self.run.history
+        # The front may have grown a thousandfold since the turn began.
+        least_gain = _OF_RANGE * max((self._whole.extent()[1] / self._ranges)[self._aim.objective], 1)
         for row in (run.best, *map(run.row_of, self.asked)):
             if row is not None and not history.failed[row]:
                 is_nearer = history.maxcv[row] < (1 - _OF_VIOLATION) * history.maxcv[self._marks]
-                is_lower = history.f[row] < history.f[self._marks] - _OF_RANGE
+                is_lower = history.f[row] < history.f[self._marks] - least_gain
                 if (is_nearer | is_lower).all():
-                    self._marks, self._left = [*self._marks, row], self._patience
+                    # A feasible gain has filled a gap, and the next gap offers more than polishing would.
+                    is_filled = self._marks and not self._is_end and history.maxcv[row] == 0
+                    self._marks, self._left = [*self._marks, row], 1 if is_filled else self._patience
         self._left -= 1
         return self._left < 0
 

@@ -56,6 +56,8 @@ def pareto(
         Stop after so many evaluations or seconds. With neither, after 100(n + 1) evaluations.
     noisy
         Must be False.
+    search
+        That of the MADS runs which tune the ends and gaps. The front's own models work with any.
     x0, args, bounds, constraints and the others
         As in `minimize`.
 
