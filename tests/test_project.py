@@ -106,7 +106,7 @@ def test_example_runs(example, tmp_path):
         "README.md",
         *(
             f"docs/{name}.md"
-            for name in ("python", "tutorial", "extending", "named", "openmdao", "noise", "choices")
+            for name in ("python", "tutorial", "extending", "named", "openmdao", "noise", "choices", "pareto")
         ),
     ],
 )

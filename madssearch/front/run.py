@@ -1,5 +1,6 @@
 """A run with several objectives, whose result is a front."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -33,7 +34,12 @@ class FrontRun(Run):
         self.zones = Zones.empty(1)
         self.gains: list[float] = []
         """The hypervolume that each row of the history added, or the share that it took off the violation."""
-        self._least_violation = np.inf
+        self._least_violation, self._copies = np.inf, Counter[bytes]()
+
+    @property
+    def front_size(self) -> int:
+        """With the points that tie in every objective, of which the zones hold one."""
+        return sum(self._copies[(point + 0.0).tobytes()] for point in self.zones.front)
 
     def anchors(self) -> Indices:
         """The rows of the front. While it has none, the least infeasible row."""
@@ -58,6 +64,7 @@ class FrontRun(Run):
         if not len(self.zones.rows):
             self.zones = Zones.empty(point.size)
         if maxcv == 0:
+            self._copies[(point + 0.0).tobytes()] += 1
             before, self.zones = self.zones, self.zones.adding(row, point)
             if self.zones is not before:
                 lowest, ranges = self.extent()

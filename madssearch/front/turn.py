@@ -88,6 +88,8 @@ class Turns:
 class Turn(Branch):
     """It is told of the evaluations near its start, and of all later ones. It keeps the start's labels."""
 
+    _whole: FrontRun
+
     def __init__(self, whole: FrontRun, aim: Aim) -> None:
         self._aim, (self._lowest, self._ranges) = aim, whole.extent()
         x, labels, n = whole.history.x, Labels(whole.problem), whole.problem.free.size

@@ -100,7 +100,7 @@ class _Progress:
         budget = f"/{run.max_evals:.0f}" if run.settings.max_evals is not None else ""
         parts = [f"{run.nfev}{budget} evals"]
         if isinstance(run, FrontRun) and len(run.zones.rows):
-            parts.append(f"{len(run.zones.rows)} on the front")
+            parts.append(f"{run.front_size} on the front")
         elif isinstance(run, FrontRun) and run.best is not None:
             parts.append(f"violation {run.history.maxcv[run.best]:.2g}")
         elif run.best is not None:

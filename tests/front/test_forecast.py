@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from front_runs import bowls, run_with, scattered
 
+from front_runs import bowls, run_with, scattered
 from madssearch.front.forecast import Forecast
 
 POINTS, PROBES = np.split(scattered(90), [50])

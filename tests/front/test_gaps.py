@@ -1,5 +1,4 @@
 from front_runs import bowls, run_with
-
 from madssearch.front.gaps import Gaps, Midpoints
 
 LINE = [[t, t] for t in (0, 0.125, 0.625, 1)]

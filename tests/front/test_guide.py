@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from front_runs import bowls, record, run_with, scattered
 
+from front_runs import bowls, record, run_with, scattered
 from madssearch.front.guide import Guide, Outlook
 
 
@@ -28,4 +28,4 @@ def test_where_no_gain_is_in_sight_only_an_explorer_goes_on_and_away_from_known_
     run = with_front(0, fun=lambda x: [x @ x, 2 * (x @ x)])
     assert Guide(run, Outlook(0, 0)).propose(run.pending) is None
     point = Guide(run, Outlook(1, 1e-9, explores=True)).propose(run.pending)
-    assert 0.1 < np.linalg.norm(run.history.x - point, axis=1).min() and np.linalg.norm(point) < 1.5
+    assert np.linalg.norm(run.history.x - point, axis=1).min() > 0.1 and np.linalg.norm(point) < 1.5

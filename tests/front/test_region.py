@@ -1,6 +1,6 @@
 import numpy as np
-from front_runs import bowls, record, run_with, scattered
 
+from front_runs import bowls, record, run_with, scattered
 from madssearch.front.region import Region
 
 

@@ -1,4 +1,5 @@
 import pytest
+
 from front_runs import run_with
 
 

@@ -2,8 +2,8 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from front_runs import bowls, record, run_with
 
+from front_runs import bowls, record, run_with
 from madssearch.front.turn import Turns, ends, gaps
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from front_runs import bowls
 
+from front_runs import bowls
 from madssearch import minimize, pareto
 
 BOX = [(-2, 2)] * 2
@@ -65,6 +65,7 @@ def test_the_journal_of_a_front_is_not_one_of_minimize(tmp_path):
         minimize(lambda x: x @ x, [0, 0], journal=tmp_path / "run.csv")
 
 
-def test_the_progress_line_counts_the_front(capsys):
-    result = run(progress=True)
+def test_the_progress_line_counts_the_front_with_its_ties(capsys):
+    result = run(lambda x: [np.sign(x[0]), -np.sign(x[0])], progress=True)
+    assert len(result.x) > 3
     assert capsys.readouterr().err.splitlines()[-1].startswith(f"12/12 evals, {len(result.x)} on the front")

@@ -5,9 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from front_runs import bowls
 from scipy.optimize import LinearConstraint
 
+from front_runs import bowls
 from madssearch import pareto
 from madssearch_problems import Front
 
