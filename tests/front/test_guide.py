@@ -20,7 +20,10 @@ def test_it_fills_the_largest_gap_and_another_while_that_point_is_underway(outlo
 
 
 def test_it_keeps_to_where_points_are_feasible():
-    run = with_front(0, 0.05, 0.1, 0.5, 0.6, 0.9, 1, fun=lambda x: (bowls(x), [0.5 - x.mean()]))
+    def with_hole(x):
+        return bowls(x), [0.19**2 - (x.mean() - 0.3) ** 2]
+
+    run = with_front(0, 0.05, 0.1, 0.3, 0.5, 0.55, 0.6, 0.9, 0.95, 1, fun=with_hole)
     assert Guide(run, Outlook(0, 0)).propose(run.pending) == pytest.approx([0.73, 0.73], abs=0.06)
 
 
