@@ -35,4 +35,4 @@ def valley(n: int, m: int) -> Problem:
 
 
 def scaling() -> list[Problem]:
-    return [valley(2, 2), valley(10, 4), valley(20, 4), valley(50, 4), valley(10, 100)]
+    return [valley(2, 2), valley(10, 4), valley(20, 4), valley(50, 4), valley(200, 4), valley(10, 100)]

@@ -107,7 +107,8 @@ def test_slsqp_confirms_that_a_valley_bottoms_out_at_zero(n, m):
         ("equalities", 46),
         ("smooth", 30),
         ("rough", 18),
-        ("scaling", 5),
+        ("scaling", 6),
+        ("large", 11),
     ],
 )
 def test_a_suite_has_distinct_problems_whose_starts_evaluate(name, size):

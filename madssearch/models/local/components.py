@@ -13,8 +13,6 @@ from madssearch.core.arrays import Array
 _INERTIA = 0.1
 # A part that is needed must come at once. One that is not may fade slowly, as it does little harm.
 _LEAST_GROWTH, _MOST_GROWTH = 0.03, 1e3
-# One squared z-score in 70 is this high by chance.
-_BY_CHANCE = 6.0
 _ROUNDING = 1e-13
 
 
@@ -48,12 +46,6 @@ class Components:
         whitened = lapack.dtrtrs(self._factor, columns * self._scale[:, None], lower=True)[0]
         squares: Array = (whitened**2).sum(axis=0) + 1e-300
         return squares
-
-    def omitted(self, values: Array, shapes: Array) -> Array:
-        """For each column of `shapes`, the size of a further part that the values call for; mostly 0."""
-        information, score = self.misfits(shapes), self.weights(values) @ shapes
-        sizes: Array = np.sqrt(np.maximum(score**2 / information - _BY_CHANCE, 0) / information)
-        return sizes
 
     def likelier_variances(self, values: Array) -> Array:
         if self._singular:

@@ -86,9 +86,9 @@ class Terms(NamedTuple):
     cubes: Array
     neighbours: Array
     direction: Array
-    square_along: Array | float
-    cube_along: Array | float
-    bowl: Array | float
+    square_along: Array
+    cube_along: Array
+    bowl: Array
     relevances: Array
     own_quadratic: Array
     own_cubic: Array
@@ -145,10 +145,10 @@ class Design:
         size = _Parts(*variances * np.append(np.zeros(_KERNELS), shapes @ weights))
         terms = self._terms(belief, part, size, weights)
         correction = part.own_slopes * own**2 * (weights @ trend) + part.any_slopes * (weights @ v)
-        gradient, omitted = belief.gradient + correction, belief.unit * process.omitted(warped[:, choice], v)
+        gradient = belief.gradient + correction
         step = np.clip(size.exponent / belief.unit, -_EXPONENT_STEP, _EXPONENT_STEP)
         exponent = np.clip(belief.exponent + step, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
-        relevances = self._relevances(own, gradient, terms, omitted)
+        relevances = self._relevances(own, gradient, terms)
         return Belief(gradient, belief.unit, relevances, exponent, variances, warps[choice]), terms
 
     def _fill_own_kernels(self, kernels: Array, trend: Array, own: Array) -> None:
@@ -188,9 +188,9 @@ class Design:
             cubes=part.own_cubes * own**2 * (weights @ self._cubes) + size.cubes_by_slope * slope,
             neighbours=(part.own_neighbours * pairs * (weights @ self._neighbours) + size.own_chain) * pairs,
             direction=_direction(slope),
-            square_along=size.square_along_gradient,
-            cube_along=size.cube_along_gradient,
-            bowl=size.any_bowl,
+            square_along=np.array(size.square_along_gradient),
+            cube_along=np.array(size.cube_along_gradient),
+            bowl=np.array(size.any_bowl),
             relevances=own,
             own_quadratic=part.own_quadratic * weights,
             own_cubic=part.own_cubic * weights,
@@ -198,8 +198,8 @@ class Design:
             any_cubic=part.any_cubic * weights,
         )
 
-    def _relevances(self, before: Array, gradient: Array, terms: Terms, omitted: Array) -> Array:
-        """A variable matters by its slope, by its curvature, or as it would explain what is left."""
+    def _relevances(self, before: Array, gradient: Array, terms: Terms) -> Array:
+        """A variable matters by its slope or by its curvature."""
         curvatures = (
             terms.squares
             + terms.square_along * terms.direction**2
@@ -208,7 +208,6 @@ class Design:
             + terms.any_quadratic @ self.weighted**2
         )
         effects = np.hypot(gradient, curvatures * self._radius / np.sqrt(before.size))
-        effects = np.hypot(effects, np.minimum(omitted, effects.max()))
         effects /= np.linalg.norm(effects) + 1e-100
         relevances: Array = np.sqrt(_MEMORY * before**2 + (1 - _MEMORY) * effects**2)
         return relevances
