@@ -1,6 +1,6 @@
 """Design problems in 20 to 200 variables, from textbook formulas.
 
-Each best known value is the lowest that SLSQP reaches, run to convergence from several starts.
+Each best known value is the lowest that SLSQP reaches when run to convergence.
 """
 
 import numpy as np
