@@ -9,6 +9,7 @@ evidence is gathered in three steps, each taken only if the one before has left 
 """
 
 import warnings
+from math import isqrt
 
 import numpy as np
 
@@ -53,8 +54,10 @@ class RandomnessCheck:
             row, self._seen = self._seen, self._seen + 1
             if (change := self._rough_change(row)) is None:
                 continue
-            self._changes = [*self._changes[1 - _PAIRS :], change]
-            rough = (np.count_nonzero(self._changes, axis=0) >= _ROUGH_PAIRS) & (change > 0)
+            # A test takes a whole round, and the pairs of one batch tend to mislead together.
+            times = isqrt(run.batch_size)
+            self._changes = [*self._changes[1 - times * _PAIRS :], change]
+            rough = (np.count_nonzero(self._changes, axis=0) >= times * _ROUGH_PAIRS) & (change > 0)
             if rough.any():
                 self._tests, self._changes, self._seen = self._tests + 1, [], _GROWTH * len(run.history)
                 if (yield from self._is_random(row, rough, change)):

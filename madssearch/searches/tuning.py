@@ -87,7 +87,9 @@ RUNGS_APART = 0.05
 # A stencil has at least this many points for each variable, which gives slopes and some curvature.
 STENCIL_POINTS = 2
 # Its radius. It is taken of no less than this many trust radii, lest rounding hide the differences.
-STENCIL_RADIUS, SHORTEST_ANCHOR = 0.25, 0.05
+STENCIL_RADIUS, SHORTEST_ANCHOR = 0.25, 0.3
+# One with fewer points than variables is narrower in proportion, down to this share.
+NARROWEST_STENCIL = 0.3
 # Across a stencil, the variance of the curvature and of the higher terms, beside that of the slopes.
 STENCIL_CURVATURE, STENCIL_REMAINDER = 0.1, 1e-3
 # These bound the cost of a stencil: the known points that it heeds, and the random directions for each point.

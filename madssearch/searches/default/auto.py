@@ -1,7 +1,7 @@
 """The default search, as a state machine. docs/default-search.md explains it on a page."""
 
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -52,7 +52,8 @@ class AutoSearch:
             raise ValueError(f"restarts must be True or False, not {self.restarts!r}")
 
     def __call__(self, state: SearchState) -> Iterator[Move]:
-        return resume(state, lambda box: Machine(box.view, self._recipe, self.restarts).plan())
+        recipe = replace(self._recipe, scouts=self.restarts and state.may_restart)
+        return resume(state, lambda box: Machine(box.view, recipe, self.restarts).plan())
 
     def order(self, state: SearchState, points: Array) -> Indices:
         """Poll points by the latest models, those behind a separating plane last."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from madssearch.core.arrays import Array
 from madssearch.searches import tuning
-from madssearch.searches.trust_region.fit import LocalFit, Miss, Trial
+from madssearch.searches.box import Box
+from madssearch.searches.trust_region.fit import LocalFit, Miss, Trial, training_size
 from madssearch.searches.trust_region.geometry import missing_point, stencil
 from madssearch.searches.trust_region.survey import survey, survey_size
 
@@ -23,6 +24,7 @@ class Situation:
     doubts_geometry: bool
     may_explore: bool
     noisy: bool
+    scouts: bool
 
 
 class Batch:
@@ -55,6 +57,7 @@ class Batch:
                     self.points += stencil(fit, self._planned, anchor, tuning.STENCIL_RADIUS, 1)
         if self._room > 0 and (self.points or situation.waiting):
             self._add_feasible()
+            self._add_scouts()
             self._add_stencils(anchors)
 
     @property
@@ -125,6 +128,15 @@ class Batch:
         if self._room > 1 and view.history.maxcv[fit.centre] > 0 and (point := fit.newton_step()) is not None:
             self._add(point)
 
+    def _add_scouts(self) -> None:
+        """Places beyond those that the next models can take in look for other basins, all over the box."""
+        view = self._view
+        count = min(view.state.batch_size - training_size(view.n), self._room)
+        if count > 0 and self._situation.scouts:
+            box = Box(view.state)
+            for point in view.problem.to_scaled(box.to_user(box.valid(box.uniform(count)))):
+                self._add(point)
+
     def _add_stencils(self, anchors: list[Array]) -> None:
         """Spare workers look around the likeliest next centres, so that the next models are good there."""
         fit, n = self._fit, self._view.n
@@ -133,4 +145,7 @@ class Batch:
         for k, step in enumerate(steps):
             length = max(float(np.linalg.norm(step)), tuning.SHORTEST_ANCHOR) if anchors else 1.0
             count = self._room // (len(steps) - k)
-            self.points += stencil(fit, self._planned, step, tuning.STENCIL_RADIUS * length, count)
+            # A few points can only tell slopes, which they do best from close by.
+            share = max(min(count / n, 1.0), tuning.NARROWEST_STENCIL)
+            radius = tuning.STENCIL_RADIUS * length * (1.0 if self._situation.noisy else share)
+            self.points += stencil(fit, self._planned, step, radius, count)

@@ -117,7 +117,13 @@ class Descent:
             fit = self._refit()
         retreat = None if self._failed is None else retreat_point(fit, self._failed, self._failures)
         situation = Situation(
-            self._trials, self._miss, retreat, self._doubts_geometry, self._may_explore, bool(self._noise)
+            self._trials,
+            self._miss,
+            retreat,
+            self._doubts_geometry,
+            self._may_explore,
+            bool(self._noise),
+            self._recipe.scouts,
         )
         batch = Batch(fit, situation)
         self._failed, self._doubts_geometry = None, False

@@ -72,5 +72,7 @@ class Recipe:
     """Model an output with kinks as the highest of a few smooth pieces."""
     fallbacks: bool = True
     """Cutting planes at kinks, and a larger region in noise."""
+    scouts: bool = False
+    """Send the workers that the descent has no use for all over the box."""
     forests: bool = True
     """Steer the exploring round failures and pass/fail constraints."""
