@@ -9,7 +9,6 @@ evidence is gathered in three steps, each taken only if the one before has left 
 """
 
 import warnings
-from math import isqrt
 
 import numpy as np
 
@@ -54,8 +53,8 @@ class RandomnessCheck:
             row, self._seen = self._seen, self._seen + 1
             if (change := self._rough_change(row)) is None:
                 continue
-            # A test takes a whole round, and the pairs of one batch tend to mislead together.
-            times = isqrt(run.batch_size)
+            # Batches need twice the pairs: those of one batch mislead together, and a test costs a round.
+            times = min(run.batch_size, 2)
             self._changes = [*self._changes[1 - times * _PAIRS :], change]
             rough = (np.count_nonzero(self._changes, axis=0) >= times * _ROUGH_PAIRS) & (change > 0)
             if rough.any():
@@ -68,15 +67,13 @@ class RandomnessCheck:
     def _rough_change(self, row: int) -> Array | None:
         """None unless the row is one of a close pair."""
         problem, history = self._run.problem, self._run.history
-        # Two points of one batch may lie side by side, with no other near them to show the slope there.
-        batch = self._run.batch_size
-        first, end = max(row - _LOOK_BACK - 2 * (batch - 1), 0), max(row - (batch - 1), 0)
-        rows = first + np.flatnonzero(~history.failed[first:end])
+        first = max(row - _LOOK_BACK, 0)
+        rows = first + np.flatnonzero(~history.failed[first:row])
         if history.failed[row] or len(rows) < 3:
             return None
         distance = np.linalg.norm((history.x[rows] - history.x[row]) / problem.scale, axis=1)
         order = np.argsort(distance, kind="stable")
-        far = order[distance[order] >= _FAR * distance[order[0]]][: 2 * problem.free.size + 1 + batch]
+        far = order[distance[order] >= _FAR * distance[order[0]]][: 2 * problem.free.size + 2]
         if len(far) < 2 or distance[order[0]] < _CLOSEST:
             return None
         own = self._outputs(row)
