@@ -140,6 +140,8 @@ CURVATURE_RATE, FULL_RATE_UP_TO, FLATTEST = 0.1, 4, 0.005
 STRETCH_RATE = 0.2
 # An open variable's axis is lengthened until it has this share in some output's slope, up to a limit.
 LEAST_SENSITIVITY, MOST_BALANCING = 0.1, 300.0
+# A share below this is rounding.
+NO_SHARE = 1e-13
 # Added before rounding the reach to whole grid steps, so that 0.3 of a step still allows one.
 GRID_ALLOWANCE = 0.2
 
@@ -153,7 +155,11 @@ BLAME_IF_MIDDLING, BLAME_KEPT = 0.5, 0.7
 BLAME_TO_SEARCH, BLAME_TO_INSIST = 1.3, 2.0
 # After a search in vain, the next waits this many evaluations for each unit that the pieces trailed by.
 WAIT_PER_DEFICIT = 0.3
-# The lead that proves a kink, that from which its pieces are followed, and that from which labels are kept.
+# Smooth outputs seldom spoil a step within this share of the last radius that worked. Then no time is spared.
+SHRUNK, MOST_SEARCHES = 0.1, 4
+# Steps this short end at a corner of the pieces, whose last digits come slowly.
+WELL_INSIDE, NEGLIGIBLE_AT_KINK = 0.05, Progress(of_descent=1e-7, of_lead=0.01)
+# The lead that proves a kink, that down to which its pieces then hold, and that from which labels are kept.
 PROVING_LEAD, FOLLOWED_LEAD, KEPT_LEAD = 2.0, -5.0, -20.0
 
 # ---- The bundle method. Lengths are in first frames, and outputs in units of their slopes
@@ -176,6 +182,9 @@ REACH_GROWTH, REACH_SHRINK = 3.0, 0.6
 
 # ---- Ripples and jumps
 
+# Ripples are suspected when so many steps, within this share of the last radius that worked, were spoiled by
+# an output that looks noisy. In a larger region, or once, a smooth one can look so.
+NOISY_MISSES, RIPPLED_RADIUS = 2, 0.3
 # No one radius suits both a ripple and the trend under it, so rounds start at these in turn, and end at
 # this share of them.
 ROUGH_RADII, ROUGH_SHRUNK = (1.0, 3.0, 0.25), 0.05

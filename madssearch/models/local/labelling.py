@@ -6,8 +6,8 @@ from scipy.special import log_ndtr
 from madssearch.core.arrays import Indices
 from madssearch.models.local.splits import PER_PIECE, Prior, Sample, Split
 
-# A fresh search assumes one of these bends, or in this share of the cases the prior that is best so far.
-_FRESH_BENDS, _SAME_PRIOR = (-4, -2, -1, -1, 0), 0.4
+# Each fresh search assumes another of these bends, or else the prior that is best so far.
+_FRESH_BENDS = (-5, -2, -1, 0)
 # It takes the far points first, whose pieces differ most. Noise in the logarithms of the squared distances
 # makes each search another one.
 _JITTER = 0.5
@@ -36,13 +36,14 @@ def likeliest_split(
             found.append(split)
 
     if labels.max() > 0:
-        pursue(sample.split(np.where(labels < 0, labels.max() + 1, labels), prior))
+        last = sample.split(np.where(labels < 0, labels.max() + 1, labels), prior)
+        pursue(last if last.cost < rival else last.relabelled().tuned())
         if searches and found and found[0].count > 2:
             pursue(found[0].dissolved(rng))
-    for _ in range(searches if found else max(searches, 1)):
-        bend = int(rng.choice(_FRESH_BENDS))
-        keeps = found and rng.random() < _SAME_PRIOR
-        guess = found[0].prior._replace(flatness=0) if keeps else Prior(bend, bend)
+    guesses = [Prior(bend, bend) for bend in _FRESH_BENDS]
+    guesses += 2 * [found[0].prior._replace(flatness=0) if found else Prior()]
+    for k in rng.permutation(len(guesses))[: searches if found else max(searches, 1)]:
+        guess = guesses[k]
         order = np.argsort(-sample.squares * np.exp(_JITTER * rng.normal(size=len(labels))))
         goal = np.inf if searches > 1 else min([rival, *(split.cost for split in found)])
         pursue(sample.split(beam_search(sample, guess, order), guess), goal)
@@ -55,7 +56,7 @@ def beam_search(sample: Sample, prior: Prior, order: Indices) -> Indices:
     Each keeps the inverse of its Cholesky factor, to which a point adds a column. The best with several
     pieces is returned.
     """
-    block, values, size = np.ix_(order, order), sample.warped[order, 0], len(order)
+    block, values, size = np.ix_(order, order), sample.warped[order, 0] - sample.warped[0, 0], len(order)
     linear, bend = sample.linear[block], sample.bend(prior.decay)[block]
     shared, own = linear + 10.0**prior.shared * bend, linear + 10.0**prior.own * bend
     variances, pieces = (shared + own).diagonal(), np.arange(_BEAM_PIECES)

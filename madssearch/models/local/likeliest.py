@@ -114,6 +114,10 @@ class LocalModel:
         kernel = _CANDIDATES[self.choice[output]][0]
         return bool(kernel.cubic and not kernel.noise)
 
+    def is_noisy(self, output: int) -> bool:
+        """Whether a smoother explains the output best."""
+        return bool(_CANDIDATES[self.choice[output]][0].noise)
+
     def warp(self, values: Array) -> Array:
         """Outputs on the scale that the model predicts."""
         return log_warp(values, self.rates)

@@ -33,7 +33,7 @@ class Pieces:
         trend = np.linalg.lstsq(design * scaling[:, None], rest * scaling, rcond=1e-9)[0]
         self._levels: Array = trend[0] + sample.level * own.sum(axis=0)
         self._slopes: Array = trend[1:, None] + self._points.T @ own
-        self._powers, self._bowls = weights[:3], sample.squares @ weights[4]
+        self._powers, self._bowls = weights[:3], sample.squares @ weights[3]
         self._levels += values[0] - self.predict(self._points[0] * self._reach).max()
 
     def predict(self, points: Array) -> Array:

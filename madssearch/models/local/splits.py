@@ -21,9 +21,11 @@ PER_PIECE, _PER_UNUSUAL, _PER_UNEVEN = 2.0, 0.5, 0.2
 _MOST_PIECES, _MOST_MOVES = 12, 8
 # The usual variance of the bend over one first frame, beside that of the slopes, and its limit further out.
 _USUAL_BEND, _MOST_USUAL_BEND = 0.1, 10.0
+# A descent soon sits on its kinks, so the pieces differ far less at the centre than at a typical point.
+_LEVEL = 0.02
 # A bend that is this many powers of ten below another is none beside it.
 _FLAT = 8
-_ROUNDING = 1e-12
+_ROUNDING = 1e-13
 
 
 class Prior(NamedTuple):
@@ -41,7 +43,11 @@ class Prior(NamedTuple):
     def neighbours(self) -> "list[Prior]":
         shared, own, decay, flatness = self
         moves = [(-2, -2), (-1, -1), (1, 1), (3, 3), (-2, 0), (1, 0), (0, -2), (0, 1)]
-        bends = [(shared + a, own + b) for a, b in moves if abs(shared + a - own - b) <= _FLAT]
+        bends = [
+            (shared + a, own + b)
+            for a, b in moves
+            if abs(shared + a - own - b) <= _FLAT and own + b >= -_FLAT
+        ]
         return [
             *(Prior(*pair, decay, flatness) for pair in [*bends, (max(shared, own),) * 2]),
             *(Prior(shared, own, other, flatness) for other in (-6, -2, -1, 0)),
@@ -60,13 +66,11 @@ class Sample:
         self.points, self.contrasts = points / self.reach, contrasts
         t = self.points @ self.points.T
         self.squares = squares = t.diagonal()
-        self.level = float(np.median(squares))
+        self.level = _LEVEL * float(np.median(squares))
         """The variance of a piece's value at the centre, beside that of its slopes."""
         self.linear = self.level + t
         second = t * t
-        self.terms = np.array(
-            [second, second * t, second * second, np.diag(squares**5), np.outer(squares, squares)]
-        )
+        self.terms = np.array([second, second * t, second * second, np.outer(squares, squares)])
         self.rounding = _ROUNDING * len(t) * self.linear.diagonal()
         self._usual_bend = min(_USUAL_BEND * (self.reach * radius) ** 2, _MOST_USUAL_BEND)
         self.rates = candidate_rates(values[:, None])[:, 0]
@@ -80,7 +84,7 @@ class Sample:
     def series(self, decay: int) -> Array:
         """The weights of the `terms`, which are those of a `LocalModel`'s Taylor series."""
         kernel = taylor(10.0**decay)
-        return np.array([self._usual_bend * weight for weight in (*kernel[:4], kernel.bowl)])
+        return np.array([self._usual_bend * weight for weight in (*kernel[:3], kernel.bowl)])
 
     def bend(self, decay: int) -> Array:
         if decay not in self._bends:

@@ -25,9 +25,9 @@ from madssearch.searches.view import ScaledView
 # Each mode is a method of `Machine`, and returns the event that ends it. The event names the next mode.
 TRANSITIONS = {
     "start": {"no ripples known": "smooth", "ripples known": "rough"},
-    "smooth": {"converged": "poll", "stalled": "kink", "creeping": "forest"},
+    "smooth": {"converged": "poll", "ripples suspected": "rough", "stalled": "kink", "creeping": "forest"},
     "kink": {"converged": "poll", "planes fail": "rough", "creeping": "forest"},
-    "rough": {"converged": "poll", "creeping": "forest"},
+    "rough": {"converged": "poll", "in doubt": "start", "creeping": "forest"},
     "poll": {"gain": "start", "many failures": "forest", "no gain": "restart"},
     "forest": {"gain": "start", "no gain": "restart"},
     "restart": {"new start": "start"},
@@ -89,6 +89,8 @@ class Machine:
         view = self._view
         self._radius = float(np.median(view.frame)) if self._starts else 1.0
         self._starts += 1
+        self._in_doubt = False
+        """Ripples are only suspected, so a smooth descent has to finish what a rough one leaves."""
         self._noise = self._ripples or 0.0
         self._patience = Patience(
             self._stopping, tuning.CREEP_PROGRESS, tuning.CREEP_PATIENCE, view.incumbent
@@ -98,8 +100,13 @@ class Machine:
 
     def smooth(self) -> Mode:
         descent = self._descent = Descent(self._view, self._recipe, self._radius, self._stopping)
-        yield from descent.run(until_stalled=self._recipe.fallbacks)
-        stalled = self._recipe.fallbacks and descent.stalled
+        fallbacks = self._recipe.fallbacks
+        may_suspect = fallbacks and self._starts == 1
+        yield from descent.run(until_stalled=fallbacks, until_rippled=may_suspect)
+        if may_suspect and descent.rippled:
+            self._noise, self._in_doubt = descent.noise, True
+            return "ripples suspected"
+        stalled = fallbacks and descent.stalled
         return "stalled" if stalled and not self._stopping.is_hopeless(descent.region.extent) else "converged"
 
     def kink(self) -> Mode:
@@ -113,7 +120,7 @@ class Machine:
 
     def rough(self) -> Mode:
         yield from rough_rounds(self._view, self._recipe, self._stopping, self._noise)
-        return "converged"
+        return "in doubt" if self._in_doubt else "converged"
 
     def poll(self) -> Mode:
         view, stopping, row = self._view, self._stopping, self._view.incumbent

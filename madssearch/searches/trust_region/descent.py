@@ -55,7 +55,7 @@ class Descent:
         self._failures = 0
         self._doubts_geometry = self._proven = False
         self._balanced = not recipe.ellipsoid
-        self._small_gains = 0
+        self._small_gains = self._noisy_misses = 0
         self._share_poor = 0.0
         self._may_explore = recipe.explore is not None
         view.state.memory["fit"] = None
@@ -70,7 +70,12 @@ class Descent:
         share = tuning.STALLED_AT_KINK if self._kinks.found else tuning.STALLED_RADIUS
         return self._share_poor > 0.5 and self.region.radius < share * self.proven_radius
 
-    def run(self, *, until_stalled: bool = False) -> Plan:
+    @property
+    def rippled(self) -> bool:
+        """A suspicion, well before the descent has stalled or settled in a ripple."""
+        return self._noisy_misses >= tuning.NOISY_MISSES
+
+    def run(self, *, until_stalled: bool = False, until_rippled: bool = False) -> Plan:
         view = self._view
         idle = 0
         while True:
@@ -78,7 +83,8 @@ class Descent:
             if self.fit is not None and closing_is_due(self.fit, self._centre):
                 yield from self.close_gap()
                 moved |= self._absorb()
-            if (until_stalled and self.stalled) or self._stopping.is_hopeless(self.region.extent):
+            troubled = (until_stalled and self.stalled) or (until_rippled and self.rippled)
+            if troubled or self._stopping.is_hopeless(self.region.extent):
                 return
             if (
                 self._small_gains >= tuning.NEGLIGIBLE_IN_A_ROW
@@ -198,10 +204,8 @@ class Descent:
         if trial.size > 1:
             # A longer rung of a ladder has tried the growth already.
             factor = min(factor, max(length, 1.0))
-        if self._recipe.pieces:
-            one_wrong = np.where(np.eye(actual.size, dtype=bool), actual, trial.predicted)
-            self._kinks.judge(ratio, int(fit.merit(one_wrong).argmax()))
         is_poor = ratio <= tuning.POOR
+        self._blame(trial, actual, ratio)
         # Such a step has met a piece or shown its slope, which a shorter one would not have known better.
         taught = is_poor and isinstance(fit.model, KinkedModel)
         if taught:
@@ -218,7 +222,11 @@ class Descent:
             self._proven = True
             self.proven_radius = min(fit.region.radius * max(length, tuning.LEAST_PROVEN), 1)
         self._share_poor += (is_poor - self._share_poor) / tuning.STEPS_REMEMBERED
-        is_small = self._stopping.is_negligible(max(trial.gain, gain) * fit.f_slope, self._centre)
+        at_corner = isinstance(fit.model, KinkedModel) and length < tuning.WELL_INSIDE
+        least = self._stopping.least_gain(
+            tuning.NEGLIGIBLE_AT_KINK if at_corner else tuning.NEGLIGIBLE, self._centre
+        )
+        is_small = max(trial.gain, gain) * fit.f_slope <= least
         self._small_gains = self._small_gains + 1 if is_small and factor < 1 else 0
         if fit.is_structured:
             factor = max(factor, tuning.LEAST_KEPT_IF_MANY)
@@ -226,6 +234,20 @@ class Descent:
             curvatures = fit.curvatures(trial.multipliers) if fit.point_count > view.n + 1 else []
             self.region = self.region.reshaped(curvatures, trial.step if ratio > tuning.GOOD else None)
         self._scale_radius(factor * fit.region.radius / self.region.radius)
+
+    def _blame(self, trial: Trial, actual: Array, ratio: float) -> None:
+        """Look for kinks and ripples in the output whose error has cost the step most."""
+        fit, output = trial.fit, 0
+        if ratio <= tuning.GOOD:
+            output = int(
+                fit.merit(np.where(np.eye(actual.size, dtype=bool), actual, trial.predicted)).argmax()
+            )
+        if self._recipe.pieces:
+            self._kinks.judge(ratio, output, fit.region.radius < tuning.SHRUNK * self.proven_radius)
+        shrunk = fit.region.radius < tuning.RIPPLED_RADIUS * self.proven_radius
+        matters = trial.gain * fit.f_slope > self._stopping.least_gain(tuning.POLL_PROGRESS, self._centre)
+        if ratio <= tuning.POOR and shrunk and matters and not self._noise:
+            self._noisy_misses += fit.looks_noisy(output)
 
     def _scale_radius(self, factor: float) -> None:
         factor = max(factor, tuning.GENTLE_SHRINK) if self._noise else factor

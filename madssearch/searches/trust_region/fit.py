@@ -8,10 +8,11 @@ import numpy as np
 from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.core.outputs import pass_fail, tolerances
 from madssearch.core.ranking import best_first, merit
+from madssearch.models.local.likeliest import LocalModel
 from madssearch.models.local.separation import Plane, separating_planes
 from madssearch.models.local.structured import StructuredModel
 from madssearch.searches import tuning
-from madssearch.searches.trust_region.kinks import Kinks, subproblem
+from madssearch.searches.trust_region.kinks import KinkedModel, Kinks, subproblem
 from madssearch.searches.trust_region.recipe import Recipe
 from madssearch.searches.trust_region.shape import Ellipsoid
 from madssearch.subproblems.sqp import Domain, Step
@@ -72,7 +73,7 @@ class LocalFit:
         self._flags = flags & (history.inequalities[centre] <= 0) & recipe.planes
         trained = np.flatnonzero(self._has_outputs(self.nearby))[:size]
         self.offsets, self.point_count = offsets[trained], len(trained)
-        values = self.modelled(self.nearby[trained])
+        values = self._values = self.modelled(self.nearby[trained])
         smooth = recipe.model(region, self.offsets, values)
         self.is_structured = isinstance(smooth, StructuredModel)
         self.model = kinks.model(smooth, region, self.offsets, values, self.nearby[trained])
@@ -133,6 +134,13 @@ class LocalFit:
         """In trust radii."""
         return merit(outputs / self._problem.slopes, self.penalty)
 
+    def looks_noisy(self, output: int) -> bool:
+        """Whether a smoother explains f or this output better than a model that passes through the values."""
+        if self.is_structured or isinstance(self.model, KinkedModel):
+            return False
+        model = LocalModel(self.offsets, self._values[:, [0, output]])
+        return model.is_noisy(0) or model.is_noisy(1)
+
     def rank(self, points: Array) -> Indices:
         """Scaled points by predicted failure, then violation, then objective."""
         steps = self.region.to_local(points)
@@ -144,7 +152,9 @@ class LocalFit:
     def sensitivities(self) -> Array:
         """For each variable, its largest share in the change of an output, by slope or by curvature."""
         shares = self._problem.changes / self._problem.slopes
-        largest: Array = shares.max(axis=1)
+        # An output of one variable alone, such as a bound on all stresses, says nothing of that one's scale.
+        compared = shares[:, (shares > tuning.NO_SHARE).sum(axis=0) > 1].max(axis=1, initial=0)
+        largest: Array = np.where(compared > tuning.NO_SHARE, compared, shares.max(axis=1))
         return largest
 
     def curvatures(self, multipliers: Array | None = None) -> list[Array]:

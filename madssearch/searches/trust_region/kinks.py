@@ -73,11 +73,19 @@ class _Suspect:
     """The piece of each row."""
     prior: Prior = field(default_factory=Prior)
 
-    def wants_search(self, evaluations: int) -> bool:
-        return self.proven or (self.blame > tuning.BLAME_TO_SEARCH and evaluations >= self.due)
+    @property
+    def holds(self) -> bool:
+        return self.lead > tuning.FOLLOWED_LEAD * self.proven
+
+    def searches(self, evaluations: int, shrunk: bool) -> int:
+        """How many fresh searches a step that this output has spoiled is worth."""
+        if shrunk and self.lead <= 0:
+            return tuning.MOST_SEARCHES
+        is_due = self.proven or (self.blame > tuning.BLAME_TO_SEARCH and evaluations >= self.due)
+        return is_due * (1 + (self.proven and self.blame > tuning.BLAME_TO_INSIST))
 
     def split(
-        self, region: Ellipsoid, offsets: Array, values: Array, rows: list[int], search: bool
+        self, region: Ellipsoid, offsets: Array, values: Array, rows: list[int], searches: int
     ) -> Split | None:
         """The output's pieces, if they are likelier than any smooth model."""
         view, rival = region.view, LocalModel(offsets, values[:, None])
@@ -86,7 +94,6 @@ class _Suspect:
             return None
         sample = Sample(offsets, values, rival.contrasts, region.radius)
         labels = np.array([known.get(row, -1) for row in rows])
-        searches = search * (1 + (self.blame > tuning.BLAME_TO_INSIST))
         split = likeliest_split(sample, labels, self.prior, searches, rival.cost[0], view.state.rng)
         if split is None:
             return None
@@ -94,7 +101,7 @@ class _Suspect:
         self.lead = float(rival.cost[0] - split.cost)
         self.proven |= self.lead > tuning.PROVING_LEAD
         self.due = len(view.history) + min(-tuning.WAIT_PER_DEFICIT * self.lead, 2 * view.n)
-        return split if self.lead > 0 else None
+        return split if self.holds else None
 
 
 class Kinks:
@@ -103,15 +110,17 @@ class Kinks:
     def __init__(self) -> None:
         self._suspects: dict[int, _Suspect] = {}
         self._blamed: int | None = None
+        self._shrunk = False
 
     @property
     def found(self) -> bool:
         return any(suspect.proven for suspect in self._suspects.values())
 
-    def judge(self, ratio: float, output: int) -> None:
+    def judge(self, ratio: float, output: int, shrunk: bool) -> None:
         """A step made this share of its predicted gain, and lost most by this output's error."""
         for suspect in self._suspects.values():
             suspect.blame *= tuning.BLAME_KEPT
+        self._shrunk = shrunk
         self._blamed = output if ratio <= tuning.GOOD else None
         if ratio <= tuning.GOOD:
             blame = 1.0 if ratio <= tuning.POOR else tuning.BLAME_IF_MIDDLING
@@ -124,9 +133,9 @@ class Kinks:
             return smooth
         blamed, self._blamed, pieces = self._blamed, None, {}
         for j, suspect in self._suspects.items():
-            search = j == blamed and suspect.wants_search(len(view.history))
-            if search or suspect.lead > tuning.FOLLOWED_LEAD * suspect.proven:
-                split = suspect.split(region, offsets[near], values[near, j], rows[near].tolist(), search)
+            searches = suspect.searches(len(view.history), self._shrunk) if j == blamed else 0
+            if searches or suspect.holds:
+                split = suspect.split(region, offsets[near], values[near, j], rows[near].tolist(), searches)
                 if split is not None:
                     pieces[j] = Pieces(split)
         return KinkedModel(smooth, pieces, values.shape[1]) if pieces else smooth

@@ -21,8 +21,11 @@ class Stopping:
     """The best feasible f of earlier descents."""
     is_hopeless: Callable[[Array], bool] = lambda extent: False
 
+    def least_gain(self, progress: Progress, row: int) -> float:
+        return progress.least_gain(self.view.history.f[row], self.first_f, self.rival)
+
     def is_negligible(self, gain: float, row: int) -> bool:
-        return gain <= tuning.NEGLIGIBLE.least_gain(self.view.history.f[row], self.first_f, self.rival)
+        return gain <= self.least_gain(tuning.NEGLIGIBLE, row)
 
     def progressed(self, progress: Progress, before: int, after: int, noise: float = 0.0) -> bool:
         return progress.is_made(self.view.history, before, after, self.first_f, self.rival, noise)
