@@ -151,12 +151,10 @@ GRID_ALLOWANCE = 0.2
 MOST_KINKED_VARIABLES, MOST_LABELLED, SPARE_FOR_PIECES = 12, 100, 3
 # A poor step counts 1 against the output that spoiled it, and a middling one less. The count fades by steps.
 BLAME_IF_MIDDLING, BLAME_KEPT = 0.5, 0.7
-# Smooth outputs spoil single steps too, so it takes two to start a search, and more to make it thorough.
-BLAME_TO_SEARCH, BLAME_TO_INSIST = 1.3, 2.0
+# Smooth outputs spoil steps too, so this much blame is forgiven. Each further unit pays for a fresh search.
+FORGIVEN, MOST_SEARCHES, SEARCHES_IF_HELD = 1.0, 4, 2
 # After a search in vain, the next waits this many evaluations for each unit that the pieces trailed by.
-WAIT_PER_DEFICIT = 0.3
-# Smooth outputs seldom spoil a step within this share of the last radius that worked. Then no time is spared.
-SHRUNK, MOST_SEARCHES = 0.1, 4
+WAIT_PER_DEFICIT = 0.1
 # Steps this short end at a corner of the pieces, whose last digits come slowly.
 WELL_INSIDE, NEGLIGIBLE_AT_KINK = 0.05, Progress(of_descent=1e-7, of_lead=0.01)
 # The lead that proves a kink, that down to which its pieces then hold, and that from which labels are kept.

@@ -10,7 +10,7 @@ from madssearch.models.local.splits import PER_PIECE, Prior, Sample, Split
 _FRESH_BENDS = (-5, -2, -1, 0)
 # It takes the far points first, whose pieces differ most. Noise in the logarithms of the squared distances
 # makes each search another one.
-_JITTER = 0.5
+_JITTER = 1.5
 # The labellings that it keeps, the pieces that each may have, and the weight of a piece above a point.
 _BEAM, _BEAM_PIECES, _SURPRISE = 30, 6, 0.5
 # A quick search leaves a split as it is if it trails by the first, and leaves its prior if by the second.

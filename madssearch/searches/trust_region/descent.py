@@ -243,7 +243,7 @@ class Descent:
                 fit.merit(np.where(np.eye(actual.size, dtype=bool), actual, trial.predicted)).argmax()
             )
         if self._recipe.pieces:
-            self._kinks.judge(ratio, output, fit.region.radius < tuning.SHRUNK * self.proven_radius)
+            self._kinks.judge(ratio, output, self.proven_radius / fit.region.radius)
         shrunk = fit.region.radius < tuning.RIPPLED_RADIUS * self.proven_radius
         matters = trial.gain * fit.f_slope > self._stopping.least_gain(tuning.POLL_PROGRESS, self._centre)
         if ratio <= tuning.POOR and shrunk and matters and not self._noise:

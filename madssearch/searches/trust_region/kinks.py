@@ -77,12 +77,12 @@ class _Suspect:
     def holds(self) -> bool:
         return self.lead > tuning.FOLLOWED_LEAD * self.proven
 
-    def searches(self, evaluations: int, shrunk: bool) -> int:
+    def searches(self, evaluations: int) -> int:
         """How many fresh searches a step that this output has spoiled is worth."""
-        if shrunk and self.lead <= 0:
-            return tuning.MOST_SEARCHES
-        is_due = self.proven or (self.blame > tuning.BLAME_TO_SEARCH and evaluations >= self.due)
-        return is_due * (1 + (self.proven and self.blame > tuning.BLAME_TO_INSIST))
+        if not self.proven and evaluations < self.due:
+            return 0
+        most = tuning.SEARCHES_IF_HELD if self.holds else tuning.MOST_SEARCHES
+        return min(max(int(self.blame - tuning.FORGIVEN), 0) + self.proven, most)
 
     def split(
         self, region: Ellipsoid, offsets: Array, values: Array, rows: list[int], searches: int
@@ -110,21 +110,22 @@ class Kinks:
     def __init__(self) -> None:
         self._suspects: dict[int, _Suspect] = {}
         self._blamed: int | None = None
-        self._shrunk = False
 
     @property
     def found(self) -> bool:
         return any(suspect.proven for suspect in self._suspects.values())
 
-    def judge(self, ratio: float, output: int, shrunk: bool) -> None:
-        """A step made this share of its predicted gain, and lost most by this output's error."""
+    def judge(self, ratio: float, output: int, shrinkage: float) -> None:
+        """A step made this share of its predicted gain, and lost most by this output's error.
+
+        Its region was `shrinkage` times smaller than the last that worked, which smooth outputs seldom need.
+        """
         for suspect in self._suspects.values():
             suspect.blame *= tuning.BLAME_KEPT
-        self._shrunk = shrunk
         self._blamed = output if ratio <= tuning.GOOD else None
         if ratio <= tuning.GOOD:
             blame = 1.0 if ratio <= tuning.POOR else tuning.BLAME_IF_MIDDLING
-            self._suspects.setdefault(output, _Suspect()).blame += blame
+            self._suspects.setdefault(output, _Suspect()).blame += blame * max(shrinkage, 1) ** 0.5
 
     def model(self, smooth: Model, region: Ellipsoid, offsets: Array, values: Array, rows: Indices) -> Model:
         """The `smooth` model of these rows, with pieces for the outputs that they explain better."""
@@ -133,7 +134,7 @@ class Kinks:
             return smooth
         blamed, self._blamed, pieces = self._blamed, None, {}
         for j, suspect in self._suspects.items():
-            searches = suspect.searches(len(view.history), self._shrunk) if j == blamed else 0
+            searches = suspect.searches(len(view.history)) if j == blamed else 0
             if searches or suspect.holds:
                 split = suspect.split(region, offsets[near], values[near, j], rows[near].tolist(), searches)
                 if split is not None:
