@@ -151,8 +151,9 @@ GRID_ALLOWANCE = 0.2
 MOST_KINKED_VARIABLES, MOST_LABELLED, SPARE_FOR_PIECES = 12, 100, 3
 # A poor step counts 1 against the output that spoiled it, and a middling one less. The count fades by steps.
 BLAME_IF_MIDDLING, BLAME_KEPT = 0.5, 0.7
-# Smooth outputs spoil steps too, so this much blame is forgiven. Each further unit pays for a fresh search.
-FORGIVEN, MOST_SEARCHES, SEARCHES_IF_HELD = 1.0, 4, 2
+# Smooth outputs spoil steps too while their models learn, so this much blame is forgiven for each variable
+# beyond so many. Each further unit pays for a fresh search.
+FORGIVEN, FORGIVEN_FROM, MOST_SEARCHES, SEARCHES_IF_HELD = 0.5, 3, 4, 2
 # After a search in vain, the next waits this many evaluations for each unit that the pieces trailed by.
 WAIT_PER_DEFICIT = 0.1
 # Steps this short end at a corner of the pieces, whose last digits come slowly.

@@ -8,8 +8,9 @@ from scipy.optimize import nnls
 from madssearch.core.arrays import Array
 from madssearch.models.local.splits import Split
 
-# A piece is pushed this many standard deviations below the points of the others, from within this many.
-_CLEARANCE, _WITHIN_REACH = 0.3, 3.0
+# A piece is pushed this many standard deviations below the points of the others, from within this many. With
+# less, one that is hardly known would stand as a wall just beyond each step.
+_CLEARANCE, _WITHIN_REACH = 1.0, 3.0
 # The share of its variance by which a gap may stay open, since the pushes may contradict each other.
 _SOFTNESS = 1e-3
 

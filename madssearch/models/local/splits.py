@@ -16,13 +16,13 @@ from madssearch.models.local.likeliest import TRANSFORM_HANDICAP, candidate_rate
 
 # Handicaps in log-likelihood, since the best of many splits fits a little by chance: for each piece, for each
 # power of ten by which the bend is unusual, and for each by which its parts differ.
-PER_PIECE, _PER_UNUSUAL, _PER_UNEVEN = 2.0, 0.5, 0.2
+PER_PIECE, _PER_UNUSUAL, _PER_UNEVEN = 1.5, 0.5, 0.2
 # These bound the cost of a fit.
 _MOST_PIECES, _MOST_MOVES = 12, 8
 # The usual variance of the bend over one first frame, beside that of the slopes, and its limit further out.
 _USUAL_BEND, _MOST_USUAL_BEND = 0.1, 10.0
 # A descent soon sits on its kinks, so the pieces differ far less at the centre than at a typical point.
-_LEVEL = 0.02
+_LEVEL = 0.1
 # A bend that is this many powers of ten below another is none beside it.
 _FLAT = 8
 _ROUNDING = 1e-13

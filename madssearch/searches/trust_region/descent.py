@@ -208,8 +208,8 @@ class Descent:
         self._blame(trial, actual, ratio)
         # Such a step has met a piece or shown its slope, which a shorter one would not have known better.
         taught = is_poor and isinstance(fit.model, KinkedModel)
-        if taught:
-            factor = tuning.GENTLE_SHRINK
+        if isinstance(fit.model, KinkedModel):
+            factor = max(factor, tuning.GENTLE_SHRINK)
         within_noise = trial.gain < slack and ratio > tuning.POOR
         if within_noise:
             factor = tuning.GROWTH_IN_NOISE

@@ -77,12 +77,12 @@ class _Suspect:
     def holds(self) -> bool:
         return self.lead > tuning.FOLLOWED_LEAD * self.proven
 
-    def searches(self, evaluations: int) -> int:
+    def searches(self, evaluations: int, n: int) -> int:
         """How many fresh searches a step that this output has spoiled is worth."""
         if not self.proven and evaluations < self.due:
             return 0
         most = tuning.SEARCHES_IF_HELD if self.holds else tuning.MOST_SEARCHES
-        return min(max(int(self.blame - tuning.FORGIVEN), 0) + self.proven, most)
+        return min(max(int(self.blame - tuning.FORGIVEN * (n - tuning.FORGIVEN_FROM)), 0) + self.proven, most)
 
     def split(
         self, region: Ellipsoid, offsets: Array, values: Array, rows: list[int], searches: int
@@ -134,7 +134,7 @@ class Kinks:
             return smooth
         blamed, self._blamed, pieces = self._blamed, None, {}
         for j, suspect in self._suspects.items():
-            searches = suspect.searches(len(view.history)) if j == blamed else 0
+            searches = suspect.searches(len(view.history), view.n) if j == blamed else 0
             if searches or suspect.holds:
                 split = suspect.split(region, offsets[near], values[near, j], rows[near].tolist(), searches)
                 if split is not None:
