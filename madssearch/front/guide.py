@@ -31,7 +31,7 @@ _HOLE_SHARES = (0.1, 0.7)
 # An explorer counts gains this many ranges beyond the front, where another piece of it may lie.
 _FAR_MARGIN = 3.0
 # The others count them this many ranges, over the number of its points, beyond it. So the ends come first.
-_EARLY_MARGIN = 1.0
+_EARLY_MARGIN = 10.0
 # An explorer takes a dominated candidate if it has no other: this is the logarithm of what that is worth.
 _DOMINATED = -20.0
 # Scores that are brought up to date at a time.
