@@ -44,8 +44,6 @@ IDLE_BEYOND_POLL = 6
 # Smooth outputs are predicted well in a small enough region. So if half of the last few steps still go
 # wrong at this share of the last radius that worked, the outputs are not smooth.
 STALLED_RADIUS, STEPS_REMEMBERED = 0.005, 5
-# Pieces need more steps, and smaller ones, to sort themselves out.
-STALLED_AT_KINK = 1e-4
 # An exact step proves the models over its own length, and at least over this one.
 LEAST_PROVEN = 0.1
 # The most of a step's predicted gain that is given up for margins. A constraint that is only nearly active

@@ -67,8 +67,7 @@ class Descent:
 
     @property
     def stalled(self) -> bool:
-        share = tuning.STALLED_AT_KINK if self._kinks.found else tuning.STALLED_RADIUS
-        return self._share_poor > 0.5 and self.region.radius < share * self.proven_radius
+        return self._share_poor > 0.5 and self.region.radius < tuning.STALLED_RADIUS * self.proven_radius
 
     @property
     def rippled(self) -> bool:
@@ -206,23 +205,25 @@ class Descent:
             factor = min(factor, max(length, 1.0))
         is_poor = ratio <= tuning.POOR
         self._blame(trial, actual, ratio)
-        # Such a step has met a piece or shown its slope, which a shorter one would not have known better.
-        taught = is_poor and isinstance(fit.model, KinkedModel)
-        if isinstance(fit.model, KinkedModel):
+        # At a kink a poor or short step has taught a piece, which a smaller region would know no better.
+        if kinked := isinstance(fit.model, KinkedModel):
             factor = max(factor, tuning.GENTLE_SHRINK)
         within_noise = trial.gain < slack and ratio > tuning.POOR
         if within_noise:
             factor = tuning.GROWTH_IN_NOISE
-        self._doubts_geometry = within_noise or (is_poor and not taught)
+        self._doubts_geometry = within_noise or (is_poor and not kinked)
         self._miss = Miss(np.abs(actual - trial.predicted)[1:], length * fit.region.radius)
         self._errors.append(abs(gain - trial.gain) * fit.f_slope)
-        exact = abs(ratio - 1) < tuning.EXACT and self._share_poor < 1 / tuning.STEPS_REMEMBERED
+        # A short step along one piece is exact, however little is known of the others.
+        exact = (
+            abs(ratio - 1) < tuning.EXACT and self._share_poor < 1 / tuning.STEPS_REMEMBERED and not kinked
+        )
         # The first radius is a guess, which may be far too large for a smooth output.
         if exact or (ratio > tuning.GOOD and not self._proven):
             self._proven = True
             self.proven_radius = min(fit.region.radius * max(length, tuning.LEAST_PROVEN), 1)
         self._share_poor += (is_poor - self._share_poor) / tuning.STEPS_REMEMBERED
-        at_corner = isinstance(fit.model, KinkedModel) and length < tuning.WELL_INSIDE
+        at_corner = kinked and length < tuning.WELL_INSIDE
         least = self._stopping.least_gain(
             tuning.NEGLIGIBLE_AT_KINK if at_corner else tuning.NEGLIGIBLE, self._centre
         )

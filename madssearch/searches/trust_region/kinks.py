@@ -111,10 +111,6 @@ class Kinks:
         self._suspects: dict[int, _Suspect] = {}
         self._blamed: int | None = None
 
-    @property
-    def found(self) -> bool:
-        return any(suspect.proven for suspect in self._suspects.values())
-
     def judge(self, ratio: float, output: int, shrinkage: float) -> None:
         """A step made this share of its predicted gain, and lost most by this output's error.
 
