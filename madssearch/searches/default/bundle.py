@@ -94,8 +94,10 @@ class KinkDescent:
             (self._next,) = yield from self._evaluate((self._local(self._centre) + step.offset)[None])
             gain = step.gain * step.sizes[0]
             is_small = step.gain < 1e-7 or self._stopping.is_negligible(gain, self._centre)
-            small_gains = small_gains + 1 if is_small else 0
+            reach = self._reach
             misses = 0 if self._judge(step) else misses + 1
+            # A gain that only the reach has kept small is no end.
+            small_gains = small_gains + 1 if is_small and self._reach <= reach else 0
         yield from close_gap(self._fit, self._centre, self._stopping)
         return small_gains >= tuning.NEGLIGIBLE_IN_A_ROW
 
