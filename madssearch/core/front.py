@@ -43,25 +43,37 @@ def front_rows(history: History) -> Indices:
 
 
 def extent(front: Array) -> tuple[Array, Array]:
-    """The least value of each objective, and its range, without the tails that trade next to nothing.
-
-    Those are dominated in the sense of Ikeda, Kita and Kobayashi, "Failure of Pareto-based MOEAs: does
-    non-dominated really mean near to optimal?".
-    """
+    """The least value of each objective, and its range without the tails."""
     lowest = front.min(axis=0)
-    while True:
-        ranges = front.max(axis=0) - lowest
-        shares, worst = (front - lowest) / np.where(ranges > 0, ranges, 1.0), front.argmax(axis=0)
-        leads = shares - shares[worst, None]
-        gains, losses = leads.max(axis=2), -leads.min(axis=2)
-        trades = np.divide(gains, losses, out=np.ones_like(gains), where=losses > 0).min(axis=1)
-        if trades.min() >= LEAST_TRADE:
-            return lowest, ranges
-        # One at a time, since a long tail makes true ends look like tails too.
-        front = np.delete(front, worst[trades.argmin()], axis=0)
+    return lowest, front[_without_tails(front)].max(axis=0) - lowest
 
 
 def knee(front: Array) -> int:
     """The row nearest to the ideal point, which has the best of each objective, in shares of their ranges."""
-    lowest, ranges = extent(front)
-    return int(np.linalg.norm((front - lowest) / np.where(ranges > 0, ranges, 1.0), axis=1).argmin())
+    rows = _without_tails(front)
+    return int(rows[np.linalg.norm(_shares(front, rows), axis=1).argmin()])
+
+
+def _without_tails(front: Array) -> Indices:
+    """The rows but those that trade next to nothing.
+
+    Those are dominated in the sense of Ikeda, Kita and Kobayashi, "Failure of Pareto-based MOEAs: does
+    non-dominated really mean near to optimal?".
+    """
+    rows = np.arange(len(front))
+    while True:
+        shares, worst = _shares(front, rows), front[rows].argmax(axis=0)
+        leads = shares - shares[worst, None]
+        gains, losses = leads.max(axis=2), -leads.min(axis=2)
+        trades = np.divide(gains, losses, out=np.ones_like(gains), where=losses > 0).min(axis=1)
+        if trades.min() >= LEAST_TRADE:
+            return rows
+        # One at a time, since a long tail makes true ends look like tails too.
+        rows = np.delete(rows, worst[trades.argmin()])
+
+
+def _shares(front: Array, rows: Indices) -> Array:
+    """How far these rows are from the least value of each objective, as a share of the farthest of them."""
+    gaps = front[rows] - front.min(axis=0)
+    ranges = gaps.max(axis=0)
+    return np.asarray(gaps / np.where(ranges > 0, ranges, 1.0))

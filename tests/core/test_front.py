@@ -33,3 +33,9 @@ def test_the_knee_of_a_symmetric_front_is_its_middle_in_any_units(units):
 
 def test_one_point_is_its_own_knee():
     assert knee(np.array([[3.0, 4.0]])) == 0
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
+def test_a_tail_is_not_the_knee_in_any_units_of_an_objective_that_varies_only_there(unit):
+    front = np.array([[0, 0, 1], [0, 0.9, 0.9], [0, 1, 1e-5], [unit, 1 - 1e-5, 0]])
+    assert knee(front) in (0, 2)
