@@ -1,19 +1,23 @@
 """What a report says of a front: its headline, its designs, and a sketch of it for a terminal."""
 
+import math
+
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices
-from madssearch.report.parts import Section, number
+from madssearch.report.parts import DIGITS, Section, number
 from madssearch.report.subject import Subject
 
 # In characters: the height of a sketch, its greatest width, and the room for the numbers at its left.
 _LINES, _WIDEST, _MARGIN = 12, 60, 11
+# An objective has digits enough to show so many of its range on the front, as far as a double has them.
+_DIGITS_OF_RANGE, _MOST_DIGITS = 3, 16
 
 
 def headline(subject: Subject, row: int) -> str:
     count, total, row = len(subject.front), len(subject.history), subject.knee if len(subject.front) else row
-    pairs = zip(subject.objectives, subject.scores[row], strict=True)
-    found = ", ".join(f"{objective.name} = {number(value)}" for objective, value in pairs)
+    pairs = zip(subject.objectives, subject.scores[[row, *subject.front]].T, strict=True)
+    found = ", ".join(f"{objective.name} = {_told_apart(values)[0]}" for objective, values in pairs)
     found += f", at evaluation {row + 1} of {total}"
     if not count:
         return f"No design meets every limit, so there is no front. The nearest has {found}."
@@ -36,11 +40,13 @@ def designs(subject: Subject, row: int) -> Section:
     free = (
         name for name, is_free in zip(subject.names, problem.lower < problem.upper, strict=True) if is_free
     )
-    names += [name for name in free if name not in names]
+    variables = [name for name in free if name not in names]
+    points = [subject.values(row) for row in front.tolist()]
+    columns = [_told_apart(values) for values in subject.scores[front].T]
+    columns += [[number(point[name]) for point in points] for name in variables]
     rows = [
-        (", ".join(remarks.get(row, ())), str(row + 1), *(number(at[name]) for name in names))
-        for row in front.tolist()
-        for at in [subject.values(row)]
+        (", ".join(remarks.get(row, ())), str(row + 1), *cells)
+        for row, *cells in zip(front.tolist(), *columns, strict=True)
     ]
     note = (
         "Of any two of these designs, neither is better in one objective without being worse in another. The "
@@ -48,7 +54,7 @@ def designs(subject: Subject, row: int) -> Section:
         "suggestion: only you know what one objective is worth in another."
     )
     marked = [bool(cells[0]) for cells in rows]
-    return Section("Front", (), ("", "eval", *names), rows, marked, note, is_series=True)
+    return Section("Front", (), ("", "eval", *names, *variables), rows, marked, note, is_series=True)
 
 
 def sketch(subject: Subject, width: int) -> list[str]:
@@ -78,4 +84,13 @@ def _cells(values: Array, count: int) -> Indices:
 
 
 def _ends(values: Array) -> tuple[str, str]:
-    return number(values.min(), 4), number(values.max(), 4)
+    """An axis has no room for more digits, so ends that would read alike show the step between them."""
+    low, high = number(values.min(), 4), number(values.max(), 4)
+    return low, f"...+{np.ptp(values):.2g}" if low == high and np.ptp(values) else high
+
+
+def _told_apart(values: Array) -> list[str]:
+    """Those of one objective, with further digits if they differ little for their size."""
+    shared = math.ceil(math.log10(np.abs(values).max() / spread)) if (spread := np.ptp(values)) else 0
+    digits = min(max(shared + _DIGITS_OF_RANGE, DIGITS), _MOST_DIGITS)
+    return [number(value, digits) for value in values]

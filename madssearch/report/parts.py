@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 UNKNOWN = "unknown"
+DIGITS = 6
 # Prices and sensitivities are quoted for a change of this share.
 STEP = 0.01
 
@@ -24,7 +25,7 @@ class Section:
     """Whether the rows run from one end to another, so that a shortened table should sample them."""
 
 
-def number(value: float | str | None, digits: int = 6) -> str:
+def number(value: float | str | None, digits: int = DIGITS) -> str:
     if isinstance(value, str):
         return value
     if value is None or np.isnan(value):

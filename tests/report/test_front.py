@@ -94,3 +94,15 @@ def test_an_improvement_is_neither_beaten_nor_equalled_by_an_earlier_point(point
         if c <= 0 and not any(d <= 0 and g1 <= f1 and g2 <= f2 for g1, g2, d in points[:row])
     ]
     assert [row for row in records(history) if points[row][2] <= 0] == new
+
+
+def test_objectives_with_a_large_offset_are_told_apart():
+    def tuned(gap):
+        return {"pitch": 2.4e9 + gap, "length": 1000 + (4 - gap) ** 2 / 1e4}
+
+    start = [{"gap": gap} for gap in (0, 2, 4)]
+    result = madssearch.solve(tuned, {"gap": (0, 4)}, minimize=["pitch", "length"], start=start, max_evals=3)
+    text = " ".join(as_text(of_result(result)).split())
+    assert "Its knee has pitch = 2400000002, length = 1000.0004," in text
+    assert "1 2400000000 1000.0016 0 knee 2 2400000002 1000.0004 2 least length 3 2400000004 1000 4" in text
+    assert "length ...+0.0016 |o" in text and "2.4e+09 ...+4 pitch" in text
