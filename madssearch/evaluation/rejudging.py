@@ -9,6 +9,7 @@ import numpy as np
 
 from madssearch.core.arrays import Array
 from madssearch.core.exchange import Evaluation
+from madssearch.core.front import MOST_OBJECTIVES
 from madssearch.core.goal import Goal, Limit, flatten, holds, look_up, vector_name
 from madssearch.core.outputs import Outputs, Values
 from madssearch.evaluation.meaning import Meaning, read_printed
@@ -158,5 +159,5 @@ def _check_own_outputs(worked: Sequence[Values], meaning: Meaning) -> None:
             raise OtherProblem(f"it holds no output {name}" + "".join(f", but {other}" for other in near))
     for objective in own.objectives if worked else ():
         size = look_up(worked[0], objective.name).size
-        if objective.vector != (size > 1):
+        if objective.vector != (size > 1) or size > MOST_OBJECTIVES:
             raise OtherProblem(f"it has {size} objective{'s' * (size > 1)} in {objective.name}")

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from madssearch import minimize
+from madssearch import minimize, pareto
 from madssearch.cli.journal_report import draw, report_journal
 from madssearch.core.exchange import Evaluation
 from madssearch.core.history import History, append
@@ -63,3 +63,11 @@ def test_the_luckiest_draw_of_a_noisy_run_is_not_called_the_best(tmp_path, capsy
     minimize(lambda x: x @ x + rng.normal(0, 0.1), [1.0], noisy=True, max_evals=60, journal=path)
     report_journal(path, None)
     assert "best feasible: f" not in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("count", [1, 5])
+def test_a_run_that_was_refused_for_its_number_of_objectives_has_no_report(tmp_path, count):
+    with pytest.raises(ValueError, match="a front"):
+        pareto(lambda x: [1.0] * count, [0.0], journal=tmp_path / "run.csv")
+    with pytest.raises(ValueError, match=f"the journal does not fit .* it has {count} objective"):
+        report_journal(tmp_path / "run.csv", None)

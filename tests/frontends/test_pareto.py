@@ -69,3 +69,11 @@ def test_the_progress_line_counts_the_front_with_its_ties(capsys):
     result = run(lambda x: [np.sign(x[0]), -np.sign(x[0])], progress=True)
     assert len(result.x) > 3
     assert capsys.readouterr().err.splitlines()[-1].startswith(f"12/12 evals, {len(result.x)} on the front")
+
+
+@pytest.mark.parametrize("count", [1, 5])
+def test_a_journal_with_a_refused_number_of_objectives_is_blamed_and_not_the_mended_function(tmp_path, count):
+    with pytest.raises(ValueError, match="a front"):
+        run(lambda x: [1.0] * count, journal=tmp_path / "run.csv")
+    with pytest.raises(ValueError, match=f"the journal .* it has {count} objective.* Name another file"):
+        run(journal=tmp_path / "run.csv")

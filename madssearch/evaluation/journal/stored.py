@@ -22,7 +22,11 @@ def as_stated(contents: Contents) -> list[Evaluation]:
     meaning, n = statement.meaning, len(statement.variables)
     stored = [Evaluation(meaning.point(row.design, n), row.outputs, row.source) for row in contents.rows]
     if contents.layout.version > 1:
-        stored = rejudge(stored, meaning, None)
+        try:
+            stored = rejudge(stored, meaning, None)
+        except OtherProblem as error:
+            # A run that is refused for its first outputs has stored them by then.
+            raise ValueError(f"the journal does not fit the problem that it states: {error}") from None
     return [evaluation for evaluation in stored if np.isfinite(evaluation.x).all()]
 
 
