@@ -109,9 +109,10 @@ class Job:
         if parameters.replaced:
             names = "+".join(map(search_name, settings.searches))
             used = f"the search {names}" if names else "no search"
+            method = "madssearch.pareto" if self.meaning.goal.several else "MADS"
             warn(
                 f"{', '.join(parameters.replaced)}: this algorithm or tuning of NOMAD's is not used. "
-                f"In its place, MADS with {used} solves the same problem"
+                f"In its place, {method} with {used} solves the same problem"
             )
 
     @property

@@ -216,7 +216,7 @@ def test_several_objectives_return_the_front_as_pynomad_does():
         return 1
 
     lines = ["BB_OUTPUT_TYPE OBJ PB OBJ", "DMULTIMADS_OPTIMIZATION yes", "MAX_BB_EVAL 25"]
-    with pytest.warns(UserWarning, match="DMULTIMADS_OPTIMIZATION"):
+    with pytest.warns(UserWarning, match="DMULTIMADS_OPTIMIZATION.* In its place, madssearch.pareto with"):
         result = optimize(bb, *lines, search="auto")
     feasible = {x: (f1, f2) for x, (f1, c, f2) in seen.items() if c <= 0}
     front = [
