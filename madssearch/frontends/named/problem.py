@@ -86,7 +86,9 @@ def _read_objectives(minimize: Any, maximize: Any) -> tuple[Objective, ...]:
     for option, given in (("minimize", minimize), ("maximize", maximize)):
         for name in [] if given is None else given if isinstance(given, list | tuple) else [given]:
             if not isinstance(name, str) or not name.strip():
-                raise ValueError(f"{option} must be the name of an output, not {name!r:.200}")
+                raise ValueError(
+                    f"{option} must be the name of an output, or a list of names, not {name!r:.200}"
+                )
             if re.fullmatch(r"-.*|[^`]*(\s[-+/]\s|[*+])[^`]*", name.strip()):
                 raise ValueError(
                     f"{option} takes a name, not the formula {name!r}; let the simulation work it out"

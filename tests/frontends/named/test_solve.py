@@ -231,3 +231,8 @@ def test_without_a_feasible_design_the_front_is_empty(returned):
     stated = {"minimize": ["a", "b"], "subject_to": "a <= 0", "max_evals": 2}
     result = solve(lambda x: returned, {"x": (0, 1)}, **stated)
     assert (result.front, result.knee, result.success, result.outputs) == ([], None, False, returned or {})
+
+
+def test_objectives_without_an_order_are_refused_with_the_form_that_works():
+    with pytest.raises(ValueError, match="or a list of names"):
+        solve(lambda a: {"p": a, "q": -a}, {"a": (0, 1)}, minimize={"p", "q"})
