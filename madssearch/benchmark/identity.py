@@ -65,7 +65,7 @@ def describe(value: Any, depth: int = 0) -> Any:
         state = vars(value)
     else:
         return re.sub(r" at 0x[0-9a-f]+", "", repr(value))
-    return {"type": type(value).__name__, **inner(state)}
+    return {"type": type(value).__name__, **(inner(state) if depth < _DEEPEST else {})}
 
 
 def _describe_function(function: FunctionType, depth: int) -> dict[str, Any]:
