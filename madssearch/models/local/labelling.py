@@ -47,6 +47,7 @@ def likeliest_split(
         order = np.argsort(-sample.squares * np.exp(_JITTER * rng.normal(size=len(labels))))
         goal = np.inf if searches > 1 else min([rival, *(split.cost for split in found)])
         pursue(sample.split(beam_search(sample, guess, order), guess), goal)
+    sample.forget()
     return min(found, key=lambda split: split.cost, default=None)
 
 

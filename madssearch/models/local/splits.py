@@ -100,6 +100,10 @@ class Sample:
             self._splits[key] = Split(self, np.array(renamed), prior)
         return self._splits[key]
 
+    def forget(self) -> None:
+        """The splits and their sample refer to each other, so they would pile up between collections."""
+        self._splits.clear()
+
 
 class Gaps(NamedTuple):
     """How far each piece, and last a new one, lies above each point, given the values."""
