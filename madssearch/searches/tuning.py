@@ -107,6 +107,8 @@ MANY_VARIABLES = 17
 SURVEY_SHARE, SURVEY_SHARE_ON_BOUND = 0.15, 0.1
 # Its steps are short, so that curvature is not taken for slope. The first has no earlier slopes to correct.
 SURVEY_RADIUS, FIRST_SURVEY_RADIUS = 0.15, 0.5
+# Its directions are drawn with this inverse power of how well each is known.
+SURVEY_FOCUS = 2.0
 # A variable is on its bound within this share of what a step usually changes it by.
 ON_BOUND = 0.01
 # So many rounds of the budget are kept for steps.

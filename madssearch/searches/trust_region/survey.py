@@ -24,14 +24,24 @@ def survey(fit: LocalFit, planned: list[Array]) -> list[Array]:
     basis = np.linalg.qr(region.inverse[:, is_free]).Q
     # The error of a slope grows with the distance of the point that tells it.
     seen = known @ basis / np.maximum((known**2).sum(axis=1, keepdims=True), tuning.SURVEY_RADIUS**2)
-    least_seen = (basis @ np.linalg.eigh(seen.T @ seen).eigenvectors).T[: survey_size(int(is_free.sum()))]
-    signs = view.state.rng.choice([-1, 1], (len(least_seen), 1))
-    steps = [tuning.SURVEY_RADIUS * signs * least_seen, _along(fit, alone, tuning.SURVEY_RADIUS)]
+    least_seen = _least_seen(seen, survey_size(seen.shape[1]), view.state.rng) @ basis.T
+    steps = [tuning.SURVEY_RADIUS * least_seen, _along(fit, alone, tuning.SURVEY_RADIUS)]
     return _placed(fit, np.vstack(steps))
 
 
 def survey_size(n: int) -> int:
     return max(1, int(tuning.SURVEY_SHARE * n))
+
+
+def _least_seen(seen: Array, count: int, rng: np.random.Generator) -> Array:
+    """Orthogonal directions, drawn mostly from where the rows of `seen` spread least.
+
+    The principal axes themselves would often be the variables, along which a saddle may show nothing.
+    """
+    spreads, axes = np.linalg.eigh(seen.T @ seen)
+    odds = np.maximum(spreads, 1e-6 * spreads.max(initial=1e-100)) ** -tuning.SURVEY_FOCUS
+    directions: Array = np.linalg.qr(axes @ (odds[:, None] * rng.normal(size=(len(odds), count)))).Q.T
+    return directions * rng.choice([-1, 1], (len(directions), 1))
 
 
 def _along(fit: LocalFit, variables: Indices, radius: float) -> Array:
