@@ -65,6 +65,8 @@ CLOSING_REACH, CLOSING_MARGIN = 20.0, 0.01
 
 # ---- Points that improve the models
 
+# The points that a model is fitted to. In many variables fits are rarer, and curvature takes more to learn.
+MOST_POINTS, MOST_POINTS_IF_MANY = 100, 200
 # Points within this distance tell the slope at the centre. A direction needs this much of their spread.
 NEAR, ENOUGH_COVER = 7.0, 0.3**2
 # A point is worth an evaluation from this leverage on. Of those within this share of the highest, the best
@@ -160,6 +162,8 @@ WAIT_PER_DEFICIT = 0.1
 WELL_INSIDE, NEGLIGIBLE_AT_KINK = 0.05, Progress(of_descent=1e-7, of_lead=0.01)
 # The lead that proves a kink, that down to which its pieces then hold, and that from which labels are kept.
 PROVING_LEAD, FOLLOWED_LEAD, KEPT_LEAD = 2.0, -5.0, -20.0
+# Ripples can prove a kink by chance, but not by this lead.
+CERTAIN_LEAD = 20.0
 
 # ---- The bundle method. Lengths are in first frames, and outputs in units of their slopes
 

@@ -40,6 +40,7 @@ class KinkDescent:
         assert stalled.fit is not None
         self._fit = fit = stalled.fit
         self._reach, self._stopping = tuning.KINK_REACH * stalled.proven_radius, stopping
+        self._is_certain = stalled.kinks.are_certain
         self._view = view = fit.region.view
         view.state.memory["fit"] = None
         self._continuous = view.granularity == 0
@@ -59,7 +60,8 @@ class KinkDescent:
             if (yield from self._is_smooth_towards(other)):
                 return True
             self._spacing /= 3
-        return False
+        # Where many pieces meet, each line may have crossed a kink.
+        return self._is_certain and self._next is not None
 
     def _is_smooth_towards(self, other: int) -> Generator[Move | None, None, bool]:
         direction = self._local(other) * self._continuous

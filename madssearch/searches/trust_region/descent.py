@@ -50,7 +50,7 @@ class Descent:
         self._rows: Indices = np.arange(self._seen) if rows is None else rows
         self._trials: list[Trial] = []
         self._miss: Miss | None = None
-        self._kinks = Kinks()
+        self.kinks = Kinks()
         self._failed: Array | None = None
         self._failures = 0
         self._doubts_geometry = self._proven = False
@@ -72,7 +72,7 @@ class Descent:
     @property
     def rippled(self) -> bool:
         """A suspicion, well before the descent has stalled or settled in a ripple."""
-        return self._noisy_misses >= tuning.NOISY_MISSES
+        return self._noisy_misses >= tuning.NOISY_MISSES and not self.kinks.are_certain
 
     def run(self, *, until_stalled: bool = False, until_rippled: bool = False) -> Plan:
         view = self._view
@@ -142,7 +142,7 @@ class Descent:
 
     def _refit(self) -> LocalFit:
         penalty = 1.0 if self.fit is None else self.fit.penalty
-        self.fit = LocalFit(self.region, self._centre, self._rows, self._recipe, penalty, self._kinks)
+        self.fit = LocalFit(self.region, self._centre, self._rows, self._recipe, penalty, self.kinks)
         self._rows, self._view.state.memory["fit"] = self.fit.nearby, self.fit
         if not self._balanced and self.fit.point_count > self._view.n:
             self._balanced = True
@@ -244,7 +244,7 @@ class Descent:
                 fit.merit(np.where(np.eye(actual.size, dtype=bool), actual, trial.predicted)).argmax()
             )
         if self._recipe.pieces:
-            self._kinks.judge(ratio, output, self.proven_radius / fit.region.radius)
+            self.kinks.judge(ratio, output, self.proven_radius / fit.region.radius)
         shrunk = fit.region.radius < tuning.RIPPLED_RADIUS * self.proven_radius
         matters = trial.gain * fit.f_slope > self._stopping.least_gain(tuning.POLL_PROGRESS, self._centre)
         if ratio <= tuning.POOR and shrunk and matters and not self._noise:

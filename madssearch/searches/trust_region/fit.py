@@ -52,7 +52,8 @@ class _PlaneRecord:
 
 def training_size(n: int) -> int:
     """Twice what a quadratic needs, but capped, so that a fit's cost has a limit."""
-    return min((n + 1) * (n + 2) + 4, max(100, 3 * n))
+    most = tuning.MOST_POINTS if n < tuning.MANY_VARIABLES else max(tuning.MOST_POINTS_IF_MANY, 3 * n)
+    return min((n + 1) * (n + 2) + 4, most)
 
 
 class LocalFit:

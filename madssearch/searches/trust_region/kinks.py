@@ -67,11 +67,15 @@ class _Suspect:
     blame: float = 0.0
     due: float = 0.0
     """The number of evaluations before which another search is not worth its time."""
-    proven: bool = False
     lead: float = -np.inf
+    best_lead: float = -np.inf
     labels: dict[int, int] = field(default_factory=dict)
     """The piece of each row."""
     prior: Prior = field(default_factory=Prior)
+
+    @property
+    def proven(self) -> bool:
+        return self.best_lead > tuning.PROVING_LEAD
 
     @property
     def holds(self) -> bool:
@@ -99,7 +103,7 @@ class _Suspect:
             return None
         self.labels, self.prior = dict(zip(rows, split.labels.tolist(), strict=True)), split.prior
         self.lead = float(rival.cost[0] - split.cost)
-        self.proven |= self.lead > tuning.PROVING_LEAD
+        self.best_lead = max(self.best_lead, self.lead)
         self.due = len(view.history) + min(-tuning.WAIT_PER_DEFICIT * self.lead, 2 * view.n)
         return split if self.holds else None
 
@@ -110,6 +114,10 @@ class Kinks:
     def __init__(self) -> None:
         self._suspects: dict[int, _Suspect] = {}
         self._blamed: int | None = None
+
+    @property
+    def are_certain(self) -> bool:
+        return any(suspect.best_lead > tuning.CERTAIN_LEAD for suspect in self._suspects.values())
 
     def judge(self, ratio: float, output: int, shrinkage: float) -> None:
         """A step made this share of its predicted gain, and lost most by this output's error.
