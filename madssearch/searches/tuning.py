@@ -80,16 +80,16 @@ SAMPLE_IN_NOISE = 0.7
 # One place in this many goes to a ladder of steps, and the others to stencils around them.
 PLACES_PER_RUNG = 3
 # The rungs in order of use, if the region stops the model step, and if the models' minimum does.
-RUNGS_AT_EDGE = (2.5, 0.4, 6.0, 1.6, 0.16, 0.63, 15.0, 4.0, 0.06, 10.0, 0.25)
+RUNGS_AT_EDGE = (3.5, 0.4, 9.0, 1.8, 0.16, 0.63, 20.0, 5.0, 0.06, 14.0, 0.25)
 RUNGS_INSIDE = (0.5, 1.6, 2.5, 0.25, 0.75, 1.25, 0.1)
 # Rungs closer than this share of their length would tell the same.
 RUNGS_APART = 0.05
 # A stencil has at least this many points for each variable, which gives slopes and some curvature.
 STENCIL_POINTS = 2
 # Its radius. It is taken of no less than this many trust radii, lest rounding hide the differences.
-STENCIL_RADIUS, SHORTEST_ANCHOR = 0.25, 0.3
+STENCIL_RADIUS, SHORTEST_ANCHOR = 0.4, 0.3
 # One with fewer points than variables is narrower in proportion, down to this share.
-NARROWEST_STENCIL = 0.3
+NARROWEST_STENCIL = 0.5
 # Across a stencil, the variance of the curvature and of the higher terms, beside that of the slopes.
 STENCIL_CURVATURE, STENCIL_REMAINDER = 0.1, 1e-3
 # These bound the cost of a stencil: the known points that it heeds, and the random directions for each point.
