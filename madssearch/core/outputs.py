@@ -76,7 +76,8 @@ def read_outputs(returned: Any) -> Outputs:
         if isinstance(f, _TEXT | complex) or getattr(getattr(f, "dtype", None), "kind", "") == "c":
             raise ValueError(f"f is {'text' if isinstance(f, _TEXT) else 'a complex number'}")
         if (objective := real_vector(f)).size != 1:
-            raise ValueError(f"f has {objective.size} values")
+            hint = "; for several objectives use pareto" * (objective.size > 1)
+            raise ValueError(f"f has {objective.size} values{hint}")
         return Outputs(objective.item(), real_vector(c))
     except ValueError as error:
         if f is None:

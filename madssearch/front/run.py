@@ -10,6 +10,7 @@ from scipy.optimize import OptimizeResult
 from madssearch.core.arrays import Array, Indices
 from madssearch.core.exchange import Evaluation
 from madssearch.core.front import check_objective_count, extent, front_rows, knee
+from madssearch.core.history import outputs_of
 from madssearch.core.problem import Problem
 from madssearch.core.result import MESSAGES, Status
 from madssearch.front.zones import Zones
@@ -88,6 +89,9 @@ class FrontRun(Run):
         if (closest := self._log_ranking.answer) is not None and not len(rows):
             closest = int(np.flatnonzero((log.x == result.x).all(axis=1))[0])
             message = message.replace("; x is", f"; history.x[{closest}] is")
-        result.update(x=log.x[rows], fun=log.objectives[rows], constr=log.c[rows], message=message)
+        # A failed evaluation may still have shown the number of objectives.
+        count = max((len(outputs.objectives) for outputs in outputs_of(log)), default=1)
+        fun = log.objectives[rows] if len(rows) else np.empty((0, count))
+        result.update(x=log.x[rows], fun=fun, constr=log.c[rows], message=message)
         result.update(rows=rows, knee=knee(result.fun) if len(rows) else None)
         return result

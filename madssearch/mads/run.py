@@ -180,6 +180,8 @@ class Run:
             self.nfev += evaluation.outputs.counted
             return
         if self._is_copy(evaluation):
+            # The journal of a noisy run holds repeats, which were paid for all the same.
+            self.nfev += paid and evaluation.outputs.counted
             return
         append(self.log, evaluation)
         row = self._enter(evaluation)

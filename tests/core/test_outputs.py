@@ -94,3 +94,8 @@ def test_a_plateau_is_a_repeated_value_far_above_the_others(rows, levels):
 )
 def test_pass_fail_constraints(c, unrelaxable, any_values, expected):
     assert pass_fail(np.array(c, dtype=float)[:, None], unrelaxable, any_values=any_values)[0] == expected
+
+
+def test_several_values_of_f_point_to_pareto():
+    with pytest.raises(ValueError, match="f has 3 values; for several objectives use pareto"):
+        read_outputs([1, 2, 3])

@@ -1,5 +1,7 @@
 """Earlier evaluations, in a journal or as `initial`, under limits and bounds that have changed since."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -149,3 +151,17 @@ def test_a_wide_margin_elsewhere_does_not_hide_a_changed_constraint(far):
     given = [([x, 2.0], bowl([x, 2.0])) for x in (-2.0, -0.5, 0.0, 0.25)]
     first = minimize(bowl, [0.5, 2], constraints=limit(0.5), initial=given, max_evals=1)
     assert minimize(bowl, [-3, 0], constraints=limit(0.25), initial=first, max_evals=1).x[0] == 0.25
+
+
+def test_the_repeats_of_a_noisy_journal_count_towards_the_budget_of_an_exact_run(tmp_path):
+    rng, calls = np.random.default_rng(0), []
+
+    def fun(x):
+        calls.append(x)
+        return float(x @ x + 0.1 * rng.normal())
+
+    options = {"bounds": [(-2, 2)] * 2, "journal": tmp_path / "run.csv"}
+    minimize(fun, [1, 1], noisy=True, max_evals=20, **options)
+    assert len(np.unique(calls, axis=0)) < len(calls) == 20
+    with warnings.catch_warnings(action="ignore"):
+        assert minimize(fun, [1, 1], max_evals=30, **options).nfev == len(calls) == 30

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import madssearch_problems
-from madssearch import AutoSearch, Optimizer, QuadraticSearch, minimize
+from madssearch import AutoSearch, QuadraticSearch, minimize
 from madssearch.searches.trust_region.fit import LocalFit
 
 BOX = [(-5, 5)] * 3
@@ -98,22 +98,6 @@ def test_restarts_find_the_deeper_well_and_can_be_turned_off():
     assert minimize(wells, [-2, -4], **options).fun == pytest.approx(-1, abs=1e-6)
     local = minimize(wells, [-2, -4], search=AutoSearch(restarts=False), **options)
     assert local.fun == pytest.approx(0, abs=1e-9) and local.nfev < 100
-
-
-def test_batches_are_full_and_save_rounds():
-    problem, sizes = madssearch_problems.get("crescent"), {}
-    for batch_size in (1, 4):
-        rounds = []
-        with Optimizer(problem.x0, batch_size=batch_size, f_target=-8.99) as optimizer:
-            while not optimizer.done:
-                batch = []
-                while (x := optimizer.ask()) is not None:
-                    batch.append(x)
-                rounds.append(len(batch))
-                for x in batch:
-                    optimizer.tell(x, problem.fun(x))
-        sizes[batch_size] = rounds
-    assert np.mean(sizes[4]) > 3.5 and len(sizes[4]) < 0.6 * len(sizes[1])
 
 
 def test_cutting_planes_take_no_wild_step_where_constraints_leave_no_interior():

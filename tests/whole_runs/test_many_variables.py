@@ -48,6 +48,11 @@ def test_a_saddle_at_a_symmetric_start_is_left():
     assert result.status == 1
 
 
+def test_a_saddle_that_no_single_variable_shows_is_left():
+    options = {"bounds": [(-1, 1)] * 25, "max_evals": 104, "f_target": -0.3}
+    assert minimize(lambda x: (-x[1:] @ x[:-1], [x @ x - 1]), np.zeros(25), **options).status == 1
+
+
 def test_a_budget_below_one_gradient_still_buys_steps():
     result = minimize(BEAM.fun, BEAM.x0, bounds=BEAM.bounds, max_evals=16)
     assert np.count_nonzero(result.x != BEAM.x0) > 5 and result.fun < 0.95 * BEAM.fun(BEAM.x0)[0]

@@ -40,8 +40,9 @@ def _least_seen(seen: Array, count: int, rng: np.random.Generator) -> Array:
     """
     spreads, axes = np.linalg.eigh(seen.T @ seen)
     odds = np.maximum(spreads, 1e-6 * spreads.max(initial=1e-100)) ** -tuning.SURVEY_FOCUS
-    directions: Array = np.linalg.qr(axes @ (odds[:, None] * rng.normal(size=(len(odds), count)))).Q.T
-    return directions * rng.choice([-1, 1], (len(directions), 1))
+    basis = np.linalg.qr(axes @ (odds[:, None] * rng.normal(size=(len(odds), count)))).Q
+    directions: Array = (basis * rng.choice([-1, 1], basis.shape[1])).T
+    return directions
 
 
 def _along(fit: LocalFit, variables: Indices, radius: float) -> Array:
