@@ -22,6 +22,8 @@ from madssearch.searches.trust_region.fit import training_size
 _STALE, _STALE_AFTER_MISS = 1.25, 1.06
 # Kriging sees at least this many (n + 1) points.
 _LEAST_POINTS = 4
+# The trust region's models have the whole front to cover, so they get so many times their usual points.
+_MOST_SIZES, _MOST_NEAR = 3, 300
 # The criterion has a peak in each gap, so it is maximised by evolution, from the best of each zone.
 _GENERATIONS, _CHILDREN, _PARENTS = 4, 120, 15
 # A candidate keeps this share of the room from known points, and this share of its distance to the front.
@@ -73,7 +75,10 @@ class _Pool:
         self._run, self._explores, history, n = run, outlook.explores, run.history, run.problem.free.size
         self._fitted_at = self._seen = len(history)
         self._region = region = Region(run, outlook.reach)
-        rows = region.training(_LEAST_POINTS * (n + 1) if outlook.hope else training_size(n))
+        if outlook.hope:
+            rows = region.training(_LEAST_POINTS * (n + 1))
+        else:
+            rows = region.training(training_size(n), min(_MOST_SIZES * training_size(n), _MOST_NEAR))
         self._forecast = Forecast(run, rows, region.inputs(history.x[rows]), outlook.hope, memory)
         self._zones, self._believed = run.zones, set[bytes]()
         lowest, self._ranges = run.extent()

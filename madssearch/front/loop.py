@@ -27,6 +27,8 @@ from madssearch.mads.start import evaluate_all, evaluate_starts
 _OPENING, _MOST_LABELS = 2, 40
 # When so many ways in a row have no point, a random one is drawn. If so many draws are known, the run ends.
 _ASKED, _DRAWS = 10, 2000
+# Looking afield finds less in more variables, so beyond this many its claims fall in proportion.
+_FEW_VARIABLES = 5
 _WHOLE_BOX = Outlook(reach=1, hope=2, explores=True)
 
 
@@ -48,14 +50,15 @@ def _ways(run: FrontRun) -> dict[Way, float]:
         # Only a descent can meet an equality. The explorer shows it other labels and basins.
         ends_first = chain(islice(ends(run), run.history.objectives.shape[1]), gaps(run))
         return {Turns(run, ends_first): 3.0, Turns(run, ends(run)): 0.3, Guide(run, _WHOLE_BOX): 0.3}
+    afield = _FEW_VARIABLES / max(run.problem.free.size, _FEW_VARIABLES)
     return {
         Turns(run, ends(run)): 0.4,
         Turns(run, gaps(run)): 0.3,
         Midpoints(run): 0.3,
         Guide(run, Outlook(reach=0, hope=0)): 1.0,
-        Guide(run, Outlook(reach=0.3, hope=0.5)): 0.7,
-        Guide(run, Outlook(reach=0.5, hope=2, explores=True)): 0.6,
-        Guide(run, _WHOLE_BOX): 0.8,
+        Guide(run, Outlook(reach=0.3, hope=0.5)): 0.7 * afield,
+        Guide(run, Outlook(reach=0.5, hope=2, explores=True)): 0.6 * afield,
+        Guide(run, _WHOLE_BOX): 0.8 * afield,
     }
 
 

@@ -60,11 +60,11 @@ class Region:
         numbers = (self._inside(points) - self._centre)[:, self._numbers] / self._room
         return np.hstack([numbers, *(points[:, [i]] == seen for i, seen in self._seen_labels.items())])
 
-    def training(self, least: int) -> Indices:
-        """The rows in the box, and beyond it until `least` of them have outputs."""
+    def training(self, least: int, most: int = 0) -> Indices:
+        """The rows in the box, and beyond it until `least` of them have outputs. Many are thinned."""
         within = ((self._lower <= self._known) & (self._known <= self._upper))[:, self._numbers].all(axis=1)
-        rows, most = np.flatnonzero(within | (self._gaps <= self._gap_of(least))), max(least, _MOST_POINTS)
-        if len(rows) <= most:
+        rows = np.flatnonzero(within | (self._gaps <= self._gap_of(least)))
+        if len(rows) <= (most := max(most, least, _MOST_POINTS)):
             return rows
         inputs, kept = self.inputs(self._run.history.x), np.union1d(rows[-_LATEST:], self._rows[:1])
         return np.append(
