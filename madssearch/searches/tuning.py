@@ -52,7 +52,7 @@ MARGIN_SHARE, LEAST_MULTIPLIER = 0.3, 0.1
 # An exact penalty must exceed the multipliers, whose estimates are wild where constraints are dependent.
 PENALTY_OVER_MULTIPLIERS, LARGEST_MULTIPLIER = 1.5, 100.0
 
-# ---- Closing the gap to an equality
+# ---- Closing the gap to the constraints
 
 # Margins from both sides must leave a band between them.
 MARGIN_IN_TOLERANCE = 0.9
@@ -62,6 +62,11 @@ DIGITS_PER_CLOSING_STEP, MOST_CLOSING_STEPS = 1.5, 12
 CLOSING_PROGRESS, CLOSING_MISSES = Progress(of_descent=0, of_violation=0.1), 3
 # A step may leave the region by far, and backs off from the other constraints by this share of its length.
 CLOSING_REACH, CLOSING_MARGIN = 20.0, 0.01
+# After a miss, a step keeps clear of the inequalities by that miss and so many times the last clearance.
+CLEARANCE_GROWTH = 2.0
+# A descent may go this many rounds, and one for every two variables, without a better feasible point.
+# Sooner, the closing steps would disturb descents that are about to arrive by themselves.
+ROUNDS_OUTSIDE = 30
 
 # ---- Points that improve the models
 

@@ -56,3 +56,15 @@ def test_a_saddle_that_no_single_variable_shows_is_left():
 def test_a_budget_below_one_gradient_still_buys_steps():
     result = minimize(BEAM.fun, BEAM.x0, bounds=BEAM.bounds, max_evals=16)
     assert np.count_nonzero(result.x != BEAM.x0) > 5 and result.fun < 0.95 * BEAM.fun(BEAM.x0)[0]
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_descent_outside_rippled_limits_does_not_keep_its_gains_from_the_answer(seed):
+    waves = 40 * np.random.default_rng(seed).normal(size=(21, 20))
+
+    def rippled(x):
+        f, c = BEAM.fun(x)
+        return f, c + 1e-3 * np.sin(waves @ x)
+
+    result = minimize(rippled, BEAM.x0, bounds=BEAM.bounds, max_evals=200, seed=0)
+    assert result.maxcv == 0 and result.fun < 1.015 * BEAM.best_known

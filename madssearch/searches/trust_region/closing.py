@@ -1,4 +1,4 @@
-"""Closing the last gap to an equality. A descent follows one from outside, so it has no answer until then."""
+"""Closing the gap to the constraints. A descent may follow them from outside, with no answer until then."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from madssearch.searches import tuning
 from madssearch.searches.plan import POLL, Plan
 from madssearch.searches.trust_region.fit import LocalFit
 from madssearch.searches.trust_region.stopping import Stopping
+from madssearch.searches.view import ScaledView
 
 
 def closing_is_due(fit: LocalFit, row: int, next_step: int = 0) -> bool:
@@ -14,20 +15,39 @@ def closing_is_due(fit: LocalFit, row: int, next_step: int = 0) -> bool:
     state = fit.region.view.state
     if (left := state.evals_left - state.batch_size - next_step) > tuning.MOST_CLOSING_STEPS:
         return False
-    digits = np.log10(max(_gap(fit, row), 1.0))
-    return bool(left < 1 + digits / tuning.DIGITS_PER_CLOSING_STEP)
+    gap = _gap(fit, row)
+    return bool(gap and left < 1 + np.log10(max(gap, 1.0)) / tuning.DIGITS_PER_CLOSING_STEP)
+
+
+class Banking:
+    """A run may be stopped at any time, so a descent must not keep its gains outside for long."""
+
+    def __init__(self, view: ScaledView) -> None:
+        self._view, self._best, self._since = view, view.ranking.best, len(view.history)
+        self._patience = self._usual = (tuning.ROUNDS_OUTSIDE + view.n // 2) * view.state.batch_size
+
+    def is_due(self, fit: LocalFit, row: int) -> bool:
+        """Not at an equality, which takes many steps to meet."""
+        view, size = self._view, len(self._view.history)
+        if view.history.maxcv[best := view.ranking.best] == 0 and best != self._best:
+            self._best, self._since, self._patience = best, size, self._usual
+        if size - self._since < self._patience or not view.history.maxcv[row] or _gap(fit, row):
+            return False
+        self._since, self._patience = size, 2 * self._patience
+        return True
 
 
 def close_gap(fit: LocalFit, row: int, stopping: Stopping) -> Plan:
-    """Newton steps from the row onto the constraints, if it breaks an equality and would be the answer."""
+    """Newton steps from the row onto the constraints, if it breaks some and would be the answer."""
     view, history = fit.region.view, fit.region.view.history
     tried: set[int] = view.state.memory.setdefault("closed", set())
     best = view.ranking.best
     beats_best = history.maxcv[best] > 0 or stopping.progressed(tuning.POLL_PROGRESS, best, row)
-    if row in tried or not beats_best or not _gap(fit, row):
+    if row in tried or not beats_best or not history.maxcv[row]:
         return
     tried.add(row)
     misses = polls = 0
+    clearance = 0.0
     for _ in range(tuning.MOST_CLOSING_STEPS):
         if history.maxcv[row] == 0 or misses == tuning.CLOSING_MISSES or view.state.converged:
             return
@@ -37,7 +57,7 @@ def close_gap(fit: LocalFit, row: int, stopping: Stopping) -> Plan:
             if fit.mesh_is_fine():
                 break
             yield Resize(view.to_user_size(view.frame / 10))
-        first, point = len(history), fit.newton_step()
+        first, point = len(history), fit.newton_step(clearance)
         if point is None:
             if fit.mesh_is_fine() or polls == tuning.CLOSING_MISSES or view.state.collapsed:
                 return
@@ -49,6 +69,8 @@ def close_gap(fit: LocalFit, row: int, stopping: Stopping) -> Plan:
         while view.is_pending(point) and not view.state.converged:
             yield POLL
         rows = view.rows_at(point, np.arange(first, len(history)))
+        if len(rows):
+            clearance = tuning.CLEARANCE_GROWTH * clearance + fit.overshoot(rows[0])
         if len(rows) and stopping.progressed(tuning.CLOSING_PROGRESS, row, rows[0]):
             row = int(rows[0])
         else:

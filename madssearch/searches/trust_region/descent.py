@@ -10,7 +10,7 @@ from madssearch.core.protocol import Resize
 from madssearch.searches import tuning
 from madssearch.searches.plan import POLL, Plan
 from madssearch.searches.trust_region.batch import Batch, Situation
-from madssearch.searches.trust_region.closing import close_gap, closing_is_due
+from madssearch.searches.trust_region.closing import Banking, close_gap, closing_is_due
 from madssearch.searches.trust_region.fit import LocalFit, Miss, Trial
 from madssearch.searches.trust_region.geometry import retreat_point
 from madssearch.searches.trust_region.kinks import KinkedModel, Kinks
@@ -75,11 +75,13 @@ class Descent:
         return self._noisy_misses >= tuning.NOISY_MISSES and not self.kinks.are_certain
 
     def run(self, *, until_stalled: bool = False, until_rippled: bool = False) -> Plan:
-        view = self._view
+        view, banking = self._view, Banking(self._view)
         idle = 0
         while True:
             moved = self._absorb()
-            if self.fit is not None and closing_is_due(self.fit, self._centre):
+            if self.fit and (
+                closing_is_due(self.fit, self._centre) or banking.is_due(self.fit, self._centre)
+            ):
                 yield from self.close_gap()
                 moved |= self._absorb()
             troubled = (until_stalled and self.stalled) or (until_rippled and self.rippled)

@@ -206,13 +206,20 @@ class LocalFit:
     def _gain(self, predicted: Array) -> float:
         return float(self.merit(self._problem.origin) - self.merit(predicted))
 
-    def newton_step(self) -> Array | None:
-        """The nearest new mesh point to the centre that meets the constraints, by models made exact there."""
+    def overshoot(self, row: int) -> float:
+        """How far the row lies beyond the inequalities, in trust radii."""
+        excess = self.observed(np.array([row]))[0, 1:] / self._problem.slopes[1:]
+        return float(np.nan_to_num(excess[np.isinf(self.tolerances)].max(initial=0.0)))
+
+    def newton_step(self, clearance: float = 0.0) -> Array | None:
+        """The nearest new mesh point to the centre that meets the constraints, by models made exact there.
+
+        It keeps a `clearance` from the inequalities, in trust radii.
+        """
         problem, origin = self._problem, np.zeros(self._view.n)
         observed = self.observed(np.array([self.centre]))[0, 1:]
-        wanted = self._rounding_margins(origin) + tuning.CLOSING_MARGIN * problem.slopes[
-            1:
-        ] * problem.violation(np.append(0, observed))
+        clearance += tuning.CLOSING_MARGIN * float(problem.violation(np.append(0, observed)))
+        wanted = self._rounding_margins(origin) + clearance * problem.slopes[1:]
         margins = self._within_tolerances(wanted) + observed - problem.origin[1:]
         step = problem.back_off(Step(origin, np.empty(0), self.region.domain(tuning.CLOSING_REACH)), margins)
         point = None if step is None else self.region.to_mesh(step)
