@@ -36,8 +36,8 @@ def test_a_descent_that_is_stuck_at_a_flag_gives_way_to_the_forest_search(monkey
     monkeypatch.setattr(
         auto, "forest_search", lambda *arguments: turns.append(arguments) or forest_search(*arguments)
     )
-    # Left alone, this descent goes on for about 180 evaluations.
-    minimize(gated, START, bounds=CUBE, batch_size=4, max_evals=110)
+    # Left alone, this descent goes on for over 350 evaluations.
+    minimize(gated, START, bounds=CUBE, batch_size=4, max_evals=200)
     assert turns
 
 
