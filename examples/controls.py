@@ -1,4 +1,4 @@
-"""The ensemble search with one thing changed, for `madssearch bench`. See docs/benchmarks.md.
+"""Solvers with one thing changed, as controls for `madssearch bench`. See docs/benchmarks.md.
 
 What these classes override is internal, and may change in any release.
 """
@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from madssearch import AutoSearch, EnsembleSearch
+from madssearch import AutoSearch, EnsembleSearch, minimize
 from madssearch.searches.default.auto import Machine
 from madssearch.searches.plan import resume
 from madssearch.searches.uncertainty.explorer import FormulationExplorer
@@ -62,3 +62,14 @@ class AutoByUncertainty(AutoSearch):
             return Machine(box.view, self._recipe, self.restarts, explorer).plan()
 
         return resume(state, plan)
+
+
+def first_objective(problem, max_evals, seed):
+    """`minimize` on a problem with several objectives, whose own time is the yardstick for `pareto`."""
+
+    def first(x):
+        objectives, c = problem.fun(x)
+        return objectives[0], c
+
+    options = {"bounds": problem.bounds, "integrality": problem.integrality, "seed": seed}
+    minimize(first, problem.x0, max_evals=max_evals, **options)

@@ -1,13 +1,15 @@
 """Counts the rounds of evaluations to τ = 1e-3 with several workers, for docs/parallel.md.
 
-    python examples/measure_rounds.py [--sizes 1 4 16 64] [--save FILE] [--against FILE] [--dask]
+    python examples/measure_rounds.py [--sizes 1 4 16 64] [--save FILE] [--against FILE] [--dask SECONDS]
 
-A round is one batch, and the start is the first. `--against` takes the serial runs from a file that another
-release has saved. With `--dask` each batch runs on a local cluster.
+A round is one batch. `--against` takes the serial runs from a file that another release has saved. With
+`--dask`, each evaluation sleeps so long on a local cluster, and a round is that much wall time.
 """
 
 import argparse
 import json
+import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -25,13 +27,19 @@ PROBLEMS = [
 PATIENCE = 60
 
 
-def rounds(problem, size, seed):
-    """By ask and tell, which shows the batches."""
+def task(problem, size, seed):
+    """The f to reach, the rounds that it may take, and the solver's options."""
     f, c = problem.fun(problem.x0)
     target = Accuracy.of(1e-3).target(problem.best_known, f, np.max(c, initial=0))
     most = int(PATIENCE * (problem.n + 1) / size**0.5)
     options = {"bounds": problem.bounds, "integrality": problem.integrality, "seed": seed}
-    with madssearch.Optimizer(problem.x0, batch_size=size, max_evals=most * size, **options) as optimizer:
+    return target, most, options | {"batch_size": size, "max_evals": most * size}
+
+
+def rounds(problem, size, seed):
+    """By ask and tell, which shows the batches."""
+    target, most, options = task(problem, size, seed)
+    with madssearch.Optimizer(problem.x0, **options) as optimizer:
         for count in range(1, most + 1):
             points = [x for _ in range(size) if (x := optimizer.ask()) is not None]
             outputs = [problem.fun(x) for x in points]
@@ -42,6 +50,21 @@ def rounds(problem, size, seed):
     return 2 * most
 
 
+def rounds_on_dask(problem, size, seed, seconds):
+    from distributed import Client
+
+    def slow(x):
+        time.sleep(seconds)
+        return problem.fun(x)
+
+    target, most, options = task(problem, size, seed)
+    with Client(n_workers=1, threads_per_worker=size, dashboard_address=None) as client:
+        began = time.perf_counter()
+        result = madssearch.minimize(slow, problem.x0, workers=client, f_target=target, **options)
+        spent = round((time.perf_counter() - began) / seconds, 1)
+    return spent if result.success and result.fun <= target else 2 * most
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--sizes", type=int, nargs="+", default=[1, 4, 16, 64])
@@ -49,13 +72,15 @@ def main():
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--save", type=Path)
     parser.add_argument("--against", type=Path)
+    parser.add_argument("--dask", type=float, metavar="SECONDS")
     arguments = parser.parse_args()
 
+    count = partial(rounds_on_dask, seconds=arguments.dask) if arguments.dask else rounds
     serial = json.loads(arguments.against.read_text()) if arguments.against else None
     for size in arguments.sizes:
         counts = {
             name: [
-                rounds(madssearch_problems.get(name).with_seed(seed), size, seed)
+                count(madssearch_problems.get(name).with_seed(seed), size, seed)
                 for seed in range(arguments.seeds)
             ]
             for name in arguments.problems
