@@ -69,11 +69,12 @@ def _slopes(fits: list[list[Expansion]], shape: tuple[int, int]) -> Array:
     values = np.array([[e.gradient for e in fit] for fit in fits])
     errors = np.array([[np.linalg.norm(spread(e), axis=1) for e in fit] for fit in fits])
     errors[~np.array([[e.smooth for e in fit] for fit in fits])] = np.inf
+    # A slope is negligible only beside what is sure: a wild fit at a kink would make every other one so.
+    sure = np.linalg.norm(np.maximum(np.abs(values) - errors, 0), axis=-1, keepdims=True)
     # At the bottom of a bowl there is no gradient to compare with.
     bends = np.array([[np.abs(e.hessian.diagonal()) - e.curvature_error for e in fit] for fit in fits])
-    return _agreed(
-        values, errors, _NEGLIGIBLE * np.maximum(np.linalg.norm(values, axis=-1)[..., None], bends)
-    )
+    bends[~np.array([[e.analytic for e in fit] for fit in fits])] = 0
+    return _agreed(values, errors, _NEGLIGIBLE * np.maximum(sure, bends))
 
 
 def _curvatures(fits: list[list[Expansion]]) -> Array | float:

@@ -5,7 +5,9 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from madssearch import minimize
+from madssearch.analysis.prices import _slopes
 from madssearch.analysis.result import design_of
+from madssearch.models.local.likeliest import Expansion
 
 BOX = [(-3, 3)] * 2
 
@@ -143,6 +145,23 @@ def test_ripples_do_not_set_the_price(frequency):
 
     price = run(fun, max_evals=150).multipliers[0]
     assert np.isnan(price) or price == pytest.approx(DISC[0], rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("second_slope", "second_error", "bend", "analytic", "expected"),
+    [
+        pytest.param(1e7, 1e3, 0, False, 0, id="beside a sure slope"),
+        pytest.param(1e7, 2e7, 0, False, np.nan, id="beside a wild one"),
+        pytest.param(0, 1, 1e6, True, 0, id="in a bowl"),
+        pytest.param(0, 1, 1e6, False, np.nan, id="at a rounded kink"),
+    ],
+)
+def test_a_vague_slope_is_called_0_only_beside_something_sure(
+    second_slope, second_error, bend, analytic, expected
+):
+    gradient, error = np.array([40.0, second_slope]), np.diag([100.0, second_error])
+    fit = Expansion(gradient, bend * np.eye(2), error, np.empty((0, 2)), np.ones(2), analytic, smooth=True)
+    assert _slopes([[fit]], (1, 2))[0, 0] == near(expected)
 
 
 def test_a_flag_has_no_price():
