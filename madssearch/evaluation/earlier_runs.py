@@ -100,19 +100,31 @@ def _is_data(record: Record, header: Record, n: int) -> bool:
     return record.line < header.line and sum(map(looks_numeric, record.cells)) > n
 
 
+def _find(titles: list[str], *wanted: str) -> int | None:
+    found = [i for i, title in enumerate(titles) if _key(title) in wanted]
+    if len(found) > 1:
+        raise ValueError(f"the columns {titles[found[0]]} and {titles[found[1]]} mean the same")
+    return found[0] if found else None
+
+
+def _columns_by_users_names(titles: list[str], names: list[str], own: Goal) -> _Columns:
+    wanted = dict.fromkeys([*names, *own.names])
+    found = {name: titles.index(name) if name in titles else _find(titles, _key(name)) for name in wanted}
+    for name in (name for name, i in found.items() if i is None):
+        raise ValueError(f"the column {name} is missing")
+    places = {name: i for name, i in found.items() if i is not None}
+    return _Columns([places.pop(name) for name in names], places)
+
+
 def _choose_columns(
     table: Table, names: list[str], meaning: Meaning, warn: Callable[[str], None]
 ) -> _Columns:
     """By name. The columns without a name of ours are taken in order, which a warning spells out."""
     assert table.header is not None
     titles, own = table.header.cells, meaning.own
+    if meaning.names:
+        return _columns_by_users_names(titles, names, own)
     keys = [_key(title) for title in titles]
-
-    def find(*wanted: str) -> int | None:
-        found = [i for i, key in enumerate(keys) if key in wanted]
-        if len(found) > 1:
-            raise ValueError(f"the columns {titles[found[0]]} and {titles[found[1]]} mean the same")
-        return found[0] if found else None
 
     def numbered(letter: str) -> list[int]:
         found = sorted((int(key[1:]), i) for i, key in enumerate(keys) if re.fullmatch(rf"{letter}\d+", key))
@@ -122,17 +134,9 @@ def _choose_columns(
                 raise ValueError(f"there is a column {titles[i]}, where {letter}{expected} was expected")
         return [i for _, i in found] or [i for i, key in enumerate(keys) if key == letter]
 
-    if meaning.names:
-        wanted = dict.fromkeys([*names, *own.names])
-        found = {name: titles.index(name) if name in titles else find(_key(name)) for name in wanted}
-        for name in (name for name, i in found.items() if i is None):
-            raise ValueError(f"the column {name} is missing")
-        places = {name: i for name, i in found.items() if i is not None}
-        return _Columns([places.pop(name) for name in names], places)
-
     variables, constraints = numbered("x"), numbered("c")
     several = _name_objectives(own, numbered("f")) if own.several else {}
-    objective = min(several.values()) if several else find(*_OBJECTIVE)
+    objective = min(several.values()) if several else _find(titles, *_OBJECTIVE)
     named = {*variables, objective, *several.values(), *constraints}
     spare = [
         i
