@@ -71,5 +71,4 @@ def first_objective(problem, max_evals, seed):
         objectives, c = problem.fun(x)
         return objectives[0], c
 
-    options = {"bounds": problem.bounds, "integrality": problem.integrality, "seed": seed}
-    minimize(first, problem.x0, max_evals=max_evals, **options)
+    minimize(first, problem.x0, **problem.arguments(), max_evals=max_evals, seed=seed)
