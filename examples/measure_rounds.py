@@ -1,4 +1,4 @@
-"""Counts the rounds of evaluations to τ = 1e-3 with several workers, for docs/parallel.md.
+"""Counts the rounds of evaluations to τ = 1e-3 with several workers, for docs/benchmarks.md.
 
     python examples/measure_rounds.py [--sizes 1 4 16 64] [--save FILE] [--against FILE] [--dask SECONDS]
 
