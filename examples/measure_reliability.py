@@ -16,7 +16,7 @@ import numpy as np
 
 import madssearch
 import madssearch_problems
-from madssearch.evaluation.journal.stored import read_journal
+from madssearch.records.journal.stored import read_journal
 
 TOLERANCE = 1e-3
 # A run gives up on the target after the time of this many evaluations.

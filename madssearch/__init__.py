@@ -1,6 +1,6 @@
 """Surrogate search steps for NOMAD's MADS."""
 
-from madssearch.core.protocol import Resize, Restart, SearchState
+from madssearch.engine.protocol import Resize, Restart, SearchState
 from madssearch.evaluation.programs.executable import Executable
 from madssearch.frontends.ask_tell import Optimizer
 from madssearch.frontends.minimize import minimize

@@ -21,7 +21,8 @@ from hypothesis import HealthCheck, settings
 from madssearch.benchmark import Run
 from madssearch.cli.main import main
 from madssearch.core import arithmetic
-from madssearch.core.problem import Problem
+from madssearch.problem.problem import Problem
+from madssearch.records.exchange import Request
 
 # Users are spared NumPy's warnings from our arithmetic. Here they are errors, since each may hide a fault.
 arithmetic.NUMPY_ERRORS.update(all="warn", under="ignore")
@@ -219,3 +220,25 @@ def is_gone():
             return True
 
     return gone
+
+
+@pytest.fixture(scope="session")
+def ask():
+    """A request for the points (value, 0)."""
+
+    def request(*values, source="poll"):
+        return Request(np.array([[value, 0.0] for value in values]).reshape(-1, 2), source)
+
+    return request
+
+
+@pytest.fixture(scope="session")
+def firsts():
+    return lambda evaluations: [evaluation.x[0] for evaluation in evaluations]
+
+
+@pytest.fixture
+def no_process_left():
+    before = set(psutil.Process(os.getpid()).children())
+    yield
+    assert set(psutil.Process(os.getpid()).children()) <= before

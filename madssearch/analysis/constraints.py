@@ -5,8 +5,8 @@ import numpy as np
 from madssearch.analysis.neighbourhood import Neighbourhood
 from madssearch.analysis.optimality import Balance, balance
 from madssearch.core.arrays import Array, Mask
-from madssearch.core.outputs import pass_fail
 from madssearch.models.local.likeliest import Expansion
+from madssearch.problem.outputs import pass_fail
 
 _FAR = 1e100
 # A run has closed in on a design once it has a poll's worth of points within this many units.

@@ -5,9 +5,9 @@ import contextlib
 import numpy as np
 
 from madssearch.analysis.survey import BREAKDOWNS, survey
-from madssearch.core.history import History
-from madssearch.core.problem import Problem
-from madssearch.core.result import GainLeft
+from madssearch.engine.result import GainLeft
+from madssearch.problem.problem import Problem
+from madssearch.records.history import History
 
 # The models speak for an optimum within this many units.
 _TRUSTED = 0.3

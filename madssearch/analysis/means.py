@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from madssearch.core.arrays import Array, Mask
-from madssearch.core.exchange import CONFIRM
-from madssearch.core.history import History, outputs_of
-from madssearch.core.outputs import Outputs
+from madssearch.problem.outputs import Outputs
+from madssearch.records.exchange import CONFIRM
+from madssearch.records.history import History, outputs_of
 
 
 def mean_outputs(history: History, row: int, means: Array, on_grid: Mask) -> Outputs:

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from madssearch.core.arrays import Array, Indices, Mask
-from madssearch.core.history import History
-from madssearch.core.problem import Problem
 from madssearch.models.local.likeliest import Expansion, LocalModel
 from madssearch.models.local.power_law import LogOrPlainModel
+from madssearch.problem.problem import Problem
+from madssearch.records.history import History
 from madssearch.searches.thinning import thinned
 from madssearch.searches.trust_region.fit import training_size
 

@@ -9,9 +9,9 @@ from madssearch.analysis.optimality import spread
 from madssearch.analysis.survey import BREAKDOWNS, CONVERGED, Survey, survey
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array
-from madssearch.core.history import History
-from madssearch.core.problem import Problem
 from madssearch.models.local.likeliest import Expansion
+from madssearch.problem.problem import Problem
+from madssearch.records.history import History
 
 # A figure is given if its error is within this share of it.
 _ACCURACY = 0.05

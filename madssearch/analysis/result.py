@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from madssearch.analysis.limits import EARLY_EVALUATIONS, describe_limits
 from madssearch.analysis.means import mean_outputs
 from madssearch.analysis.prices import Prices, estimate_prices
 from madssearch.core.arrays import Array
-from madssearch.core.goal import Goal
-from madssearch.core.history import History, outputs_of
-from madssearch.core.limits import EARLY_EVALUATIONS, describe_limits
-from madssearch.core.outputs import Outputs, Values
-from madssearch.core.problem import Problem
-from madssearch.core.result import Status
+from madssearch.engine.result import Status
+from madssearch.problem.goal import Goal
+from madssearch.problem.outputs import Outputs, Values
+from madssearch.problem.problem import Problem
+from madssearch.records.history import History, outputs_of
 
 
 @dataclass(frozen=True, eq=False)

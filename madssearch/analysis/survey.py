@@ -8,9 +8,9 @@ from madssearch.analysis.constraints import Constraints
 from madssearch.analysis.neighbourhood import Neighbourhood
 from madssearch.analysis.optimality import Balance
 from madssearch.core.arrays import Mask
-from madssearch.core.history import History
-from madssearch.core.problem import Problem
 from madssearch.models.local.likeliest import Expansion
+from madssearch.problem.problem import Problem
+from madssearch.records.history import History
 
 # The optimum must be within this many units for the design's multipliers to be taken for its own.
 CONVERGED = 0.1

@@ -13,7 +13,7 @@ import psutil
 
 from madssearch.benchmark.accuracy import FEASIBILITY
 from madssearch.core.arrays import Array
-from madssearch.core.outputs import Outputs, real_vector
+from madssearch.problem.outputs import Outputs, real_vector
 from madssearch_problems import Problem
 
 # Windows lacks it. No run is recorded there, but stored runs can be listed, read and plotted.

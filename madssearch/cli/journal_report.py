@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices, Mask
-from madssearch.core.exchange import Evaluation
-from madssearch.core.history import History
-from madssearch.evaluation.journal.reading import read_contents
-from madssearch.evaluation.journal.stored import as_stated
+from madssearch.records.exchange import Evaluation
+from madssearch.records.history import History
+from madssearch.records.journal.reading import read_contents
+from madssearch.records.journal.stored import as_stated
 from madssearch.report.outcome import records
 from madssearch.report.page import as_page
 from madssearch.report.plots import draw_front, f_range, style

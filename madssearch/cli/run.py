@@ -15,9 +15,9 @@ from madssearch.cli.running import (
 )
 from madssearch.cli.study import run_study
 from madssearch.core.processes import join_command
-from madssearch.evaluation.journal.replay import Journal
 from madssearch.frontends.nomad.file_run import FileRun
 from madssearch.frontends.nomad.job import Job
+from madssearch.records.journal.replay import Journal
 
 
 def add_parser(commands: Any) -> None:

@@ -11,13 +11,13 @@ import numpy as np
 
 from madssearch.cli.running import DEFAULT_SEARCH, Workers, rescue, run_and_report, shared_words
 from madssearch.cli.summary import Exit, as_json
-from madssearch.core.history import outputs_of
 from madssearch.core.processes import join_command
 from madssearch.evaluation.programs.printed import printable
 from madssearch.frontends.named.result import NamedResult
 from madssearch.frontends.options import read_count
 from madssearch.frontends.study.keys import blamed
 from madssearch.frontends.study.study import Study, read_study
+from madssearch.records.history import outputs_of
 
 # Of a longer deck, `--check` shows only the lines that were filled in.
 _MOST_LINES = 200

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from madssearch.core.goal import flatten
-from madssearch.core.history import History, outputs_at
-from madssearch.core.result import Status
-from madssearch.evaluation.meaning import Meaning
-from madssearch.evaluation.text import write_numbers
+from madssearch.core.text import write_numbers
+from madssearch.engine.result import Status
+from madssearch.problem.goal import flatten
+from madssearch.problem.meaning import Meaning
+from madssearch.records.history import History, outputs_at
 from madssearch.report import text
 from madssearch.report.outcome import records
 from madssearch.report.subject import of_result

@@ -1,1 +1,1 @@
-"""What every other part shares: the problem, what outputs mean, which point is better, and the records."""
+"""Utilities that know nothing of optimisation."""

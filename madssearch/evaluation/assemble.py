@@ -4,16 +4,16 @@ import os
 from concurrent.futures import Executor
 from numbers import Integral
 
-from madssearch.core.exchange import Blackbox, Evaluator
-from madssearch.core.problem import Problem
 from madssearch.core.processes import usable_cores
-from madssearch.evaluation.journal.replay import Journal, JournalledEvaluator
-from madssearch.evaluation.meaning import Meaning
 from madssearch.evaluation.pools.cluster import DaskPool, cluster_size, dask_client
 from madssearch.evaluation.pools.executors import ExecutorPool, executor_size
 from madssearch.evaluation.pools.parallel import ParallelEvaluator, Pool
 from madssearch.evaluation.pools.processes import ProcessPool
 from madssearch.evaluation.serial import SerialEvaluator
+from madssearch.problem.meaning import Meaning
+from madssearch.problem.problem import Problem
+from madssearch.records.exchange import Blackbox, Evaluator
+from madssearch.records.journal.replay import Journal, JournalledEvaluator
 
 # As in SciPy and scikit-learn.
 _ALL_CORES = -1

@@ -7,13 +7,13 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
 from madssearch.core import global_settings
 from madssearch.core.arrays import Array
-from madssearch.core.exchange import Evaluation, Evaluator, Reply, Request
-from madssearch.core.outputs import Outputs
-from madssearch.core.problem import Problem
-from madssearch.evaluation.journal.replay import Journal, JournalledEvaluator
-from madssearch.evaluation.meaning import Meaning
+from madssearch.core.waking import WAKE_SECONDS
 from madssearch.evaluation.serial import OnFinish
-from madssearch.evaluation.waking import WAKE_SECONDS
+from madssearch.problem.meaning import Meaning
+from madssearch.problem.outputs import Outputs
+from madssearch.problem.problem import Problem
+from madssearch.records.exchange import Evaluation, Evaluator, Reply, Request
+from madssearch.records.journal.replay import Journal, JournalledEvaluator
 
 RunBlock = Callable[[Array, threading.Event | None], Sequence[Outputs]]
 """Gives the outputs of rows of points. On a thread it gets an event, which asks it to give up."""

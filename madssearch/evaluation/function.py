@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from madssearch.core.arrays import Array
-from madssearch.core.outputs import Outputs
-from madssearch.evaluation.meaning import Meaning
+from madssearch.problem.meaning import Meaning
+from madssearch.problem.outputs import Outputs
 
 
 @dataclass(frozen=True)

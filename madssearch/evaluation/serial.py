@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 
-from madssearch.core.exchange import Blackbox, Evaluation, Reply, Request
+from madssearch.records.exchange import Blackbox, Evaluation, Reply, Request
 
 OnFinish = Callable[[Evaluation], None]
 """Told of each evaluation the moment it finishes, perhaps on another thread."""

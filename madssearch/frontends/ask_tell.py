@@ -12,16 +12,16 @@ from scipy.optimize import LinearConstraint, OptimizeResult
 
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array
-from madssearch.core.exchange import Evaluation, Reply, Request
-from madssearch.core.outputs import real_array
-from madssearch.core.protocol import Search
-from madssearch.core.result import Status
-from madssearch.evaluation.journal.replay import Journal
-from madssearch.evaluation.meaning import Meaning
+from madssearch.engine.protocol import Search
+from madssearch.engine.result import Status
 from madssearch.frontends.call import refuse_unknown, set_up
 from madssearch.frontends.doubts import Doubts
 from madssearch.frontends.driver import advance, begin, carrying_result, record_leftovers, result_of
 from madssearch.frontends.options import DEFAULT_CONFIDENCE
+from madssearch.problem.meaning import Meaning
+from madssearch.problem.outputs import real_array
+from madssearch.records.exchange import Evaluation, Reply, Request
+from madssearch.records.journal.replay import Journal
 
 # A point that went through a text file with six digits is still the point that was asked for.
 _ROUNDING = 1e-5

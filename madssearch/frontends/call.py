@@ -9,12 +9,11 @@ from scipy.optimize import OptimizeResult
 
 from madssearch.core.arithmetic import users_code
 from madssearch.core.errors import unknown_name
-from madssearch.core.problem import Problem
-from madssearch.core.result import Status
+from madssearch.engine.result import Status
+from madssearch.engine.run import Run, Stop
+from madssearch.engine.settings import Settings
 from madssearch.evaluation.assemble import open_evaluator, worker_count
-from madssearch.evaluation.fingerprint import fingerprint
 from madssearch.evaluation.function import FunctionBlackbox
-from madssearch.evaluation.meaning import Meaning
 from madssearch.evaluation.programs.executable import Executable, goal_of
 from madssearch.frontends.doubts import Doubts
 from madssearch.frontends.driver import result_of, solve
@@ -22,9 +21,10 @@ from madssearch.frontends.inputs import read_problem
 from madssearch.frontends.named.simulation import Simulation
 from madssearch.frontends.options import make_settings, read_flag, read_seed
 from madssearch.frontends.progress import watching
-from madssearch.mads.loop import IterationHook
-from madssearch.mads.run import Run, Stop
-from madssearch.mads.settings import Settings
+from madssearch.problem.fingerprint import fingerprint
+from madssearch.problem.meaning import Meaning
+from madssearch.problem.problem import Problem
+from madssearch.strategies.mads.loop import IterationHook
 
 
 def set_up(

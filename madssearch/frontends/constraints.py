@@ -9,9 +9,9 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from madssearch.core.arrays import Array
 from madssearch.core.errors import unknown_name
-from madssearch.core.outputs import FAILURE_MAGNITUDE
-from madssearch.core.space import Equalities
-from madssearch.evaluation.meaning import TwoSided
+from madssearch.problem.meaning import TwoSided
+from madssearch.problem.outputs import FAILURE_MAGNITUDE
+from madssearch.problem.space import Equalities
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,8 @@
 """Warnings that arise in an evaluation, wherever it ran."""
 
-from madssearch.core.exchange import Evaluation
+from madssearch.engine.run import Run
 from madssearch.frontends.inputs import warn
-from madssearch.mads.run import Run
+from madssearch.records.exchange import Evaluation
 
 
 class Doubts:

@@ -7,16 +7,16 @@ from scipy.optimize import OptimizeResult
 
 from madssearch.analysis.result import with_knee, with_multipliers
 from madssearch.core.arithmetic import own_arithmetic, users_code
-from madssearch.core.exchange import Evaluation, Evaluator, Reply, Request
-from madssearch.core.problem import Problem
-from madssearch.core.result import Status
-from madssearch.front.loop import trace_front
-from madssearch.front.run import FrontRun
-from madssearch.mads.loop import IterationHook, mads
-from madssearch.mads.run import Observer, Run, Steps
-from madssearch.mads.settings import Settings
-from madssearch.noise.loop import noisy_mads
-from madssearch.noise.run import NoisyRun
+from madssearch.engine.result import Status
+from madssearch.engine.run import Observer, Run, Steps
+from madssearch.engine.settings import Settings
+from madssearch.problem.problem import Problem
+from madssearch.records.exchange import Evaluation, Evaluator, Reply, Request
+from madssearch.strategies.mads.loop import IterationHook, mads
+from madssearch.strategies.noisy.loop import noisy_mads
+from madssearch.strategies.noisy.run import NoisyRun
+from madssearch.strategies.pareto.loop import trace_front
+from madssearch.strategies.pareto.run import FrontRun
 
 
 @own_arithmetic()

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.core.exchange import Evaluation
-from madssearch.core.history import History, outputs_of
-from madssearch.core.outputs import Outputs, real_array
-from madssearch.core.problem import Problem
-from madssearch.evaluation.earlier_runs import read_table
-from madssearch.evaluation.journal.reading import has_title, parse
-from madssearch.evaluation.journal.stored import change_of_simulation, for_problem
-from madssearch.evaluation.meaning import Meaning
-from madssearch.evaluation.rejudging import OtherProblem, rejudge
 from madssearch.frontends.inputs import warn
+from madssearch.problem.meaning import Meaning
+from madssearch.problem.outputs import Outputs, real_array
+from madssearch.problem.problem import Problem
+from madssearch.records.earlier_runs import read_table
+from madssearch.records.exchange import Evaluation
+from madssearch.records.history import History, outputs_of
+from madssearch.records.journal.reading import has_title, parse
+from madssearch.records.journal.stored import change_of_simulation, for_problem
+from madssearch.records.rejudging import OtherProblem, rejudge
 
 
 def read_initial(initial: Any, problem: Problem, meaning: Meaning) -> list[Evaluation]:

@@ -12,14 +12,14 @@ from scipy.optimize import Bounds
 
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array, Mask
-from madssearch.core.grids import round_to_grid
-from madssearch.core.labels import Labels
-from madssearch.core.outputs import FAILURE_MAGNITUDE, real_array
-from madssearch.core.problem import Problem
-from madssearch.core.space import Equalities
-from madssearch.evaluation.meaning import Meaning
 from madssearch.frontends.categorical import check_categorical
 from madssearch.frontends.constraints import Constraints, read_constraints
+from madssearch.problem.grids import round_to_grid
+from madssearch.problem.labels import Labels
+from madssearch.problem.meaning import Meaning
+from madssearch.problem.outputs import FAILURE_MAGNITUDE, real_array
+from madssearch.problem.problem import Problem
+from madssearch.problem.space import Equalities
 
 MOST_VARIABLES = 1000
 # NOMAD's rule for the first frame: a tenth of the range, or of the start where a bound is open.

@@ -8,10 +8,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from madssearch.core.protocol import Search
-from madssearch.evaluation.meaning import Meaning
+from madssearch.engine.protocol import Search
 from madssearch.frontends.call import refuse_unknown, run_function
 from madssearch.frontends.options import DEFAULT_CONFIDENCE
+from madssearch.problem.meaning import Meaning
 
 
 def minimize(

@@ -12,9 +12,6 @@ from typing import Any
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.core.goal import Goal, Limit, Objective
-from madssearch.core.outputs import FAILURE_MAGNITUDE, Outputs
-from madssearch.evaluation.fingerprint import fingerprint
 from madssearch.frontends.call import refuse_unknown
 from madssearch.frontends.constraints import opened
 from madssearch.frontends.named.problem import NamedProblem, read_tolerances
@@ -22,6 +19,9 @@ from madssearch.frontends.named.result import NamedResult
 from madssearch.frontends.named.simulation import Simulation
 from madssearch.frontends.named.solve import OPTIONS, solve_problem
 from madssearch.frontends.named.variables import Axis, Variable, Variables
+from madssearch.problem.fingerprint import fingerprint
+from madssearch.problem.goal import Goal, Limit, Objective
+from madssearch.problem.outputs import FAILURE_MAGNITUDE, Outputs
 
 _INSTALL = "pip install 'madssearch[openmdao]'"
 try:

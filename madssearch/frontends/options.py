@@ -8,13 +8,13 @@ import numpy as np
 
 from madssearch.analysis.gain import gain_left
 from madssearch.core.arithmetic import own_arithmetic
-from madssearch.core.front import check_objective_count
-from madssearch.core.problem import Problem
-from madssearch.core.protocol import Search
-from madssearch.evaluation.meaning import Meaning
+from madssearch.engine.protocol import Search
+from madssearch.engine.settings import Noise, Settings
 from madssearch.frontends.initial import read_initial
 from madssearch.frontends.inputs import per_variable, warn
-from madssearch.mads.settings import Noise, Settings
+from madssearch.problem.meaning import Meaning
+from madssearch.problem.problem import Problem
+from madssearch.records.front import check_objective_count
 from madssearch.searches.choices.guide import ModelGuide
 from madssearch.searches.default.auto import AutoSearch
 from madssearch.searches.registry import choose_order, make_searches

@@ -8,11 +8,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from madssearch.core.goal import Goal, Objective
-from madssearch.core.protocol import Search
-from madssearch.evaluation.meaning import Meaning
+from madssearch.engine.protocol import Search
 from madssearch.frontends.call import refuse_unknown, run_function
 from madssearch.frontends.options import refuse_for_front
+from madssearch.problem.goal import Goal, Objective
+from madssearch.problem.meaning import Meaning
 
 
 def pareto(

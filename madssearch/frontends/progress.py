@@ -8,11 +8,11 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
-from madssearch.core.exchange import Evaluation
-from madssearch.evaluation.meaning import Meaning
-from madssearch.front.run import FrontRun
+from madssearch.engine.run import Observer, Run
 from madssearch.frontends.inputs import warn
-from madssearch.mads.run import Observer, Run
+from madssearch.problem.meaning import Meaning
+from madssearch.records.exchange import Evaluation
+from madssearch.strategies.pareto.run import FrontRun
 
 # A log gets a line for an improvement at most this often, and a sign of life at least this often.
 _IMPROVEMENT_SECONDS, _SIGN_OF_LIFE_SECONDS = 1.0, 30.0

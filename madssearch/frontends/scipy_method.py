@@ -6,11 +6,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from madssearch.core.result import Status
+from madssearch.engine.result import Status
+from madssearch.engine.run import Stop
 from madssearch.frontends.call import takes_intermediate_result
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.minimize import minimize
-from madssearch.mads.run import Stop
 
 _SCIPY_NAMES = {"maxfev": "max_evals", "tol": "xtol", "disp": "progress"}
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from madssearch.core.goal import vector_name
-from madssearch.core.history import outputs_of
+from madssearch.problem.goal import vector_name
+from madssearch.records.history import outputs_of
 from madssearch.report import front
 from madssearch.report.parts import STEP, UNKNOWN, Section, amount, number
 from madssearch.report.subject import Standing, Subject

@@ -9,7 +9,7 @@ from scipy.stats import hypergeom
 from madssearch.analysis.gain import gain_left
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array, Indices
-from madssearch.core.history import History, outputs_of
+from madssearch.records.history import History, outputs_of
 from madssearch.report.parts import Section, amount, number
 from madssearch.report.subject import Subject
 

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.core.history import History
 from madssearch.evaluation.programs.printed import printable
+from madssearch.records.history import History
 from madssearch.report.outcome import best_so_far, records
 from madssearch.report.subject import Subject
 

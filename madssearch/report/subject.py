@@ -10,19 +10,19 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import OptimizeResult
 
+from madssearch.analysis.limits import EARLY_EVALUATIONS, describe_limits
 from madssearch.analysis.result import Design, design_of
 from madssearch.core.arrays import Array, Indices
-from madssearch.core.coordinates import Logarithm
-from madssearch.core.exchange import CONFIRM, Evaluation
-from madssearch.core.front import front_rows, knee
-from madssearch.core.goal import Goal, Limit, Objective, entry_name, flatten
-from madssearch.core.history import History, append, outputs_of
-from madssearch.core.limits import EARLY_EVALUATIONS, describe_limits
-from madssearch.core.ranking import Ranking
-from madssearch.core.space import Equalities
-from madssearch.evaluation.journal.statement import Statement
-from madssearch.evaluation.meaning import Meaning
 from madssearch.frontends.inputs import make_problem
+from madssearch.problem.coordinates import Logarithm
+from madssearch.problem.goal import Goal, Limit, Objective, entry_name, flatten
+from madssearch.problem.meaning import Meaning
+from madssearch.problem.space import Equalities
+from madssearch.records.exchange import CONFIRM, Evaluation
+from madssearch.records.front import front_rows, knee
+from madssearch.records.history import History, append, outputs_of
+from madssearch.records.journal.statement import Statement
+from madssearch.records.ranking import Ranking
 
 # What `Meaning` calls the values of the first linear equality.
 _PLANE = "linear"

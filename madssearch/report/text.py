@@ -5,8 +5,8 @@ import textwrap
 import numpy as np
 
 from madssearch.core.arithmetic import own_arithmetic
-from madssearch.core.front import MOST_OBJECTIVES
 from madssearch.evaluation.programs.printed import printable
+from madssearch.records.front import MOST_OBJECTIVES
 from madssearch.report import design, front, outcome
 from madssearch.report.parts import Section
 from madssearch.report.subject import Subject

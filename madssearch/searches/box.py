@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from madssearch.core.arrays import Array, Indices, Mask
-from madssearch.core.protocol import SearchState
+from madssearch.engine.protocol import SearchState
 from madssearch.searches.thinning import evenly, thinned
 from madssearch.searches.view import ScaledView
 from madssearch.subproblems.solver import Effort, Region, solve

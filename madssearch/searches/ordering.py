@@ -1,9 +1,9 @@
 """The default order of the poll."""
 
 from madssearch.core.arrays import Array, Indices
-from madssearch.core.protocol import SearchState
-from madssearch.core.ranking import best_first
+from madssearch.engine.protocol import SearchState
 from madssearch.models.local.quadratic import QuadraticModel
+from madssearch.records.ranking import best_first
 from madssearch.searches.view import ScaledView
 
 # The cap keeps a late poll as cheap to order as an early one.

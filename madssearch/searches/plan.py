@@ -7,8 +7,8 @@ from typing import ClassVar
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.core.problem import Problem
-from madssearch.core.protocol import Resize, Restart, SearchState
+from madssearch.engine.protocol import Resize, Restart, SearchState
+from madssearch.problem.problem import Problem
 from madssearch.searches.box import Box
 from madssearch.searches.view import ScaledView
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
-from madssearch.core.protocol import SearchState
+from madssearch.engine.protocol import SearchState
 from madssearch.searches.plan import Move
 from madssearch.searches.trust_region.local_search import local_search
 from madssearch.searches.trust_region.recipe import Recipe, quadratic_model

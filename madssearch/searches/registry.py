@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from madssearch.core.errors import unknown_name
-from madssearch.core.problem import Problem
-from madssearch.core.protocol import PollOrder, Search
+from madssearch.engine.protocol import PollOrder, Search
+from madssearch.problem.problem import Problem
 from madssearch.searches.default.auto import AutoSearch
 from madssearch.searches.global_.design import DesignSearch
 from madssearch.searches.global_.global_local import GlobalLocalSearch

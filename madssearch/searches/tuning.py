@@ -1,6 +1,6 @@
 """The tuning constants of the trust-region engine and of the default search, each with its reason."""
 
-from madssearch.core.ranking import Progress
+from madssearch.records.ranking import Progress
 
 # ---- Progress, and how many (n + 1) evaluations a mode may go without it
 

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices, Mask
-from madssearch.core.outputs import plateau_levels
-from madssearch.core.protocol import SearchState
-from madssearch.core.ranking import Ranking, violation_count
+from madssearch.engine.protocol import SearchState
+from madssearch.problem.outputs import plateau_levels
+from madssearch.records.ranking import Ranking, violation_count
 
 # What a mesh point can change by on its way to the user's units and back.
 _ROUNDING = 1e-11

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from madssearch.core.arrays import Array, Mask
-from madssearch.core.ranking import best_first, violation
+from madssearch.records.ranking import best_first, violation
 from madssearch.subproblems.sqp import Differenced, Domain, Subproblem
 
 BatchFunction = Callable[[Array], Array]

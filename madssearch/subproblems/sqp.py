@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from madssearch.core.arrays import Array
-from madssearch.core.ranking import violation
+from madssearch.records.ranking import violation
 from madssearch.subproblems.cutting_planes import proximal_step
 
 # A constraint this many of its slopes from its limit cannot become active inside the region.

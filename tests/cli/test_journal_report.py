@@ -6,13 +6,13 @@ import pytest
 
 from madssearch import minimize, pareto
 from madssearch.cli.journal_report import draw, report_journal
-from madssearch.core.exchange import Evaluation
-from madssearch.core.history import History, append
-from madssearch.core.outputs import Outputs
-from madssearch.evaluation.journal.replay import Journal
-from madssearch.evaluation.journal.stored import read_journal
+from madssearch.problem.outputs import Outputs
+from madssearch.records.exchange import Evaluation
+from madssearch.records.history import History, append
+from madssearch.records.journal.replay import Journal
+from madssearch.records.journal.stored import read_journal
 
-SAMPLE = Path(__file__).parents[1] / "evaluation" / "journal" / "data" / "journal-v1.csv"
+SAMPLE = Path(__file__).parents[1] / "records" / "journal" / "data" / "journal-v1.csv"
 
 
 def test_a_running_journal_is_summed_up_and_plotted(tmp_path, problem, capsys):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from madssearch.core.exchange import Evaluation
-from madssearch.core.outputs import read_objectives
-from madssearch.front.run import FrontRun
+from madssearch.engine.settings import Settings
 from madssearch.frontends.inputs import make_problem
-from madssearch.mads.settings import Settings
+from madssearch.problem.outputs import read_objectives
+from madssearch.records.exchange import Evaluation
 from madssearch.searches.default.auto import AutoSearch
+from madssearch.strategies.pareto.run import FrontRun
 
 
 def bowls(x):

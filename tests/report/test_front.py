@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 import madssearch
 from madssearch.cli.main import main
-from madssearch.core.exchange import Evaluation
-from madssearch.core.history import History, append
-from madssearch.core.outputs import Outputs
+from madssearch.problem.outputs import Outputs
+from madssearch.records.exchange import Evaluation
+from madssearch.records.history import History, append
 from madssearch.report.outcome import records
 from madssearch.report.plots import draw_front
 from madssearch.report.subject import of_result

@@ -12,7 +12,7 @@ from madssearch.cli.main import main
 from madssearch.report.subject import of_result
 from madssearch.report.text import as_text
 
-SAMPLES = Path(__file__).parents[1] / "evaluation" / "journal" / "data"
+SAMPLES = Path(__file__).parents[1] / "records" / "journal" / "data"
 
 
 def text_of(result):

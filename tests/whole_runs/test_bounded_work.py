@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 import madssearch
-from madssearch.core.outputs import Outputs
+from madssearch.problem.outputs import Outputs
 
 HUGE = 10**9
 BOX = {"bounds": [(-2, 2)] * 2}

@@ -102,6 +102,6 @@ def test_on_a_grid_only_polls_at_the_smallest_frame_count_as_empty():
 
 
 def test_a_run_that_ends_for_want_of_new_points_has_not_converged(monkeypatch):
-    monkeypatch.setattr("madssearch.mads.loop._MOST_IDLE_ITERATIONS", 1)
+    monkeypatch.setattr("madssearch.strategies.mads.loop._MOST_IDLE_ITERATIONS", 1)
     options = {"bounds": [(0, 1)], "integrality": True, "initial": [([1], 2.0)], "search": "none"}
     assert minimize(lambda x: x[0] + 1, [0], **options).status == 4

@@ -121,5 +121,5 @@ def test_a_run_ends_if_it_finds_nothing_new_to_evaluate(monkeypatch):
         yield from ()
         return True
 
-    monkeypatch.setattr("madssearch.mads.loop.search_step", claims_success)
+    monkeypatch.setattr("madssearch.strategies.mads.loop.search_step", claims_success)
     assert minimize(blend, START, max_evals=9).nfev == 1

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import madssearch
-from madssearch.evaluation.journal.stored import read_journal
+from madssearch.records.journal.stored import read_journal
 
 OPTIONS = {"x0": [-3, 4], "bounds": [(-5, 5), (-5, 5)]}
 

@@ -9,11 +9,11 @@ from contextlib import contextmanager
 from typing import Any
 
 from madssearch.core.arrays import Array
-from madssearch.core.exchange import Blackbox
-from madssearch.core.outputs import Outputs
 from madssearch.evaluation.pools.executors import ExecutorPool
 from madssearch.evaluation.pools.parallel import Deliver
 from madssearch.evaluation.pools.task import Raised, Task
+from madssearch.problem.outputs import Outputs
+from madssearch.records.exchange import Blackbox
 
 _CONNECT_SECONDS = 10
 _WORKER_DIED = Outputs(note="the Dask worker died")

@@ -10,12 +10,12 @@ from functools import partial
 from typing import Any
 
 from madssearch.core.arrays import Array
-from madssearch.core.exchange import Blackbox
-from madssearch.core.outputs import Outputs
 from madssearch.core.processes import usable_cores
 from madssearch.evaluation.pools.parallel import Deliver
 from madssearch.evaluation.pools.processes import ProcessPool
 from madssearch.evaluation.pools.task import BY_NAME, BY_VALUE, Raised, Task, unwrap
+from madssearch.problem.outputs import Outputs
+from madssearch.records.exchange import Blackbox
 
 
 def executor_size(executor: Executor) -> int:

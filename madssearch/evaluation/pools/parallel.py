@@ -7,10 +7,10 @@ from functools import partial
 from typing import Protocol
 
 from madssearch.core.arrays import Array
-from madssearch.core.exchange import Evaluation, Reply, Request
-from madssearch.core.outputs import Outputs
+from madssearch.core.waking import WAKE_SECONDS
 from madssearch.evaluation.serial import OnFinish
-from madssearch.evaluation.waking import WAKE_SECONDS
+from madssearch.problem.outputs import Outputs
+from madssearch.records.exchange import Evaluation, Reply, Request
 
 Deliver = Callable[[Outputs | BaseException], None]
 """Takes a point's outputs, or the exception that must end the run."""

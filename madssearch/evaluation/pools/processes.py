@@ -16,12 +16,12 @@ from contextlib import suppress
 from typing import IO, cast
 
 from madssearch.core.arrays import Array
-from madssearch.core.exchange import Blackbox
-from madssearch.core.outputs import Outputs
 from madssearch.core.processes import own_group, usable_cores
 from madssearch.evaluation.pools import reaper, worker
 from madssearch.evaluation.pools.parallel import Deliver
 from madssearch.evaluation.pools.task import Task, unwrap
+from madssearch.problem.outputs import Outputs
+from madssearch.records.exchange import Blackbox
 
 _HAS_PROCESS_GROUPS = sys.platform != "win32"
 # One death while loading may be bad luck. Several in a row mean that the function cannot be loaded.

@@ -14,10 +14,10 @@ import cloudpickle
 
 from madssearch.core import global_settings
 from madssearch.core.arrays import Array
-from madssearch.core.exchange import Blackbox
-from madssearch.core.outputs import Outputs
 from madssearch.evaluation.pools import by_value
 from madssearch.evaluation.pools.surroundings import Surroundings, Visit
+from madssearch.problem.outputs import Outputs
+from madssearch.records.exchange import Blackbox
 
 Pickler = Callable[[Any], bytes]
 BY_VALUE: Pickler = by_value.dumps

@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import IO
 
 from madssearch.core.processes import own_session
+from madssearch.core.waking import WAKE_SECONDS
 from madssearch.evaluation.programs.capture import MOST_BYTES, Capture, log_file
-from madssearch.evaluation.waking import WAKE_SECONDS
 
 _HAS_PROCESS_GROUPS = hasattr(os, "killpg")
 _GUARD = str(Path(__file__).with_name("guard.py"))

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from madssearch.core.text import decode
 from madssearch.evaluation.programs.capture import MOST_BYTES
 from madssearch.evaluation.programs.command import Ending, run_command
 from madssearch.evaluation.programs.scraping import Found, find_by_default, find_by_pattern
 from madssearch.evaluation.programs.template import Template
-from madssearch.evaluation.text import decode
 
 
 @dataclass(frozen=True)

@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from madssearch.core.arrays import Array
-from madssearch.core.goal import Goal
-from madssearch.core.outputs import Outputs
+from madssearch.core.text import decode, write_numbers
 from madssearch.evaluation.programs.capture import Capture
 from madssearch.evaluation.programs.command import Ending, run_command
 from madssearch.evaluation.programs.launching import find_program, in_scratch_folder, read_timeout
 from madssearch.evaluation.programs.output_types import OutputTypes
 from madssearch.evaluation.programs.printed import read_printed
-from madssearch.evaluation.text import decode, write_numbers
+from madssearch.problem.goal import Goal
+from madssearch.problem.outputs import Outputs
 
 _Path = str | os.PathLike[str]
 

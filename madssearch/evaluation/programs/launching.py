@@ -10,8 +10,8 @@ import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from madssearch.core.outputs import Outputs
 from madssearch.core.processes import split_command
+from madssearch.problem.outputs import Outputs
 
 _Path = str | os.PathLike[str]
 _SHELL_SYNTAX = re.compile(r"\$?(?:\|\|?|&&?|;|<|\d?>.*)")

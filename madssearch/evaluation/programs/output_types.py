@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from madssearch.core.errors import unknown_name
-from madssearch.core.front import check_objective_count
-from madssearch.core.goal import Goal, Limit, Objective
-from madssearch.core.outputs import Outputs
-from madssearch.evaluation.meaning import read_printed
-from madssearch.evaluation.text import read_number, write_numbers
+from madssearch.core.text import read_number, write_numbers
+from madssearch.problem.goal import Goal, Limit, Objective
+from madssearch.problem.meaning import read_printed
+from madssearch.problem.outputs import Outputs
+from madssearch.records.front import check_objective_count
 
 _MEANINGS = {
     **{name: name for name in ("OBJ", "PB", "EB", "EQPB", "CNT_EVAL", "NOTHING")},

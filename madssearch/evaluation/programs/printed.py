@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from madssearch.core.outputs import Outputs
+from madssearch.core.text import decode
 from madssearch.evaluation.programs.command import Ending
 from madssearch.evaluation.programs.output_types import OutputTypes
-from madssearch.evaluation.text import decode
+from madssearch.problem.outputs import Outputs
 
 # Enough of a failed run's output to show a stack trace's end, and little enough for a row of the journal.
 _SHOWN_CHARACTERS = 400

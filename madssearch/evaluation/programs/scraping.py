@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.core.goal import vector_name
-from madssearch.core.outputs import read_values
-from madssearch.evaluation.text import read_number
+from madssearch.core.text import read_number
+from madssearch.problem.goal import vector_name
+from madssearch.problem.outputs import read_values
 
 # A line that names a value. A unit or a remark may follow it.
 _LINE = re.compile(r"[ \t]*([^\W\d][^=:\n]{0,100})[=:][ \t]*(\S+)[ \t]*(\S?)")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from madssearch.core.errors import unknown_name
-from madssearch.evaluation.text import encoding_of
+from madssearch.core.text import encoding_of
 
 # The innermost pair, so that SPICE's {{{ width }} * 2} keeps its own braces.
 _PLACE = re.compile(r"""\{\{\s*(?:["'](\{\{|\}\})["']|([^{}\n]*?))\s*\}\}|\{\{[ \t]*([^\W\d]\w*)""")

@@ -5,7 +5,7 @@ import math
 import re
 from collections import defaultdict
 
-from madssearch.core.goal import Limit
+from madssearch.problem.goal import Limit
 
 Sum = dict[str, float]
 """The weight of each name, and the constant under the empty name."""

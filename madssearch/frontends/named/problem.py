@@ -11,10 +11,10 @@ import numpy as np
 from scipy.optimize import LinearConstraint
 
 from madssearch.core.errors import unknown_name
-from madssearch.core.goal import Goal, Limit, Objective
-from madssearch.evaluation.meaning import Meaning
 from madssearch.frontends.named.limit_text import read_limit
 from madssearch.frontends.named.variables import Axis, Variables, is_number
+from madssearch.problem.goal import Goal, Limit, Objective
+from madssearch.problem.meaning import Meaning
 
 EQUALITY_TOL = 1e-6
 # The share of its terms by which a sum of decimal numbers may be off.

@@ -10,11 +10,11 @@ from scipy.optimize import OptimizeResult
 
 from madssearch.analysis.result import Result, at_knee, defer, design_of, limits_at
 from madssearch.core.arrays import Indices
-from madssearch.core.goal import flatten
-from madssearch.core.history import History, outputs_at, outputs_of
-from madssearch.core.outputs import Outputs, Values
-from madssearch.evaluation.journal.format import OUTPUT, VARIABLE
 from madssearch.frontends.named.problem import NamedProblem
+from madssearch.problem.goal import flatten
+from madssearch.problem.outputs import Outputs, Values
+from madssearch.records.history import History, outputs_at, outputs_of
+from madssearch.records.journal.format import OUTPUT, VARIABLE
 
 _LAST_COLUMNS = ("feasible", "failed", "source", "seconds", "note")
 

@@ -11,13 +11,13 @@ import numpy as np
 
 from madssearch.core.arrays import Array
 from madssearch.core.errors import unknown_name
-from madssearch.core.exchange import Evaluation
-from madssearch.core.goal import flatten, look_up
-from madssearch.core.history import outputs_of
-from madssearch.core.outputs import FAILURE_MAGNITUDE, Outputs, Values, is_missing, read_values
+from madssearch.engine.run import Run
 from madssearch.frontends.named.problem import NamedProblem
 from madssearch.frontends.named.variables import is_number
-from madssearch.mads.run import Run
+from madssearch.problem.goal import flatten, look_up
+from madssearch.problem.outputs import FAILURE_MAGNITUDE, Outputs, Values, is_missing, read_values
+from madssearch.records.exchange import Evaluation
+from madssearch.records.history import outputs_of
 
 
 @dataclass(frozen=True, eq=False)

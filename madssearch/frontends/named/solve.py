@@ -9,7 +9,6 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from madssearch.analysis.result import Result
-from madssearch.core.exchange import Evaluation
 from madssearch.frontends import minimize as by_position
 from madssearch.frontends.call import refuse_unknown, takes_intermediate_result
 from madssearch.frontends.inputs import warn
@@ -17,6 +16,7 @@ from madssearch.frontends.named.problem import EQUALITY_TOL, NamedProblem, read_
 from madssearch.frontends.named.result import NamedResult, evaluations_of, with_names
 from madssearch.frontends.named.simulation import FunctionSimulation, Simulation, check_signature
 from madssearch.frontends.named.variables import Axis, is_number
+from madssearch.records.exchange import Evaluation
 
 # The options of `minimize` that count by position, and what takes their place.
 _REPLACED = {

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.core.coordinates import Coordinate, Logarithm, Steps, Units
 from madssearch.core.errors import unknown_name
-from madssearch.evaluation.meaning import Meaning
 from madssearch.frontends.inputs import warn
+from madssearch.problem.coordinates import Coordinate, Logarithm, Steps, Units
+from madssearch.problem.meaning import Meaning
 
 
 @dataclass(frozen=True)

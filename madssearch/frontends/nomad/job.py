@@ -15,12 +15,9 @@ from madssearch.analysis.result import at_knee
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array
 from madssearch.core.errors import unknown_name
-from madssearch.core.exchange import Evaluation, Evaluator
-from madssearch.core.protocol import PollOrder
-from madssearch.core.result import Status
-from madssearch.evaluation.journal.reading import is_journal
-from madssearch.evaluation.journal.stored import read_journal
-from madssearch.evaluation.meaning import Meaning
+from madssearch.engine.protocol import PollOrder
+from madssearch.engine.result import Status
+from madssearch.engine.run import Observer, Run, Stop, search_name
 from madssearch.frontends.driver import solve
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.nomad import statement, steps, table
@@ -30,7 +27,10 @@ from madssearch.frontends.nomad.point_files import PointFile, read_evaluations
 from madssearch.frontends.nomad.records import Records
 from madssearch.frontends.options import make_settings
 from madssearch.frontends.progress import watching
-from madssearch.mads.run import Observer, Run, Stop, search_name
+from madssearch.problem.meaning import Meaning
+from madssearch.records.exchange import Evaluation, Evaluator
+from madssearch.records.journal.reading import is_journal
+from madssearch.records.journal.stored import read_journal
 
 _PLAIN_ORDERS: dict[str, PollOrder] = {
     "DIR_LAST_SUCCESS": steps.along_last_success,

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from madssearch.core.exchange import Evaluation, Evaluator, Reply, Request
-from madssearch.core.outputs import Outputs
+from madssearch.engine.run import Run
 from madssearch.evaluation.programs.output_types import OutputTypes
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.nomad.lines import Parameters
 from madssearch.frontends.nomad.steps import violation
-from madssearch.mads.run import Run
+from madssearch.problem.outputs import Outputs
+from madssearch.records.exchange import Evaluation, Evaluator, Reply, Request
 
 
 def budget_name(parameters: Parameters) -> str:

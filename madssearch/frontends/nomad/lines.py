@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from madssearch.core.errors import unknown_name
-from madssearch.evaluation.text import decode, read_number
+from madssearch.core.text import decode, read_number
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.nomad import table
 

@@ -13,17 +13,17 @@ from scipy.optimize import OptimizeResult
 
 from madssearch.core.arrays import Array
 from madssearch.core.errors import unknown_name
-from madssearch.core.exchange import Evaluation
-from madssearch.core.front import non_dominated
-from madssearch.core.outputs import Outputs, is_missing, real_array
-from madssearch.core.result import Status
+from madssearch.core.text import decode, write_numbers
+from madssearch.engine.result import Status
 from madssearch.evaluation.blocks import open_block_evaluator
 from madssearch.evaluation.programs.output_types import OutputTypes
-from madssearch.evaluation.text import decode, write_numbers
 from madssearch.frontends.nomad.job import Job
 from madssearch.frontends.nomad.lines import Parameters
 from madssearch.frontends.nomad.statement import Given, read_dimension, read_output_types
 from madssearch.frontends.nomad.steps import violation
+from madssearch.problem.outputs import Outputs, is_missing, real_array
+from madssearch.records.exchange import Evaluation
+from madssearch.records.front import non_dominated
 
 _PYNOMAD_NAMES = {"fBB": "bb", "pX0": "x0", "pLB": "lb", "pUB": "ub"}
 _RUN_FLAGS = {Status.ALL_FAILED: -3, Status.MAX_TIME: -4}

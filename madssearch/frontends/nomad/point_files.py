@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.core.exchange import Evaluation
-from madssearch.core.outputs import Outputs
-from madssearch.evaluation.journal.reading import is_journal
-from madssearch.evaluation.meaning import Meaning
+from madssearch.core.text import decode, read_number, write_number, write_numbers
 from madssearch.evaluation.programs.output_types import OutputTypes
-from madssearch.evaluation.text import decode, read_number, write_number, write_numbers
 from madssearch.frontends.initial import read_file
 from madssearch.frontends.inputs import warn
+from madssearch.problem.meaning import Meaning
+from madssearch.problem.outputs import Outputs
+from madssearch.records.exchange import Evaluation
+from madssearch.records.journal.reading import is_journal
 
 # The blackbox's status and outputs come first; a surrogate's may follow.
 _CACHE_LINE = re.compile(

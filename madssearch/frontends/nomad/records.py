@@ -8,17 +8,17 @@ from pathlib import Path
 
 from scipy.optimize import OptimizeResult
 
-from madssearch.core.exchange import Evaluation
-from madssearch.core.history import History, outputs_at
-from madssearch.core.outputs import Outputs
-from madssearch.core.problem import Problem
+from madssearch.engine.run import CHECK, Run
 from madssearch.evaluation.programs.output_types import OutputTypes
-from madssearch.front.run import FrontRun
 from madssearch.frontends.nomad.ledger import Ledger
 from madssearch.frontends.nomad.lines import Parameters
 from madssearch.frontends.nomad.point_files import PointFile, cache_header, cache_line, history_line
 from madssearch.frontends.nomad.stats import Stats, split_stats
-from madssearch.mads.run import CHECK, Run
+from madssearch.problem.outputs import Outputs
+from madssearch.problem.problem import Problem
+from madssearch.records.exchange import Evaluation
+from madssearch.records.history import History, outputs_at
+from madssearch.strategies.pareto.run import FrontRun
 
 
 class Records:

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from scipy.optimize import Bounds
 
 from madssearch.core.arrays import Array
-from madssearch.core.exchange import Evaluation
-from madssearch.core.problem import Problem
+from madssearch.engine.run import default_budget
 from madssearch.evaluation.programs.output_types import OutputTypes
 from madssearch.frontends.inputs import MOST_VARIABLES, make_problem
 from madssearch.frontends.nomad.lines import Line, Parameters, read_count
@@ -24,7 +23,8 @@ from madssearch.frontends.nomad.vectors import (
     read_vector,
     split_vector,
 )
-from madssearch.mads.run import default_budget
+from madssearch.problem.problem import Problem
+from madssearch.records.exchange import Evaluation
 
 # A design is held in memory whole, and is searched for new points before each batch.
 _MOST_DESIGN_VALUES = 10**7

@@ -4,13 +4,13 @@ import re
 import time
 from collections.abc import Sequence
 
-from madssearch.core.exchange import Evaluation
+from madssearch.core.text import read_number, write_number
+from madssearch.engine.run import Run
 from madssearch.evaluation.programs.output_types import OutputTypes
-from madssearch.evaluation.text import read_number, write_number
-from madssearch.front.run import FrontRun
 from madssearch.frontends.nomad.ledger import Ledger
 from madssearch.frontends.nomad.steps import violation
-from madssearch.mads.run import Run
+from madssearch.records.exchange import Evaluation
+from madssearch.strategies.pareto.run import FrontRun
 
 _SYNONYMS = {"DELTA_F": "FRAME_SIZE", "POLL_SIZE": "FRAME_SIZE", "DELTA_M": "MESH_SIZE"}
 _KNOWN = """

@@ -6,13 +6,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from madssearch.core import ranking
 from madssearch.core.arithmetic import users_code
 from madssearch.core.arrays import Array, Indices
-from madssearch.core.outputs import Outputs
-from madssearch.core.problem import Problem
-from madssearch.core.protocol import SearchState
+from madssearch.engine.protocol import SearchState
 from madssearch.models.designs import latin_hypercube
+from madssearch.problem.outputs import Outputs
+from madssearch.problem.problem import Problem
+from madssearch.records import ranking
 from madssearch.searches.view import ScaledView
 
 BlockBlackbox = Callable[[Array], Sequence[Outputs]]

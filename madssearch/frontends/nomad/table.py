@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from madssearch.mads.nomad.parameters import POLL_PARAMETERS
+from madssearch.strategies.mads.nomad.parameters import POLL_PARAMETERS
 
 
 def _names(text: str) -> frozenset[str]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.evaluation.text import read_number
+from madssearch.core.text import read_number
 from madssearch.frontends.nomad.lines import Line
 
 UNDEFINED = "-"

@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from madssearch.core.processes import split_command
-from madssearch.evaluation.fingerprint import fingerprint
+from madssearch.core.text import decode
 from madssearch.evaluation.programs.deck import Deck, Source
 from madssearch.evaluation.programs.launching import find_program, read_timeout, refuse_shell_syntax
 from madssearch.evaluation.programs.template import Place, Template
-from madssearch.evaluation.text import decode
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.named.problem import NamedProblem
 from madssearch.frontends.named.variables import Axis, Variables, is_number
 from madssearch.frontends.study.keys import MISPLACED, TOP_KEYS, blamed, read_table, read_text, read_texts
+from madssearch.problem.fingerprint import fingerprint
 
 
 def read_deck(simulation: Mapping[str, Any], outputs: Any, problem: NamedProblem, home: Path) -> Deck:

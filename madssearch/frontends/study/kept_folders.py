@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from madssearch.evaluation.fingerprint import fingerprint
 from madssearch.evaluation.programs.command import Ending
+from madssearch.problem.fingerprint import fingerprint
 
 KINDS = ("failed", "best", "all", "none")
 _DESIGN = "design.json"

@@ -6,17 +6,17 @@ from functools import partial
 from pathlib import Path
 
 from madssearch.core.arrays import Array
-from madssearch.core.exchange import Evaluation
-from madssearch.core.outputs import Outputs, Values
+from madssearch.core.text import decode
+from madssearch.engine.run import Run
 from madssearch.evaluation.programs.command import Ending
 from madssearch.evaluation.programs.deck import Deck, Source
 from madssearch.evaluation.programs.launching import in_scratch_folder
 from madssearch.evaluation.programs.printed import failure_note
 from madssearch.evaluation.programs.scraping import Found
-from madssearch.evaluation.text import decode
 from madssearch.frontends.named.simulation import Simulation
 from madssearch.frontends.study.kept_folders import KeptFolders
-from madssearch.mads.run import Run
+from madssearch.problem.outputs import Outputs, Values
+from madssearch.records.exchange import Evaluation
 
 # How alike two names must be, by difflib's ratio, for one to be a slip for the other.
 _ALIKE = 0.75

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from madssearch.core.errors import unknown_name
+from madssearch.core.text import decode, read_number
 from madssearch.evaluation.programs.template import Place
-from madssearch.evaluation.text import decode, read_number
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.named.problem import EQUALITY_TOL, read_named_problem
 from madssearch.frontends.named.result import NamedResult

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from madssearch.core.arrays import Array, Indices
-from madssearch.core.labels import Labels
-from madssearch.core.protocol import SearchState
+from madssearch.engine.protocol import SearchState
 from madssearch.models.designs import latin_hypercube
+from madssearch.problem.labels import Labels
 from madssearch.searches.box import Box
 from madssearch.searches.choices.outlook import Fitted, Outlook
 from madssearch.searches.thinning import evenly, thinned

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices
-from madssearch.core.outputs import pass_fail
 from madssearch.models.local.likeliest import candidate_rates, log_warp
 from madssearch.models.mixed_kriging import MixedKriging, Pairs, likeliest_parameters, prior
+from madssearch.problem.outputs import pass_fail
 from madssearch.searches.view import ScaledView
 from madssearch.subproblems.criteria import Gaussian
 

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices
-from madssearch.core.protocol import Restart, SearchState
+from madssearch.engine.protocol import Restart, SearchState
 from madssearch.searches import tuning
 from madssearch.searches.box import Box
 from madssearch.searches.default.bundle import KinkDescent

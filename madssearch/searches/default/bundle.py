@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.core.protocol import Resize
-from madssearch.core.ranking import merit
+from madssearch.engine.protocol import Resize
+from madssearch.records.ranking import merit
 from madssearch.searches import tuning
 from madssearch.searches.plan import POLL, Move, Plan
 from madssearch.searches.trust_region.closing import close_gap, closing_is_due

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from madssearch.core.arrays import Array, Indices, Mask
-from madssearch.core.outputs import pass_fail
 from madssearch.models.forest import ForestEstimate, forest_estimate
+from madssearch.problem.outputs import pass_fail
 from madssearch.searches import tuning
 from madssearch.searches.box import Box
 from madssearch.searches.global_.design import distinct_new

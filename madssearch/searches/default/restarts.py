@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from madssearch.core.arrays import Array, Indices
-from madssearch.core.protocol import Restart, SearchState
+from madssearch.engine.protocol import Restart, SearchState
 from madssearch.models.designs import symmetric_hypercube
 from madssearch.searches import tuning
 from madssearch.searches.box import Box

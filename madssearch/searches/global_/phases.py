@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices
-from madssearch.core.protocol import Resize, Restart
-from madssearch.core.ranking import Progress
+from madssearch.engine.protocol import Resize, Restart
+from madssearch.records.ranking import Progress
 from madssearch.searches.box import Box
 from madssearch.searches.plan import POLL, Plan, evaluate
 

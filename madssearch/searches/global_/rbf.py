@@ -7,10 +7,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from madssearch.core.arrays import Array, Mask
-from madssearch.core.ranking import violation_count
 from madssearch.models.designs import DESIGNS
 from madssearch.models.outliers import compress_high
 from madssearch.models.rbf_interpolant import KERNELS, RBFInterpolant
+from madssearch.records.ranking import violation_count
 from madssearch.searches.box import Box, promising
 from madssearch.searches.checks import check_choice, check_count, check_real, check_share
 from madssearch.searches.global_.design import new_design

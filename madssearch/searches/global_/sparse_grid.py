@@ -9,10 +9,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from madssearch.core.arrays import Array, Indices
-from madssearch.core.problem import Problem
-from madssearch.core.protocol import Resize
-from madssearch.core.ranking import best_first
+from madssearch.engine.protocol import Resize
 from madssearch.models import sparse_grid
+from madssearch.problem.problem import Problem
+from madssearch.records.ranking import best_first
 from madssearch.searches.box import Box
 from madssearch.searches.checks import check_count, check_share
 from madssearch.searches.global_.design import distinct_new, weighted_design

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from madssearch.core.protocol import Resize
+from madssearch.engine.protocol import Resize
 from madssearch.searches import tuning
 from madssearch.searches.plan import POLL, Plan
 from madssearch.searches.trust_region.fit import LocalFit

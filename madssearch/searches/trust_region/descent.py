@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices
-from madssearch.core.protocol import Resize
+from madssearch.engine.protocol import Resize
 from madssearch.searches import tuning
 from madssearch.searches.plan import POLL, Plan
 from madssearch.searches.trust_region.batch import Batch, Situation

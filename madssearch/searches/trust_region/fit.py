@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices, Mask
-from madssearch.core.outputs import pass_fail, tolerances
-from madssearch.core.ranking import best_first, merit
 from madssearch.models.local.likeliest import LocalModel
 from madssearch.models.local.separation import Plane, separating_planes
 from madssearch.models.local.structured import StructuredModel
+from madssearch.problem.outputs import pass_fail, tolerances
+from madssearch.records.ranking import best_first, merit
 from madssearch.searches import tuning
 from madssearch.searches.trust_region.kinks import KinkedModel, Kinks, subproblem
 from madssearch.searches.trust_region.recipe import Recipe

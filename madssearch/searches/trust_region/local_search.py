@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from madssearch.core.protocol import Resize, SearchState
+from madssearch.engine.protocol import Resize, SearchState
 from madssearch.searches import tuning
 from madssearch.searches.plan import POLL, Move, Plan, resume
 from madssearch.searches.trust_region.descent import Descent

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.core.ranking import Progress
+from madssearch.records.ranking import Progress
 from madssearch.searches import tuning
 from madssearch.searches.view import ScaledView
 

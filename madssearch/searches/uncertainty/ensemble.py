@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from madssearch.core.problem import Problem
-from madssearch.core.protocol import SearchState
+from madssearch.engine.protocol import SearchState
 from madssearch.models.ensemble.aggregate import Ensemble, NoModelError, Recipe
 from madssearch.models.ensemble.member import Member
 from madssearch.models.ensemble.members import DEFAULT_MEMBERS, FAMILIES
 from madssearch.models.ensemble.regressor import Regressor, support_vector_regression
 from madssearch.models.ensemble.uncertainty import UNCERTAINTIES
 from madssearch.models.ensemble.weights import WEIGHTINGS
+from madssearch.problem.problem import Problem
 from madssearch.searches.checks import check_choice
 from madssearch.searches.uncertainty.search import UncertaintySearch
 from madssearch.searches.uncertainty.surrogate import Fitter, Sample

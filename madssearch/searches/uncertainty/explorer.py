@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from madssearch.core.arrays import Array, Indices, Mask
-from madssearch.core.protocol import SearchState
-from madssearch.core.ranking import best_first
+from madssearch.engine.protocol import SearchState
 from madssearch.models.outliers import compress_high
+from madssearch.records.ranking import best_first
 from madssearch.searches.box import Box
 from madssearch.searches.default.forest import chance_of_start
 from madssearch.searches.default.restarts import Explorer

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.core.protocol import SearchState
+from madssearch.engine.protocol import SearchState
 from madssearch.models.kriging import Correlation, Kriging, likeliest_correlation, within_range
 from madssearch.searches.uncertainty.search import UncertaintySearch
 from madssearch.searches.uncertainty.surrogate import Fitter, Sample

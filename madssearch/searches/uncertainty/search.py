@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices
-from madssearch.core.protocol import SearchState
+from madssearch.engine.protocol import SearchState
 from madssearch.searches.box import Box
 from madssearch.searches.checks import check_choice
 from madssearch.searches.default.auto import Machine

@@ -9,9 +9,9 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from madssearch.core.outputs import Outputs
 from madssearch.evaluation.assemble import open_evaluator, worker_count
 from madssearch.evaluation.pools.cluster import connect
+from madssearch.problem.outputs import Outputs
 
 distributed = pytest.importorskip("distributed")
 WORKER = """

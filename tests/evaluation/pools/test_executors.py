@@ -5,9 +5,9 @@ from contextlib import closing
 
 import pytest
 
-from madssearch.core.outputs import Outputs
 from madssearch.evaluation.assemble import open_evaluator
-from madssearch.evaluation.journal.replay import Journal
+from madssearch.problem.outputs import Outputs
+from madssearch.records.journal.replay import Journal
 
 pytestmark = pytest.mark.usefixtures("no_process_left")
 

@@ -4,9 +4,9 @@ from contextlib import closing
 
 import pytest
 
-from madssearch.core.outputs import Outputs
 from madssearch.evaluation.assemble import open_evaluator
-from madssearch.evaluation.journal.stored import read_journal
+from madssearch.problem.outputs import Outputs
+from madssearch.records.journal.stored import read_journal
 
 pytestmark = pytest.mark.usefixtures("no_process_left")
 

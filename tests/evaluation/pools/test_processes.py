@@ -7,8 +7,8 @@ from contextlib import closing
 
 import pytest
 
-from madssearch.core.outputs import Outputs
 from madssearch.evaluation.assemble import open_evaluator
+from madssearch.problem.outputs import Outputs
 
 pytestmark = pytest.mark.usefixtures("no_process_left")
 

@@ -9,8 +9,8 @@ SCRIPT_WITHOUT_GUARD = """
 import ctypes, os, signal, subprocess, sys
 import numpy as np
 from madssearch.evaluation.assemble import open_evaluator
-from madssearch.core.outputs import Outputs
-from madssearch.core.exchange import Request
+from madssearch.problem.outputs import Outputs
+from madssearch.records.exchange import Request
 
 def blackbox(x):
     program = subprocess.Popen([sys.executable, "-S", "-c", "import time; time.sleep(600)"])

@@ -10,8 +10,8 @@ from contextlib import ExitStack, closing
 import numpy as np
 import pytest
 
-from madssearch.core.outputs import Outputs
 from madssearch.evaluation.assemble import open_evaluator
+from madssearch.problem.outputs import Outputs
 
 SCRIPT = """
 import multiprocessing, sys

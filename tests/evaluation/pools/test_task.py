@@ -2,8 +2,8 @@ import threading
 
 import pytest
 
-from madssearch.core.outputs import Outputs
 from madssearch.evaluation.assemble import open_evaluator
+from madssearch.problem.outputs import Outputs
 
 pytestmark = pytest.mark.usefixtures("no_process_left")
 

@@ -1,0 +1,64 @@
+"""How each limit stands at one design. It needs only a goal and evaluations, so a journal can tell it too."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from madssearch.core.arrays import Array
+from madssearch.problem.goal import Goal, Limit
+from madssearch.problem.outputs import Values
+
+# A limit is active within this share of its number, of its band, or of its early spread, whichever is least.
+_ACTIVE_SHARE = 1e-3
+# Later evaluations crowd around the best, and say little of an output's scale.
+EARLY_EVALUATIONS = 20
+
+
+def describe_limits(
+    goal: Goal, at: Values, early: Sequence[Values], of_c: Array, of_linear: Array, *, random: bool = False
+) -> dict[str, dict[str, Any]]:
+    """By label. `at` has the variables and outputs of the design; `early`, those of the first successes.
+
+    The multipliers are those of the entries of c, and of the linear rows that the enforced limits make.
+    If the outputs are `random`, a slack may be a margin of safety, and so does not show a limit to be free.
+    """
+    described, multipliers = {}, {False: iter(of_c), True: iter(of_linear)}
+    for limit in goal.limits:
+        size = limit.total(at).size
+        has_ends = np.isfinite([np.full(size, limit.lower), np.full(size, limit.upper)])
+        sides = np.zeros(has_ends.shape)
+        if limit.enforced and limit.lower == limit.upper:
+            # No point is evaluated off the plane.
+            sides[:] = np.nan
+        else:
+            sides[has_ends] = [next(multipliers[limit.enforced], np.nan) for _ in range(has_ends.sum())]
+        rise = sides.sum(axis=1) * (1, -1) * (-1 if goal.objectives[0].maximize else 1)
+        described[limit.label] = _describe(limit, at, early, rise, random and not limit.enforced)
+    return described
+
+
+def _describe(limit: Limit, at: Values, early: Sequence[Values], rise: Array, random: bool) -> dict[str, Any]:
+    """Of a vector, the entry with the least slack. `rise` is the objective's, for a rise of each end."""
+    totals = limit.total(at)
+    lowers, uppers = np.broadcast_to(limit.lower, totals.shape), np.broadcast_to(limit.upper, totals.shape)
+    with np.errstate(invalid="ignore"):
+        slacks = np.where(np.isfinite([lowers, uppers]), [totals - lowers, uppers - totals], np.inf)
+    if not slacks.size:
+        return {"value": np.nan, "slack": np.inf, "active": False, "price": 0.0}
+    side, entry = np.unravel_index(slacks.argmin(), slacks.shape)
+    lower, upper, slack = float(lowers[entry]), float(uppers[entry]), float(slacks[side, entry])
+    allowed = limit.leeway if lower < upper else limit.tolerance
+    if slack < 0 and (limit.enforced or slack >= -allowed):
+        slack = 0.0
+    end = abs(upper if side else lower)
+    seen = np.concatenate([totals, *(limit.total(values) for values in early)])
+    spread = np.ptp(seen[np.isfinite(seen)]) if np.isfinite(seen).any() else 0.0
+    active = bool(lower == upper or slack <= _ACTIVE_SHARE * min(end or np.inf, upper - lower, spread))
+    price = float(rise.sum() if lower == upper else rise[side]) + 0.0
+    active |= abs(price) > 0
+    known = (None if active or random else 0.0) if np.isnan(price) else price
+    described = {"value": float(totals[entry]), "slack": slack, "active": active, "price": known}
+    if -np.inf < lower < upper < np.inf:
+        return {**described, "side": "upper" if side else "lower"}
+    return described

@@ -1,0 +1,1 @@
+"""The run, which pays for evaluations, and what strategies and searches see of it."""

@@ -1,0 +1,125 @@
+"""How a run ends, and the result that it gives."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from madssearch.core.arrays import Array
+from madssearch.problem.outputs import FAILURE_MAGNITUDE
+from madssearch.problem.space import Space
+from madssearch.records.ranking import Ranking
+
+# So many times its start, a variable has left all of the start's digits behind.
+_RUNAWAY = 1e15
+
+
+class Status(IntEnum):
+    CONVERGED = 0
+    TARGET_REACHED = 1
+    MAX_EVALS = 2
+    MAX_TIME = 3
+    MAX_ITERATIONS = 4
+    CALLBACK = 5
+    ALL_FAILED = 6
+    INTERRUPTED = 7
+    RUNNING = 8
+    UNCOUNTED = 9
+    UNBOUNDED = 10
+    FTOL_REACHED = 11
+
+
+MESSAGES = {
+    Status.CONVERGED: "A complete poll at a frame below xtol found no better point.",
+    Status.TARGET_REACHED: "The target value has been reached.",
+    Status.MAX_EVALS: "The evaluation budget is spent.",
+    Status.MAX_TIME: "The time limit has been reached.",
+    Status.MAX_ITERATIONS: "The iteration limit has been reached.",
+    Status.CALLBACK: "The callback asked to stop.",
+    Status.ALL_FAILED: "Every evaluation failed.",
+    Status.INTERRUPTED: "The run was interrupted.",
+    Status.RUNNING: "The run is not finished.",
+    Status.UNCOUNTED: "Hundreds of evaluations in a row were not counted (CNT_EVAL) and gained nothing.",
+    Status.UNBOUNDED: "f seems unbounded, or has no minimum: give bounds, or check the signs of f and c.",
+    Status.FTOL_REACHED: "Less than ftol is left to gain nearby.",
+}
+
+
+class GainLeft(NamedTuple):
+    """By how much f may yet fall near a design, as models see it."""
+
+    least: float
+    most: float
+    smooth: bool
+    """Whether the outputs are smooth and exact there, so that models can tell an optimum."""
+
+
+def make_result(
+    ranking: Ranking, best: int | None, start: Array, status: Status, nfev: int, nit: int, failure: str = ""
+) -> OptimizeResult:
+    """`best` is the row to report, or None if no evaluation has worked; `failure` is the first cause."""
+    history, message = ranking.history, MESSAGES[status]
+    if best is None:
+        x, fun, constr, maxcv = start, np.nan, np.empty(0), np.nan
+        if len(history) and status != Status.ALL_FAILED:
+            message += " Every evaluation failed."
+        if failure:
+            message += f" The first cause: {failure}"
+    else:
+        if history.maxcv[best] > 0 and (miss := ranking.near_miss()):
+            best, message = miss[0], f"{_missed_equality(miss[1])} {message}"
+        elif history.maxcv[best] > 0:
+            message = f"No feasible point was found; x is the least infeasible. {message}"
+        x, fun, constr, maxcv = history.x[best], history.f[best], history.c[best], history.maxcv[best]
+        if fun < -0.1 * FAILURE_MAGNITUDE and status != Status.UNBOUNDED:
+            message += " f seems unbounded: it is close to -1e20, which counts as a failure."
+    return OptimizeResult(
+        x=np.array(x),
+        fun=float(fun),
+        constr=np.array(constr),
+        maxcv=float(maxcv),
+        success=bool(maxcv == 0) and status not in (Status.INTERRUPTED, Status.UNBOUNDED),
+        status=int(status),
+        message=message,
+        nfev=nfev,
+        nit=nit,
+        history=history,
+    )
+
+
+def _missed_equality(miss: float) -> str:
+    unit = 10 ** np.floor(np.log10(miss))
+    enough = (round(miss / unit) + 1) * unit
+    return (
+        f"No feasible point was found; x is the best of those nearest to the equalities, and misses by "
+        f"{miss:.2g}. If the outputs are no finer than that, equality_tol={enough:.0e} would do."
+    )
+
+
+def seems_unbounded(ranking: Ranking, space: Space, lowest_f: float) -> bool:
+    """Whether the best point has run away through an open bound, or to where f counts as a failure."""
+    history, best = ranking.history, ranking.answer
+    if best is None or history.maxcv[best] > 0:
+        return False
+    if lowest_f <= -FAILURE_MAGNITUDE and history.f[best] < -0.1 * FAILURE_MAGNITUDE:
+        return True
+    if np.abs(history.x[best]).max() < _RUNAWAY / 2:
+        return False
+    x, start = history.x[best], space.starts[0]
+    far = np.abs(x - start) > _RUNAWAY * np.maximum(np.maximum(np.abs(start), space.scale), 1)
+    is_open = np.isinf(np.where(x > start, space.upper, space.lower))
+    return bool((far & is_open).any())
+
+
+def explain_no_freedom(message: str, space: Space) -> str:
+    """The message of a run in a space that is one point."""
+    if (space.lower < space.upper).any():
+        cause = "The bounds and linear constraints fix every variable, so there is nothing to optimise."
+    else:
+        cause = "The bounds fix every variable, so there is nothing to optimise."
+        if space.n == 2:
+            cause += (
+                " Give one (lower, upper) pair for each variable, not all lower bounds and then all upper."
+            )
+    return f"{message.replace(MESSAGES[Status.CONVERGED], '').strip()} {cause}".strip()

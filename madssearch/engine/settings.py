@@ -1,0 +1,51 @@
+"""The options of one run, already validated."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from madssearch.core.arrays import Array
+from madssearch.engine.protocol import Guide, PollOrder, Search, SearchState
+from madssearch.engine.result import GainLeft
+from madssearch.problem.problem import Problem
+from madssearch.records.exchange import Evaluation
+from madssearch.records.history import History
+
+
+@dataclass(frozen=True)
+class Noise:
+    confidence: float
+    is_default_search: bool
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Settings:
+    searches: Sequence[Search] = ()
+    order: PollOrder | None = None
+    """None keeps the poll points in NOMAD's order."""
+    guide: Callable[[SearchState], Guide] | None = None
+    """For a problem with categorical variables. Without one, labels are tried in a random order."""
+    opportunistic: bool = True
+    """Whether the poll stops at its first success."""
+    nomad_lines: Sequence[str] = ()
+    max_evals: int | None = None
+    max_time: float | None = None
+    max_iterations: int | None = None
+    f_target: float = -np.inf
+    """The run ends at a feasible point with f at most this; infinity stops at the first feasible point."""
+    ftol: float = 0.0
+    """The run ends when no more than this is left to gain nearby; with 0 it does not."""
+    gain_left: Callable[[Problem, History, int], GainLeft] | None = None
+    """Near a row of the history."""
+    xtol: Array | None = None
+    """The frame size of each variable, in the user's units, below which MADS has converged."""
+    seed: int = 0
+    noise: Noise | None = None
+    """None if the outputs are taken for exact."""
+    several_objectives: bool = False
+    checks_randomness: bool = True
+    """False in a part of a run that makes the check itself."""
+    batch_size: int = 1
+    initial: Sequence[Evaluation] = ()
+    """Evaluations made earlier, which the budget does not count."""

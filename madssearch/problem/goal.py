@@ -1,0 +1,162 @@
+"""From outputs by name to f and c ≤ 0. A goal is plain data, so that a journal can state it."""
+
+import itertools
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from madssearch.core.arrays import Array, Mask
+from madssearch.problem.outputs import FAILURE_MAGNITUDE, Outputs, Values
+
+# What a limit that is met by a larger margin, or an infinite one, puts in c.
+_WIDEST_MARGIN = 0.1 * FAILURE_MAGNITUDE
+# A vector without entries has no columns, yet is not missing.
+_EMPTY = "[]"
+
+
+@dataclass(frozen=True)
+class Objective:
+    name: str
+    maximize: bool = False
+    vector: bool = False
+    """Whether each of its entries is an objective. Only an evaluation tells how many there are."""
+
+
+@dataclass(frozen=True)
+class Limit:
+    """lower ≤ the sum of `weights` times the outputs or variables in `names` ≤ upper.
+
+    A name may stand for a vector, with one end for all its entries or one for each. The limit makes an entry
+    of c for each finite lower end, then for each finite upper one.
+    """
+
+    names: tuple[str, ...]
+    lower: tuple[float, ...] = (-np.inf,)
+    upper: tuple[float, ...] = (0.0,)
+    weights: tuple[float, ...] = (1.0,)
+    tolerance: float = 0.0
+    """The room on each side of an equality. Models fit two smooth inequalities better than a modulus."""
+    any_margin: bool = False
+    """Whether 1e20 on the good side meets the limit. Otherwise it marks a failure."""
+    label: str = ""
+    """What the user calls it."""
+    function: str = ""
+    """A fingerprint of the function that gives the values, if that is not the simulation."""
+    enforced: bool = False
+    """Whether the run keeps to it as a linear constraint on x. Then it makes no entry of c."""
+    leeway: float = 0.0
+    """Room for rounding at each end, so that the stock sizes 0.1 and 0.2 add up to 0.3."""
+
+    def total(self, values: Values) -> Array:
+        with np.errstate(all="ignore"):
+            terms = zip(self.names, self.weights, strict=True)
+            return np.asarray(sum(weight * look_up(values, name) for name, weight in terms))
+
+    def excess(self, values: Values) -> Array:
+        total = self.total(values)
+        with np.errstate(all="ignore"):
+            if len(self.lower) not in (1, total.size):
+                total = np.full(len(self.lower), np.nan)
+            lower, upper, has_lower, has_upper = self._ends(total.size)
+            c: Array = np.concatenate([(lower - total)[has_lower], (total - upper)[has_upper]])
+        return np.where(c <= -FAILURE_MAGNITUDE, -_WIDEST_MARGIN, c) if self.any_margin else c
+
+    def width(self, size: int) -> int:
+        """How many entries of c a vector of this size makes."""
+        return int(np.count_nonzero(self._ends(size)[2:]))
+
+    def invert(self, c: Array, size: int) -> Array:
+        """The sums that `excess` made `c` from, with any tolerance. NaN where both ends are open."""
+        lower, upper, has_lower, has_upper = self._ends(size)
+        below, above = np.full((2, size), -np.inf)
+        below[has_lower], above[has_upper] = np.split(c, [has_lower.sum()])
+        with np.errstate(all="ignore"):
+            # The nearer end has lost fewer digits.
+            total = np.where(np.abs(below) < np.abs(above), lower - below, upper + above)
+            middle = np.add(self.lower, (above - below) / 2)
+        return np.asarray(np.where(np.equal(self.lower, self.upper), middle, total), dtype=float)
+
+    def _ends(self, size: int) -> tuple[Array, Array, Mask, Mask]:
+        lower, upper = np.full(size, self.lower), np.full(size, self.upper)
+        room = self.tolerance * (lower == upper) + self.leeway
+        has_lower, has_upper = np.isfinite([lower, upper]) & (not self.enforced)
+        return lower - room, upper + room, has_lower, has_upper
+
+
+@dataclass(frozen=True)
+class Goal:
+    """By default that of a function that returns `(f, c)`."""
+
+    objectives: tuple[Objective, ...] = (Objective("f"),)
+    """f is the first."""
+    limits: tuple[Limit, ...] = (Limit(("c",)),)
+    printed: tuple[str, ...] = ()
+    """For a program, the name of each word that it prints."""
+
+    @property
+    def several(self) -> bool:
+        """Whether it asks for a front."""
+        return len(self.objectives) > 1 or self.objectives[0].vector
+
+    @property
+    def names(self) -> list[str]:
+        """The outputs and variables that f and c depend on."""
+        limited = (name for limit in self.limits for name in limit.names)
+        return [*(objective.name for objective in self.objectives), *limited]
+
+    def judge(self, values: Values, design: Values | None = None) -> Outputs:
+        """`design` has the variables, if a limit names any. An output that is needed but missing is NaN."""
+        if not values:
+            return Outputs(goal=self)
+        known = {**values, **design} if design else values
+        f = [
+            -value if objective.maximize else value
+            for objective in self.objectives
+            for value in look_up(known, objective.name)[: None if objective.vector else 1].tolist()
+            or [np.nan]
+        ]
+        c = np.concatenate([np.empty(0), *(limit.excess(known) for limit in self.limits)])
+        return Outputs(f[0], c, raw=values, goal=self, others=tuple(f[1:]))
+
+
+def entry_name(name: str, index: int) -> str:
+    return f"c{index + 1}" if name == "c" else f"{name}[{index}]"
+
+
+def vector_name(entry: str) -> str:
+    """The reverse of `entry_name`. Any other name stays as it is."""
+    return "c" if re.fullmatch(r"c[1-9]\d*", entry) else re.sub(r"\[\d+\]$", "", entry)
+
+
+def flatten(values: Values) -> dict[str, float | str]:
+    """With a name for each entry of a vector."""
+    flat: dict[str, float | str] = {}
+    for name, value in values.items():
+        if not isinstance(value, np.ndarray):
+            flat[name] = value
+        elif value.size or name == "c":
+            flat |= {entry_name(name, index): entry for index, entry in enumerate(value.ravel().tolist())}
+        else:
+            flat[name] = _EMPTY
+    return flat
+
+
+def holds(values: Mapping[str, object], name: str) -> bool:
+    return name == "c" or name in values or entry_name(name, 0) in values
+
+
+def look_up(values: Values, name: str) -> Array:
+    """A number or a vector, flattened or not, as a vector. Text is NaN."""
+    if name in values:
+        value = values[name]
+        if isinstance(value, str):
+            return np.full(int(value != _EMPTY), np.nan)
+        return np.array(value, dtype=float).ravel()
+    if isinstance(vector := values.get(vector_name(name)), np.ndarray):
+        return look_up(flatten({vector_name(name): vector.ravel()}), name)
+    if not holds(values, name):
+        return np.full(1, np.nan)
+    entries = itertools.takewhile(values.__contains__, (entry_name(name, i) for i in itertools.count()))
+    return np.array([np.nan if isinstance(values[entry], str) else values[entry] for entry in entries])

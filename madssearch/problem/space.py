@@ -1,0 +1,226 @@
+"""Where points may lie: bounds, grids and linear constraints, and the scale of each variable."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from madssearch.core.arrays import Array, Indices, Mask
+from madssearch.problem.axes import Axes, find_axes
+from madssearch.problem.grids import round_to_grid
+from madssearch.problem.polytope import ROUNDING, Polytope
+
+# Points that agree to this many decimals of the scale differ by rounding only, and are one point.
+_SAME_POINT_DECIMALS = 12
+# A point computed in the plane carries the rounding of the elimination, as well as its own.
+_IN_PLANE = 100 * ROUNDING
+# Equalities that cannot be met exactly are held at the first of these distances at which they can.
+_SHARES_OF_TOLERANCE = (0.0, 0.1, 0.999)
+# Random points at each distance, in the search for one that passes a screen.
+_TRIES = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Equalities:
+    """`matrix @ x == value`. Our own points are exact; those of others may be `tolerance` off."""
+
+    matrix: Array
+    value: Array
+    tolerance: float
+
+    def residuals(self, points: Array) -> Array:
+        """0 where it is rounding only, which models would take for noise."""
+        residuals = points @ self.matrix.T - self.value
+        rounding = _IN_PLANE * np.maximum(np.abs(points) @ np.abs(self.matrix).T, min(self.tolerance, 1))
+        return np.where(np.abs(residuals) <= rounding, 0.0, residuals)
+
+    def measure(self, x: Array) -> Array:
+        """`matrix @ x`, free of rounding."""
+        return self.value + self.residuals(x)
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """In the user's units. The run itself moves along the `axes`."""
+
+    starts: Array
+    """Valid starting points, one a row."""
+    lower: Array
+    upper: Array
+    granularity: Array
+    """The step of each variable's grid, whose points are its multiples; 0 if continuous."""
+    scale: Array
+    """A sensible first step for each variable, and the first frame size."""
+    linear_matrix: Array
+    linear_limit: Array
+    """No point with `linear_matrix @ x > linear_limit` in any row is evaluated."""
+    linear_equalities: Equalities | None = field(default=None, kw_only=True)
+    categorical: tuple[int, ...] = field(default=(), kw_only=True)
+    """The variables whose whole values are labels with no order. Each has two or more."""
+    written_bounds: Array | None = field(default=None, kw_only=True)
+    """The lower and upper bounds, if one such as 1e20 stands for "none". It counts as open, and yet binds."""
+    fine_scale: Array | None = field(default=None, kw_only=True)
+    """A far smaller scale for each variable that may need one, which the first evaluations decide."""
+    screen: Callable[[Array], Mask] | None = field(default=None, kw_only=True)
+    """Which rows meet the limits that are known in advance, but not linear in x. No other is evaluated."""
+
+    @property
+    def n(self) -> int:
+        return self.lower.size
+
+    @cached_property
+    def axes(self) -> Axes:
+        """Raises a ValueError if the space is empty."""
+        box = self.lower, self.upper, self.granularity, self.scale
+        polytope = Polytope(
+            self.linear_matrix, np.full(self.linear_limit.size, -np.inf), self.linear_limit, *box
+        )
+        equal = self.linear_equalities or Equalities(np.empty((0, self.n)), np.empty(0), 0.0)
+
+        def with_equalities(values: Array, slack: float) -> Polytope:
+            low, high = np.append(polytope.low, values - slack), np.append(polytope.high, values + slack)
+            return replace(polytope, matrix=np.vstack([polytope.matrix, equal.matrix]), low=low, high=high)
+
+        for share in _SHARES_OF_TOLERANCE if equal.value.size else (0.0,):
+            origin = with_equalities(equal.value, share * equal.tolerance).nearest(self.starts[0])
+            if origin is not None:
+                plane = with_equalities(equal.matrix @ origin if share else equal.value, 0.0)
+                return find_axes(plane, origin, equal.tolerance)
+        grids = " and on the grids" if self.granularity.any() else ""
+        raise ValueError(f"no point inside the bounds{grids} meets the linear constraints")
+
+    @property
+    def free(self) -> Indices:
+        """A variable for each axis. The others are fixed by equal bounds, or follow from these."""
+        return self.axes.free
+
+    def to_scaled(self, points: Array) -> Array:
+        """The coordinates along the axes, from the first start and in units of their scale."""
+        return (self.axes.of(points) - self._zero) / self.scale[self.free]
+
+    def from_scaled(self, scaled: Array) -> Array:
+        return self.axes.points(self._zero + scaled * self.scale[self.free])
+
+    @property
+    def scaled_bounds(self) -> Array:
+        bounds: Array = (np.array([self.axes.lower, self.axes.upper]) - self._zero) / self.scale[self.free]
+        return bounds
+
+    @property
+    def scaled_linear(self) -> tuple[Array, Array]:
+        """A and b of A z ≤ b, which with `scaled_bounds` is all that limits the scaled coordinates."""
+        matrix, limit = self.axes.linear
+        return matrix * self.scale[self.free], limit - matrix @ self._zero
+
+    @cached_property
+    def _zero(self) -> Array:
+        return self.axes.of(self.starts[0])
+
+    def snap(self, points: Array) -> Array:
+        """The nearest points that are inside the bounds and on the variables' grids."""
+        return round_to_grid(points, self.granularity).clip(*self._binding)
+
+    def at(self, coordinates: Array) -> Array:
+        """The points at these coordinates, once they are on the axes' grids and inside their bounds."""
+        axes = self.axes
+        inside = round_to_grid(coordinates, self.granularity[axes.free]).clip(axes.lower, axes.upper)
+        points = axes.points(inside)
+        if axes.basis is None:
+            return points if self.written_bounds is None else points.clip(*self._binding)
+        # To clip a variable that follows the others would leave the plane, so only rounding is undone.
+        snapped = self.snap(points)
+        near = np.abs(snapped - points) <= 1e-6 * self.granularity
+        if self.written_bounds is not None:
+            near |= ~axes.polytope.matrix.any(axis=0)
+        return np.where(near, snapped, points)
+
+    @property
+    def _binding(self) -> tuple[Array, Array]:
+        written = self.written_bounds
+        return (self.lower, self.upper) if written is None else (written[0], written[1])
+
+    def in_bounds(self, points: Array) -> Mask:
+        lower, upper = self._binding
+        return np.asarray(((lower <= points) & (points <= upper)).all(axis=-1))
+
+    def meets_linear(self, points: Array) -> Mask:
+        """Whether the points meet the linear inequalities."""
+        matrix = self.linear_matrix
+        if not len(matrix):
+            return np.ones(points.shape[:-1], dtype=bool)
+        # A point in a plane has the rounding of the origin from which it is computed.
+        sizes = np.abs(points) + (0.0 if self.axes.basis is None else np.abs(self.axes.origin))
+        allowance = self._leeway * (sizes @ np.abs(matrix).T)
+        return np.asarray((points @ matrix.T <= self.linear_limit + allowance).all(axis=-1))
+
+    @cached_property
+    def _leeway(self) -> Array:
+        """The share of its terms by which a point may exceed each inequality."""
+        # On decimal grids 0.1 + 0.2 is 0.3, whatever doubles make of it.
+        on_grids = ~(self.linear_matrix[:, self.granularity == 0]).any(axis=1)
+        # Inequalities that amount to an equality cannot be met more exactly than one.
+        return np.where(self.axes.moves(self.linear_matrix), 1e-15 * on_grids, _IN_PLANE)
+
+    def in_plane(self, points: Array) -> Mask:
+        if (equal := self.linear_equalities) is None:
+            return np.ones(points.shape[:-1], dtype=bool)
+        return np.asarray((np.abs(equal.residuals(points)) <= equal.tolerance).all(axis=-1))
+
+    def allows(self, points: Array) -> Mask:
+        """Whether the points meet the bounds and all linear constraints, and so may be evaluated."""
+        allowed = np.array(self.in_bounds(points) & self.meets_linear(points) & self.in_plane(points))
+        if self.screen is not None:
+            allowed[allowed] = self.screen(points[allowed])
+        return allowed
+
+    def admits(self, x: Array) -> bool:
+        """Whether a point from elsewhere meets the bounds, grids and inequalities, but for rounding."""
+        return bool(np.isfinite(x).all() and self.key(self.snap(x)) == self.key(x) and self.meets_linear(x))
+
+    def nearest_valid(self, x: Array) -> Array | None:
+        """A point near x that the space allows, if one is found."""
+        if self.screen is not None:
+            point = replace(self, screen=None).nearest_valid(x)
+            return point if point is None or self.allows(point) else self._past_screen(point)
+        axes, x = self.axes, self.snap(x)
+        nearest = axes.nearest(x)
+        if axes.basis is not None:
+            # The user reads this point: 0 and 1, not 1e-17 and 0.9999999999999999.
+            is_zero = np.abs(nearest) < ROUNDING * (np.abs(x) + self.scale)[axes.free]
+            nearest = np.where(is_zero, 0.0, [float(f"{value:.14g}") for value in nearest])
+        point = self.at(nearest)
+        # A point that is in the plane already stays as it was typed.
+        in_place = (np.abs(point - x) <= _IN_PLANE * (np.abs(x) + np.abs(axes.origin))).all()
+        for candidate in (x, point)[0 if in_place else 1 :]:
+            if self.allows(candidate):
+                return candidate
+        if not axes.free.size:
+            return None
+        matrix, limit = axes.linear
+        box = axes.lower, axes.upper, self.granularity[axes.free], self.scale[axes.free]
+        within = Polytope(matrix, np.full(limit.size, -np.inf), limit, *box)
+        # The solver's own tolerance may call for a margin.
+        for margin in (0.0, 1e-12, 1e-6, 1e-3):
+            moved = within.move_inside(axes.of(point), margin)
+            if moved is not None and self.allows(self.at(moved)):
+                return self.at(moved)
+        return axes.origin if self.allows(axes.origin) else None
+
+    def _past_screen(self, x: Array) -> Array | None:
+        """The nearest allowed one of random points ever further away. A screen tells no direction."""
+        rng, scale = np.random.default_rng(0), self.scale[self.free]
+        for reach in np.geomspace(0.1, 100, 10):
+            points = self.at(self.axes.of(x) + reach * scale * rng.normal(size=(_TRIES, scale.size)))
+            if len(points := points[self.allows(points)]):
+                return np.array(points[np.abs((points - x) / self.scale).sum(axis=1).argmin()])
+        return None
+
+    def key(self, point: Array) -> bytes:
+        """Equal for two points that count as the same one."""
+        return self.keys(np.atleast_2d(point))[0]
+
+    def keys(self, points: Array) -> list[bytes]:
+        scaled = (points - self.starts[0]) / (self.scale if self.fine_scale is None else self.fine_scale)
+        # Adding 0.0 turns -0.0 into 0.0.
+        return [row.tobytes() for row in scaled.round(_SAME_POINT_DECIMALS) + 0.0]

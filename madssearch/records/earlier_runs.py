@@ -1,0 +1,207 @@
+"""A plain table of earlier runs: a line of names, and a row for each evaluation."""
+
+import itertools
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from madssearch.problem.goal import Goal, entry_name
+from madssearch.problem.meaning import Meaning
+from madssearch.problem.outputs import Outputs
+from madssearch.records.exchange import Evaluation
+from madssearch.records.journal.cells import read_flag
+from madssearch.records.table import Record, Table, is_spreadsheet_error, looks_numeric
+
+_OBJECTIVE = ("f", "fx", "fun", "obj", "objective")
+# Columns that hold numbers, but neither a variable nor an output.
+_BOOKKEEPING = re.compile(
+    r"|#|no|nr|id|index|row|run|case|trial|eval\w*|iter\w*|unnamed0|failed|seconds|counted|stretch|maxcv"
+)
+_NO_VALUE = ("", "-", "--", "–", "—", "na", "n/a", "<na>", "null", "none", "failed", "error")
+# Names, then at most this many lines of units or empty cells, then numbers.
+_LINES_BELOW_NAMES = 4
+
+
+@dataclass(frozen=True)
+class _Columns:
+    variables: list[int]
+    outputs: dict[str, int]
+
+
+def read_table(
+    data: bytes, path: object, meaning: Meaning, n: int, warn: Callable[[str], None]
+) -> list[Evaluation]:
+    """The outputs are the simulation's own, without those of the constraints beside it."""
+    names = meaning.variable_names(n)
+    table = _find_table(data, path, names)
+    assert table.header is not None
+    with table.blamed(table.header):
+        columns = _choose_columns(table, names, meaning, warn)
+    keys = [_key(cell) for cell in table.header.cells]
+    evaluations, without_outputs = [], []
+    for row in table.rows:
+        with table.blamed(row):
+            cells = table.cells(row)
+            design = {
+                name: cells[i] if cells[i] in meaning.choices.get(name, ()) else _number(table, cells, i)
+                for name, i in zip(names, columns.variables, strict=True)
+            }
+            for name, i in zip(names, columns.variables, strict=True):
+                if isinstance(value := design[name], float) and not math.isfinite(value):
+                    raise ValueError(f"{table.header.cells[i]} has no finite value: {cells[i]!r}")
+            struck = "failed" in keys and read_flag(cells[keys.index("failed")] or "false")
+            values = {} if struck else {name: _number(table, cells, i) for name, i in columns.outputs.items()}
+        outputs = meaning.own.judge(values, design)
+        if outputs.failed and not struck:
+            without_outputs.append(row.line)
+        evaluations.append(Evaluation(meaning.point(design, n), outputs if values else Outputs(), "initial"))
+    if not evaluations:
+        raise ValueError(f"{path} holds no evaluations to start from")
+    if without_outputs:
+        lines = ", ".join(f"line {line}" for line in without_outputs[:10]) + ", ..." * (
+            len(without_outputs) > 10
+        )
+        warn(f"{path}: a row that lacks an output counts as a failed evaluation ({lines})")
+    return evaluations
+
+
+def _find_table(data: bytes, path: object, names: list[str]) -> Table:
+    known = {*map(_key, names), *_OBJECTIVE}
+
+    def by_names(cells: list[str], rows: Iterator[list[str]]) -> bool:
+        return len(known & set(map(_key, cells))) >= min(len(names), 2) + 1
+
+    def by_shape(cells: list[str], rows: Iterator[list[str]]) -> bool:
+        words = [cell for cell in cells if cell]
+        if len(words) <= len(names) or any(map(looks_numeric, words)):
+            return False
+        below = itertools.islice(filter(any, rows), _LINES_BELOW_NAMES)
+        first = next((row for row in below if sum(map(looks_numeric, row)) >= len(names)), None)
+        return first is not None and not any(first[len(cells) :]) and len(first) >= len(cells) - 1
+
+    if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        raise ValueError(f"{path} is a workbook; save the sheet as CSV")
+    for is_header in (by_names, by_shape):
+        table = Table(data, path, is_header)
+        if table.header is not None and not any(_is_data(r, table.header, len(names)) for r in table.records):
+            return table
+    raise ValueError(
+        f"{path} is neither a journal nor a table with a line of names above its rows, "
+        f"such as {','.join(names if len(names) < 4 else [names[0], '...', names[-1]])},f,c1"
+    )
+
+
+def _is_data(record: Record, header: Record, n: int) -> bool:
+    """Whether a line above the names holds an evaluation, so that they are not the names."""
+    return record.line < header.line and sum(map(looks_numeric, record.cells)) > n
+
+
+def _find(titles: list[str], *wanted: str) -> int | None:
+    found = [i for i, title in enumerate(titles) if _key(title) in wanted]
+    if len(found) > 1:
+        raise ValueError(f"the columns {titles[found[0]]} and {titles[found[1]]} mean the same")
+    return found[0] if found else None
+
+
+def _columns_by_users_names(titles: list[str], names: list[str], own: Goal) -> _Columns:
+    wanted = dict.fromkeys([*names, *own.names])
+    found = {name: titles.index(name) if name in titles else _find(titles, _key(name)) for name in wanted}
+    for name in (name for name, i in found.items() if i is None):
+        raise ValueError(f"the column {name} is missing")
+    places = {name: i for name, i in found.items() if i is not None}
+    return _Columns([places.pop(name) for name in names], places)
+
+
+def _choose_columns(
+    table: Table, names: list[str], meaning: Meaning, warn: Callable[[str], None]
+) -> _Columns:
+    """By name. The columns without a name of ours are taken in order, which a warning spells out."""
+    assert table.header is not None
+    titles, own = table.header.cells, meaning.own
+    if meaning.names:
+        return _columns_by_users_names(titles, names, own)
+    keys = [_key(title) for title in titles]
+
+    def numbered(letter: str) -> list[int]:
+        found = sorted((int(key[1:]), i) for i, key in enumerate(keys) if re.fullmatch(rf"{letter}\d+", key))
+        first = int(not found or found[0][0] > 0)
+        for expected, (number, i) in enumerate(found, start=first):
+            if number != expected:
+                raise ValueError(f"there is a column {titles[i]}, where {letter}{expected} was expected")
+        return [i for _, i in found] or [i for i, key in enumerate(keys) if key == letter]
+
+    variables, constraints = numbered("x"), numbered("c")
+    several = _name_objectives(own, numbered("f")) if own.several else {}
+    objective = min(several.values()) if several else _find(titles, *_OBJECTIVE)
+    named = {*variables, objective, *several.values(), *constraints}
+    spare = [
+        i
+        for i, key in enumerate(keys)
+        if i not in named and not _BOOKKEEPING.fullmatch(key) and _is_numeric(table, i)
+    ]
+    by_name = bool(variables) and objective is not None
+    if not variables:
+        variables = [i for i in spare if i < objective] if objective else spare[: len(names)]
+    spare = [i for i in spare if i not in variables]
+    if objective is None and (not spare or (constraints and len(spare) > 1)):
+        raise ValueError("the column f is missing")
+    objective = spare.pop(0) if objective is None else objective
+    if len(variables) != len(names):
+        raise ValueError(
+            f"there are columns for {len(variables)} variables, but the problem has {len(names)}"
+        )
+    needed = len(own.limits) if own.printed else None
+    if not constraints and spare and (len(spare) == needed or (needed is None and not by_name)):
+        constraints, by_name = spare, False
+    elif not constraints and spare and needed is None:
+        left_out = ", ".join(titles[i] for i in spare)
+        warn(f"{table.path}: the columns {left_out} are left out; those of constraints are named c1, c2, ...")
+    if needed not in (None, len(constraints)):
+        raise ValueError(
+            f"the problem has {needed} constraints, but there are {len(constraints)} columns c1, ..."
+        )
+    outputs = (several or {"f": objective}) | {f"c{j + 1}": i for j, i in enumerate(constraints)}
+    if not by_name:
+        roles = [*zip(names, variables, strict=True), *outputs.items()]
+        warn(
+            f"{table.path}: the columns are read as {', '.join(f'{role} = {titles[i]}' for role, i in roles)}"
+        )
+    return _Columns(variables, outputs)
+
+
+def _name_objectives(goal: Goal, columns: list[int]) -> dict[str, int]:
+    names = [objective.name for objective in goal.objectives]
+    if goal.objectives[0].vector:
+        names = [entry_name(names[0], i) for i in range(max(len(columns), 2))]
+    if len(columns) != len(names):
+        raise ValueError(f"each objective needs one column f1, f2, ..., but there are {len(columns)}")
+    return dict(zip(names, columns, strict=True))
+
+
+def _key(title: str) -> str:
+    """x1 for `X_1`, `x[1]` and `x1 (mm)` too."""
+    title = unicodedata.normalize("NFKC", title).lower().strip("'")
+    return re.sub(r"[^\w#]|_", "", re.sub(r"\s*[(\[](?!\d+[)\]])[^)\]]*[)\]]$", "", title))
+
+
+def _is_numeric(table: Table, column: int) -> bool:
+    """Whether it has at least as many numbers as words, and some."""
+    cells = [row.cells[column] for row in table.rows if column < len(row.cells)]
+    numbers = sum(map(looks_numeric, cells))
+    return numbers > 0 and 2 * numbers >= sum(not _has_no_value(cell) for cell in cells)
+
+
+def _has_no_value(cell: str) -> bool:
+    return cell.lower() in _NO_VALUE or is_spreadsheet_error(cell)
+
+
+def _number(table: Table, cells: list[str], column: int) -> float:
+    assert table.header is not None
+    try:
+        return np.nan if _has_no_value(cells[column]) else table.number(cells[column])
+    except ValueError as error:
+        raise ValueError(f"{table.header.cells[column]}: {error}") from None

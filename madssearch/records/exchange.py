@@ -1,0 +1,55 @@
+"""What passes between the loop, which wants outputs, and whatever evaluates points."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from madssearch.core.arrays import Array
+from madssearch.problem.outputs import Outputs
+
+Blackbox = Callable[[Array], Outputs]
+
+CONFIRM = "confirm"
+"""The source of the evaluations that confirm a noisy run's result. No model ever sees them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """A point in the user's units, its outputs, and the step that asked for it."""
+
+    x: Array
+    outputs: Outputs
+    source: str
+    outside: bool = False
+    """True for a stored point that the present bounds rule out. It has been paid for, and is of no use."""
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """New points to evaluate, one a row. With none, the loop waits for a running point."""
+
+    points: Array
+    source: str
+
+
+@dataclass(frozen=True, eq=False)
+class Reply:
+    """Finished evaluations, which the loop records in this order, and the points still running.
+
+    `done` need not match the request: it may hold late results of earlier requests, or stored
+    evaluations that the loop never asked for. A requested point that is in neither list counts as
+    not started, and is requested again if it is still wanted.
+    """
+
+    done: Sequence[Evaluation]
+    running: Sequence[Array] = ()
+
+
+class Evaluator(Protocol):
+    """Answers the loop's requests."""
+
+    def evaluate(self, request: Request) -> Reply: ...
+
+    def close(self) -> Sequence[Evaluation]:
+        """Stop all work, and hand over the finished evaluations that no reply has carried."""
+        ...

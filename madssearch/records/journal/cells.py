@@ -1,0 +1,73 @@
+"""How a journal spells numbers and users' text, so that both come back exactly and none is a formula."""
+
+import csv
+import re
+from collections.abc import Iterable
+
+from madssearch.core.text import read_number
+
+Value = float | str
+
+# The csv module refuses longer cells, and spreadsheets cut them.
+_LONGEST_TEXT = csv.field_size_limit() // len(r"\U00000000") - 1
+_ESCAPE = re.compile(r"\\(\\|[nrt]|x[0-9a-f]{2}|u[0-9a-f]{4}|U00(?:0[0-9a-f]|10)[0-9a-f]{4})")
+# A spreadsheet that splits at another separator than the file's ignores the quotes, and sees a new cell here.
+_FORMULA = r'([{}][ "]*)([-+=@＝＋－＠])'
+# Fields hold nothing that a spreadsheet splits at or quotes, so they come back from it as they were.
+_NOT_IN_FIELDS = re.compile(r'[,;"|=]')
+
+
+def escape(text: str, separator: str = ",") -> str:
+    """One line that a spreadsheet shows as text: an apostrophe goes before all but a word."""
+    text = text[:_LONGEST_TEXT]
+    text = "".join(c if c.isprintable() and c != "\\" else c.encode("unicode_escape").decode() for c in text)
+    others = ";|" if separator == "," else ",;|"
+    text = re.sub(_FORMULA.format(others), lambda match: match[1] + _code(match[2]), text)
+    if text.endswith(" "):
+        text = text[:-1] + _code(" ")
+    return text if not text or (text[0].isalpha() and isinstance(read_value(text), str)) else f"'{text}"
+
+
+def unescape(cell: str) -> str:
+    return _ESCAPE.sub(lambda match: match[0].encode().decode("unicode_escape"), cell.removeprefix("'"))
+
+
+def quote(escaped: str) -> str:
+    return '"' + escaped.replace('"', '""') + '"'
+
+
+def read_value(cell: str) -> Value:
+    try:
+        return read_number(cell)
+    except ValueError:
+        return unescape(cell)
+
+
+def read_flag(cell: str) -> bool:
+    # Spreadsheets write these in their own language.
+    if cell.lower() in ("true", "1", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "prawda"):
+        return True
+    if cell.lower() in ("false", "0", "falsch", "faux", "falso", "onwaar", "fałsz"):
+        return False
+    raise ValueError(f"expected True or False, but found {cell!r}")
+
+
+def write_fields(fields: Iterable[tuple[str, object]]) -> str:
+    """Such as `name=width | lower=0.1`. A name may stand several times."""
+    return " | ".join(f"{_field(name)}={_field(value)}" for name, value in fields)
+
+
+def read_fields(text: str) -> list[tuple[str, str]]:
+    """Each name with its value, which is still escaped."""
+    pairs = (part.strip().partition("=") for part in text.split("|") if part.strip())
+    return [(unescape(name), value) for name, _, value in pairs]
+
+
+def _field(value: object) -> str:
+    if isinstance(value, str):
+        return _NOT_IN_FIELDS.sub(lambda match: _code(match[0]), escape(value))
+    return str(value) if isinstance(value, int) else repr(float(value))  # type: ignore[arg-type]
+
+
+def _code(character: str) -> str:
+    return f"\\x{ord(character):02x}" if ord(character) < 256 else f"\\u{ord(character):04x}"

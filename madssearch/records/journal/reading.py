@@ -1,0 +1,301 @@
+"""Reading a journal of any version, also after an editor or a spreadsheet has saved it."""
+
+import contextlib
+import math
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from madssearch.core.text import decode, read_number
+from madssearch.problem.goal import look_up, vector_name
+from madssearch.problem.outputs import Outputs
+from madssearch.records.journal import statement as statements
+from madssearch.records.journal.cells import Value, read_fields, read_flag, read_value, unescape
+from madssearch.records.journal.format import (
+    ASKED,
+    FAILURE,
+    LAST_COLUMNS,
+    OUTPUT,
+    TITLE,
+    VARIABLE,
+    VERSION,
+    Layout,
+    Row,
+    column_name,
+)
+from madssearch.records.journal.statement import Statement, StatementReader
+from madssearch.records.table import Record, Table, looks_numeric, split
+
+_FAILURE_OF_VERSION_1 = "# early failure:"
+# Room for a title that a person has put above ours.
+_HEAD_BYTES = 4096
+
+
+@dataclass(eq=False)
+class Contents:
+    layout: Layout = field(default_factory=Layout)
+    statements: list[Statement] = field(default_factory=list)
+    """One for each run that changed the problem. The last is the present one."""
+    rows: list[Row] = field(default_factory=list)
+    """Each is judged by the goal of its own run. Version 1 does not tell that goal."""
+    asked: list[Row] = field(default_factory=list)
+    """The points that an `Optimizer` has handed out."""
+    cut_off: bool = False
+    """Whether an unfinished last line was passed over."""
+    half_stated: bool = False
+    """Whether the file ends inside a statement."""
+
+
+def is_journal(path: str | os.PathLike[str]) -> bool:
+    with open(path, "rb") as file:
+        return has_title(file.read(_HEAD_BYTES))
+
+
+def has_title(data: bytes) -> bool:
+    return bool(re.search(rf'^[\s"]*{TITLE}', decode(data[:_HEAD_BYTES]), re.MULTILINE))
+
+
+def read_contents(path: str | os.PathLike[str]) -> Contents:
+    """A run may be writing the journal meanwhile."""
+    return parse(Path(path).expanduser().read_bytes(), path)
+
+
+def parse(data: bytes, path: object) -> Contents:
+    if not has_title(data):
+        raise ValueError(
+            f"{path} is not a madssearch journal: it does not begin with '{TITLE} {VERSION}'. "
+            "A table of earlier runs goes in `initial`"
+        )
+    return _Parser(Table(data, path, _is_header)).parse()
+
+
+def _is_header(cells: list[str], rows: Iterator[list[str]]) -> bool:
+    return len({"failed", "source", "seconds", "counted", "stretch"} & {cell.lower() for cell in cells}) >= 4
+
+
+class _Parser:
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._contents = Contents()
+        self._version = VERSION
+        self._open: list[Record] | None = None
+        """The lines of a statement whose end has not come. A kill may have cut it short."""
+        self._numbers_of_version_1: dict[str, list[float]] = {}
+        self._columns: list[str] = []
+        self._unrepeated: Counter[tuple[str, ...]] = Counter()
+        self._needed: set[str] = set()
+
+    def parse(self) -> Contents:
+        table, contents = self._table, self._contents
+        header = [] if table.header is None else [table.header]
+        for record in sorted([*header, *table.records], key=lambda record: record.line):
+            if self._is_cut(record):
+                contents.cut_off = True
+            elif record.comment == statements.END and self._open is not None:
+                self._close_statement([*self._open, record])
+            else:
+                with table.blamed(record):
+                    self._read(record)
+        if self._version == 1 and header:
+            with table.blamed(header[0]):
+                self._statement()
+        elif self._version == 1:
+            with contextlib.suppress(ValueError):
+                self._statement()
+        contents.half_stated = self._open is not None
+        marks = (table.separator, table.decimal_mark) if self._columns else ()
+        contents.layout = Layout(self._version, self._columns, *marks)
+        return contents
+
+    def _is_cut(self, record: Record) -> bool:
+        """Whether a kill ended the file here, and not an editor that writes no last line break."""
+        table, text = self._table, record.text
+        if not table.is_unfinished(record):
+            return False
+        if record.comment.startswith((FAILURE, ASKED)):
+            return not record.comment.endswith("| |")
+        if record.comment.startswith(_FAILURE_OF_VERSION_1):
+            return not text.endswith('"') or text.count('"') % 2 == 1
+        if not record.cells:
+            return record.comment == TITLE
+        if not self._columns:
+            return True
+        cells = dict(zip(self._columns, record.cells, strict=False))
+        variables = (column_name(VARIABLE, variable.name) for variable in self._statement().variables)
+        if record.fault or not {*variables, "failed", "seconds", "counted", "stretch"} <= cells.keys():
+            return True
+        # Only we quote a plain word, and our lines end in a quote.
+        return f'"{cells.get("source")}"' in text and not ("note" in cells and text.endswith('"'))
+
+    def _read(self, record: Record) -> None:
+        if not record.cells:
+            self._read_comment(record)
+        elif self._open is not None:
+            raise ValueError(
+                f"expected a line of the problem or '{statements.END}', but found {record.text!r:.60}"
+            )
+        elif record is self._table.header:
+            self._columns = self._read_names(record.cells)
+            self._note_needed()
+        elif self._columns:
+            cells = dict(zip(self._columns, self._table.cells(record), strict=True))
+            row = self._read_row(cells, self._table.number)
+            if row.outputs.failed and self._unrepeated[key := _roughly(row)] > 0:
+                self._unrepeated[key] -= 1
+            else:
+                self._contents.rows.append(row)
+        elif any(map(looks_numeric, re.split(r"[,;\t]", record.text)[1:])) and self._table.header is None:
+            raise ValueError(
+                "the line of column names, from the variables to `note`, is missing above this row"
+            )
+
+    def _read_comment(self, record: Record) -> None:
+        comment, contents = record.comment, self._contents
+        kind, _, text = comment.partition(":")
+        if comment.startswith(TITLE):
+            if (version := comment.removeprefix(TITLE).strip()) not in map(str, LAST_COLUMNS):
+                raise ValueError(f"the format has version {version}, not {VERSION}; upgrade madssearch")
+            self._version = int(version)
+        elif comment == statements.BEGIN:
+            self._open = []
+        elif comment.startswith(ASKED):
+            cells = dict(read_fields(text))
+            contents.asked.append(
+                Row(self._read_design(cells, read_number), Outputs(), unescape(cells["source"]))
+            )
+        elif comment.startswith(FAILURE):
+            self._add_early(self._read_row(dict(read_fields(text)), read_number))
+        elif comment.startswith(_FAILURE_OF_VERSION_1):
+            self._read_failure_of_version_1(record.text)
+        elif self._open is not None:
+            self._open.append(record)
+        elif self._version == 1 and (name := kind.lstrip("# ")) in (
+            "lower",
+            "upper",
+            "granularity",
+            "linear",
+        ):
+            numbers = [float(word) for word in text.split()]
+            if self._numbers_of_version_1.setdefault(name, numbers) != numbers:
+                raise ValueError(f"a second, different '# {name}:' line")
+
+    def _close_statement(self, records: list[Record]) -> None:
+        reader, self._open = StatementReader(), None
+        for record in records:
+            with self._table.blamed(record):
+                reader.add(record.comment)
+        with self._table.blamed(records[-1]):
+            self._contents.statements.append(reader.finish())
+        self._note_needed()
+
+    def _statement(self) -> Statement:
+        found = self._contents.statements
+        if not found and self._version == 1:
+            found.append(statements.statement_of_version_1(self._numbers_of_version_1))
+        if not found:
+            raise ValueError(f"the lines from '{statements.BEGIN}' to '{statements.END}' are missing above")
+        return found[-1]
+
+    def _note_needed(self) -> None:
+        """The columns that hold a number in each row that has not failed."""
+        names = set(self._statement().goal.names)
+        outputs = ((column, column.removeprefix(OUTPUT)) for column in self._columns)
+        self._needed = {column for column, name in outputs if name in names or vector_name(name) in names}
+
+    def _read_names(self, cells: list[str]) -> list[str]:
+        statement = self._statement()
+        variables = [column_name(VARIABLE, variable.name) for variable in statement.variables]
+        required = [*variables, *["f"] * (self._version == 1), *LAST_COLUMNS[self._version]]
+        known, given = {*required, *statement.goal.names}, [unescape(cell) for cell in cells]
+        # A name in other letters is ours, unless ours stands there too.
+        absent = {name.lower(): name for name in known - set(given)}
+        names = [
+            name
+            if name in known
+            else absent.get(name.lower(), name.lower() if vector_name(name.lower()) in known else name)
+            for name in given
+        ]
+        for name in required:
+            if name not in names:
+                raise ValueError(f"the column {name} is missing")
+        for name, count in Counter(filter(None, names)).items():
+            if count > 1:
+                raise ValueError(f"the column {name} stands {count} times")
+        return names
+
+    def _read_design(self, cells: Mapping[str, str], number: Callable[[str], float]) -> dict[str, Value]:
+        design: dict[str, Value] = {}
+        for variable in self._statement().variables:
+            cell = cells.get(column_name(VARIABLE, variable.name), "")
+            try:
+                design[variable.name] = value = number(cell)
+                if not math.isfinite(value):
+                    raise ValueError(f"{cell!r} is not finite")
+            except ValueError as error:
+                if unescape(cell) not in variable.choices:
+                    raise ValueError(f"{variable.name}: {error}") from None
+                design[variable.name] = unescape(cell)
+        return design
+
+    def _read_row(self, cells: Mapping[str, str], number: Callable[[str], float]) -> Row:
+        design, goal = self._read_design(cells, number), self._statement().goal
+        failed = read_flag(cells.get("failed", ""))
+        others = {*LAST_COLUMNS[self._version], *(column_name(VARIABLE, name) for name in design), ""}
+        values: dict[str, Value] = {}
+        for column, cell in cells.items():
+            try:
+                if column not in others and (cell or (column in self._needed and not failed)):
+                    values[column.removeprefix(OUTPUT)] = number(cell)
+            except ValueError as error:
+                if column in self._needed and not failed:
+                    raise ValueError(f"{column}: {error}") from None
+                values[column.removeprefix(OUTPUT)] = unescape(cell)
+        more = read_fields(cells.get("more", "")) if self._version > 1 else []
+        values |= {name.removeprefix(OUTPUT): read_value(cell) for name, cell in more}
+        if self._version == 1:
+            outputs = Outputs() if failed else Outputs(float(look_up(values, "f")[0]), look_up(values, "c"))
+        else:
+            outputs = goal.judge(values, design)
+            if failed and not outputs.failed:
+                # The user has struck the row out.
+                outputs = Outputs()
+        outputs = replace(
+            outputs,
+            seconds=number(cells.get("seconds", "")),
+            counted=read_flag(cells.get("counted", "")),
+            note=unescape(cells.get("note", "")),
+        )
+        stretch = number(cells.get("stretch", ""))
+        if not stretch.is_integer():
+            raise ValueError(f"stretch: {stretch} is not a whole number")
+        return Row(design, outputs, unescape(cells.get("source", "")), int(stretch))
+
+    def _add_early(self, row: Row) -> None:
+        self._contents.rows.append(row)
+        self._unrepeated[_roughly(row)] += 1
+
+    def _read_failure_of_version_1(self, line: str) -> None:
+        """It holds commas, so a spreadsheet has split it into cells like any row."""
+        names = [*(variable.name for variable in self._statement().variables), "f", *LAST_COLUMNS[1]]
+        text = line.strip().removesuffix('"').replace('""', '"') if re.match(r'\s*"[^"]*,', line) else line
+        for separator in ",;\t":
+            cells = [cell.rstrip('"') for cell in split(text.partition(":")[2], separator)[:1]]
+            cells += split(text.partition(":")[2], separator)[1:]
+            with contextlib.suppress(ValueError):
+                row = self._read_row(dict(zip(names, cells, strict=False)), _with_any_decimal_mark)
+                return self._add_early(row)
+        # Once there are columns, the row stands below too.
+        if self._table.header is None:
+            raise ValueError("the early failure cannot be read")
+
+
+def _with_any_decimal_mark(cell: str) -> float:
+    return read_number(cell.replace(",", "."))
+
+
+def _roughly(row: Row) -> tuple[str, ...]:
+    """A spreadsheet rounds the numbers of a row, but not those of the comment that it repeats."""
+    return tuple(value if isinstance(value, str) else f"{value:.6g}" for value in row.design.values())

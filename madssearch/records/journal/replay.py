@@ -1,0 +1,183 @@
+"""The journal: it stores each evaluation as it finishes, and resumes a run by replaying it.
+
+The loop is deterministic, so a resumed run asks for the stored points again and gets them free. A run that
+asks for something else adopts the stored rows instead. Its own rows then start a new stretch, which stays
+out of sight until the stretches before it are used up. That makes the adoption repeat itself exactly when
+this run is resumed in its turn.
+"""
+
+import os
+import sys
+import warnings
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from madssearch.core.arrays import Array
+from madssearch.problem.meaning import Meaning
+from madssearch.problem.problem import Problem
+from madssearch.records.exchange import Evaluation, Evaluator, Reply, Request
+from madssearch.records.history import check_sizes
+from madssearch.records.journal.writing import JournalFile
+
+
+class _Stretch:
+    """The stored evaluations of one stretch that the run has not used. Those of one point go in order."""
+
+    def __init__(self) -> None:
+        self._queues: dict[bytes, deque[Evaluation]] = defaultdict(deque)
+        self.left: dict[Evaluation, None] = {}
+
+    def add(self, key: bytes, evaluation: Evaluation) -> None:
+        self._queues[key].append(evaluation)
+        self.left[evaluation] = None
+
+    def take(self, key: bytes) -> Evaluation | None:
+        if not self._queues.get(key):
+            return None
+        evaluation = self._queues[key].popleft()
+        del self.left[evaluation]
+        return evaluation
+
+
+class Journal:
+    """An open, locked journal. With `announce`, it says on the standard error what it has found."""
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        problem: Problem,
+        meaning: Meaning | None = None,
+        *,
+        announce: bool = False,
+    ) -> None:
+        if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+            raise ValueError(f"journal must be the path of a file, not {path!r}")
+        self.problem = problem
+        self._path = Path(path).expanduser()
+        self._file = JournalFile(self._path, problem, meaning or Meaning())
+        stored = self._file.stored
+        stretches: dict[int, _Stretch] = defaultdict(_Stretch)
+        for number, evaluation in stored:
+            stretches[number].add(problem.key(evaluation.x), evaluation)
+        self._unused = deque(stretches[number] for number in sorted(stretches))
+        self._stretch = max(stretches, default=0)
+        self._written = {evaluation for _, evaluation in stored}
+        self._worked = next((e.outputs for _, e in stored if not e.outputs.failed), None)
+        self.waiting = self._file.waiting
+        """The points that an earlier `Optimizer` has handed out, and that nobody has told."""
+        try:
+            # Whoever has changed a problem with names is told what became of its evaluations.
+            restated = self._file.goal_changed or self._file.bounds_changed
+            self._tell_findings(announce or (restated and bool(meaning and meaning.names)))
+        except BaseException:
+            self._file.close()
+            raise
+
+    def replay(self, request: Request) -> tuple[list[Evaluation], Array]:
+        """The stored evaluations that answer a request, and its points that have to be paid for.
+
+        While there are rows to adopt, they are the answer and nothing is to be paid for. The loop then asks
+        again for what it still wants.
+        """
+        keys = self.problem.keys(request.points)
+        answers: list[Evaluation | None] = [None] * len(keys)
+        adopted: list[Evaluation] = []
+        while None in answers and self._unused and not adopted:
+            answers = [answer or self._unused[0].take(key) for answer, key in zip(answers, keys, strict=True)]
+            if None in answers:
+                adopted = list(self._unused.popleft().left)
+        if adopted and not self._unused:
+            self._stretch += 1
+        unpaid = [] if adopted else [index for index, answer in enumerate(answers) if answer is None]
+        return [answer for answer in answers if answer is not None] + adopted, request.points[unpaid]
+
+    def record(self, evaluation: Evaluation, *, asked_for: bool = True) -> None:
+        """Put an evaluation on the disk, unless this very one is there already."""
+        if evaluation in self._written:
+            return
+        outputs = evaluation.outputs
+        if not outputs.failed and (worked := self._worked) is not None:
+            check_sizes(evaluation, len(worked.objectives), worked.c.size, f" in the journal {self._path}")
+        self._file.add(evaluation, self._stretch)
+        self._written.add(evaluation)
+        self._worked = self._worked if outputs.failed else outputs
+        self._stretch += not asked_for
+
+    def note_asked(self, point: Array, source: str) -> None:
+        """So that the point can be told after a reopening, whatever the run then asks for."""
+        self._file.add_asked(point, source)
+
+    def close(self) -> list[Evaluation]:
+        """Release the file, and hand over the stored evaluations that the run never used."""
+        self._file.close()
+        unused = [evaluation for stretch in self._unused for evaluation in stretch.left]
+        self._unused.clear()
+        return unused
+
+    def _tell_findings(self, announce: bool) -> None:
+        file = self._file
+        for doubt in file.doubts:
+            warnings.warn(f"the journal {self._path} {doubt}", stacklevel=1)
+        if announce and (count := len(file.stored)):
+            changes = ["objective and limits"] * file.goal_changed + ["bounds"] * file.bounds_changed
+            changed = (
+                f", judged by the present {', and '.join(changes)}. They count towards the budget"
+                * bool(changes)
+            )
+            # A closed terminal or pipe must not end a run.
+            with suppress(OSError):
+                found = f"{count} evaluation{'s' * (count > 1)}"
+                print(f"Resuming: found {found} in {self._path}{changed}", file=sys.stderr, flush=True)
+
+
+class JournalledEvaluator:
+    """A journal around any evaluator.
+
+    Each reply is stored before the loop sees it. An evaluator that finishes a batch piece by piece should
+    also call `journal.record` with each piece, so that a kill in mid-batch loses none.
+    """
+
+    def __init__(self, evaluator: Evaluator, journal: Journal) -> None:
+        self._evaluator = evaluator
+        self._journal = journal
+        self._held: list[Evaluation] = []
+        """Evaluations of the current request, which `close` hands over if the request is cut short."""
+        self._running: Sequence[Array] = ()
+        self._failed = False
+
+    def evaluate(self, request: Request) -> Reply:
+        self._failed = True
+        self._held, unpaid = self._journal.replay(request)
+        if len(unpaid) or not len(request.points):
+            half_stored = bool(self._held)
+            reply = self._evaluator.evaluate(Request(unpaid, request.source))
+            self._held, self._running = [*self._held, *reply.done], reply.running
+            for evaluation in reply.done:
+                self._journal.record(evaluation)
+            if half_stored:
+                key = self._journal.problem.key
+                place = {key(point): index for index, point in enumerate(request.points)}
+                self._held.sort(key=lambda evaluation: place.get(key(evaluation.x), -1))
+        done, self._held, self._failed = self._held, [], False
+        return Reply(done, self._running)
+
+    def close(self) -> Sequence[Evaluation]:
+        finished, self._held = self._held, []
+        try:
+            finished += self._evaluator.close()
+            finished = [evaluation for evaluation in finished if self._store_late(evaluation)]
+        finally:
+            unused = self._journal.close()
+        return finished + unused
+
+    def _store_late(self, evaluation: Evaluation) -> bool:
+        """Whether it fits the history. Raising here would hide the error that is ending the run."""
+        try:
+            self._journal.record(evaluation)
+        except (OSError, ValueError) as error:
+            if not self._failed:
+                warnings.warn(str(error), stacklevel=1)
+            return isinstance(error, OSError)
+        return True

@@ -1,0 +1,131 @@
+"""Opening a journal for a run, and adding to it. Nothing that is in the file is ever written again."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from madssearch.core.arrays import Array
+from madssearch.core.text import encoding_of
+from madssearch.problem.goal import Goal
+from madssearch.problem.meaning import Meaning
+from madssearch.problem.problem import Problem
+from madssearch.records.exchange import Evaluation
+from madssearch.records.journal.format import TITLE, VERSION, Layout, Row, asked_line
+from madssearch.records.journal.locked_file import LockedFile
+from madssearch.records.journal.reading import Contents, parse
+from madssearch.records.journal.statement import Statement, state, statement_lines
+from madssearch.records.journal.stored import change_of_simulation, for_problem
+from madssearch.records.rejudging import OtherProblem
+
+
+class JournalFile:
+    """A file that is refused is left as it was."""
+
+    def __init__(self, path: Path, problem: Problem, meaning: Meaning) -> None:
+        self._path, self._problem, self._meaning = path, problem, meaning
+        self._layout, self._encoding, self._newline = Layout(), "utf-8", "\n"
+        self._early: list[Row] = []
+        """The failures that wait for the line of column names."""
+        self.stored: list[tuple[int, Evaluation]] = []
+        """Each with its stretch, and judged by the present goal."""
+        self.waiting: list[tuple[Array, str]] = []
+        self.doubts: list[str] = []
+        self.goal_changed = self.bounds_changed = False
+        self._file = LockedFile(path)
+        try:
+            self._open()
+        except BaseException:
+            self._file.close()
+            raise
+
+    def add(self, evaluation: Evaluation, stretch: int) -> None:
+        row = Row(self._meaning.design(evaluation.x), evaluation.outputs, evaluation.source, stretch)
+        if self._layout.columns or evaluation.outputs.failed:
+            self._append(self._layout.row_line(row))
+            self._early += [] if self._layout.columns else [row]
+            return
+        layout = replace(self._layout, columns=self._layout.columns_for(row))
+        self._append(layout.header_line() + "".join(map(layout.row_line, [*self._early, row])))
+        self._layout = layout
+
+    def add_asked(self, point: Array, source: str) -> None:
+        self._append(asked_line(self._meaning.design(point), source))
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _open(self) -> None:
+        data, title = self._file.read(), f"{TITLE} {VERSION}\n".encode()
+        is_new = title.startswith(data)
+        contents = Contents() if is_new else parse(data, self._path)
+        present = state(self._problem, self._meaning)
+        self._take_stock(contents, present)
+        self._layout, self._early = contents.layout, [] if contents.layout.columns else contents.rows
+        self._encoding = encoding_of(data)
+        self._newline = "\r\n" if "\r\n".encode(self._encoding) in data[:4096] else "\n"
+        if is_new:
+            self._file.append(title[len(data) :])
+        else:
+            self._end_last_line(data, contents.cut_off)
+        # Version 1 keeps its columns, which hold f and c, and so its statement.
+        if contents.layout.version > 1 and (contents.statements[-1:] != [present] or contents.half_stated):
+            self._append(statement_lines(present))
+
+    def _take_stock(self, contents: Contents, present: Statement) -> None:
+        problem, meaning = self._problem, self._meaning
+        if change := change_of_simulation(contents, meaning):
+            raise ValueError(
+                f"the journal {self._path} belongs to another problem: {change}. Name another file. "
+                "If the outputs stay the same, pass this one as `initial` to keep its evaluations"
+            )
+        try:
+            if contents.layout.version == 1 and not contents.statements:
+                raise OtherProblem("its header is not whole")
+            evaluations = for_problem(contents, meaning, problem.n)
+        except OtherProblem as error:
+            hint = ", and pass this one as `initial` to keep its values of f" if meaning.constraints else ""
+            raise ValueError(
+                f"the journal {self._path} belongs to another problem: {error}. Name another file{hint}"
+            ) from None
+        evaluations = [replace(found, outside=not problem.admits(found.x)) for found in evaluations]
+        self.stored = [(row.stretch, found) for row, found in zip(contents.rows, evaluations, strict=True)]
+        told = {problem.key(evaluation.x) for _, evaluation in self.stored}
+        asked = [(meaning.point(row.design, problem.n), row.source) for row in contents.asked]
+        self.waiting = list(
+            {
+                problem.key(x): (x, by) for x, by in asked if problem.admits(x) and problem.key(x) not in told
+            }.values()
+        )
+        stated = contents.statements if contents.layout.version > 1 and self.stored else []
+        self.goal_changed = any(_limits(earlier.goal) != _limits(present.goal) for earlier in stated[-1:])
+        self.bounds_changed = any(_bounds(earlier) != _bounds(present) for earlier in stated[-1:])
+        if outside := sum(evaluation.outside for evaluation in evaluations):
+            self.doubts.append(
+                f"holds {outside} points outside the present bounds, grids or linear constraints. "
+                "They stay in the file and count as paid, but are left out of the history"
+            )
+        if any(earlier.options.args != present.options.args for earlier in stated):
+            self.doubts.append("was written with other args. If they change the outputs, name another file")
+
+    def _end_last_line(self, data: bytes, cut_off: bool) -> None:
+        breaks = [character.encode(self._encoding) for character in "\r\n"]
+        if cut_off:
+            ends = (match.end() for match in re.finditer(b"|".join(map(re.escape, breaks)), data))
+            self._file.truncate(max((end for end in ends if end % len(breaks[0]) == 0), default=0))
+        elif not data.endswith(tuple(breaks)):
+            # A kill may also cut a wide character in two.
+            self._file.truncate(len(data) - len(data) % len(breaks[0]))
+            self._append("\n")
+
+    def _append(self, text: str) -> None:
+        # Which code page a file is in can only be guessed, but escapes read the same in all.
+        encoding = self._encoding if self._encoding.startswith("utf") else "ascii"
+        self._file.append(text.replace("\n", self._newline).encode(encoding, errors="backslashreplace"))
+
+
+def _bounds(statement: Statement) -> set[object]:
+    return {replace(variable, start=None) for variable in statement.variables}
+
+
+def _limits(goal: Goal) -> Goal:
+    return replace(goal, limits=tuple(replace(limit, function="", label="") for limit in goal.limits))

@@ -1,0 +1,163 @@
+"""Judging earlier evaluations by the present objective, limits and tolerances."""
+
+import contextlib
+import difflib
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from madssearch.core.arrays import Array
+from madssearch.problem.goal import Goal, Limit, flatten, holds, look_up, vector_name
+from madssearch.problem.meaning import Meaning, read_printed
+from madssearch.problem.outputs import Outputs, Values
+from madssearch.records.exchange import Evaluation
+from madssearch.records.front import MOST_OBJECTIVES
+
+# The share by which a spreadsheet may have rounded a point or a value, with room to spare.
+_ROUNDING = 1e-8
+# Stored points enough to tell how steep a constraint is.
+_SAMPLE = 50
+
+
+class OtherProblem(ValueError):
+    """The evaluations do not tell what the present problem needs to know. The message says what that is."""
+
+
+def rejudge(
+    stored: Sequence[Evaluation], meaning: Meaning, checked: Goal | None, *, may_call: bool = False
+) -> list[Evaluation]:
+    """`checked` is the last goal whose constraint functions are known to give the stored values.
+
+    A constraint that may have changed since is called at two stored points. If it has changed, or is new,
+    it is called at all of them if `may_call`.
+    """
+    worked = [index for index, evaluation in enumerate(stored) if not evaluation.outputs.failed]
+    known = {limit.names[0]: limit.function for limit in checked.limits} if checked else {}
+    probes = _Probes(stored, meaning)
+    sizes = {}
+    if worked and any(stored[index].outputs.goal is None for index in worked):
+        sizes = {name: probes.at(name, worked[-1]).size for name in meaning.beside}
+    values = [dict(_values_of(evaluation.outputs, meaning, sizes)) for evaluation in stored]
+    _check_own_outputs([values[index] for index in worked], meaning)
+    for limit in meaning.goal.limits[len(meaning.own.limits) :] if worked else ():
+        name = limit.names[0]
+        constraint, cause = meaning.beside[name], ""
+        if not all(holds(values[index], name) for index in worked):
+            cause = f"it holds no values of {limit.label}"
+        elif constraint.linear:
+            pass
+        elif known.get(name) != limit.function and not probes.agree(limit, values, worked):
+            cause = f"{limit.label} gives other values than it holds"
+            cause += "" if checked else ", or has other limits, which version 1 does not record"
+        elif len(limit.lower) not in (1, size := look_up(values[worked[0]], name).size):
+            cause = f"it holds {size} values of {limit.label}, which has {len(limit.lower)} limits"
+        if cause and not (may_call or constraint.linear):
+            raise OtherProblem(cause)
+        for index in worked if cause or constraint.linear else ():
+            kept = {key: value for key, value in values[index].items() if vector_name(key) != name}
+            fresh = probes.at(name, index)
+            values[index] = {**kept, name: fresh.item() if fresh.size == 1 else fresh}
+    return [
+        replace(evaluation, outputs=meaning.judge(said, evaluation.x, evaluation.outputs))
+        for evaluation, said in zip(stored, values, strict=True)
+    ]
+
+
+class _Probes:
+    """Calls of the constraints at stored points, each made once."""
+
+    def __init__(self, stored: Sequence[Evaluation], meaning: Meaning) -> None:
+        self._stored, self._meaning = stored, meaning
+        self._made: dict[tuple[str, int], Array] = {}
+
+    def at(self, name: str, index: int) -> Array:
+        if (name, index) not in self._made:
+            value, _ = self._meaning.beside[name].measure(self._stored[index].x)
+            self._made[name, index] = np.array(value, ndmin=1)
+        return self._made[name, index]
+
+    def agree(self, limit: Limit, values: Sequence[Values], worked: Sequence[int]) -> bool:
+        """At the last point, which is near the best, and at the first, in case that lies on a plateau."""
+        name, sample = limit.names[0], [*worked[: -1 : len(worked) // _SAMPLE + 1], worked[-1]]
+        olds = [look_up(values[index], name) for index in sample]
+        points = np.array([self._stored[index].x for index in sample])
+        for place in dict.fromkeys([len(sample) - 1, 0]):
+            new, old = self.at(name, sample[place]), olds[place]
+            if any(other.size != new.size for other in olds):
+                return False
+            with np.errstate(all="ignore"):
+                room = _ROUNDING * (np.abs(old) + _change_over_x(np.array(olds), points, place))
+                if self._stored[sample[place]].outputs.goal is None:
+                    # The value was worked back from its distance to a limit.
+                    ends = np.nan_to_num([limit.lower, limit.upper], posinf=0, neginf=0)
+                    room += 4 * np.spacing(np.abs(ends).max(axis=0))
+                close = (np.abs(new - old) <= room) & np.isfinite(old)
+            # Version 1 holds nothing of an entry whose limits are both open.
+            if not (close | (new == old) | np.isnan(old)).all():
+                return False
+        return True
+
+
+def _change_over_x(values: Array, points: Array, place: int) -> Array:
+    """How much each column of values changes when a point does by its own size. Jumps do not count."""
+    slopes = np.abs(values - values[place]) / np.abs(points - points[place]).max(axis=1, keepdims=True)
+    ordered = np.sort(np.where((slopes > 0) & (slopes < np.inf), slopes, np.nan), axis=0)
+    quartile = ordered[np.isfinite(ordered).sum(axis=0) // 4, range(values.shape[1])]
+    return np.asarray(np.nan_to_num(quartile) * np.abs(points[place]).max())
+
+
+def _values_of(outputs: Outputs, meaning: Meaning, sizes: dict[str, int]) -> Values:
+    """What the simulation said, by the present names."""
+    own = meaning.own
+    printed: Values | None = None
+    if own.printed and (outputs.goal is None or outputs.goal.printed not in ((), own.printed)):
+        # BB_OUTPUT_TYPE may have given the words other roles.
+        with contextlib.suppress(ValueError):
+            printed = read_printed(outputs.note.split(), own)
+    if outputs.goal is not None:
+        values: dict[str, float | str | Array] = dict(outputs.values)
+        if printed is not None:
+            for name in outputs.goal.printed:
+                values.pop(name, None)
+            values.update(printed)
+        return values
+    if outputs.failed:
+        return printed if printed is not None and own.judge(printed).failed else {}
+    return _undo_limits(outputs, meaning, sizes, printed)
+
+
+def _undo_limits(outputs: Outputs, meaning: Meaning, sizes: dict[str, int], printed: Values | None) -> Values:
+    """For records of f and c alone, on the assumption that the present limits made them."""
+    limits = meaning.goal.limits[len(meaning.own.limits) if printed else 0 :]
+    if not printed and meaning.own.objectives != Goal().objectives:
+        raise OtherProblem("it holds f and c, and no outputs by name")
+    widths = [0 if lim.names == ("c",) else lim.width(sizes.get(lim.names[0], 1)) for lim in limits]
+    spare = outputs.c.size - sum(widths)
+    if spare < 0 or (spare and meaning.own.printed and not printed):
+        raise OtherProblem(f"it has {outputs.c.size} constraints, and this one has {sum(widths)}")
+    values: dict[str, float | str | Array] = {"f": outputs.f, "c": outputs.c[:spare]}
+    if printed:
+        values = dict(printed)
+    for limit, part in zip(limits, np.split(outputs.c[spare:], np.cumsum(widths)), strict=False):
+        if (name := limit.names[0]) != "c":
+            total = limit.invert(part, sizes.get(name, 1)) / limit.weights[0]
+            values[name] = total.item() if total.size == 1 else total
+    return values
+
+
+def _check_own_outputs(worked: Sequence[Values], meaning: Meaning) -> None:
+    own = meaning.own
+    if own.printed:
+        needed = sum(vector_name(name) == "c" for name in own.printed)
+        for count in {look_up(values, "c").size for values in worked} - {needed}:
+            raise OtherProblem(f"it has {count} constraints, and this one has {needed}")
+        worked = [flatten(values) for values in worked[:1]]
+    for name in own.names if worked else ():
+        if name not in meaning.names and not any(holds(values, name) for values in worked):
+            near = difflib.get_close_matches(name, list(worked[0]), n=1) if meaning.names else []
+            raise OtherProblem(f"it holds no output {name}" + "".join(f", but {other}" for other in near))
+    for objective in own.objectives if worked else ():
+        size = look_up(worked[0], objective.name).size
+        if objective.vector != (size > 1) or size > MOST_OBJECTIVES:
+            raise OtherProblem(f"it has {size} objective{'s' * (size > 1)} in {objective.name}")

@@ -1,0 +1,174 @@
+"""The response surface of a noisy run: its models in a region, and the steps that they suggest."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from madssearch.core.arrays import Array, Mask
+from madssearch.models.local.regression import Means, Regression
+from madssearch.models.local.separation import separating_planes
+from madssearch.problem.outputs import pass_fail
+from madssearch.records.history import History
+from madssearch.strategies.noisy import tuning
+from madssearch.strategies.noisy.draws import Draws
+from madssearch.strategies.noisy.region import Region
+from madssearch.subproblems.sqp import Differenced, Domain, Step, Subproblem
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """The models' best point in a ball."""
+
+    x: Array
+    z: Array
+    prices: Array
+    """1 for f, then each inequality's multiplier."""
+    is_feasible: bool
+    """Whether the models see every limit met there."""
+
+
+class Surface:
+    """Outputs are f and c as returned. `limits` turns them into f and the inequalities."""
+
+    def __init__(
+        self, region: Region, history: History, draws: Draws, random: Mask, earlier: "Surface | None"
+    ) -> None:
+        self.region, self.random, self.history = region, random, history
+        self._size = len(history)
+        self.pull = 0.0
+        """A curvature that holds steps to the centre, so that they do not follow the errors of the slopes."""
+        rows = self.rows = draws.rows[region.shares_labels(history.x[draws.rows])]
+        """Those that have worked and have the region's labels."""
+        z = region.coordinates(history.x[rows])
+        distance = np.linalg.norm(z, axis=1)
+        count = max(np.count_nonzero(distance < tuning.FURTHEST), tuning.FEWEST_ROWS * (z.shape[1] + 1))
+        near = np.sort(np.argsort(distance, kind="stable")[: min(count, tuning.MOST_ROWS)])
+        means = draws.means(rows[near])
+        self.model: Regression = Regression(z[near], means, random, earlier.model if earlier else None)
+        origin = np.zeros((1, z.shape[1]))
+        self.noise: Array = np.sqrt(self.model.noise(origin)[0])
+        """The standard deviation of a draw at the centre."""
+        self.sides = np.append(0, history.sides[0] + 1)
+        """The output behind each column of `limits`."""
+        unrelaxable = region.problem.unrelaxable
+        flags = pass_fail(history.c[rows], unrelaxable) & ~random[1:]
+        self.flags: Mask = np.append(False, flags)[self.sides]
+        """The columns of `limits` that only pass or fail, which planes describe better than polynomials."""
+
+    def limits(self, outputs: Array) -> Array:
+        return np.concatenate([outputs[..., :1], self.history.as_inequalities(outputs[..., 1:])], axis=-1)
+
+    def estimate(self, points: Array, means: Means, *, fitted: bool) -> tuple[Array, Array]:
+        """The outputs' means and standard errors, from the points' own draws and those around them.
+
+        `fitted` says whether the models have seen these draws.
+        """
+        z = self.region.coordinates(points).clip(-1e6, 1e6)
+        residuals = means.values - self.model.predict(z)
+        own, remainder = self.model.noise(z) / means.counts[:, None], self.model.remainder(z)
+        variance = self.model.variance(z)
+        whole = own + remainder + (0 if fitted else variance) + 1e-300
+        # Beyond the models' rows, or against a point that they are clearly wrong about, they have no say.
+        trusted = (residuals**2 < tuning.SURPRISE**2 * whole) & (
+            variance < own + remainder if fitted else True
+        )
+        share = trusted * own / whole
+        errors = (1 - share) * own + (share**2 * variance if fitted else 0)
+        return means.values - share * residuals, np.sqrt(errors)
+
+    def derivatives(self, z: Array) -> tuple[Array, Array]:
+        """The gradient and the Hessian of each column of `limits`, over steps as long as the samples'."""
+        n, step = z.size, tuning.DIFFERENCE
+        axes = step * np.eye(n)
+        centre, ahead, behind = (self._predict(z + each) for each in (np.zeros((1, n)), axes, -axes))
+        bends = (ahead + behind - 2 * centre) / step**2
+        hessians = bends.T[:, :, None] * np.eye(n)
+        for i in range(n - 1 if n <= tuning.MOST_COUPLED else 0):
+            pairs = axes[i] + axes[i + 1 :]
+            along = (self._predict(z + pairs) + self._predict(z - pairs) - 2 * centre) / step**2
+            hessians[:, i, i + 1 :] = hessians[:, i + 1 :, i] = ((along - bends[i] - bends[i + 1 :]) / 2).T
+        return ((ahead - behind) / (2 * step)).T, hessians
+
+    @cached_property
+    def slopes(self) -> Array:
+        """About how much each column of `limits` changes across the region."""
+        n = self.region.shape.shape[0]
+        values = self._predict(np.vstack([np.zeros(n), np.eye(n), -np.eye(n)]))
+        changes = np.abs(values[1:] - values[0])
+        slopes: Array = np.linalg.norm(np.maximum(changes[:n], changes[n:]), axis=0)
+        return slopes
+
+    @cached_property
+    def slope_errors(self) -> Array:
+        """For each output, the typical standard error of its slope along one coordinate."""
+        n = self.region.shape.shape[0]
+        covariance = self.model.covariance_of_changes(tuning.DIFFERENCE * np.eye(n), np.zeros(n))
+        errors: Array = np.sqrt(np.trace(covariance, axis1=1, axis2=2) / max(n, 1)) / tuning.DIFFERENCE
+        return errors
+
+    @cached_property
+    def walls(self) -> tuple[Array, Array]:
+        """A z ≤ b that keeps off the failed points and broken flags, where these lie to one side."""
+        history, n = self.history, self.region.shape.shape[0]
+        z = self.region.coordinates(history.x[: self._size])
+        bad = history.failed[: self._size] | (history.inequalities[: self._size, self.flags[1:]] > 0).any(
+            axis=1
+        )
+        distance = np.linalg.norm(z, axis=1)
+        order = np.argsort(distance, kind="stable")
+        order = order[(distance[order] < tuning.WALL_REACH) & self.region.shares_labels(history.x[order])]
+        good, bad_rows = order[~bad[order]], order[bad[order]][: tuning.MOST_BAD]
+        planes = separating_planes(z[good], z[bad_rows], n + 1) if len(good) and len(bad_rows) > 1 else []
+        # Failures that strike at random share no plane.
+        planes = [plane for plane in planes if plane.count >= max(2, tuning.WALL_SHARE * len(bad_rows))]
+        limits = [plane.good + tuning.WALL_PLACE * (plane.bad - plane.good) for plane in planes]
+        return np.reshape([plane.normal for plane in planes], (len(planes), n)), np.array(limits)
+
+    def move(self, x: Array, radius: float, shift: Array | float = 0.0, *, keep_grids: bool = False) -> Move:
+        """The best point within `radius` of x, with `shift` added to the columns of `limits`."""
+        if not (start := self.region.coordinates(x)).size:
+            return Move(x, start, np.eye(1, self.sides.size)[0], True)
+        subproblem = Subproblem(Differenced(self._shifted(start, shift)), start.size)
+        domain = self._domain(x, radius, keep_grids)
+        step = subproblem.solve(domain)
+        prices = np.append(1.0, step.multipliers * subproblem.slopes[0] / subproblem.slopes[1:])
+        left = subproblem.violation(self._shifted(start, shift)(step.point[None])[0])
+        return Move(self._place(x, step.point), start + step.point, prices, bool(left < 1e-3))
+
+    def back_off(self, x: Array, radius: float, shift: Array) -> Array:
+        """The nearest point to x that meets the shifted limits, or x if there is none close by."""
+        if not (start := self.region.coordinates(x)).size:
+            return x
+        domain = self._domain(x, radius, keep_grids=True)
+        subproblem = Subproblem(Differenced(self._shifted(start, shift)), start.size)
+        none = np.zeros(self.sides.size - 1)
+        found = subproblem.back_off(Step(np.zeros(start.size), none, domain), none)
+        return x if found is None else self._place(x, found)
+
+    def _domain(self, x: Array, radius: float, keep_grids: bool) -> Domain:
+        normals, limits = self.walls
+        # A point that has worked is never behind a wall.
+        walls = normals, np.maximum(limits - normals @ self.region.coordinates(x), 0)
+        domain = self.region.at(x).domain(radius, walls)
+        fixed = keep_grids & (domain.grid > 0)
+        return replace(domain, lower=domain.lower * ~fixed, upper=domain.upper * ~fixed)
+
+    def _place(self, x: Array, step: Array) -> Array:
+        point = self.region.at(x).points(step[None])[0]
+        return point if np.abs(step).max() > 1e-12 and self.region.problem.allows(point) else x
+
+    def _shifted(self, start: Array, shift: Array | float) -> Callable[[Array], Array]:
+        def predict(steps: Array) -> Array:
+            z = start + steps
+            values = self._predict(z) + shift
+            values[:, 0] += 0.5 * self.pull * (z**2).sum(axis=1)
+            values[:, self.flags] = -1.0
+            return values
+
+        return predict
+
+    def _predict(self, z: Array) -> Array:
+        values = self.model.predict(z)
+        return self.limits(values) if self.region.problem.equalities else values

@@ -1,0 +1,63 @@
+"""Choosing a gap of the front with no model, and the simplest way to fill it."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from madssearch.core.arrays import Array, Indices, Mask
+from madssearch.problem.labels import Labels
+from madssearch.strategies.pareto.run import MARGIN, SOURCE, FrontRun
+from madssearch.strategies.pareto.zones import OPEN
+
+# A gap that has outlived a try may be a true break in the front. It then counts for this share of its size.
+_RETRY = 0.1
+# In shares of the ranges. A gap has a size even where an objective is constant.
+_LEAST_SIDE = 1e-6
+
+
+class Gap(NamedTuple):
+    is_bounded: Mask
+    """For each objective."""
+    rows: Indices
+    """The points that bound it in those."""
+    middle: Array
+    """The mean of their objectives."""
+
+
+class Gaps:
+    def __init__(self, run: FrontRun) -> None:
+        self._run, self._tries = run, Counter[bytes]()
+
+    def take_largest(self, least_bounds: int = 1) -> Gap:
+        """The one whose middle would add most hypervolume. The front must not be empty."""
+        zones, (lowest, ranges) = self._run.zones, self._run.extent()
+        is_bounded = zones.bounding != OPEN
+        middles = zones.points.mean(axis=1, where=is_bounded[..., None])
+        sides = (np.minimum(zones.corners, lowest + (1 + MARGIN) * ranges) - middles) / ranges
+        tries = np.array([self._tries[rows.tobytes()] for rows in zones.bounding])
+        sizes = np.maximum(sides, _LEAST_SIDE).prod(axis=1) * _RETRY**tries
+        zone = (sizes * (is_bounded.sum(axis=1) >= least_bounds)).argmax()
+        self._tries[zones.bounding[zone].tobytes()] += 1
+        return Gap(is_bounded[zone], zones.bounding[zone, is_bounded[zone]], middles[zone])
+
+
+class Midpoints:
+    """The mean of the points around a gap. It serves where outputs have kinks, which mislead the models."""
+
+    source = SOURCE
+
+    def __init__(self, run: FrontRun) -> None:
+        self._run, self._gaps, self._labels = run, Gaps(run), Labels(run.problem)
+
+    def propose(self, underway: Array) -> Array | None:
+        run, problem = self._run, self._run.problem
+        if len(run.zones.rows) < 2:
+            return None
+        around = run.history.x[self._gaps.take_largest(least_bounds=2).rows]
+        point = problem.at(problem.axes.of(around.mean(axis=0, keepdims=True)))
+        is_useful = self._labels.match(around, self._labels.of(around[0])).all() and run.is_new(point)[0]
+        return np.array(point[0]) if is_useful else None
+
+    def close(self) -> None:
+        """It holds nothing."""

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+from front_runs import bowls, run_with, scattered
+from madssearch.strategies.pareto.forecast import Forecast
+
+POINTS, PROBES = np.split(scattered(90), [50])
+
+
+def forecast(fun, hope, count=50, **options):
+    run = run_with(fun, POINTS[:count], **options)
+    return Forecast(run, np.arange(count), POINTS[:count], hope, {})
+
+
+@pytest.mark.parametrize("hope", [0, 1e-9])
+def test_objectives_come_back_in_their_own_units_also_through_a_logarithm(hope):
+    def fun(x):
+        return [1e-9 * (x @ x), 1e6 * np.exp(2 * x[0] + x[1])]
+
+    errors = forecast(fun, hope).objectives(PROBES) / [fun(x) for x in PROBES] - 1
+    assert (np.median(np.abs(errors), axis=0) < 0.01).all()
+
+
+def test_hope_lowers_a_prediction_except_where_the_outputs_are_known():
+    points = np.vstack([POINTS[:6], PROBES])
+    fall = forecast(bowls, 1e-9, 6).objectives(points) - forecast(bowls, 2, 6).objectives(points)
+    assert np.median(fall[6:]) > 10 * np.abs(fall[:6]).max()
+
+
+@pytest.mark.parametrize(
+    "fun",
+    [
+        lambda x: (bowls(x), [x @ x - 2, -1.0]),
+        lambda x: (bowls(x), [float(x @ x > 2)]),
+        lambda x: None if x @ x > 2 else bowls(x),
+    ],
+    ids=["constraint", "flag", "failure"],
+)
+def test_the_chance_tells_the_two_sides_of_a_boundary_apart(fun):
+    clear = PROBES[np.abs(np.linalg.norm(PROBES, axis=1) - 2**0.5) > 0.3]
+    likely = forecast(fun, 0).log_chances(clear) > np.log(0.5)
+    assert np.array_equal(likely, (clear**2).sum(axis=1) < 2)
