@@ -22,6 +22,10 @@ class Evaluation:
     source: str
     outside: bool = False
     """True for a stored point that the present bounds rule out. It has been paid for, and is of no use."""
+    step: str = ""
+    """What within the `source` chose the point, if the source tells."""
+    fidelity: str = ""
+    """The model that gave the outputs. The true simulation has no name."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,8 @@ class Request:
 
     points: Array
     source: str
+    step: str = ""
+    fidelity: str = ""
 
 
 @dataclass(frozen=True, eq=False)
