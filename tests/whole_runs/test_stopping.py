@@ -1,5 +1,6 @@
 import time
 
+import numpy as np
 import pytest
 import scipy.optimize
 
@@ -20,12 +21,19 @@ def test_without_a_limit_the_run_ends_at_convergence():
     assert result.status == 0 and result.nfev < 150 and result.fun == pytest.approx(0.5, abs=1e-7)
 
 
-def test_a_looser_xtol_ends_sooner_but_not_while_the_poll_gains():
+@pytest.mark.parametrize("start", [[-1.2, 1], [2, -1], [-1, -2]], ids=str)
+@pytest.mark.parametrize("search", ["auto", "none"])
+def test_a_looser_xtol_ends_sooner_but_not_while_the_poll_gains(search, start):
     def valley(x):
         return ((x - 1.3) ** 4).sum() + abs(x[0] - x[1])
 
-    loose, tight = (minimize(valley, [-1.2, 1], xtol=xtol) for xtol in (0.03, None))
-    assert loose.nfev < 0.6 * tight.nfev and tight.fun < loose.fun
+    loose, tight = (minimize(valley, start, xtol=xtol, search=search) for xtol in (0.03, 1e-6))
+    assert loose.status == tight.status == 0 and tight.fun <= loose.fun < 0.01 * valley(np.array(start))
+    # The models shrink the frame in leaps, so with them a tight xtol may cost only a few more polls.
+    assert loose.nfev < {"auto": 1, "none": 0.6}[search] * tight.nfev
+
+
+def test_a_first_frame_near_xtol_grows_while_the_poll_gains():
     assert minimize(bowl, [0.005, 0.005], xtol=1e-4, search="none").fun < 1e-5
 
 
