@@ -3,9 +3,9 @@
 import numpy as np
 
 from madssearch.analysis.neighbourhood import Neighbourhood
-from madssearch.analysis.optimality import Balance, balance
+from madssearch.analysis.optimality import KKTEstimate, kkt_estimate
 from madssearch.core.arrays import Array, Mask
-from madssearch.models.local.likeliest import Expansion
+from madssearch.models.local.reml import Expansion
 from madssearch.problem.outputs import pass_fail
 
 _FAR = 1e100
@@ -35,12 +35,12 @@ class Constraints:
         flags = pass_fail(c, (), any_values=True) & (c > 0).any(axis=0)
         self._flags = np.pad(flags, (0, len(self._known)))
         tight = self._still & (self.slacks <= _tolerance(around))
-        self.priceless: Mask = self._flags | tight
+        self.without_slope: Mask = self._flags | tight
         """Pass/fail constraints, and tight ones that only grid variables move. They have no slope."""
 
-    def balance(self, fit: list[Expansion]) -> Balance | None:
+    def kkt_estimate(self, fit: list[Expansion]) -> KKTEstimate | None:
         slacks = np.where(self._flags | self._still, _FAR, self.slacks)
-        return balance(fit[0], [*fit[1:], *self._known], slacks, self._opposite)
+        return kkt_estimate(fit[0], [*fit[1:], *self._known], slacks, self._opposite)
 
     def out_of_reach(self) -> Mask:
         """The constraints that the points closing in on the design stay clear of. This needs no model."""

@@ -4,7 +4,7 @@ import contextlib
 
 import numpy as np
 
-from madssearch.analysis.survey import BREAKDOWNS, survey
+from madssearch.analysis.kkt_fits import BREAKDOWNS, survey
 from madssearch.engine.result import GainLeft
 from madssearch.problem.problem import Problem
 from madssearch.records.history import History

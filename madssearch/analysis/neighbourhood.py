@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from madssearch.core.arrays import Array, Indices, Mask
-from madssearch.models.local.likeliest import Expansion, LocalModel
 from madssearch.models.local.power_law import LogOrPlainModel
+from madssearch.models.local.reml import Expansion, LocalModel
 from madssearch.problem.problem import Problem
 from madssearch.records.history import History
 from madssearch.searches.thinning import thinned

@@ -7,7 +7,7 @@ from scipy.linalg import null_space
 from scipy.optimize import nnls
 
 from madssearch.core.arrays import Array, Mask
-from madssearch.models.local.likeliest import Expansion
+from madssearch.models.local.reml import Expansion
 
 # A constraint further than this many units from the design does not hold it in place.
 _NEAR = 0.02
@@ -25,7 +25,7 @@ _TINY = 1e-150
 
 
 @dataclass(frozen=True, eq=False)
-class Balance:
+class KKTEstimate:
     """How the constraints balance the gradient of f."""
 
     multipliers: Array
@@ -47,15 +47,17 @@ def spread(expansion: Expansion) -> Array:
     return np.hstack([expansion.error, floor, _UNSEEN * (length + _TINY) * expansion.unseen.T])
 
 
-def balance(f: Expansion, constraints: list[Expansion], slacks: Array, opposite: Mask) -> Balance | None:
+def kkt_estimate(
+    f: Expansion, constraints: list[Expansion], slacks: Array, opposite: Mask
+) -> KKTEstimate | None:
     """None at a kink. `opposite[i, j]` says that i and j are the two sides of one quantity."""
-    wide, tight = (_balance(f, constraints, slacks, opposite, within) for within in (_NEAR, _TOUCHING))
+    wide, tight = (_kkt_estimate(f, constraints, slacks, opposite, within) for within in (_NEAR, _TOUCHING))
     return tight if wide and tight and tight.remoteness <= max(wide.remoteness, _TOUCHING / _CLEAR) else wide
 
 
-def _balance(
+def _kkt_estimate(
     f: Expansion, constraints: list[Expansion], slacks: Array, opposite: Mask, within: float
-) -> Balance | None:
+) -> KKTEstimate | None:
     normals = np.reshape([c.gradient for c in constraints], (-1, f.gradient.size))
     lengths = np.linalg.norm(normals, axis=1) + _TINY
     distances = slacks / lengths
@@ -105,7 +107,7 @@ def _balance(
     with np.errstate(invalid="ignore"):
         flattest = np.fmax(curvatures - unsure @ axes**2, _FLATTEST * force)
     most = multipliers @ slacks + 0.5 * (slopes + doubts) ** 2 @ (1 / flattest) + loose
-    return Balance(multipliers, errors, scales, near, remoteness, float(least), float(most))
+    return KKTEstimate(multipliers, errors, scales, near, remoteness, float(least), float(most))
 
 
 def _inverse(normals: Array) -> Array:

@@ -11,7 +11,7 @@ from scipy.optimize import OptimizeResult
 
 from madssearch.analysis.limits import EARLY_EVALUATIONS, describe_limits
 from madssearch.analysis.means import mean_outputs
-from madssearch.analysis.prices import Prices, estimate_prices
+from madssearch.analysis.sensitivities import Sensitivities, estimate_sensitivities
 from madssearch.core.arrays import Array
 from madssearch.engine.result import Status
 from madssearch.problem.goal import Goal
@@ -39,11 +39,11 @@ class Design:
         return int(rows[-1]) if rows.size else None
 
     @cached_property
-    def prices(self) -> Prices:
+    def prices(self) -> Sensitivities:
         # A design on a front is the optimum of no one objective, so its limits have no price.
         if self.means is None and self.history.objectives.shape[1] == 1:
-            return estimate_prices(self.problem, self.history, self.row)
-        unknown = estimate_prices(self.problem, self.history, None)
+            return estimate_sensitivities(self.problem, self.history, self.row)
+        unknown = estimate_sensitivities(self.problem, self.history, None)
         return unknown if self.noisy_prices is None else replace(unknown, constraints=self.noisy_prices)
 
     @cached_property

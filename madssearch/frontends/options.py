@@ -15,7 +15,7 @@ from madssearch.frontends.inputs import per_variable, warn
 from madssearch.problem.meaning import Meaning
 from madssearch.problem.problem import Problem
 from madssearch.records.front import check_objective_count
-from madssearch.searches.choices.guide import ModelGuide
+from madssearch.searches.choices.optimiser import MixedAcquisitionOptimiser
 from madssearch.searches.default.auto import AutoSearch
 from madssearch.searches.registry import choose_order, make_searches
 
@@ -70,7 +70,7 @@ def make_settings(
     return Settings(
         searches=searches,
         order=choose_order(searches) if read_flag("order_poll", order_poll) else None,
-        guide=ModelGuide if searches else None,
+        guide=MixedAcquisitionOptimiser if searches else None,
         nomad_lines=[line for text in lines for line in text.splitlines()],
         max_evals=None if max_evals is None else read_count("max_evals", max_evals),
         max_time=None if max_time == np.inf else max_time,

@@ -27,8 +27,8 @@ def test_every_way_in_has_multipliers():
 
 
 def test_a_callback_that_does_not_ask_costs_no_fit(monkeypatch):
-    calls, real = [], module.estimate_prices
-    monkeypatch.setattr(module, "estimate_prices", lambda *given: calls.append(1) or real(*given))
+    calls, real = [], module.estimate_sensitivities
+    monkeypatch.setattr(module, "estimate_sensitivities", lambda *given: calls.append(1) or real(*given))
     options = {"max_evals": 30, "callback": lambda result: None}
     madssearch.minimize(fun, [0, 1], **options)
     madssearch.solve(lambda a: {"f": a * a}, {"a": (-1, 2)}, minimize="f", subject_to="a >= 1", **options)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from madssearch.models.local.likeliest import LocalModel
+from madssearch.models.local.reml import LocalModel
 from madssearch.models.local.splits import Sample
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from madssearch.core.arrays import Array, Mask
-from madssearch.models.local.likeliest import Expansion, LocalModel, log_warp
+from madssearch.models.local.reml import Expansion, LocalModel, log_warp
 
 # The log-likelihood by which plain variables must win; with too few points to tell, logarithms are used.
 _PLAIN_PENALTY = 1.0

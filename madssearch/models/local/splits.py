@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 from scipy.special import log_ndtr
 
 from madssearch.core.arrays import Array, Indices, Mask
-from madssearch.models.local.likeliest import TRANSFORM_HANDICAP, candidate_rates, log_warp, taylor
+from madssearch.models.local.reml import TRANSFORM_HANDICAP, candidate_rates, log_warp, taylor
 
 # Handicaps in log-likelihood, since the best of many splits fits a little by chance: for each piece, for each
 # power of ten by which the bend is unusual, and for each by which its parts differ.

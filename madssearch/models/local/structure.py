@@ -10,7 +10,7 @@ import numpy as np
 
 from madssearch.core.arrays import Array
 from madssearch.models.local.components import Components
-from madssearch.models.local.likeliest import candidate_rates, log_warp
+from madssearch.models.local.reml import candidate_rates, log_warp
 
 
 class _Parts(NamedTuple):

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices, Mask
-from madssearch.models.local.likeliest import LocalModel
+from madssearch.models.local.reml import LocalModel
 from madssearch.models.local.separation import Plane, separating_planes
 from madssearch.models.local.structured import StructuredModel
 from madssearch.problem.outputs import pass_fail, tolerances

@@ -6,8 +6,8 @@ import numpy as np
 
 from madssearch.core.arrays import Array, Indices
 from madssearch.models.local.labelling import likeliest_split
-from madssearch.models.local.likeliest import LocalModel, log_warp
 from madssearch.models.local.pieces import Pieces
+from madssearch.models.local.reml import LocalModel, log_warp
 from madssearch.models.local.splits import Prior, Sample, Split
 from madssearch.searches import tuning
 from madssearch.searches.trust_region.recipe import Model

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from madssearch.core.arrays import Array
-from madssearch.models.local.likeliest import LocalModel
 from madssearch.models.local.power_law import LogOrPlainModel
 from madssearch.models.local.quadratic import QuadraticModel
+from madssearch.models.local.reml import LocalModel
 from madssearch.models.local.structured import Frame, StructuredModel
 from madssearch.searches import tuning
 from madssearch.searches.trust_region.shape import Ellipsoid

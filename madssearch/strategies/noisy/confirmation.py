@@ -16,7 +16,7 @@ from madssearch.records.ranking import best_first
 from madssearch.strategies.noisy import tuning
 from madssearch.strategies.noisy.evidence import Estimate, Verdict
 from madssearch.strategies.noisy.run import NoisyRun
-from madssearch.strategies.noisy.surface import Move, Surface
+from madssearch.strategies.noisy.surface import Surface, SurfaceStep
 
 # The shares of the draws left that go into the first round, which finds the models' error, and into later
 # ones.
@@ -121,7 +121,8 @@ class Confirmation:
     def _works(self, x: Array) -> bool:
         estimate = self._run.evidence.estimate(self._surface, x) if self._run.evidence.count(x) else None
         return (
-            estimate is not None and not (self._surface.limits(estimate.means) > 0)[self._surface.flags].any()
+            estimate is not None
+            and not (self._surface.standard_form(estimate.means) > 0)[self._surface.flags].any()
         )
 
     def _choose(self) -> _Aim:
@@ -151,7 +152,7 @@ class Confirmation:
         starts = [surface.region.x]
         if self._has_grids:
             rows = surface.rows
-            limits = surface.limits(run.outputs(rows))
+            limits = surface.standard_form(run.outputs(rows))
             noise = np.append(0, surface.noise[surface.sides][1:])
             shift = self._margins(self._estimate(surface.region.x), self._left())
             starts.append(surface.move(surface.region.x, tuning.STEP, shift).x)
@@ -170,7 +171,11 @@ class Confirmation:
             return False
         estimate = self._estimate(aim.x)
         luck = np.sqrt(np.maximum(estimate.errors**2 - self._final_errors(estimate, left) ** 2, 0))
-        worst = surface.limits(estimate.means) + self._margins(estimate, left) - _LUCK * luck[surface.sides]
+        worst = (
+            surface.standard_form(estimate.means)
+            + self._margins(estimate, left)
+            - _LUCK * luck[surface.sides]
+        )
         return bool((worst[1:] > 0).any())
 
     def _aim(self, x: Array, *, is_choice: bool = False) -> _Aim:
@@ -187,13 +192,13 @@ class Confirmation:
             if again == 2:
                 break
             predicted = surface.model.predict(surface.region.coordinates(x[None]))[0]
-            shift = surface.limits(estimate.means) - surface.limits(predicted) + margins
+            shift = surface.standard_form(estimate.means) - surface.standard_form(predicted) + margins
             if not again and (batches not in _CUSHIONS or not estimate.draws):
                 move = surface.move(start, self._radius, shift, keep_grids=True)
                 x, prices = move.x, _prices(move, surface)
             else:
                 x = surface.back_off(x, self._radius, shift + 1e-9 * surface.slopes)
-        limits = surface.limits(estimate.means) + margins
+        limits = surface.standard_form(estimate.means) + margins
         miss = float(
             np.linalg.norm((np.maximum(limits - _NEARLY * margins, 0) / (surface.slopes + 1e-100))[1:])
         )
@@ -225,7 +230,7 @@ class Confirmation:
         """For each column of `limits`, shared out by Bonferroni's bound among those that are in doubt."""
         surface, risk = self._surface, (1 - self._run.confidence) * tuning.RISK_SPENT
         risk /= self._run.evidence.settings_tried(estimate.x)
-        sides, limits = surface.sides, surface.limits(estimate.means)
+        sides, limits = surface.sides, surface.standard_form(estimate.means)
         errors = self._final_errors(estimate, left)[sides]
         errors[0] = 0
         multiples = estimate.multiples(risk, self._signs, sides, left)
@@ -249,11 +254,11 @@ class Confirmation:
         return np.asarray(np.minimum(margins, most))
 
 
-def _prices(move: Move, surface: Surface) -> Array:
+def _prices(move: SurfaceStep, surface: Surface) -> Array:
     """The models' multipliers, where the slopes that they come from are known to `_PRICE_ACCURACY`."""
     errors = surface.slope_errors[surface.sides]
     is_known = errors < _PRICE_ACCURACY * surface.slopes
-    is_active = move.prices > 0
+    is_active = move.multipliers > 0
     if not (move.is_feasible and surface.region.is_continuous):
-        return np.full(move.prices.size - 1, np.nan)
-    return np.where(is_active & ~is_known[is_active].all(), np.nan, move.prices)[1:]
+        return np.full(move.multipliers.size - 1, np.nan)
+    return np.where(is_active & ~is_known[is_active].all(), np.nan, move.multipliers)[1:]

@@ -6,9 +6,9 @@ from madssearch.core.arrays import Array
 from madssearch.engine.run import Steps
 from madssearch.records.ranking import best_first
 from madssearch.strategies.noisy import tuning
-from madssearch.strategies.noisy.region import Region
+from madssearch.strategies.noisy.region import SamplingRegion
 from madssearch.strategies.noisy.run import REGRESSION, NoisyRun
-from madssearch.strategies.noisy.surface import Move
+from madssearch.strategies.noisy.surface import SurfaceStep
 
 # After a turn of the searches, or with stored rows, the region takes up to so many changes to catch up.
 _SETTLING = 6
@@ -21,11 +21,11 @@ class Refiner:
 
     def __init__(self, run: NoisyRun, row: int) -> None:
         self._run, self._centre = run, row
-        self.region = Region.first(run.problem, run.history.x[row])
+        self.region = SamplingRegion.first(run.problem, run.history.x[row])
         self.resolution: Array = np.zeros(run.problem.n)
         """For each variable, about the shortest step whose effect on a random output exceeds the noise."""
         self._surface = run.fit(self.region, None)
-        self._move: Move | None = None
+        self._move: SurfaceStep | None = None
         self._prices: Array | None = None
         self._went_wrong = False
         self._rise, self._pull, self._last_step = tuning.RISE, tuning.PULL, np.zeros(len(self.region.shape))
@@ -41,8 +41,8 @@ class Refiner:
     def standing(self) -> tuple[float, float]:
         """How far the centre is from feasible, and the f that it promises once it meets the limits."""
         surface = self._surface
-        limits = surface.limits(self._run.outputs(self._centre))
-        promise = (self._move or surface.move(surface.region.x, tuning.STEP)).prices @ limits
+        limits = surface.standard_form(self._run.outputs(self._centre))
+        promise = (self._move or surface.move(surface.region.x, tuning.STEP)).multipliers @ limits
         return float(np.linalg.norm(self._excess(limits))), float(promise)
 
     def refit(self) -> None:
@@ -56,8 +56,10 @@ class Refiner:
             self._surface = run.fit(self.region, self._surface)
         run.centre, surface = self._centre, self._surface
         prices = np.eye(1, surface.sides.size)[0] if self._prices is None else self._prices
-        surface.pull = self._pull * float(np.linalg.norm(prices * surface.slope_errors[surface.sides]))
-        limits, noise = surface.limits(run.outputs(self._centre))[1:], surface.noise[surface.sides][1:]
+        surface.proximal_weight = self._pull * float(
+            np.linalg.norm(prices * surface.slope_errors[surface.sides])
+        )
+        limits, noise = surface.standard_form(run.outputs(self._centre))[1:], surface.noise[surface.sides][1:]
         is_bound = ((noise > 0) & (limits > -2 * noise)).any()
         run.kept = tuning.CONFIRM_SHARE if is_bound else tuning.CONFIRM_SHARE_IF_FREE
         self.resolution = self._resolution()
@@ -100,10 +102,10 @@ class Refiner:
         gradients, hessians = surface.derivatives(np.zeros(move.z.size))
         noise, on_surface = surface.noise[surface.sides], np.eye(1, move.z.size)
         remainder = np.sqrt(surface.model.remainder(on_surface)[0])[surface.sides]
-        prices = move.prices * ~surface.flags
+        prices = move.multipliers * ~surface.flags
         self._prices = prices if move.is_feasible else None
         if not move.is_feasible:
-            limits = surface.limits(self._run.outputs(self._centre))
+            limits = surface.standard_form(self._run.outputs(self._centre))
             prices = np.append(0, limits[1:] > 0) * ~surface.flags / (surface.slopes + 1e-300)
         sigma = float(np.linalg.norm(prices * noise)) + 1e-9 * float(prices @ surface.slopes) + 1e-100
         roughness = float(np.linalg.norm(prices * remainder)) / sigma
@@ -111,7 +113,9 @@ class Refiner:
         change = 0.5 if self.is_rough else 2 if roughness < tuning.SMOOTH and may_grow else 1
         rise = self._rise = float(np.clip(change * self._rise, tuning.LEAST_RISE, tuning.MOST_RISE))
         self.priced_noise = float(prices[1:] @ noise[1:])
-        gain = surface.limits(np.diff(surface.model.predict(np.array([0 * move.z, move.z])), axis=0))[0, 0]
+        gain = surface.standard_form(np.diff(surface.model.predict(np.array([0 * move.z, move.z])), axis=0))[
+            0, 0
+        ]
         doubt = np.linalg.norm(prices * surface.slope_errors[surface.sides]) * move.z.size**0.5
         is_inside = move.is_feasible and np.linalg.norm(move.z) < 0.5 * tuning.STEP and not self.is_rough
         self.gain_left = float(abs(gain) + doubt) if is_inside else np.inf
@@ -139,7 +143,7 @@ class Refiner:
         self.region = self.region.stretched((axes * factors) @ axes.T)
         return float(factors.min())
 
-    def _damp(self, move: Move) -> None:
+    def _damp(self, move: SurfaceStep) -> None:
         shape = self._surface.region.shape
         last = np.linalg.solve(shape, self._last_step)
         turns_back = move.z @ last < tuning.TURN_BACK * np.linalg.norm(move.z) * np.linalg.norm(last)
@@ -149,13 +153,13 @@ class Refiner:
         )
         self._last_step = shape @ move.z
 
-    def _accepts(self, row: int, move: Move) -> bool:
+    def _accepts(self, row: int, move: SurfaceStep) -> bool:
         """Unless the step's own draw shows clearly that it is worse than the centre."""
         run, surface = self._run, self._surface
         if run.history.failed[row] or row == self._centre:
             return row == self._centre
-        new = surface.limits(run.draws.means(np.array([row])).values[0])
-        old, noise = surface.limits(run.outputs(self._centre)), surface.noise[surface.sides]
+        new = surface.standard_form(run.draws.means(np.array([row])).values[0])
+        old, noise = surface.standard_form(run.outputs(self._centre)), surface.noise[surface.sides]
         if (new > np.maximum(old, 0))[surface.flags].any():
             return False
         before, after = (float(np.linalg.norm(self._excess(each))) for each in (old, new))
@@ -164,8 +168,8 @@ class Refiner:
             return after <= before + tuning.CLEAR * float(np.linalg.norm(luck))
         if after > 2 * tuning.MENDABLE:
             return False
-        change = move.prices @ (new - old)
-        return bool(change <= tuning.CLEAR * np.linalg.norm(move.prices * noise))
+        change = move.multipliers @ (new - old)
+        return bool(change <= tuning.CLEAR * np.linalg.norm(move.multipliers * noise))
 
     def _excess(self, limits: Array) -> Array:
         """By how much of the region each limit is broken, beyond what noise explains or one step mends."""
@@ -181,7 +185,10 @@ class Refiner:
         """A row that is clearly better than the centre."""
         run, surface = self._run, self._surface
         rows = surface.rows
-        limits, centre = surface.limits(run.outputs(rows)), surface.limits(run.outputs(self._centre))
+        limits, centre = (
+            surface.standard_form(run.outputs(rows)),
+            surface.standard_form(run.outputs(self._centre)),
+        )
         errors = run.errors[rows][:, surface.sides]
         own = run.errors[self._centre, surface.sides]
         limits[:, 0] += tuning.CLEAR_AMONG_MANY * np.hypot(errors[:, 0], own[0])
@@ -198,7 +205,7 @@ class Refiner:
     def _walls(self) -> tuple[Array, Array]:
         """The surface's walls in the present region's coordinates, a little further out."""
         old, new = self._surface.region, self.region
-        normals, limits = self._surface.walls
+        normals, limits = self._surface.cuts
         limits = np.maximum(limits - normals @ old.coordinates(new.x), 0) + tuning.WALL_TEST
         return normals @ np.linalg.solve(old.shape, new.shape), limits
 

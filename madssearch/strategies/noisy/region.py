@@ -21,7 +21,7 @@ _PROJECTIONS = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Region:
+class SamplingRegion:
     """Its own coordinates z make it the unit ball. A variable on a grid has a coordinate to itself."""
 
     problem: Problem
@@ -31,7 +31,7 @@ class Region:
     """A column for each coordinate: its step in the problem's scaled coordinates."""
 
     @classmethod
-    def first(cls, problem: Problem, x: Array) -> "Region":
+    def first(cls, problem: Problem, x: Array) -> "SamplingRegion":
         """Labels have no order, so a region holds them."""
         problem = holding_labels(problem, x) if problem.categorical else problem
         identity = np.eye(problem.free.size)
@@ -69,7 +69,7 @@ class Region:
         held = self.problem.lower == self.problem.upper
         return np.asarray((points == self.x)[..., held].all(axis=-1))
 
-    def at(self, x: Array) -> "Region":
+    def at(self, x: Array) -> "SamplingRegion":
         return replace(self, x=np.array(x))
 
     def coordinates(self, points: Array) -> Array:
@@ -84,7 +84,7 @@ class Region:
         scaled = scaled + 2 * near * ((scaled > upper - near) * 1.0 - (scaled < lower + near))
         return problem.at(problem.axes.of(problem.from_scaled(scaled)))
 
-    def stretched(self, stretch: Array) -> "Region":
+    def stretched(self, stretch: Array) -> "SamplingRegion":
         """The image of the ball under this matrix, as far as the bounds and the grids allow."""
         if not stretch.size:
             return self

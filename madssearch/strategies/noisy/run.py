@@ -15,7 +15,7 @@ from madssearch.records.history import revise
 from madssearch.strategies.noisy import tuning
 from madssearch.strategies.noisy.draws import Draws
 from madssearch.strategies.noisy.evidence import Estimate, Evidence, Verdict
-from madssearch.strategies.noisy.region import Region
+from madssearch.strategies.noisy.region import SamplingRegion
 from madssearch.strategies.noisy.surface import Surface
 
 REPEAT, REGRESSION = "repeat", "regression"
@@ -94,7 +94,7 @@ class NoisyRun(Run):
         while len(self.pending):
             yield from self.wait()
 
-    def fit(self, region: Region, earlier: Surface | None) -> Surface:
+    def fit(self, region: SamplingRegion, earlier: Surface | None) -> Surface:
         """Fit the models in this region, and bring the estimates up to date."""
         # A fit of a handful of points is a worse start for the next one than none.
         is_settled = earlier is not None and len(earlier.rows) > 2 * (len(region.shape) + 1)
@@ -146,7 +146,7 @@ class NoisyRun(Run):
         ):
             return False
         surface, rows = self.surface, np.arange(len(self.errors))
-        worst = surface.limits(self.outputs(rows)) + tuning.CLEAR * self.errors[:, surface.sides]
+        worst = surface.standard_form(self.outputs(rows)) + tuning.CLEAR * self.errors[:, surface.sides]
         return bool(((worst[:, 0] <= self.settings.f_target) & (worst[:, 1:] <= 0).all(axis=1)).any())
 
     def _is_copy(self, evaluation: Evaluation) -> bool:

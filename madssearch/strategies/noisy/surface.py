@@ -13,31 +13,31 @@ from madssearch.problem.outputs import pass_fail
 from madssearch.records.history import History
 from madssearch.strategies.noisy import tuning
 from madssearch.strategies.noisy.draws import Draws
-from madssearch.strategies.noisy.region import Region
+from madssearch.strategies.noisy.region import SamplingRegion
 from madssearch.subproblems.sqp import Differenced, Domain, Step, Subproblem
 
 
 @dataclass(frozen=True, eq=False)
-class Move:
+class SurfaceStep:
     """The models' best point in a ball."""
 
     x: Array
     z: Array
-    prices: Array
+    multipliers: Array
     """1 for f, then each inequality's multiplier."""
     is_feasible: bool
     """Whether the models see every limit met there."""
 
 
 class Surface:
-    """Outputs are f and c as returned. `limits` turns them into f and the inequalities."""
+    """Outputs are f and c as returned. `standard_form` turns them into f and the inequalities."""
 
     def __init__(
-        self, region: Region, history: History, draws: Draws, random: Mask, earlier: "Surface | None"
+        self, region: SamplingRegion, history: History, draws: Draws, random: Mask, earlier: "Surface | None"
     ) -> None:
         self.region, self.random, self.history = region, random, history
         self._size = len(history)
-        self.pull = 0.0
+        self.proximal_weight = 0.0
         """A curvature that holds steps to the centre, so that they do not follow the errors of the slopes."""
         rows = self.rows = draws.rows[region.shares_labels(history.x[draws.rows])]
         """Those that have worked and have the region's labels."""
@@ -51,13 +51,13 @@ class Surface:
         self.noise: Array = np.sqrt(self.model.noise(origin)[0])
         """The standard deviation of a draw at the centre."""
         self.sides = np.append(0, history.sides[0] + 1)
-        """The output behind each column of `limits`."""
+        """The output behind each column of `standard_form`."""
         unrelaxable = region.problem.unrelaxable
         flags = pass_fail(history.c[rows], unrelaxable) & ~random[1:]
         self.flags: Mask = np.append(False, flags)[self.sides]
-        """The columns of `limits` that only pass or fail, which planes describe better than polynomials."""
+        """The columns of `standard_form` that only pass or fail. Cuts describe them, not polynomials."""
 
-    def limits(self, outputs: Array) -> Array:
+    def standard_form(self, outputs: Array) -> Array:
         return np.concatenate([outputs[..., :1], self.history.as_inequalities(outputs[..., 1:])], axis=-1)
 
     def estimate(self, points: Array, means: Means, *, fitted: bool) -> tuple[Array, Array]:
@@ -79,7 +79,7 @@ class Surface:
         return means.values - share * residuals, np.sqrt(errors)
 
     def derivatives(self, z: Array) -> tuple[Array, Array]:
-        """The gradient and the Hessian of each column of `limits`, over steps as long as the samples'."""
+        """The gradient and the Hessian of each column of `standard_form`, by long differences."""
         n, step = z.size, tuning.DIFFERENCE
         axes = step * np.eye(n)
         centre, ahead, behind = (self._predict(z + each) for each in (np.zeros((1, n)), axes, -axes))
@@ -93,7 +93,7 @@ class Surface:
 
     @cached_property
     def slopes(self) -> Array:
-        """About how much each column of `limits` changes across the region."""
+        """About how much each column of `standard_form` changes across the region."""
         n = self.region.shape.shape[0]
         values = self._predict(np.vstack([np.zeros(n), np.eye(n), -np.eye(n)]))
         changes = np.abs(values[1:] - values[0])
@@ -109,7 +109,7 @@ class Surface:
         return errors
 
     @cached_property
-    def walls(self) -> tuple[Array, Array]:
+    def cuts(self) -> tuple[Array, Array]:
         """A z ≤ b that keeps off the failed points and broken flags, where these lie to one side."""
         history, n = self.history, self.region.shape.shape[0]
         z = self.region.coordinates(history.x[: self._size])
@@ -126,16 +126,18 @@ class Surface:
         limits = [plane.good + tuning.WALL_PLACE * (plane.bad - plane.good) for plane in planes]
         return np.reshape([plane.normal for plane in planes], (len(planes), n)), np.array(limits)
 
-    def move(self, x: Array, radius: float, shift: Array | float = 0.0, *, keep_grids: bool = False) -> Move:
-        """The best point within `radius` of x, with `shift` added to the columns of `limits`."""
+    def move(
+        self, x: Array, radius: float, shift: Array | float = 0.0, *, keep_grids: bool = False
+    ) -> SurfaceStep:
+        """The best point within `radius` of x, with `shift` added to the columns of `standard_form`."""
         if not (start := self.region.coordinates(x)).size:
-            return Move(x, start, np.eye(1, self.sides.size)[0], True)
+            return SurfaceStep(x, start, np.eye(1, self.sides.size)[0], True)
         subproblem = Subproblem(Differenced(self._shifted(start, shift)), start.size)
         domain = self._domain(x, radius, keep_grids)
         step = subproblem.solve(domain)
-        prices = np.append(1.0, step.multipliers * subproblem.slopes[0] / subproblem.slopes[1:])
+        multipliers = np.append(1.0, step.multipliers * subproblem.slopes[0] / subproblem.slopes[1:])
         left = subproblem.violation(self._shifted(start, shift)(step.point[None])[0])
-        return Move(self._place(x, step.point), start + step.point, prices, bool(left < 1e-3))
+        return SurfaceStep(self._place(x, step.point), start + step.point, multipliers, bool(left < 1e-3))
 
     def back_off(self, x: Array, radius: float, shift: Array) -> Array:
         """The nearest point to x that meets the shifted limits, or x if there is none close by."""
@@ -148,7 +150,7 @@ class Surface:
         return x if found is None else self._place(x, found)
 
     def _domain(self, x: Array, radius: float, keep_grids: bool) -> Domain:
-        normals, limits = self.walls
+        normals, limits = self.cuts
         # A point that has worked is never behind a wall.
         walls = normals, np.maximum(limits - normals @ self.region.coordinates(x), 0)
         domain = self.region.at(x).domain(radius, walls)
@@ -163,7 +165,7 @@ class Surface:
         def predict(steps: Array) -> Array:
             z = start + steps
             values = self._predict(z) + shift
-            values[:, 0] += 0.5 * self.pull * (z**2).sum(axis=1)
+            values[:, 0] += 0.5 * self.proximal_weight * (z**2).sum(axis=1)
             values[:, self.flags] = -1.0
             return values
 
@@ -171,4 +173,4 @@ class Surface:
 
     def _predict(self, z: Array) -> Array:
         values = self.model.predict(z)
-        return self.limits(values) if self.region.problem.equalities else values
+        return self.standard_form(values) if self.region.problem.equalities else values

@@ -12,9 +12,9 @@ from scipy.spatial.distance import cdist
 from madssearch.core.arrays import Array, Indices
 from madssearch.searches.thinning import evenly
 from madssearch.searches.trust_region.fit import training_size
-from madssearch.strategies.pareto.forecast import Forecast, Memory
 from madssearch.strategies.pareto.region import Region
 from madssearch.strategies.pareto.run import MARGIN, SOURCE, FrontRun
+from madssearch.strategies.pareto.surrogate import FrontSurrogate, Memory
 from madssearch.strategies.pareto.zones import OPEN
 
 # Fits take most of the time. So one pool serves until the history has grown by the first factor, or by the
@@ -45,7 +45,7 @@ class Outlook:
     reach: float
     """That of its `Region`."""
     hope: float
-    """That of its `Forecast`."""
+    """That of its `FrontSurrogate`."""
     explores: bool = False
 
 
@@ -79,7 +79,7 @@ class _Pool:
             rows = region.training(_LEAST_POINTS * (n + 1))
         else:
             rows = region.training(training_size(n), min(_MOST_SIZES * training_size(n), _MOST_NEAR))
-        self._forecast = Forecast(run, rows, region.inputs(history.x[rows]), outlook.hope, memory)
+        self._forecast = FrontSurrogate(run, rows, region.inputs(history.x[rows]), outlook.hope, memory)
         self._zones, self._believed = run.zones, set[bytes]()
         lowest, self._ranges = run.extent()
         margin = _FAR_MARGIN if outlook.explores else MARGIN + _EARLY_MARGIN / len(region.anchors)
@@ -118,7 +118,7 @@ class _Pool:
                 self._apart = self._run.rng.uniform(*_HOLE_SHARES) * gaps.max(initial=0.0)
             apart = gaps > np.maximum(self._apart, _AWAY * cdist(inputs, anchors).min(axis=1))
             children, inputs = children[apart], inputs[apart]
-            hopes, chances = self._forecast.objectives(inputs), self._forecast.log_chances(inputs)
+            hopes, chances = self._forecast.objectives(inputs), self._forecast.log_feasibility(inputs)
             found.append((children, inputs, hopes, chances, *self._score(hopes, chances)))
             self._points, self._inputs, self._hopes, self._chances, self._scores, zones = (
                 np.concatenate(column) for column in zip(*found, strict=True)

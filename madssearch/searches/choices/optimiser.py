@@ -8,7 +8,7 @@ from madssearch.engine.protocol import SearchState
 from madssearch.models.designs import latin_hypercube
 from madssearch.problem.labels import Labels
 from madssearch.searches.box import Box
-from madssearch.searches.choices.outlook import Fitted, Outlook
+from madssearch.searches.choices.acquisition import Fitted, Outlook
 from madssearch.searches.thinning import evenly, thinned
 from madssearch.searches.trust_region.shape import Logarithms
 
@@ -25,7 +25,7 @@ _COARSE = 0.01
 _GENERATIONS, _CHILDREN, _PARENTS, _SHORTEST, _LONGEST = 5, 150, 12, 0.005, 0.4
 
 
-class ModelGuide:
+class MixedAcquisitionOptimiser:
     """Inside, a point is a row of numbers within ±0.5, logarithms where those suit, and then its labels."""
 
     def __init__(self, state: SearchState) -> None:

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 
-from madssearch.models.local.likeliest import LocalModel
 from madssearch.models.local.power_law import LogOrPlainModel
 from madssearch.models.local.quadratic import QuadraticModel
+from madssearch.models.local.reml import LocalModel
 from model_data import varied
 
 seeds = st.integers(0, 2**16)

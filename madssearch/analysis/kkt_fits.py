@@ -6,9 +6,9 @@ import numpy as np
 
 from madssearch.analysis.constraints import Constraints
 from madssearch.analysis.neighbourhood import Neighbourhood
-from madssearch.analysis.optimality import Balance
+from madssearch.analysis.optimality import KKTEstimate
 from madssearch.core.arrays import Mask
-from madssearch.models.local.likeliest import Expansion
+from madssearch.models.local.reml import Expansion
 from madssearch.problem.problem import Problem
 from madssearch.records.history import History
 
@@ -27,7 +27,7 @@ class Survey:
     around: Neighbourhood
     constraints: Constraints
     fits: list[list[Expansion]]
-    balances: list[Balance | None]
+    balances: list[KKTEstimate | None]
     """One for each fit."""
 
     def used(self, index: int) -> list[Expansion]:
@@ -61,4 +61,4 @@ def survey(problem: Problem, history: History, best: int) -> Survey:
 def _survey(problem: Problem, history: History, best: int, relative: Mask) -> Survey:
     around = Neighbourhood(problem, history, best, relative)
     constraints, fits = Constraints(around), list(around.expansions())
-    return Survey(around, constraints, fits, [constraints.balance(fit) for fit in fits])
+    return Survey(around, constraints, fits, [constraints.kkt_estimate(fit) for fit in fits])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices
-from madssearch.models.local.likeliest import candidate_rates, log_warp
+from madssearch.models.local.reml import candidate_rates, log_warp
 from madssearch.models.mixed_kriging import MixedKriging, Pairs, likeliest_parameters, prior
 from madssearch.problem.outputs import pass_fail
 from madssearch.searches.view import ScaledView

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from madssearch.core.arrays import Array, Indices
 from madssearch.models.kriging import Correlation, Kriging, likeliest_correlation, within_range
-from madssearch.models.local.likeliest import LocalModel, candidate_rates, log_warp
+from madssearch.models.local.reml import LocalModel, candidate_rates, log_warp
 from madssearch.problem.outputs import pass_fail
 from madssearch.strategies.pareto.run import FrontRun
 from madssearch.subproblems.criteria import Gaussian
@@ -31,7 +31,7 @@ class _Model(NamedTuple):
     rates: Array
 
 
-class Forecast:
+class FrontSurrogate:
     """Objectives are taken `hope` standard deviations below kriging's prediction.
 
     With no hope they come from the trust region's own models, which are far more exact where they are smooth.
@@ -73,7 +73,7 @@ class Forecast:
         grown = np.expm1(np.minimum(rates * warped, _LARGEST_EXPONENT))
         return np.asarray(self._lowest + self._ranges * np.divide(grown, rates, out=warped, where=rates != 0))
 
-    def log_chances(self, inputs: Array) -> Array:
+    def log_feasibility(self, inputs: Array) -> Array:
         total = np.zeros(len(inputs))
         for model in self._constraints:
             total += Gaussian().log_p(*model.kriging.predict_with_std(inputs))

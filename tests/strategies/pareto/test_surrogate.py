@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 from front_runs import bowls, run_with, scattered
-from madssearch.strategies.pareto.forecast import Forecast
+from madssearch.strategies.pareto.surrogate import FrontSurrogate
 
 POINTS, PROBES = np.split(scattered(90), [50])
 
 
 def forecast(fun, hope, count=50, **options):
     run = run_with(fun, POINTS[:count], **options)
-    return Forecast(run, np.arange(count), POINTS[:count], hope, {})
+    return FrontSurrogate(run, np.arange(count), POINTS[:count], hope, {})
 
 
 @pytest.mark.parametrize("hope", [0, 1e-9])
@@ -38,5 +38,5 @@ def test_hope_lowers_a_prediction_except_where_the_outputs_are_known():
 )
 def test_the_chance_tells_the_two_sides_of_a_boundary_apart(fun):
     clear = PROBES[np.abs(np.linalg.norm(PROBES, axis=1) - 2**0.5) > 0.3]
-    likely = forecast(fun, 0).log_chances(clear) > np.log(0.5)
+    likely = forecast(fun, 0).log_feasibility(clear) > np.log(0.5)
     assert np.array_equal(likely, (clear**2).sum(axis=1) < 2)

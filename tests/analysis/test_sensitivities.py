@@ -5,9 +5,9 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from madssearch import minimize
-from madssearch.analysis.prices import _slopes
 from madssearch.analysis.result import design_of
-from madssearch.models.local.likeliest import Expansion
+from madssearch.analysis.sensitivities import _slopes
+from madssearch.models.local.reml import Expansion
 
 BOX = [(-3, 3)] * 2
 

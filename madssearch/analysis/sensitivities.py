@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from madssearch.analysis.kkt_fits import BREAKDOWNS, CONVERGED, Survey, survey
 from madssearch.analysis.optimality import spread
-from madssearch.analysis.survey import BREAKDOWNS, CONVERGED, Survey, survey
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array
-from madssearch.models.local.likeliest import Expansion
+from madssearch.models.local.reml import Expansion
 from madssearch.problem.problem import Problem
 from madssearch.records.history import History
 
@@ -20,7 +20,7 @@ _NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Prices:
+class Sensitivities:
     """The fall in f for each unit by which a constraint is relaxed. NaN is unknown."""
 
     constraints: Array
@@ -36,7 +36,7 @@ class Prices:
 
 
 @own_arithmetic()
-def estimate_prices(problem: Problem, history: History, best: int | None) -> Prices:
+def estimate_sensitivities(problem: Problem, history: History, best: int | None) -> Sensitivities:
     m, k, n = history.inequalities.shape[1], problem.linear_limit.size, problem.n
     prices, slopes = np.full(m + k + 2 * n, np.nan), np.full((1 + m, n), np.nan)
     curvatures = np.full(n, np.nan)
@@ -48,7 +48,7 @@ def estimate_prices(problem: Problem, history: History, best: int | None) -> Pri
             curvatures[around.free] = _curvatures(fits) / around.units**2
             if history.maxcv[best] == 0:
                 prices = _multipliers(seen)[: prices.size]
-    return Prices(prices[:m], prices[m : m + k], prices[m + k :].reshape(2, n), slopes, curvatures)
+    return Sensitivities(prices[:m], prices[m : m + k], prices[m + k :].reshape(2, n), slopes, curvatures)
 
 
 def _multipliers(seen: Survey) -> Array:
@@ -59,7 +59,7 @@ def _multipliers(seen: Survey) -> Array:
         errors = np.array([b.errors + (0.0 if b.remoteness <= CONVERGED else np.inf) for b in found])
         prices = _agreed(values, errors, _NEGLIGIBLE * np.array([b.scales * b.near for b in found]))
     prices[np.isnan(prices) & constraints.out_of_reach()] = 0.0
-    prices[constraints.priceless] = np.nan
+    prices[constraints.without_slope] = np.nan
     return prices
 
 
