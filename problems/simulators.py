@@ -130,5 +130,5 @@ def _problem(simulator: _Simulator, path: Path) -> Problem:
         unrelaxable=program.unrelaxable,
         best_known=simulator.best_known,
         source=f"https://github.com/bbopt/{simulator.repository}",
-        seeded_start=_StartOfSeed(simulator.starts),
+        seeded_start=_StartOfSeed(simulator.starts) if len(simulator.starts) > 1 else None,
     )

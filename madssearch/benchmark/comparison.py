@@ -1,5 +1,6 @@
 """What each solver spent to solve each instance, and the profiles that follow from it."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Literal
 
@@ -32,6 +33,14 @@ class SideBySide:
         self.instances = [(run.problem, run.seed) for run in self.runs[0]]
         self.n = np.array([run.n for run in self.runs[0]])
         self.budgets = np.min([[run.budget for run in row] for row in self.runs], axis=0)
+        starts = {(run.problem, _start(run)) for run in self.runs[0]}
+        self.repeated_starts = len(self.instances) - len(starts)
+        if self.repeated_starts and len(starts) > len(self.columns_by_problem()):
+            warnings.warn(
+                f"{self.repeated_starts} instances repeat the start of another seed, as those of madssearch "
+                "0.1 do, and are compared together with instances whose seeds vary the start",
+                stacklevel=3,
+            )
 
     def columns_by_problem(self) -> dict[str, list[int]]:
         columns: dict[str, list[int]] = {}
@@ -177,6 +186,11 @@ class Comparison(SideBySide):
         return curves
 
 
+def _start(run: Run) -> object:
+    """What tells one start from another. The digest also changes with the seed of a problem's noise."""
+    return run.problem_digest if run.start_f is None else (run.start_f, run.start_violation)
+
+
 def _arrange(runs: list[Run]) -> tuple[list[str], list[list[Run]], int]:
     """The solvers, their runs on the instances that all have, and the number of other instances."""
     solvers = list(dict.fromkeys(run.solver for run in runs))
@@ -188,8 +202,8 @@ def _arrange(runs: list[Run]) -> tuple[list[str], list[list[Run]], int]:
         for other in others.values():
             if other.problem_digest != run.problem_digest:
                 raise ValueError(
-                    f"{run.solver} and {other.solver} ran different versions of {run.problem}; "
-                    "run the benchmark again for both"
+                    f"{run.solver} and {other.solver} ran different versions of {run.problem}, or from "
+                    f"different starts, with seed {run.seed}; run the benchmark again for both"
                 )
         others[run.solver] = run
     complete = [found for found in by_instance.values() if len(found) == len(solvers)]

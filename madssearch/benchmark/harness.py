@@ -5,9 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
-from dataclasses import replace
 from difflib import get_close_matches
-from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
@@ -20,7 +18,7 @@ from madssearch.benchmark.identity import describe, digest
 from madssearch.benchmark.pool import execute
 from madssearch.benchmark.progress import progress_display
 from madssearch.benchmark.references import load_object
-from madssearch.benchmark.runs import NewerFormatError, Run, read_run, write_run
+from madssearch.benchmark.runs import NewerFormatError, Run, read_run
 from madssearch.benchmark.solvers import FRONT_SOLVERS, Solver, resolve
 from madssearch.core.errors import unknown_name
 from madssearch_problems import Problem
@@ -62,36 +60,12 @@ def run(
     Path(folder).mkdir(parents=True, exist_ok=True)
     tasks = list(_tasks(resolved, chosen, seeds, Path(folder), budget, max_evals, accuracy, timeout))
     runs = {task.path: stored for task in tasks if (stored := _stored(task))}
-    # Tasks that may give the same evaluations share a key. One is run first, and may stand for the rest.
-    random = {solver.name for solver in resolved if solver.random}
-    alike: dict[object, list[Task]] = {}
-    for task in tasks:
-        name = task.heading["solver"]
-        alike.setdefault(task.path if name in random else (name, task.problem), []).append(task)
-    for group in alike.values():
-        _copy_within(group, runs)
-    group_of = {task.path: group for group in alike.values() for task in group}
-    with progress_display(len(tasks), len(runs), progress) as show:
-        for turn in ([group[0] for group in alike.values()], tasks):
-            with closing(execute([task for task in turn if task.path not in runs], workers)) as finished:
-                for task in finished:
-                    runs[task.path] = cast(Run, read_run(task.path))
-                    for done in [task, *_copy_within(group_of[task.path], runs)]:
-                        show(runs[done.path])
+    finished = execute([task for task in tasks if task.path not in runs], workers)
+    with progress_display(len(tasks), len(runs), progress) as show, closing(finished):
+        for task in finished:
+            runs[task.path] = cast(Run, read_run(task.path))
+            show(runs[task.path])
     return [runs[task.path] for task in tasks]
-
-
-def _copy_within(group: list["Task"], runs: dict[Path, Run]) -> list["Task"]:
-    """Let a run that its seed had no part in stand for the tasks that have none, and return those."""
-    done = (runs[task.path] for task in group if task.path in runs)
-    original = next((run for run in done if run.restarts == 0 or not group[0].restarts), None)
-    if original is None:
-        return []
-    missing = [task for task in group if task.path not in runs]
-    for task in missing:
-        runs[task.path] = replace(original, seed=task.heading["seed"])
-        write_run(runs[task.path], task.path)
-    return missing
 
 
 def find_problems(given: str | Problem | Iterable[str | Problem]) -> list[Problem]:
@@ -217,11 +191,11 @@ def _tasks(
 ) -> Iterator["Task"]:
     """Seed by seed, so that an interrupted benchmark can already compare all solvers."""
     from madssearch.benchmark.runner import Task
+    from madssearch.benchmark.starts import instance
 
-    heading_of = cache(_problem_heading)
     for seed in seeds:
-        for problem in (problem.with_seed(seed) for problem in problems):
-            start = heading_of(problem)
+        for problem in (instance(problem, seed) for problem in problems):
+            start = _problem_heading(problem)
             evaluations, target = int(max_evals or budget * (problem.n + 1)), -np.inf
             if stop_at is not None and problem.best_known is not None:
                 target = stop_at.target(problem.best_known, start["start_f"], start["start_violation"])

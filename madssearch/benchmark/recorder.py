@@ -61,10 +61,14 @@ def read_outputs(problem: Problem, value: Any) -> Seen:
         ) from None
 
 
+def true_outputs(problem: Problem, x: Array, seen: Seen) -> Seen:
+    """The outputs at x free of noise and rounding, given those that a solver sees."""
+    return seen if seen.failed or problem.exact is None else read_outputs(problem, problem.exact(x.copy()))
+
+
 def judge(problem: Problem, x: Array, seen: Seen) -> tuple[Any, float]:
     """The f and the violation by which a point is scored, the same for every solver."""
-    true = seen if seen.failed or problem.exact is None else read_outputs(problem, problem.exact(x.copy()))
-    return _measure(problem, x, true)
+    return _measure(problem, x, true_outputs(problem, x, seen))
 
 
 def _measure(problem: Problem, x: Array, outputs: Seen) -> tuple[Any, float]:

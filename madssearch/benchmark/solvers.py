@@ -28,10 +28,8 @@ class Solver:
     """All that its runs depend on."""
     imports: tuple[str, ...] = ()
     """Modules to import before the clock starts."""
-    random: bool = True
-    """If not, one run stands for all seeds of a problem that has no seed of its own."""
     restarts: bool = False
-    """Whether it is started again while budget remains. A run that was depends on its seed."""
+    """Whether it is started again while budget remains."""
     several: bool | None = False
     """Whether it takes several objectives in place of one. None if it may take either."""
 
@@ -41,7 +39,6 @@ class Peer:
     solve: "partial[Any]"
     packages: tuple[str, ...]
     imports: tuple[str, ...]
-    random: bool = True
     local: bool = False
     """It stops when it has converged, and so takes the option `restarts`."""
     revision: int = 1
@@ -52,8 +49,8 @@ def _nomad(*parameters: str) -> Peer:
     return Peer(partial(peers.nomad, parameters=parameters), ("PyNomadBBO",), ("PyNomad",), local=True)
 
 
-def _scipy(solve: Callable[..., None], random: bool = False, local: bool = False, **options: Any) -> Peer:
-    return Peer(partial(solve, **options), ("scipy", "numpy"), ("scipy.optimize",), random, local)
+def _scipy(solve: Callable[..., None], local: bool = False, **options: Any) -> Peer:
+    return Peer(partial(solve, **options), ("scipy", "numpy"), ("scipy.optimize",), local)
 
 
 _NO_OTHER_SEARCH = ("NM_SEARCH no", "SPECULATIVE_SEARCH no")
@@ -72,7 +69,7 @@ PEERS = {
     "slsqp": _scipy(peers.slsqp, local=True, first_step=0.1),
     "dycors": Peer(partial(peers.dycors), ("pySOT", "POAP", "scipy", "numpy"), ("pySOT.strategy",)),
     "optuna": Peer(partial(peers.optuna), ("optuna", "numpy"), ("optuna",)),
-    "dual-annealing": _scipy(peers.dual_annealing, random=True),
+    "dual-annealing": _scipy(peers.dual_annealing),
     "direct": _scipy(peers.direct),
     "cma": Peer(partial(noisy_peers.cma_es), ("cma", "numpy"), ("cma",)),
     "pybads": Peer(partial(noisy_peers.pybads), ("PyBADS", "scipy", "numpy"), ("pybads",)),
@@ -220,7 +217,7 @@ def _peer(name: str, options: dict[str, Any]) -> Solver:
         # Added only where it is on, so that stored runs without restarts keep their keys.
         setup["restarts"] = _RESTARTS_REVISION
     setup["packages"] = packages
-    return Solver(name, solve, setup, peer.imports, peer.random, restarts, peer.several)
+    return Solver(name, solve, setup, peer.imports, restarts, peer.several)
 
 
 def _users(name: str, solve: Any) -> Solver:

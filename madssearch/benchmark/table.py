@@ -105,6 +105,8 @@ def heading(comparison: SideBySide, measure: object) -> str:
     ]
     if comparison.left_out:
         lines.append(f"Pairs of problem and seed left out, as some solver lacks them: {comparison.left_out}")
+    if comparison.repeated_starts:
+        lines.append(f"Instances that repeat the start of another seed: {comparison.repeated_starts}")
     for solver, runs in zip(comparison.solvers, comparison.runs, strict=True):
         if len({json.dumps(run.setup, sort_keys=True) for run in runs}) > 1:
             lines.append(f"The runs of {solver} come from different options, code or package versions.")

@@ -1,4 +1,5 @@
 from contextlib import chdir
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -27,6 +28,8 @@ def runs(tmp_path_factory, working_folder):
     problem = Problem(
         "p", fun, [-3, 4, 1], [(-4, 4), (-5, 5), (1, 1)], integrality=[0, 1, 0], best_known=2.04
     )
+    # With one start, only the solver's own random numbers can tell two seeds apart.
+    problem = replace(problem, seeded_start=lambda seed: [-3, 4, 1])
     folder = tmp_path_factory.mktemp("runs")
     with chdir(working_folder):
         return run(GENERAL_PEERS, problem, folder, seeds=2, max_evals=20, progress=False, workers=1)
@@ -52,15 +55,6 @@ def test_the_seed_reaches_a_random_peer(runs, peer):
 
 def test_the_three_nomads_differ(runs):
     assert len({r.f.tobytes() for r in runs if r.solver.startswith("nomad") and r.seed == 0}) == 3
-
-
-def test_a_peer_that_never_restarts_runs_once_unless_the_problem_has_a_seed(tmp_path):
-    steady, noisy, steady_again, noisy_again = run(
-        "cobyla", ["welded-beam", "welded-beam-noisy"], tmp_path, seeds=2, max_evals=8, workers=1
-    )
-    assert (steady_again.seed, steady_again.date) == (1, steady.date)
-    assert noisy.f.tolist() != noisy_again.f.tolist()
-    assert len(list(tmp_path.rglob("*.json"))) == 4
 
 
 @pytest.mark.parametrize("peer", ["cobyqa", "cobyla", "slsqp", "nomad"])

@@ -14,7 +14,7 @@ def trap(bounds):
     def fun(x):
         return None if x[0] < -1.5 else (min((x[0] + 1) ** 2, 9 * (x[0] + 0.2) ** 2 - 1), [x[0] - 9])
 
-    return Problem("trap", fun, [-1.05], bounds, best_known=-1)
+    return Problem("trap", fun, [-1.05], bounds, best_known=-1, seeded_start=lambda seed: [-1.05])
 
 
 @pytest.mark.parametrize("bounds", [[(-2, 0)], [(-2, None)]], ids=["box", "open"])
@@ -23,7 +23,7 @@ def test_a_local_peer_leaves_a_trap_by_seeded_restarts_unless_they_are_off(tmp_p
     (first, second), (plain, plain_again) = Comparison(runs).runs
     assert first.status == second.status == "target" and first.restarts > 1
     assert not np.array_equal(first.f, second.f, equal_nan=True)
-    assert (plain.status, plain.restarts, plain.date) == ("finished", 0, plain_again.date)
+    assert (plain.status, plain.restarts, plain.f.tolist()) == ("finished", 0, plain_again.f.tolist())
     np.testing.assert_equal(first.f[: plain.f.size], plain.f)
     [repeat] = run("slsqp", trap(bounds), tmp_path / "again", seeds=[1], **OPTIONS)
     np.testing.assert_equal(repeat.f, second.f)

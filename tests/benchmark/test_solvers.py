@@ -27,7 +27,7 @@ def test_runs_in_one_process_do_not_affect_each_other_and_users_code_is_run(tmp_
     mine = tmp_path / "mine.py"
     names = ["a=nomad-poll", "b=nomad-poll", f"{mine}:halve", f"{mine}:Shrink:factor=0.25,order_poll=false"]
     names += [f"{mine}:still:repeats=3", "dycors"]
-    open_bowl = Problem("bowl", lambda x: x @ x, [8, 8])
+    open_bowl = Problem("bowl", lambda x: x @ x, [8, 8], seeded_start=lambda seed: [8, 8])
     a, b, halve, shrink, still, boxed = run(
         names, open_bowl, tmp_path / "r", seeds=[1], max_evals=12, workers=1
     )
