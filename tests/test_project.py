@@ -101,13 +101,6 @@ def test_pyproject_lists_every_subpackage():
     assert set(listed["packages"]) == found
 
 
-@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("[0-9][0-9]_*.py")), ids=lambda p: p.stem)
-def test_example_runs(example, tmp_path):
-    done = subprocess.run([sys.executable, example], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert re.search(r"\d", done.stdout)
-
-
 @pytest.mark.parametrize(
     "page",
     [

@@ -75,6 +75,8 @@ def test_a_limit_on_variables_has_a_price(log):
     assert [result.limits[limit]["price"] for limit in limits] == pytest.approx([0, 36 * np.pi], rel=0.02)
 
 
-def test_the_price_of_a_plane_is_unknown():
-    result = madssearch.solve(can, CAN, maximize="volume", subject_to="radius + height == 9", max_evals=30)
-    assert result.limits["radius + height == 9"]["price"] is None
+def test_the_price_of_a_plane_is_unknown_and_that_of_a_limit_along_it_known():
+    # The volume is π r² (9 - r) in the plane.
+    limits = ["radius + height == 9", "radius <= 4"]
+    result = madssearch.solve(can, CAN, maximize="volume", subject_to=limits, max_evals=30)
+    assert [result.limits[limit]["price"] for limit in limits] == [None, pytest.approx(24 * np.pi, rel=0.02)]

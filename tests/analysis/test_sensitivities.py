@@ -111,13 +111,14 @@ def test_six_printed_digits_are_enough():
     assert run(printed).multipliers == near(DISC)
 
 
-@pytest.mark.parametrize("budget", [1, 3, 6])
-def test_a_run_that_has_hardly_begun_tells_nothing(budget):
-    assert np.isnan(run(disc, x0=(-1, -0.9), max_evals=budget).multipliers).all()
+def test_a_run_that_has_hardly_begun_tells_nothing_yet():
+    *early, late = (run(disc, x0=(-1, -0.9), max_evals=budget).multipliers for budget in (1, 3, 6, 40))
+    assert np.isnan(early).all() and late == near(DISC)
 
 
-def test_an_infeasible_design_has_no_prices():
-    assert np.isnan(run(lambda x: (x[0], [x @ x + 1])).multipliers).all()
+def test_only_a_feasible_design_has_prices():
+    assert np.isnan(run(lambda x: (x[0], [x @ x + 1]), max_evals=40).multipliers).all()
+    assert run(lambda x: (x[0], [x @ x - 1]), max_evals=40).multipliers == near([0.5])
 
 
 def test_dependent_constraints_have_no_price_of_their_own():
@@ -137,14 +138,16 @@ def test_a_kink_in_the_price_is_unknown_and_an_idle_constraint_still_free():
     assert result.multipliers == near([np.nan, 0])
 
 
-@pytest.mark.parametrize("frequency", [1e2, 1e3, 1e4, 1e6])
-def test_ripples_do_not_set_the_price(frequency):
-    def fun(x):
+def test_ripples_do_not_set_the_price():
+    """Their slopes are as steep as the trend's, so a price may be unknown. Some are known, and none wrong."""
+
+    def rippled(x, frequency):
         f, c = disc(x)
         return f + np.sin(frequency * x).sum() / frequency, c
 
-    price = run(fun, max_evals=150).multipliers[0]
-    assert np.isnan(price) or price == pytest.approx(DISC[0], rel=0.05)
+    prices = np.array([run(rippled, args=(k,), max_evals=150).multipliers[0] for k in (1e2, 1e3, 1e4, 1e6)])
+    known = prices[~np.isnan(prices)]
+    assert len(known) >= 2 and known == pytest.approx(DISC[0], rel=0.05)
 
 
 @pytest.mark.parametrize(
@@ -164,6 +167,7 @@ def test_a_vague_slope_is_called_0_only_beside_something_sure(
     assert _slopes([[fit]], (1, 2))[0, 0] == near(expected)
 
 
-def test_a_flag_has_no_price():
-    result = run(lambda x: (disc(x)[0], [float(x @ x > 2)]), unrelaxable=[0])
-    assert np.isnan(result.multipliers).all()
+def test_a_flag_has_no_price_though_an_unrelaxable_quantity_has():
+    flag = run(lambda x: (disc(x)[0], [float(x @ x > 2)]), unrelaxable=[0])
+    assert np.isnan(flag.multipliers).all()
+    assert run(disc, unrelaxable=[0], max_evals=60).multipliers == near(DISC)

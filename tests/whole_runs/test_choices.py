@@ -42,6 +42,14 @@ def test_a_run_tries_every_label_before_it_converges(options):
     assert len(np.unique(result.history.x, axis=0)) == result.nfev < 1000
 
 
+def test_ftol_ends_each_choice_sooner_and_still_finds_the_best():
+    def steep(x):
+        return FLOOR[int(x[1])] + np.cosh(x[[0, 2]] - CENTRE[int(x[1])]).sum() - 2
+
+    early, whole = run(steep, ftol=0.01), run(steep)
+    assert early.status == 11 and early.fun <= 0.01 and early.nfev < whole.nfev
+
+
 @pytest.mark.parametrize("search", ["auto", "none"])
 def test_labels_alone_are_used_up(search):
     table = np.random.default_rng(0).random((3, 4))

@@ -138,7 +138,7 @@ def test_a_target_ends_the_run_early():
 
 def test_ftol_ends_the_run_once_position_and_margin_cost_less():
     result = minimize(simulation(), **BOX, max_evals=2000, ftol=0.1)
-    assert result.success and result.nfev < 400 and truth(result.x)[0] < 0.6
+    assert result.status == 11 and result.success and result.nfev < 400 and truth(result.x)[0] < 0.6
 
 
 @pytest.mark.parametrize("batch_size", [1, 4])

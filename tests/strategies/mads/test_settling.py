@@ -32,9 +32,10 @@ def test_the_floor_of_a_valley_is_not_its_end():
     assert "ftol" in result.message and result.fun <= 0.05
 
 
-def test_small_steps_of_the_poll_alone_end_nothing():
-    result = madssearch.minimize(disc, [1.4, 0.1], **BOX, search="none", ftol=10, max_evals=90)
-    assert "ftol" not in result.message or result.fun - LEAST <= 10
+@pytest.mark.parametrize("start", [[1.4, 0.1], [1.41, 0.05], [1.3, -0.4]], ids=str)
+def test_the_poll_alone_is_ended_by_what_is_left_and_not_by_its_small_steps(start):
+    result = madssearch.minimize(disc, start, **BOX, search="none", ftol=10, max_evals=1000)
+    assert "ftol" in result.message and result.fun - LEAST <= 10
 
 
 def test_a_kink_ends_by_levelling_off():
@@ -43,8 +44,11 @@ def test_a_kink_ends_by_levelling_off():
 
 
 def test_an_infeasible_point_is_never_the_end():
-    result = madssearch.minimize(lambda x: (x[0] ** 2, [1 + x[0] ** 2]), [1.0], ftol=100, max_evals=40)
-    assert "ftol" not in result.message
+    def message(offset):
+        options = {"ftol": 100, "max_evals": 40}
+        return madssearch.minimize(lambda x: (x[0] ** 2, [offset + x[0] ** 2]), [1.0], **options).message
+
+    assert "ftol" in message(-2) and "ftol" not in message(1)
 
 
 def test_the_other_ways_in_take_it(capsys):
