@@ -6,20 +6,20 @@ The switches are internal, and may change in any release.
 from functools import partial
 
 from madssearch import AutoSearch
-from madssearch.searches.trust_region.recipe import Recipe, likeliest_model, quadratic_model
+from madssearch.searches.trust_region.options import TrustRegionOptions, quadratic_model, reml_model
 
 
 def without(ingredient, model=None):
     return type(
         f"no_{ingredient}",
         (AutoSearch,),
-        {"_recipe": Recipe(model) if model else Recipe(**{ingredient: False})},
+        {"_options": TrustRegionOptions(model) if model else TrustRegionOptions(**{ingredient: False})},
     )()
 
 
 no_model_choice = without("model_choice", quadratic_model)
-no_structure = without("structure", likeliest_model)
-no_transforms = without("transforms", partial(likeliest_model, transforms=False))
+no_structure = without("structure", reml_model)
+no_transforms = without("transforms", partial(reml_model, transforms=False))
 no_logarithms = without("logarithms")
 no_ellipsoid = without("ellipsoid")
 no_margins = without("margins")

@@ -9,9 +9,9 @@ from types import SimpleNamespace
 import numpy as np
 
 from madssearch import AutoSearch, EnsembleSearch, minimize
-from madssearch.searches.default.auto import Machine
+from madssearch.searches.default.auto import StateMachine
 from madssearch.searches.plan import resume
-from madssearch.searches.uncertainty.explorer import FormulationExplorer
+from madssearch.searches.uncertainty.multistart import FormulationMultistart
 
 
 @dataclass(frozen=True)
@@ -58,8 +58,8 @@ class AutoByUncertainty(AutoSearch):
         ensemble = EnsembleSearch()
 
         def plan(box):
-            explorer = FormulationExplorer(state, ensemble._fitter(state), ensemble._formulation())
-            return Machine(box.view, self._recipe, self.restarts, explorer).plan()
+            multistart = FormulationMultistart(state, ensemble._fitter(state), ensemble._formulation())
+            return StateMachine(box.view, self._options, self.restarts, multistart).plan()
 
         return resume(state, plan)
 

@@ -4,7 +4,7 @@ import contextlib
 
 import numpy as np
 
-from madssearch.analysis.kkt_fits import BREAKDOWNS, survey
+from madssearch.analysis.kkt_fits import BREAKDOWNS, fit_around
 from madssearch.engine.result import GainLeft
 from madssearch.problem.problem import Problem
 from madssearch.records.history import History
@@ -13,7 +13,7 @@ from madssearch.records.history import History
 _TRUSTED = 0.3
 # A curvature that is overrated hides a gain.
 _SAFETY = 2.0
-# Constraints that pull this many times as hard as f form a cusp. A run creeps there, but not for roughness.
+# Multipliers this many times their scale mark a cusp, where progress is slow although outputs are smooth.
 _CUSP = 100.0
 
 
@@ -21,8 +21,8 @@ def gain_left(problem: Problem, history: History, best: int) -> GainLeft:
     """For a feasible design, with the grid variables held."""
     least, most, smooth, at_cusp = 0.0, np.inf, [], False
     with contextlib.suppress(*BREAKDOWNS):
-        seen = survey(problem, history, best)
-        for index, found in enumerate(seen.balances):
+        seen = fit_around(problem, history, best)
+        for index, found in enumerate(seen.estimates):
             if found is None:
                 smooth.append(False)
                 continue
@@ -31,6 +31,6 @@ def gain_left(problem: Problem, history: History, best: int) -> GainLeft:
             at_cusp |= bool((found.multipliers > _CUSP * found.scales).any())
             least = max(least, found.least_gain)
             # A spline, whose curvature is unknown, takes a kink for the bottom of a bowl.
-            if found.remoteness <= _TRUSTED and all(np.isfinite(e.curvature_error).all() for e in used):
+            if found.distance <= _TRUSTED and all(np.isfinite(e.curvature_error).all() for e in used):
                 most = min(most, _SAFETY * found.most_gain)
     return GainLeft(least, max(least, most), at_cusp or (bool(smooth) and all(smooth)))

@@ -14,8 +14,8 @@ from madssearch.records.history import History
 from madssearch.searches.thinning import thinned
 from madssearch.searches.trust_region.fit import training_size
 
-# Each fit keeps its points this many units apart. The coarse ones see through ripples and printed digits,
-# and the fine ones follow a function that bends sharply.
+# Each fit keeps its points this many units apart. The coarse ones average out deterministic noise and
+# rounding, and the fine ones follow a function that bends sharply.
 SPACINGS = (3e-2, 1e-3, 3e-5)
 # A fit reaches this many spacings, or as far as it must to have enough points.
 _REACH = 300
@@ -45,7 +45,7 @@ class Neighbourhood:
         self.outputs: Array = np.column_stack([history.f, history.inequalities])[rows[order]]
         """f, then each inequality. Nearest first, so the first row is the design's."""
         self.grids_are_settled = bool(self.free.size) or len(history) - centre > 2 * problem.n
-        """Grids alone allow no closing in, but a poll's worth of points may have failed."""
+        """False if all variables are on grids and fewer points than a poll's have followed the design."""
         self.constant: Mask = np.ptp(self.outputs, axis=0) == 0
 
     def expansions(self) -> Iterator[list[Expansion]]:
@@ -61,7 +61,7 @@ class Neighbourhood:
             if len(rows) >= n + 4:
                 fit = self._expand(rows)
                 if coarser and spacing == SPACINGS[-1] and fit[0].analytic and not coarser[0].analytic:
-                    # What is smooth only this close is one ripple, or the ridge that a run has followed.
+                    # Smoothness at this spacing alone is one oscillation of the noise, or a kink's ridge.
                     fit[0] = fit[0]._replace(analytic=False, smooth=False)
                 yield (coarser := fit)
 
@@ -79,13 +79,13 @@ class Neighbourhood:
         # An output that changes only further away may have been printed with too few digits to show it here.
         stepped = ~values.any(axis=0) & ~self.constant
         # Few spare points may fit well by luck, which Student's t allows for.
-        doubt = stdtrit(len(rows) - self.free.size - 1, ndtr(SIGMAS))
+        quantile = stdtrit(len(rows) - self.free.size - 1, ndtr(SIGMAS))
         return [
             e._replace(
                 gradient=e.gradient / radius,
-                error=e.error * doubt / radius,
+                error=e.error * quantile / radius,
                 hessian=e.hessian / radius**2,
-                curvature_error=e.curvature_error * doubt / radius**2,
+                curvature_error=e.curvature_error * quantile / radius**2,
                 analytic=e.analytic and not is_stepped,
                 smooth=e.smooth and not is_stepped,
             )

@@ -9,9 +9,9 @@ from scipy.optimize import nnls
 from madssearch.core.arrays import Array, Mask
 from madssearch.models.local.reml import Expansion
 
-# A constraint further than this many units from the design does not hold it in place.
+# A constraint further than this many units from the design is taken to be inactive.
 _NEAR = 0.02
-# One that is further than this may not either, and would then blur the prices of those that do.
+# One that is further than this may be inactive too, and would then distort the other multipliers.
 _TOUCHING = 1e-3
 # No gradient is known better than this share of its length, which lets dependent ones be seen as such.
 _LEAST_ERROR = 1e-6
@@ -26,14 +26,14 @@ _TINY = 1e-150
 
 @dataclass(frozen=True, eq=False)
 class KKTEstimate:
-    """How the constraints balance the gradient of f."""
+    """Least-squares multipliers of ∇f + Σ λ ∇c = 0 with λ ≥ 0, and the Newton step to the KKT point."""
 
     multipliers: Array
     errors: Array
     scales: Array
     """The multiplier with which each constraint would alone balance a gradient as long as f's."""
     near: Mask
-    remoteness: float
+    distance: float
     """How many units away the optimum may be."""
     least_gain: float
     most_gain: float
@@ -52,7 +52,7 @@ def kkt_estimate(
 ) -> KKTEstimate | None:
     """None at a kink. `opposite[i, j]` says that i and j are the two sides of one quantity."""
     wide, tight = (_kkt_estimate(f, constraints, slacks, opposite, within) for within in (_NEAR, _TOUCHING))
-    return tight if wide and tight and tight.remoteness <= max(wide.remoteness, _TOUCHING / _CLEAR) else wide
+    return tight if wide and tight and tight.distance <= max(wide.distance, _TOUCHING / _CLEAR) else wide
 
 
 def _kkt_estimate(
@@ -64,50 +64,54 @@ def _kkt_estimate(
     near = distances <= within
     if not (f.smooth and all(constraints[j].smooth for j in np.flatnonzero(near))):
         return None
-    normals, force = normals / lengths[:, None], float(np.linalg.norm(f.gradient)) + _TINY
-    pulls = np.zeros(len(constraints))
+    normals, f_length = normals / lengths[:, None], float(np.linalg.norm(f.gradient)) + _TINY
+    weights = np.zeros(len(constraints))
     if near.any():
         # The last row prefers, of two constraints that would do, the nearer one.
         system = np.vstack([normals[near].T, distances[near]])
-        pulls[near] = force * nnls(system, np.append(-f.gradient / force, 0.0), maxiter=50 * system.size)[0]
-    near &= ~opposite[:, pulls > 0].any(axis=1)
-    near &= (pulls > 0) | ~np.tril(opposite & near).any(axis=1)
-    multipliers, holding = pulls / lengths, np.flatnonzero(pulls)
-    hessian = f.hessian + sum(multipliers[j] * constraints[j].hessian for j in holding)
-    noise = np.hstack([spread(f), *(multipliers[j] * spread(constraints[j]) for j in holding)])
-    residual = f.gradient + pulls @ normals
+        weights[near] = (
+            f_length * nnls(system, np.append(-f.gradient / f_length, 0.0), maxiter=50 * system.size)[0]
+        )
+    near &= ~opposite[:, weights > 0].any(axis=1)
+    near &= (weights > 0) | ~np.tril(opposite & near).any(axis=1)
+    multipliers, active = weights / lengths, np.flatnonzero(weights)
+    hessian = f.hessian + sum(multipliers[j] * constraints[j].hessian for j in active)
+    noise = np.hstack([spread(f), *(multipliers[j] * spread(constraints[j]) for j in active)])
+    residual = f.gradient + weights @ normals
 
     # Newton's step to the optimum: on to the constraints, then along them, in the steepest case.
-    onto = np.linalg.pinv(normals[holding]) @ distances[holding]
-    along = null_space(normals[holding]) if holding.size else np.eye(f.gradient.size)
+    onto = np.linalg.pinv(normals[active]) @ distances[active]
+    along = null_space(normals[active]) if active.size else np.eye(f.gradient.size)
     curvatures, axes = np.linalg.eigh(along.T @ hessian @ along)
     axes = along @ axes
-    slopes, doubts = np.abs((residual + hessian @ onto) @ axes), np.linalg.norm(axes.T @ noise, axis=1)
-    curvatures = np.maximum(curvatures, _FLATTEST * force)
-    steps = (slopes + doubts) / curvatures
+    slopes, slope_errors = np.abs((residual + hessian @ onto) @ axes), np.linalg.norm(axes.T @ noise, axis=1)
+    curvatures = np.maximum(curvatures, _FLATTEST * f_length)
+    steps = (slopes + slope_errors) / curvatures
 
-    to_pulls = _inverse(normals[near])
+    to_weights = _inverse(normals[near])
     errors = np.zeros(len(constraints))
     errors[near] = (
-        np.linalg.norm(to_pulls @ noise, axis=1)
-        + np.abs(to_pulls @ (residual + hessian @ onto))
-        + np.abs(to_pulls @ hessian @ axes) @ steps
-        + np.linalg.norm(to_pulls, axis=1) * np.linalg.norm(residual)
+        np.linalg.norm(to_weights @ noise, axis=1)
+        + np.abs(to_weights @ (residual + hessian @ onto))
+        + np.abs(to_weights @ hessian @ axes) @ steps
+        + np.linalg.norm(to_weights, axis=1) * np.linalg.norm(residual)
     ) / lengths[near]
-    remoteness = float(np.linalg.norm(onto) + np.linalg.norm(steps))
-    errors[(distances > within) & (distances < _CLEAR * remoteness)] = np.inf
+    distance = float(np.linalg.norm(onto) + np.linalg.norm(steps))
+    errors[(distances > within) & (distances < _CLEAR * distance)] = np.inf
     # At the bottom of a bowl f has no gradient, and the one a unit away sets the scale.
-    scales = np.maximum(force, f.analytic * ((normals @ f.hessian) * normals).sum(axis=1)) / lengths
-    sure = np.maximum(slopes - doubts, 0.0)
+    scales = np.maximum(f_length, f.analytic * ((normals @ f.hessian) * normals).sum(axis=1)) / lengths
+    sure = np.maximum(slopes - slope_errors, 0.0)
     least = 0.5 * sure @ np.minimum(sure / curvatures, 1.0 if f.analytic else _NEAR)
-    # A constraint whose pull is within its error may be one that the design should leave.
-    loose = np.maximum(np.linalg.norm(normals[holding] @ noise, axis=1) - pulls[holding], 0.0).sum()
-    unsure = f.curvature_error + sum(multipliers[j] * constraints[j].curvature_error for j in holding)
-    # An unknown curvature is infinitely unsure, and then counts as the flattest.
+    # A constraint whose multiplier is within its error of 0 may be inactive at the optimum.
+    loose = np.maximum(np.linalg.norm(normals[active] @ noise, axis=1) - weights[active], 0.0).sum()
+    curvature_errors = f.curvature_error + sum(
+        multipliers[j] * constraints[j].curvature_error for j in active
+    )
+    # An unknown curvature has an infinite error, and then counts as the flattest.
     with np.errstate(invalid="ignore"):
-        flattest = np.fmax(curvatures - unsure @ axes**2, _FLATTEST * force)
-    most = multipliers @ slacks + 0.5 * (slopes + doubts) ** 2 @ (1 / flattest) + loose
-    return KKTEstimate(multipliers, errors, scales, near, remoteness, float(least), float(most))
+        flattest = np.fmax(curvatures - curvature_errors @ axes**2, _FLATTEST * f_length)
+    most = multipliers @ slacks + 0.5 * (slopes + slope_errors) ** 2 @ (1 / flattest) + loose
+    return KKTEstimate(multipliers, errors, scales, near, distance, float(least), float(most))
 
 
 def _inverse(normals: Array) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from madssearch.analysis.kkt_fits import BREAKDOWNS, CONVERGED, Survey, survey
+from madssearch.analysis.kkt_fits import BREAKDOWNS, CONVERGED, KKTFits, fit_around
 from madssearch.analysis.optimality import spread
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array
@@ -38,29 +38,31 @@ class Sensitivities:
 @own_arithmetic()
 def estimate_sensitivities(problem: Problem, history: History, best: int | None) -> Sensitivities:
     m, k, n = history.inequalities.shape[1], problem.linear_limit.size, problem.n
-    prices, slopes = np.full(m + k + 2 * n, np.nan), np.full((1 + m, n), np.nan)
+    multipliers, slopes = np.full(m + k + 2 * n, np.nan), np.full((1 + m, n), np.nan)
     curvatures = np.full(n, np.nan)
     with contextlib.suppress(*BREAKDOWNS):
         if best is not None:
-            seen = survey(problem, history, best)
+            seen = fit_around(problem, history, best)
             around, fits = seen.around, seen.fits
             slopes[:, around.free] = _slopes(fits, (1 + m, around.free.size)) / around.units
             curvatures[around.free] = _curvatures(fits) / around.units**2
             if history.maxcv[best] == 0:
-                prices = _multipliers(seen)[: prices.size]
-    return Sensitivities(prices[:m], prices[m : m + k], prices[m + k :].reshape(2, n), slopes, curvatures)
+                multipliers = _multipliers(seen)[: multipliers.size]
+    return Sensitivities(
+        multipliers[:m], multipliers[m : m + k], multipliers[m + k :].reshape(2, n), slopes, curvatures
+    )
 
 
-def _multipliers(seen: Survey) -> Array:
-    constraints, found = seen.constraints, list(filter(None, seen.balances))
-    prices = np.full(constraints.slacks.size, np.nan)
+def _multipliers(seen: KKTFits) -> Array:
+    constraints, found = seen.constraints, list(filter(None, seen.estimates))
+    multipliers = np.full(constraints.slacks.size, np.nan)
     if found:
         values = np.array([b.multipliers for b in found])
-        errors = np.array([b.errors + (0.0 if b.remoteness <= CONVERGED else np.inf) for b in found])
-        prices = _agreed(values, errors, _NEGLIGIBLE * np.array([b.scales * b.near for b in found]))
-    prices[np.isnan(prices) & constraints.out_of_reach()] = 0.0
-    prices[constraints.without_slope] = np.nan
-    return prices
+        errors = np.array([b.errors + (0.0 if b.distance <= CONVERGED else np.inf) for b in found])
+        multipliers = _agreed(values, errors, _NEGLIGIBLE * np.array([b.scales * b.near for b in found]))
+    multipliers[np.isnan(multipliers) & constraints.out_of_reach()] = 0.0
+    multipliers[constraints.without_slope] = np.nan
+    return multipliers
 
 
 def _slopes(fits: list[list[Expansion]], shape: tuple[int, int]) -> Array:

@@ -20,7 +20,7 @@ _LEAST_SIGMA = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class ForestEstimate:
-    """The trees' mean and spread of f, and as `c` their votes on each way in which a point can be lost."""
+    """The trees' mean and spread of f, and as `c` their votes on each hidden or pass/fail constraint."""
 
     f: Array
     sigma_f: Array

@@ -110,7 +110,7 @@ class Kriging:
         return _trend_columns(centred / self._extent, self._linear_trend)
 
 
-def likeliest_correlation(
+def fit_correlation(
     x: Array, y: Array, start: Correlation | None = None, linear_trend: bool = False, iterations: int = 30
 ) -> Correlation:
     """The lengths and nugget of maximum likelihood, by L-BFGS-B from `start`."""

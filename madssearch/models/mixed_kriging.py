@@ -119,7 +119,7 @@ class MixedKriging:
         return self._covariance.gradient((inverse - np.outer(weights, weights / self._variance[0])) / 2)
 
 
-def likeliest_parameters(training: Pairs, values: Array, start: Array) -> Array:
+def fit_parameters(training: Pairs, values: Array, start: Array) -> Array:
     """The logarithms that are most probable, given one column of values and the `prior`."""
     typical, deviations = prior(training.numbers.shape[1], len(training.same))
 

@@ -1,4 +1,4 @@
-"""Taming the highest values of f, which make a global model oscillate where f is low."""
+"""Limiting the highest values of f, which make a global model oscillate where f is low."""
 
 import numpy as np
 

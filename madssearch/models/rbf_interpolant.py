@@ -82,7 +82,7 @@ class RBFInterpolant:
     def predict_above(self, points: Array, bound: float) -> Array:
         """The first output of the least bumpy interpolant that is at least `bound` at these points.
 
-        Cassioli and Schoen's method, from section 3.2 of the survey: the lowest point joins the supports,
+        Cassioli and Schoen's method, from section 3.2 of Vu et al.: the lowest point joins the supports,
         and a convex quadratic program lifts the interpolant there. This solves its dual, min ½ μᵀCμ - μᵀd
         over μ ≥ 0, for the dips d and the kernel C that is left once the data are interpolated.
         """

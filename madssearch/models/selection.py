@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from madssearch.core.arrays import Array
-from madssearch.models.kriging import Correlation, Kriging, likeliest_correlation
+from madssearch.models.kriging import Correlation, Kriging, fit_correlation
 from madssearch.models.rbf_interpolant import RBFInterpolant
 
 # The ends and the middle of the range in Table 2.
@@ -52,7 +52,7 @@ class SelectedKriging:
         if self._correlation is not None and not choose:
             self._model = Kriging(points, outputs, self._correlation)
             return
-        smooth = likeliest_correlation(points, outputs, self._correlation, iterations=_LIKELIHOOD_ITERATIONS)
+        smooth = fit_correlation(points, outputs, self._correlation, iterations=_LIKELIHOOD_ITERATIONS)
         models = [
             Kriging(points, outputs, PowerCorrelation(smooth.lengths, smooth.nugget, p)) for p in _POWERS
         ]

@@ -9,7 +9,7 @@ from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.engine.protocol import SearchState
 from madssearch.searches.thinning import evenly, thinned
 from madssearch.searches.view import ScaledView
-from madssearch.subproblems.solver import Effort, Region, solve
+from madssearch.subproblems.solver import Effort, SubproblemBox, solve
 
 # Moves onto the most violated linear constraint. More are needed only in a sharp corner, where the
 # sample is then drawn towards the incumbent instead.
@@ -105,11 +105,11 @@ class Box:
         """Stretch points of the cube, so that rounding gives the ends of a grid their full share."""
         return points * (1 + self.steps) - self.steps / 2
 
-    def region(self, centre: Array, reach: Array | float) -> Region:
+    def region(self, centre: Array, reach: Array | float) -> SubproblemBox:
         """The cube within `reach` of `centre`, which is rounded up to whole steps of a discrete variable."""
         unit = np.where(self.discrete, self.steps, 1.0)
         reach = np.where(self.discrete, np.ceil(reach / unit) * unit, reach)
-        return Region(
+        return SubproblemBox(
             np.maximum(centre - reach, 0.0),
             np.minimum(centre + reach, 1.0),
             (self.normals, self.limits) if self.limits.size else None,
@@ -119,7 +119,7 @@ class Box:
         )
 
     def minimum(
-        self, predict: Callable[[Array], Array], region: Region, starts: Array, effort: Effort
+        self, predict: Callable[[Array], Array], region: SubproblemBox, starts: Array, effort: Effort
     ) -> Array:
         """A constrained local minimum of a model of the outputs, as a row; no row if no point is valid."""
         return solve(predict, region, starts, self.rng, effort).points[:1]
@@ -165,7 +165,7 @@ class Box:
         return scaled
 
 
-def promising(c: Array, near_failure: Mask) -> Mask:
+def admissible_mask(c: Array, near_failure: Mask) -> Mask:
     """The samples that are predicted feasible and not next to a failure, as far as there are any."""
     feasible = c.max(axis=1, initial=0.0) == 0
     masks: list[Mask] = [feasible & ~near_failure, feasible, ~near_failure, near_failure]

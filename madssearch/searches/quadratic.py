@@ -7,7 +7,7 @@ from typing import ClassVar
 from madssearch.engine.protocol import SearchState
 from madssearch.searches.plan import Move
 from madssearch.searches.trust_region.local_search import local_search
-from madssearch.searches.trust_region.recipe import Recipe, quadratic_model
+from madssearch.searches.trust_region.options import TrustRegionOptions, quadratic_model
 
 
 @dataclass(frozen=True)
@@ -22,5 +22,5 @@ class QuadraticSearch:
 
     def __call__(self, state: SearchState) -> Iterator[Move]:
         return local_search(
-            state, Recipe(model=quadratic_model, logarithms=False, planes=False, pieces=False)
+            state, TrustRegionOptions(model=quadratic_model, logarithms=False, planes=False, pieces=False)
         )

@@ -6,14 +6,14 @@ from madssearch.records.ranking import Progress
 
 # A descent ends after a few of these gains in a row.
 NEGLIGIBLE, NEGLIGIBLE_IN_A_ROW = Progress(of_descent=1e-9, of_lead=0.01), 3
-# So a few more of about that size are no news: a poll must gain a thousand times as much to reopen it.
+# So a few more of about that size mean nothing: a poll must gain a thousand times as much to reopen it.
 POLL_PROGRESS = Progress(of_descent=1e-6, of_lead=10)
 # A poll that succeeds this often is slower than the models, however little is left to gain.
 POLL_SUCCESSES = 4
 # Among rough outputs, smaller gains go on for ever, while the budget would be better spent elsewhere.
 ROUGH_PROGRESS, ROUGH_PATIENCE = Progress(of_descent=0.01, of_lead=0.15, of_violation=0.1), 4
-# A descent can creep along the edge of a failing region for ever.
-CREEP_PROGRESS, CREEP_PATIENCE = Progress(of_descent=1e-3), 8
+# A descent can make tiny gains along the edge of a failing region for ever.
+SLOW_PROGRESS, SLOW_PATIENCE = Progress(of_descent=1e-3), 8
 # The forest search needs many samples for each find, and leaves the last digits to a descent.
 FOREST_PROGRESS, FOREST_PATIENCE = Progress(of_descent=0.003), 12
 
@@ -26,9 +26,9 @@ GOOD, POOR, EXACT = 0.7, 0.1, 0.1
 GROWTH_IF_GOOD, SHRINK_IF_POOR = 2.0, 0.6
 # A short step is weak evidence, so the region keeps these shares.
 LEAST_KEPT, LEAST_KEPT_IF_POOR = 0.5, 0.2
-# A failure, a missing point or a miss in noise says little about the radius. No way down at all says much.
+# A failure, a geometry step or a miss in noise says little about the radius, unlike a stationary model.
 GENTLE_SHRINK, FIRM_SHRINK = 0.8, 0.3
-# A step that drowns in noise was too short.
+# A step whose predicted reduction is below the noise was too short.
 GROWTH_IN_NOISE = 1.2
 # After this many failed steps in a row, retreats have not found the tilt of the boundary.
 FAILURES_TO_SHRINK = 10
@@ -52,20 +52,20 @@ MARGIN_SHARE, LEAST_MULTIPLIER = 0.3, 0.1
 # An exact penalty must exceed the multipliers, whose estimates are wild where constraints are dependent.
 PENALTY_OVER_MULTIPLIERS, LARGEST_MULTIPLIER = 1.5, 100.0
 
-# ---- Closing the gap to the constraints
+# ---- Feasibility restoration
 
 # Margins from both sides must leave a band between them.
 MARGIN_IN_TOLERANCE = 0.9
 # Newton's method gains at least this many digits a step, which sets what is kept of the budget for it.
-DIGITS_PER_CLOSING_STEP, MOST_CLOSING_STEPS = 1.5, 12
+DIGITS_PER_RESTORATION_STEP, MOST_RESTORATION_STEPS = 1.5, 12
 # Steps that do not cut the violation by this much show that the outputs are too coarse, after a few.
-CLOSING_PROGRESS, CLOSING_MISSES = Progress(of_descent=0, of_violation=0.1), 3
+RESTORATION_PROGRESS, RESTORATION_MISSES = Progress(of_descent=0, of_violation=0.1), 3
 # A step may leave the region by far, and backs off from the other constraints by this share of its length.
-CLOSING_REACH, CLOSING_MARGIN = 20.0, 0.01
+RESTORATION_REACH, RESTORATION_MARGIN = 20.0, 0.01
 # After a miss, a step keeps clear of the inequalities by that miss and so many times the last clearance.
 CLEARANCE_GROWTH = 2.0
 # A descent may go this many rounds, and one for every two variables, without a better feasible point.
-# Sooner, the closing steps would disturb descents that are about to arrive by themselves.
+# Sooner, restoration would disturb descents that are about to arrive by themselves.
 ROUNDS_OUTSIDE = 30
 
 # ---- Points that improve the models
@@ -76,19 +76,19 @@ MOST_POINTS, MOST_POINTS_IF_MANY = 100, 200
 NEAR, ENOUGH_COVER = 7.0, 0.3**2
 # A point is worth an evaluation from this leverage on. Of those within this share of the highest, the best
 # predicted is taken.
-LEAST_LEVERAGE, AS_TELLING = 0.2 / ENOUGH_COVER, 0.7
+LEAST_LEVERAGE, AS_INFORMATIVE = 0.2 / ENOUGH_COVER, 0.7
 # A lucky centre looks like a minimum to any model, so in noise the region is sampled this far out.
 SAMPLE_IN_NOISE = 0.7
 
 # ---- Batches. Lengths are in those of the model step
 
-# One place in this many goes to a ladder of steps, and the others to stencils around them.
-PLACES_PER_RUNG = 3
-# The rungs in order of use, if the region stops the model step, and if the models' minimum does.
-RUNGS_AT_EDGE = (3.5, 0.4, 9.0, 1.8, 0.16, 0.63, 20.0, 5.0, 0.06, 14.0, 0.25)
-RUNGS_INSIDE = (0.5, 1.6, 2.5, 0.25, 0.75, 1.25, 0.1)
-# Rungs closer than this share of their length would tell the same.
-RUNGS_APART = 0.05
+# One place in this many goes to model steps of other lengths, and the others to stencils around them.
+PLACES_PER_STEP = 3
+# Those lengths in order of use, if the region stops the model step, and if the models' minimum does.
+LENGTHS_AT_EDGE = (3.5, 0.4, 9.0, 1.8, 0.16, 0.63, 20.0, 5.0, 0.06, 14.0, 0.25)
+LENGTHS_INSIDE = (0.5, 1.6, 2.5, 0.25, 0.75, 1.25, 0.1)
+# Steps closer than this share of their length would give the same information.
+LENGTHS_APART = 0.05
 # A stencil has at least this many points for each variable, which gives slopes and some curvature.
 STENCIL_POINTS = 2
 # Its radius. It is taken of no less than this many trust radii, lest rounding hide the differences.
@@ -108,27 +108,27 @@ STEPS_PER_BATCH, FASTEST_CURVATURE_RATE = 2.0, 0.8
 
 # ---- Many variables
 
-# From this many on, the outputs' structure is modelled, and surveys repair the models.
+# From this many on, the outputs' structure is modelled, and geometry points come in sets.
 MANY_VARIABLES = 17
-# A survey refreshes the slopes in this share of the directions, and this of the variables on a bound.
-SURVEY_SHARE, SURVEY_SHARE_ON_BOUND = 0.15, 0.1
+# A set refreshes the slopes in this share of the directions, and this of the variables on a bound.
+GEOMETRY_SHARE, GEOMETRY_SHARE_ON_BOUND = 0.15, 0.1
 # Its steps are short, so that curvature is not taken for slope. The first has no earlier slopes to correct.
-SURVEY_RADIUS, FIRST_SURVEY_RADIUS = 0.15, 0.5
+GEOMETRY_RADIUS, FIRST_GEOMETRY_RADIUS = 0.15, 0.5
 # Its directions are drawn with this inverse power of how well each is known.
-SURVEY_FOCUS = 2.0
+GEOMETRY_FOCUS = 2.0
 # A variable is on its bound within this share of what a step usually changes it by.
 ON_BOUND = 0.01
 # So many rounds of the budget are kept for steps.
-STEPS_AFTER_SURVEY = 4
+STEPS_AFTER_GEOMETRY = 4
 # Stale slopes spoil a step more often than its length does, so the region keeps this share.
 LEAST_KEPT_IF_MANY = 0.7
 
-# ---- Planes that separate failures from good points
+# ---- Cuts for hidden constraints: planes that separate failures from good points
 
 # They are flat, so they are fitted nearby only. A step goes this share of the way from good to bad.
 PLANE_REACH, MOST_PLANES, TOWARDS_FAILURE = 10.0, 4, 0.3
-# A plane is ignored at least this often. One that is always heeded is never found to be chance.
-LEAST_DOUBT = 0.2
+# A plane is ignored at least this often. Otherwise one that random failures caused would never be refuted.
+LEAST_IGNORED = 0.2
 # The first retreat behind a plane, as a share of the step that failed.
 FIRST_RETREAT = 0.1
 
@@ -146,29 +146,29 @@ CURVATURE_RATE, FULL_RATE_UP_TO, FLATTEST = 0.1, 4, 0.005
 # A good, full step lengthens its axis by about this share.
 STRETCH_RATE = 0.2
 # An open variable's axis is lengthened until it has this share in some output's slope, up to a limit.
-LEAST_SENSITIVITY, MOST_BALANCING = 0.1, 300.0
+LEAST_SENSITIVITY, MOST_RESCALING = 0.1, 300.0
 # A share below this is rounding.
 NO_SHARE = 1e-13
 # Added before rounding the reach to whole grid steps, so that 0.3 of a step still allows one.
 GRID_ALLOWANCE = 0.2
 
-# ---- Pieces. Leads are in log-likelihood, over the likeliest smooth model
+# ---- Pieces. Log-ratios are of their likelihood to that of the best smooth model
 
 # Each piece needs n + 1 points, and the search for their labels grows with the cube of all.
 MOST_KINKED_VARIABLES, MOST_LABELLED, SPARE_FOR_PIECES = 12, 100, 3
 # A poor step counts 1 against the output that spoiled it, and a middling one less. The count fades by steps.
-BLAME_IF_MIDDLING, BLAME_KEPT = 0.5, 0.7
-# Smooth outputs spoil steps too while their models learn, so this much blame is forgiven for each variable
+MISS_IF_MIDDLING, MISSES_KEPT = 0.5, 0.7
+# Smooth outputs spoil steps too while their models learn, so this many misses are allowed for each variable
 # beyond so many. Each further unit pays for a fresh search.
-FORGIVEN, FORGIVEN_FROM, MOST_SEARCHES, SEARCHES_IF_HELD = 0.5, 3, 4, 2
+MISSES_ALLOWED, ALLOWED_FROM, MOST_SEARCHES, SEARCHES_IF_HELD = 0.5, 3, 4, 2
 # After a search in vain, the next waits this many evaluations for each unit that the pieces trailed by.
 WAIT_PER_DEFICIT = 0.1
 # Steps this short end at a corner of the pieces, whose last digits come slowly.
 WELL_INSIDE, NEGLIGIBLE_AT_KINK = 0.05, Progress(of_descent=1e-7, of_lead=0.01)
-# The lead that proves a kink, that down to which its pieces then hold, and that from which labels are kept.
-PROVING_LEAD, FOLLOWED_LEAD, KEPT_LEAD = 2.0, -5.0, -20.0
-# Ripples can prove a kink by chance, but not by this lead.
-CERTAIN_LEAD = 20.0
+# The log-ratio that proves a kink, that down to which its pieces are used, and that for keeping labels.
+PROVING_LOG_RATIO, FOLLOWED_LOG_RATIO, KEPT_LOG_RATIO = 2.0, -5.0, -20.0
+# Deterministic noise can look like a kink by chance, but not with this log-ratio.
+CERTAIN_LOG_RATIO = 20.0
 
 # ---- The bundle method. Lengths are in first frames, and outputs in units of their slopes
 
@@ -181,19 +181,19 @@ SPACING_PER_GAIN, SHORTEST_SPACING, LONGEST_SPACING = 0.003, 1e-8, 1e-3
 STRAIGHT, PROBES, PROBE_OFFSET = 0.05, 3, 30
 # The planes are lifted at random by up to this share of the gain, so that no step lands on a kink. Where
 # constraints leave no interior, lifted planes meet far away, so the step may grow by at most this factor.
-SHAKE, MOST_SHAKEN = 0.1, 10.0
+PERTURBATION, MOST_PERTURBED = 0.1, 10.0
 # A plane of f is lowered by this times its squared distance, lest it bar the way where f is not convex.
 LOCALITY = 0.003
 # Kiwiel's rule: the ratios of a serious step, of one that widens the reach, and of one that narrows it.
 SERIOUS_STEP, WIDENING_STEP, NARROWING_STEP = 0.01, 0.5, -3.0
 REACH_GROWTH, REACH_SHRINK = 3.0, 0.6
 
-# ---- Ripples and jumps
+# ---- Deterministic noise and jumps
 
-# Ripples are suspected when so many steps, within this share of the last radius that worked, were spoiled by
+# Noise is suspected when so many steps, within this share of the last radius that worked, were spoiled by
 # an output that looks noisy. In a larger region, or once, a smooth one can look so.
-NOISY_MISSES, RIPPLED_RADIUS = 2, 0.3
-# No one radius suits both a ripple and the trend under it, so rounds start at these in turn, and end at
+NOISY_MISSES, NOISY_RADIUS = 2, 0.3
+# No one radius suits both the noise and the trend under it, so rounds start at these in turn, and end at
 # this share of them.
 ROUGH_RADII, ROUGH_SHRUNK = (1.0, 3.0, 0.25), 0.05
 # Old points closer than this share of the radius count once, lest a cluster of them hide the trend.
@@ -204,10 +204,10 @@ RETURN_EVERY = 3
 # ---- The forest search. From here on, lengths are in widths of the box
 
 # It is called for once this share of all evaluations has failed or broken a pass/fail constraint.
-LOST_SHARE = 0.1
+HIDDEN_SHARE = 0.1
 # Samples stem from good points in different places, each chosen less often than the next better one.
 PARENTS, PARENT_SPACING, PARENT_DECAY = 12, 0.3, 0.4
-# Anything finer is a descent's job, and its clusters would outweigh the rest in a forest.
+# Anything finer is left to a descent, whose clusters would outweigh the rest in a forest.
 SHORTEST_MUTATION, LONGEST_MUTATION, FOREST_RESOLUTION = 0.05, 0.6, 0.03
 # A fit is dear, so several points are chosen from each, about this far apart.
 POINTS_PER_FOREST, FOREST_APART = 6, 0.3

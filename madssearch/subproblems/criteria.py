@@ -54,7 +54,7 @@ class Gaussian:
         return value
 
 
-class Votes(Gaussian):
+class ForestCriteria(Gaussian):
     """For a forest, whose `c` is the share of trees that predict a constraint broken."""
 
     def log_p(self, c: Array, sigma: Array) -> Array:

@@ -12,15 +12,17 @@ _SOFTNESS = 30.0
 
 
 def proximal_step(
-    heights: Array, slopes: Array, walls: Array, slack: Array, reach: float
+    heights: Array, slopes: Array, normals: Array, slack: Array, reach: float
 ) -> tuple[Array, Array] | None:
-    """Minimise max(heights + slopes @ d) + |d|² / (2 reach) subject to walls @ d ≤ slack.
+    """Minimise max(heights + slopes @ d) + |d|² / (2 reach) subject to normals @ d ≤ slack.
 
-    Returns d and the walls' multipliers, or None if no d fits. Slopes should be about 1 long. The method
+    Returns d and the multipliers, or None if no d fits. Slopes should be about 1 long. The method
     is that of Lawson and Hanson, "Solving least squares problems", chapter 23.
     """
     n = slopes.shape[1]
-    matrix = np.block([[slopes, np.full((len(slopes), 1), -_SOFTNESS)], [walls, np.zeros((len(walls), 1))]])
+    matrix = np.block(
+        [[slopes, np.full((len(slopes), 1), -_SOFTNESS)], [normals, np.zeros((len(normals), 1))]]
+    )
     limit = np.concatenate([-heights / reach - _SOFTNESS**2, slack / reach])
     system = -np.vstack([matrix.T, limit / _SOFTNESS])
     target = np.eye(n + 2)[-1]

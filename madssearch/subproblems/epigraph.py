@@ -11,7 +11,15 @@ from typing import Protocol
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices
-from madssearch.subproblems.sqp import Domain, SmoothModel, Step, Subproblem, Vectorial, remembering, slsqp
+from madssearch.subproblems.sqp import (
+    Domain,
+    ModelStep,
+    SmoothModel,
+    Subproblem,
+    Vectorial,
+    remembering,
+    slsqp,
+)
 
 # No output changes by this many of its slopes within a region.
 _HIGHEST = 1e6
@@ -61,7 +69,7 @@ class KinkedSubproblem(Subproblem):
         np.maximum.at(margins, self._constraints, self._apart.rounding_margins(point, cell))
         return margins
 
-    def back_off(self, step: Step, margins: Array) -> Array | None:
+    def back_off(self, step: ModelStep, margins: Array) -> Array | None:
         return self._apart.back_off(step, margins[self._constraints])
 
     def _outputs(self, z: Array) -> Array:

@@ -26,7 +26,7 @@ _ROUNDING_MARGINS = (0.3, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Region:
+class SubproblemBox:
     """A finite box, with what else is known about valid points."""
 
     lower: Array
@@ -65,10 +65,10 @@ class Candidates:
 
 
 def solve(
-    function: BatchFunction, region: Region, starts: Array, rng: np.random.Generator, effort: Effort
+    function: BatchFunction, region: SubproblemBox, starts: Array, rng: np.random.Generator, effort: Effort
 ) -> Candidates:
     """Search `region`, beginning with the rows of `starts` and samples around the first of them."""
-    pool = _Pool(function, region)
+    pool = _TriedPoints(function, region)
     starts = np.clip(np.atleast_2d(starts), region.lower, region.upper)
     spread = rng.uniform(region.lower, region.upper, (effort.samples // 2, region.lower.size))
     pool.add(np.concatenate([starts, spread, _around(starts[0], region, effort.samples // 2, rng)]))
@@ -79,7 +79,7 @@ def solve(
     return pool.candidates()
 
 
-def _around(centre: Array, region: Region, count: int, rng: np.random.Generator) -> Array:
+def _around(centre: Array, region: SubproblemBox, count: int, rng: np.random.Generator) -> Array:
     """Samples at every scale. Half of them move few variables, which suits many dimensions and bounds."""
     n = centre.size
     steps = rng.standard_normal((count, n)) * _FINEST_SAMPLE ** rng.random((count, 1))
@@ -87,10 +87,10 @@ def _around(centre: Array, region: Region, count: int, rng: np.random.Generator)
     return np.clip(centre + steps * (region.upper - region.lower) / 2, region.lower, region.upper)
 
 
-class _Pool:
+class _TriedPoints:
     """Every point tried, as rounded to the mesh."""
 
-    def __init__(self, function: BatchFunction, region: Region) -> None:
+    def __init__(self, function: BatchFunction, region: SubproblemBox) -> None:
         self._function, self._region = function, region
         self._points: list[Array] = []
         self._outputs: list[Array] = []
@@ -112,7 +112,7 @@ class _Pool:
         return Candidates(points[order], outputs[order, 0], np.sqrt(violation(outputs[order, 1:])))
 
 
-def _descend(function: BatchFunction, region: Region, start: Array, iterations: int) -> Array:
+def _descend(function: BatchFunction, region: SubproblemBox, start: Array, iterations: int) -> Array:
     """A local minimum, and copies of it far enough inside the constraints to survive rounding."""
     width = np.where(region.lower < region.upper, region.upper - region.lower, 1.0)
     cell = region.spacing / width
@@ -125,8 +125,8 @@ def _descend(function: BatchFunction, region: Region, start: Array, iterations: 
     step = problem.solve(Domain(np.sqrt(start.size) + 1, lower, upper, grid, matrix * width, slack))
     steps = [step.point]
     if problem.origin.size > 1:
-        walls = np.vstack([matrix * width, np.eye(start.size), -np.eye(start.size)])
-        boxed = replace(step.domain, matrix=walls, limit=np.concatenate([slack, upper, -lower]))
+        normals = np.vstack([matrix * width, np.eye(start.size), -np.eye(start.size)])
+        boxed = replace(step.domain, matrix=normals, limit=np.concatenate([slack, upper, -lower]))
         margins = problem.rounding_margins(step.point, np.diag(cell - grid))
         moved = (
             problem.back_off(replace(step, domain=boxed), share * margins) for share in _ROUNDING_MARGINS

@@ -67,7 +67,7 @@ class Domain:
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class ModelStep:
     point: Array
     multipliers: Array
     """Of the constraints, with every output in units of its slope."""
@@ -97,7 +97,7 @@ class Subproblem:
         """Roughly the distance to the feasible set."""
         return np.sqrt(violation(outputs[..., 1:] / self.slopes[1:]))
 
-    def solve(self, domain: Domain) -> Step:
+    def solve(self, domain: Domain) -> ModelStep:
         """Minimise f with every c ≤ 0, or as near to that as the domain allows."""
         step = self._solve_relaxed(domain, np.zeros(domain.grid.size))
         discrete = np.flatnonzero((domain.grid > 0) & (domain.lower < domain.upper))
@@ -105,17 +105,17 @@ class Subproblem:
             counts = step.point[group] / domain.grid[group]
             nearest = np.round(counts)
             # The least certain variable of the group is tried on both sides.
-            other, doubt = nearest.copy(), np.abs(counts - nearest)
-            other[doubt.argmax()] += np.sign(counts - nearest)[doubt.argmax()]
+            other, fraction = nearest.copy(), np.abs(counts - nearest)
+            other[fraction.argmax()] += np.sign(counts - nearest)[fraction.argmax()]
             steps = []
-            for choice in (nearest, other) if doubt.max() > 1e-3 else (nearest,):
+            for choice in (nearest, other) if fraction.max() > 1e-3 else (nearest,):
                 lower, upper = step.domain.lower.copy(), step.domain.upper.copy()
                 lower[group] = upper[group] = choice * domain.grid[group]
                 fixed = replace(domain, lower=lower, upper=upper)
-                if doubt.max() > 1e-3:
+                if fraction.max() > 1e-3:
                     steps.append(self._solve_relaxed(fixed, step.point))
                 else:
-                    steps.append(Step(np.clip(step.point, lower, upper), step.multipliers, fixed))
+                    steps.append(ModelStep(np.clip(step.point, lower, upper), step.multipliers, fixed))
             step = min(steps, key=self._rank)
         return step
 
@@ -125,7 +125,7 @@ class Subproblem:
         margins: Array = 0.6 * np.abs(self._gradients(point)[1:] @ cell).sum(axis=1) + 1e-9 * self.slopes[1:]
         return margins
 
-    def back_off(self, step: Step, margins: Array) -> Array | None:
+    def back_off(self, step: ModelStep, margins: Array) -> Array | None:
         """The point nearest to the step at which every c ≤ -margin, if there is one close by."""
         domain, point = step.domain, step.point
         finite = np.isfinite(domain.limit)
@@ -137,26 +137,26 @@ class Subproblem:
             needed = float((-slack / self.slopes[1:]).max(initial=0))
             if needed <= 0:
                 break
-            walls = np.vstack([self._gradients(point)[1:], domain.matrix[finite]]) * (domain.grid == 0)
+            normals = np.vstack([self._gradients(point)[1:], domain.matrix[finite]]) * (domain.grid == 0)
             slack = (
                 np.concatenate([slack, np.maximum(domain.limit - domain.matrix @ point, 0)[finite]]) / scales
             )
             close = slack < 100 * needed
             flat = np.zeros((1, point.size))
-            found = proximal_step(np.zeros(1), flat, (walls / scales[:, None])[close], slack[close], needed)
+            found = proximal_step(np.zeros(1), flat, (normals / scales[:, None])[close], slack[close], needed)
             if found is None or np.linalg.norm(found[0]) > _LONGEST_BACK_OFF * domain.radius:
                 return None
             point = point + found[0]
         return point
 
-    def _rank(self, step: Step) -> tuple[float, float]:
+    def _rank(self, step: ModelStep) -> tuple[float, float]:
         outputs, domain = self._values(step.point), step.domain
         outside = (domain.matrix @ step.point - domain.limit).max(initial=0)
         return round(float(self.violation(outputs) + 1e3 * outside), 3), outputs[0]
 
-    def _solve_relaxed(self, domain: Domain, start: Array) -> Step:
+    def _solve_relaxed(self, domain: Domain, start: Array) -> ModelStep:
         if (domain.lower == domain.upper).all():
-            return Step(domain.lower, np.zeros(self.origin.size - 1), domain)
+            return ModelStep(domain.lower, np.zeros(self.origin.size - 1), domain)
         near = np.flatnonzero(self.origin[1:] > -_OUT_OF_REACH * domain.radius * self.slopes[1:]) + 1
         slopes = self.slopes[near]
         limits = np.zeros(near.size)
@@ -203,7 +203,7 @@ class Subproblem:
             point, found = descend(point, max(gain, 1e-4) * 10)
         multipliers = np.zeros(self.origin.size - 1)
         multipliers[near - 1] = np.nan_to_num(np.clip(found, 0, 1e6))
-        return Step(point, multipliers, domain)
+        return ModelStep(point, multipliers, domain)
 
 
 Vectorial = Callable[[Array], Array]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.subproblems.solver import BatchFunction, Effort, Region, solve
+from madssearch.subproblems.solver import BatchFunction, Effort, SubproblemBox, solve
 
 _NODE_EFFORT = Effort(samples=0, gradients=10, rounds=0)
 # In grid steps. Nearer than this to a grid value, a variable is not worth a branch.
@@ -14,7 +14,12 @@ _ON_GRID = 1e-3
 
 
 def tree_search(
-    function: BatchFunction, region: Region, steps: Array, start: Array, nodes: int, rng: np.random.Generator
+    function: BatchFunction,
+    region: SubproblemBox,
+    steps: Array,
+    start: Array,
+    nodes: int,
+    rng: np.random.Generator,
 ) -> Array:
     """The solutions on the grid, best first, that at most `nodes` relaxations find.
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from madssearch.models.local.reml import LocalModel
-from madssearch.models.local.splits import Sample
+from madssearch.models.local.splits import PieceData
 
 
 def pieces(points):
@@ -16,9 +16,9 @@ def highest(points):
 
 
 def sample_of(function, seed, count=24):
-    """With the piece that is highest at each point, and the likeliest smooth model."""
+    """With the piece that is highest at each point, and the best smooth model."""
     points = np.random.default_rng(seed).uniform(-1, 1, (count, 2))
     points[0] = 0
     values = function(points)
     smooth = LocalModel(points, values[:, None])
-    return Sample(points, values, smooth.contrasts, 1.0), pieces(points).argmax(axis=1), smooth
+    return PieceData(points, values, smooth.contrasts, 1.0), pieces(points).argmax(axis=1), smooth

@@ -3,7 +3,7 @@ import pytest
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, DotProduct
 
-from madssearch.models.kriging import Correlation, Kriging, likeliest_correlation
+from madssearch.models.kriging import Correlation, Kriging, fit_correlation
 
 
 def sample(count=25):
@@ -50,8 +50,8 @@ def test_the_likelihood_gradient_matches_differences():
 
 def test_maximum_likelihood_finds_the_idle_variable_and_the_noise():
     x, y = sample(60)
-    clean = likeliest_correlation(x, y[:, :1])
-    noisy = likeliest_correlation(x, y[:, :1] + np.random.default_rng(2).normal(0, 0.1, (60, 1)))
+    clean = fit_correlation(x, y[:, :1])
+    noisy = fit_correlation(x, y[:, :1] + np.random.default_rng(2).normal(0, 0.1, (60, 1)))
     assert clean.lengths[2] > 20 * clean.lengths[0]
     assert clean.nugget < 1e-7 < 1e-4 < noisy.nugget
 
@@ -60,6 +60,6 @@ def test_maximum_likelihood_finds_the_idle_variable_and_the_noise():
 def test_repeated_collinear_points_and_constant_outputs_fit(linear_trend):
     x = np.outer([0.0, 1, 1, 2, 3, 3], [1, 2, 0])
     y = np.column_stack([np.full(6, 7.0), x[:, 0] ** 2])
-    model = Kriging(x, y, likeliest_correlation(x, y, linear_trend=linear_trend), linear_trend)
+    model = Kriging(x, y, fit_correlation(x, y, linear_trend=linear_trend), linear_trend)
     np.testing.assert_allclose(model.predict(x), y, atol=1e-3)
     assert np.isfinite(model.std(x + 1)).all()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from madssearch.models.mixed_kriging import MixedKriging, Pairs, likeliest_parameters, prior
+from madssearch.models.mixed_kriging import MixedKriging, Pairs, fit_parameters, prior
 
 
 def data(count=30, seed=0):
@@ -17,7 +17,7 @@ def output(numbers, labels):
 
 def predict(numbers, labels, values, *at):
     training = Pairs.of(numbers, labels, numbers, labels)
-    logs = likeliest_parameters(training, values, prior(2, 2)[0])
+    logs = fit_parameters(training, values, prior(2, 2)[0])
     return MixedKriging(training, values, logs).predict(Pairs.of(*at, numbers, labels))
 
 

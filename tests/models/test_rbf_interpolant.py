@@ -65,7 +65,7 @@ def test_tiny_variables_and_huge_outputs_change_nothing():
     assert np.allclose(scaled / 1e15, RBFInterpolant(POINTS, VALUES).predict(PROBES))
 
 
-def test_the_bounded_interpolant_solves_the_surveys_quadratic_program():
+def test_the_bounded_interpolant_solves_the_papers_quadratic_program():
     """The primal, in the weights of all centres, with the bound imposed at every probe."""
     points, values = np.array([[0.0], [0.2], [0.3], [0.7], [0.8], [1]]), np.array([3, 2, 0.2, 0.3, 2.5, 3])
     probes = np.array([[0.1], [0.35], [0.42], [0.5], [0.58], [0.65], [0.9]])

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from madssearch.subproblems import solver
-from madssearch.subproblems.solver import Effort, Region
+from madssearch.subproblems.solver import Effort, SubproblemBox
 
 
 def solve(function, *rest):
@@ -11,7 +11,7 @@ def solve(function, *rest):
 
 
 def box(n, **known):
-    return Region(np.full(n, -2.0), np.full(n, 2.0), **known)
+    return SubproblemBox(np.full(n, -2.0), np.full(n, 2.0), **known)
 
 
 def sum_in_ball(points):

@@ -5,8 +5,8 @@ import pytest
 
 import madssearch_problems
 from madssearch import AutoSearch, minimize
-from madssearch.searches.default.auto import Machine
-from madssearch.searches.trust_region.recipe import Recipe
+from madssearch.searches.default.auto import StateMachine
+from madssearch.searches.trust_region.options import TrustRegionOptions
 
 # From Lukšan and Vlček, "Test problems for nonsmooth unconstrained and linearly constrained optimization".
 MINIMAX = {
@@ -40,7 +40,7 @@ def test_smooth_outputs_get_no_pieces(name):
     options = {**problem.arguments(), "max_evals": 5 * (problem.n + 1)}
 
     class WithoutPieces(AutoSearch):
-        _recipe = Recipe(pieces=False)
+        _options = TrustRegionOptions(pieces=False)
 
     runs = [
         minimize(problem.fun, problem.x0, search=search(), **options)
@@ -50,10 +50,10 @@ def test_smooth_outputs_get_no_pieces(name):
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_ripples_are_suspected_before_the_descent_settles_in_one(seed, monkeypatch):
+def test_noise_is_suspected_before_the_descent_converges_in_it(seed, monkeypatch):
     problem, rough, evaluations = (
         madssearch_problems.get("rosen-suzuki-noisy").with_seed(seed),
-        Machine.rough,
+        StateMachine.rough,
         [],
     )
 
@@ -61,6 +61,6 @@ def test_ripples_are_suspected_before_the_descent_settles_in_one(seed, monkeypat
         evaluations.append(len(machine._view.history))
         return rough(machine)
 
-    monkeypatch.setattr(Machine, "rough", watched)
+    monkeypatch.setattr(StateMachine, "rough", watched)
     minimize(problem.fun, problem.x0, max_evals=60, seed=seed)
     assert evaluations[0] < 35

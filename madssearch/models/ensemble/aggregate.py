@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.models.ensemble.member import Batch, Member, Training
+from madssearch.models.ensemble.member import Member, QueryBatch, Training
 from madssearch.models.ensemble.members import DEFAULT_MEMBERS
 from madssearch.models.ensemble.uncertainty import constraint_disagreement, objective_disagreement, stencil
 from madssearch.models.ensemble.weights import order_errors, weigh
@@ -21,7 +21,7 @@ _STENCIL_CHUNK = 2000
 
 
 @dataclass(frozen=True)
-class Recipe:
+class EnsembleOptions:
     members: Sequence[Member] = DEFAULT_MEMBERS
     weighting: str = "select"
     objective_uncertainty: str = "smooth"
@@ -40,12 +40,12 @@ class Ensemble:
     It needs two points. See `Training` for the first row and for `relevance`.
     """
 
-    def __init__(self, x: Array, y: Array, recipe: Recipe, relevance: Array | None = None) -> None:
-        self.recipe = recipe
+    def __init__(self, x: Array, y: Array, options: EnsembleOptions, relevance: Array | None = None) -> None:
+        self.options = options
         self._centre, self._spread = _moments(x, relevance)
         self._mean, self.deviation = _moments(y, relevance)
         self._training = Training(self.standardise(x), (y - self._mean) / self.deviation, relevance)
-        fits = [member.fit(self._training) for member in recipe.members]
+        fits = [member.fit(self._training) for member in options.members]
         working = [fit for fit in fits if fit is not None and np.isfinite(fit.leave_one_out).all()]
         if not working:
             raise NoModelError
@@ -53,8 +53,8 @@ class Ensemble:
         errors = order_errors(y, self._mean + self.deviation * left_out)
         weights = np.concatenate(
             [
-                weigh(errors[:, :1], recipe.weighting, _SELECTED[recipe.objective_uncertainty]),
-                weigh(errors[:, 1:], recipe.weighting, _SELECTED[recipe.constraint_uncertainty]),
+                weigh(errors[:, :1], options.weighting, _SELECTED[options.objective_uncertainty]),
+                weigh(errors[:, 1:], options.weighting, _SELECTED[options.constraint_uncertainty]),
             ],
             axis=1,
         )
@@ -75,17 +75,17 @@ class Ensemble:
         u: Array = (points - self._centre) / self._spread
         return u
 
-    def batch(self, points: Array) -> Batch:
-        return Batch(self.standardise(points), self._training)
+    def batch(self, points: Array) -> QueryBatch:
+        return QueryBatch(self.standardise(points), self._training)
 
-    def alpha(self, batch: Batch) -> Array:
+    def alpha(self, batch: QueryBatch) -> Array:
         """α of equation (7), points × outputs.
 
         Section 5 suggests a local one. Here it is the aggregate's leave-one-out error, which was made at the
         distance between neighbours, in proportion to a point's own distance from the data.
         """
         alpha = SIGMA_PER_DEVIATION * self.deviation
-        if not self.recipe.local_alpha:
+        if not self.options.local_alpha:
             return np.tile(alpha, (len(batch.x), 1))
         local: Array = (
             alpha * self._error_per_distance * np.sqrt(batch.squared_distances.min(axis=1))[:, None]
@@ -100,19 +100,19 @@ class Ensemble:
         error: Array = weights @ np.minimum(np.abs(self._misses), 1.0) / (spacing or 1.0)
         return error
 
-    def member_values(self, batch: Batch) -> Array:
+    def member_values(self, batch: QueryBatch) -> Array:
         """Members × points × outputs, in standard deviations but with 0 where it was."""
         values: Array = np.array([fit.predict(batch) for fit in self._fits]) + self._offsets
         return values
 
     def objective_ratio(self, u: Array) -> Array:
-        kind, weights = self.recipe.objective_uncertainty, self.weights[:, 0]
+        kind, weights = self.options.objective_uncertainty, self.weights[:, 0]
         offsets = stencil(kind, u.shape[1])
         fits = [fit for fit, weight in zip(self._fits, weights, strict=True) if weight > 0]
         size, ratios = max(1, _STENCIL_CHUNK // len(offsets)), []
         for start in range(0, len(u), size):
             around = u[start : start + size, None] + offsets
-            batch = Batch(around.reshape(-1, u.shape[1]), self._training)
+            batch = QueryBatch(around.reshape(-1, u.shape[1]), self._training)
             values = np.array([fit.predict(batch)[:, 0] for fit in fits]).reshape(-1, *around.shape[:2])
             ratios.append(objective_disagreement(kind, values, weights[weights > 0]))
         return np.concatenate(ratios)
@@ -121,7 +121,7 @@ class Ensemble:
 class EnsembleEstimate:
     """The prediction (1) and the uncertainty (7) at a batch of points."""
 
-    def __init__(self, ensemble: Ensemble, batch: Batch) -> None:
+    def __init__(self, ensemble: Ensemble, batch: QueryBatch) -> None:
         self._ensemble, self._batch = ensemble, batch
         self._values = ensemble.member_values(batch)
         mean = np.einsum("pbk,pk->bk", self._values, ensemble.weights) * ensemble.deviation
@@ -135,7 +135,7 @@ class EnsembleEstimate:
     @cached_property
     def sigma_c(self) -> Array:
         ensemble = self._ensemble
-        kind = ensemble.recipe.constraint_uncertainty
+        kind = ensemble.options.constraint_uncertainty
         ratio = constraint_disagreement(kind, self._values[:, :, 1:], ensemble.weights[:, 1:])
         return ensemble.alpha(self._batch)[:, 1:] * ratio
 

@@ -15,7 +15,7 @@ from madssearch.core.arrays import Array, Indices
 _CENTRES_PER_VARIABLE = 100
 
 
-class Batch:
+class QueryBatch:
     """Points to predict at. Distances and monomials are computed once for all members."""
 
     def __init__(self, x: Array, training: "Training") -> None:
@@ -60,12 +60,12 @@ class Training:
     def __init__(self, x: Array, y: Array, relevance: Array | None = None) -> None:
         self.x, self.y = x, y
         self.relevance = np.ones((len(x), 1)) if relevance is None else relevance[:, None]
-        self.batch = Batch(x, self)
+        self.batch = QueryBatch(x, self)
 
     @cached_property
-    def left_out(self) -> Batch:
+    def left_out(self) -> QueryBatch:
         """The training points, each infinitely far from itself."""
-        batch = Batch(self.x, self)
+        batch = QueryBatch(self.x, self)
         batch.squared_distances = self.batch.squared_distances.copy()
         np.fill_diagonal(batch.squared_distances, np.inf)
         return batch
@@ -86,14 +86,14 @@ class Training:
         to_best = self.distances[0]
         chosen = [0, int(to_best.argmax())]
         gap = np.minimum(to_best, self.distances[chosen[1]])
-        pull = 1.0
+        attraction = 1.0
         while len(chosen) < count:
-            row = int((gap - pull * to_best).argmax())
-            if gap[row] > pull * to_best[row]:
+            row = int((gap - attraction * to_best).argmax())
+            if gap[row] > attraction * to_best[row]:
                 chosen.append(row)
                 gap = np.minimum(gap, self.distances[row])
             elif gap.any():
-                pull = 0.99 * float((gap / np.where(to_best > 0, to_best, 1.0)).max())
+                attraction = 0.99 * float((gap / np.where(to_best > 0, to_best, 1.0)).max())
             else:
                 break
         return np.array(chosen)
@@ -103,7 +103,7 @@ class Training:
 class Fit:
     """A member fitted to all outputs at once."""
 
-    predict: Callable[[Batch], Array]
+    predict: Callable[[QueryBatch], Array]
     """One row a point and one column an output."""
     leave_one_out: Array
     """The prediction at each training point from the others."""

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from madssearch.core.arrays import Array
-from madssearch.models.ensemble.member import Batch, Fit, Member, Training
+from madssearch.models.ensemble.member import Fit, Member, QueryBatch, Training
 
 RIDGE = 1e-3
 # Replaces a ridge of 0. It changes no well-posed fit, and gives the others their least-norm solution.
@@ -47,7 +47,7 @@ class KernelSmoothing:
     def fit(self, training: Training) -> Fit | None:
         decay = np.pi * (self.kappa / (training.mean_distance or 1.0)) ** 2
 
-        def predict(batch: Batch) -> Array:
+        def predict(batch: QueryBatch) -> Array:
             weights = _gaussian(batch.beyond_nearest, decay)
             mean: Array = weights @ training.y / weights.sum(axis=1, keepdims=True)
             return mean
@@ -70,7 +70,7 @@ class RadialBasis:
         ridge[:centres] = RIDGE
         return _regression(training, self._design, ridge)
 
-    def _design(self, batch: Batch) -> Array:
+    def _design(self, batch: QueryBatch) -> Array:
         squared = batch.squared_to_centres
         if self.kernel == "gaussian":
             radial = _gaussian(squared, np.pi * self.kappa**2)
@@ -84,7 +84,7 @@ class RadialBasis:
 @dataclass(frozen=True)
 class ClosestNeighbour:
     def fit(self, training: Training) -> Fit | None:
-        def predict(batch: Batch) -> Array:
+        def predict(batch: QueryBatch) -> Array:
             nearest: Array = training.y[batch.squared_distances.argmin(axis=1)]
             return nearest
 
@@ -116,7 +116,9 @@ def _gaussian(squared: Array, decay: float) -> Array:
     return np.exp(exponent, out=exponent)
 
 
-def _regression(training: Training, design_of: Callable[[Batch], Array], ridge: Array | float) -> Fit | None:
+def _regression(
+    training: Training, design_of: Callable[[QueryBatch], Array], ridge: Array | float
+) -> Fit | None:
     design, y = training.relevance * design_of(training.batch), training.relevance * training.y
     if isinstance(ridge, float) and design.shape[1] >= len(design):
         solution = _regress_on_few_points(design, y, ridge)

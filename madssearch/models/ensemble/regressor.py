@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.models.ensemble.member import Batch, Fit, Training
+from madssearch.models.ensemble.member import Fit, QueryBatch, Training
 
 # No closed form gives a general model's leave-one-out predictions, so this many folds stand in.
 _FOLDS = 5
@@ -31,7 +31,7 @@ class Regressor:
             # How scikit-learn says that there are too few points, or that they are degenerate.
             return None
 
-        def predict(batch: Batch) -> Array:
+        def predict(batch: QueryBatch) -> Array:
             return _predict(models, batch.x)
 
         return Fit(predict, left_out)

@@ -47,7 +47,7 @@ class Components:
         squares: Array = (whitened**2).sum(axis=0) + 1e-300
         return squares
 
-    def likelier_variances(self, values: Array) -> Array:
+    def updated_variances(self, values: Array) -> Array:
         if self._singular:
             return self._variances
         weights, features = self.weights(values), self._features

@@ -9,23 +9,23 @@ from madssearch.core.arrays import Array
 from madssearch.models.local.splits import Split
 
 # A piece is pushed this many standard deviations below the points of the others, from within this many. With
-# less, one that is hardly known would stand as a wall just beyond each step.
+# less, one that is hardly known would rise just beyond each step, and so block it.
 _CLEARANCE, _WITHIN_REACH = 1.0, 3.0
 # The share of its variance by which a gap may stay open, since the pushes may contradict each other.
 _SOFTNESS = 1e-3
 
 
 class Pieces:
-    """The likeliest pieces of a split that pass through their own points and below the others."""
+    """The posterior mode of a split's pieces, which pass through their own points and below the others."""
 
     def __init__(self, split: Split) -> None:
         sample, prior = split.sample, split.prior
         self._reach, self._points = sample.reach, sample.points
         self.count, self.rate = split.count, float(sample.rates[split.transform])
         shared, own = _weights(split)
-        bends = 10.0**prior.shared * shared[:, None] + split.bends[:-1] * own
-        weights = sample.series(prior.decay)[:, None, None] * bends
-        fitted = sample.linear @ own + split.bend @ bends
+        curvatures = 10.0**prior.shared * shared[:, None] + split.curvatures[:-1] * own
+        weights = sample.series(prior.decay)[:, None, None] * curvatures
+        fitted = sample.linear @ own + split.curvature @ curvatures
         values = sample.warped[:, split.transform]
         rest = values - fitted[np.arange(len(fitted)), split.labels]
         # What is left is linear but for rounding, which is least in the near points.
@@ -71,8 +71,8 @@ def _weights(split: Split) -> tuple[Array, Array]:
             np.sqrt(variances[piece, point]),
             np.ix_(point, point),
         )
-        prior = split.sample.linear[block] * (signs @ signs.T) + split.bend[block] * (
-            signs * split.bends[:-1] @ signs.T
+        prior = split.sample.linear[block] * (signs @ signs.T) + split.curvature[block] * (
+            signs * split.curvatures[:-1] @ signs.T
         )
         sizes, axes = np.linalg.eigh((prior - cross @ cross.T) / np.outer(deviations, deviations))
         roots = np.sqrt(np.maximum(sizes, 0) + _SOFTNESS)

@@ -41,9 +41,9 @@ class Means:
 
     values: Array
     counts: Array
-    """How many draws each row is the mean of."""
+    """How many replications each row is the mean of."""
     squares: Array
-    """The sum of the draws' squared distances from their mean."""
+    """The sum of the replications' squared distances from their mean."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +95,7 @@ class Regression:
         return covariance
 
     def noise(self, points: Array) -> Array:
-        """The variance of one draw."""
+        """The variance of one replication."""
         rise = self.predict(points).clip(*self._ranges) - self._offsets - self._coefficients[0]
         at_origin, above, below = self._parts[:_NOISE_PARTS]
         variance: Array = (at_origin + np.where(rise > 0, above, below) * rise**2) * self._random
@@ -135,7 +135,7 @@ class _Sweeps:
             widths = (size + least) * np.array([1.0, 1.0, 0.3, 0.03, 0.003])
         else:
             parts, widths = earlier.parts, earlier.widths
-        # With no fit yet, the draws' own luck would pass for a change of level.
+        # With no fit yet, the noise in the values would be taken for a change of level.
         rise = np.zeros(len(self.values))
         for _ in range(_FIRST_SWEEPS if earlier is None else _LATER_SWEEPS):
             parts = self._bounded(parts, least, random)
@@ -148,8 +148,8 @@ class _Sweeps:
             widths = self._widths(fit, parts[0] + parts[_NOISE_PARTS:].sum() + least)
             rise = fitted.clip(self.values.min(), self.values.max()) - coefficients[0]
         parts = self._bounded(parts, least, random)
-        wary = parts * np.where(np.arange(parts.size) < _NOISE_PARTS, 1, _BIAS)
-        coefficients, root, _ = self._solve(self._shapes(rise) @ wary, widths)
+        inflated = parts * np.where(np.arange(parts.size) < _NOISE_PARTS, 1, _BIAS)
+        coefficients, root, _ = self._solve(self._shapes(rise) @ inflated, widths)
         return _Fit(coefficients, root, parts, widths)
 
     @staticmethod
@@ -169,8 +169,8 @@ class _Sweeps:
         weighted = self.terms / errors[:, None]
         precision = weighted.T @ weighted + np.diag((self.degrees > 0) / widths[self.degrees])
         scale = 1 / np.sqrt(precision.diagonal())
-        balanced = precision * scale * scale[:, None] + 1e-12 * np.eye(scale.size)
-        root = dtrtri(dpotrf(balanced, lower=True)[0], lower=True)[0] * scale
+        equilibrated = precision * scale * scale[:, None] + 1e-12 * np.eye(scale.size)
+        root = dtrtri(dpotrf(equilibrated, lower=True)[0], lower=True)[0] * scale
         return root.T @ (root @ (weighted.T @ (self.values / errors))), root, weighted
 
     def _growth(self, shapes: Array, parts: Array, residuals: Array, leverage: Array) -> Array:
@@ -179,9 +179,9 @@ class _Sweeps:
         shares = shapes * parts / variance[:, None]
         seen, expected = (residuals**2 / variance) @ shares, np.maximum(1 - leverage, 0) @ shares
         noise = (shapes * parts)[:, :_NOISE_PARTS] * self.counts[:, None]
-        of_draw = noise.sum(axis=1)
-        shares = noise / (of_draw * (1 + (self.squared / _NEAR**2) ** 2))[:, None]
-        seen[:_NOISE_PARTS] += (self.squares / of_draw) @ shares
+        per_replication = noise.sum(axis=1)
+        shares = noise / (per_replication * (1 + (self.squared / _NEAR**2) ** 2))[:, None]
+        seen[:_NOISE_PARTS] += (self.squares / per_replication) @ shares
         expected[:_NOISE_PARTS] += (self.counts - 1) @ shares
         # Where the data say nothing, a part keeps its size.
         growth: Array = (seen + 1e-9) / (expected + 1e-9)

@@ -1,4 +1,4 @@
-"""Local models that suit themselves to each output: its smoothness, its noise and its range.
+"""Local models that are selected for each output by restricted maximum likelihood (REML).
 
 Every candidate is a Gaussian process with a free linear trend, so a linear output comes out exact. The
 candidates differ in their kernel and in a logarithmic transform of the output, and each output takes the
@@ -36,7 +36,7 @@ def taylor(rate: float) -> _Kernel:
     return _Kernel(1 / 2, rate / 6, rate**2 / 24, rate**3 / 120)
 
 
-# Each kernel with its handicap in log-likelihood: a few points can look rough or noisy by chance.
+# Each kernel with its model-selection penalty in log-likelihood: few points can look rough by chance.
 _CANDIDATES = [
     *((taylor(rate), 0.0) for rate in (1e-6, 0.01, 0.3, 5.0)),
     (_Kernel(quadratic=0.1, spline=1.0), 1.0),
@@ -44,13 +44,13 @@ _CANDIDATES = [
     *((taylor(0.3)._replace(noise=noise), 5.0) for noise in (1e-7, 1e-4, 1e-2, 1.0)),
 ]
 _KERNELS = np.array([kernel for kernel, _ in _CANDIDATES])
-_HANDICAPS = np.array([handicap for _, handicap in _CANDIDATES])
-TRANSFORM_HANDICAP = 4.0
+_PENALTIES = np.array([penalty for _, penalty in _CANDIDATES])
+TRANSFORM_PENALTY = 4.0
 # How far beyond the extreme value a transform has its pole, in typical values.
 _POLE_DISTANCES = np.array([0.03, 0.3, 2.0])
 # With fewer points than this beyond the linear trend's, some transform would fit by luck.
 _POINTS_FOR_TRANSFORM = 3
-# Rows are scaled by this power of their distance. It changes no fit, but keeps near points from drowning.
+# Rows are scaled by this power of their distance. It changes no fit, but limits the rounding error.
 _ROW_SCALING = -1.5
 _ROUNDING = 1e-13
 
@@ -94,7 +94,7 @@ class LocalModel:
         self.rates: Array = np.zeros(outputs)
         """The transform of each output; see `log_warp`."""
         self.cost: Array = np.zeros(outputs)
-        """Each output's negative log-likelihood, handicaps included."""
+        """Each output's negative log-likelihood, model-selection penalties included."""
         self.choice: Indices = np.zeros(outputs, dtype=np.intp)
         self._variances: Array = np.full(outputs, np.inf)
         weights = np.zeros_like(values)
@@ -219,8 +219,8 @@ class LocalModel:
         variances = squares.reshape(-1, *rates.shape) / size + (_ROUNDING * np.abs(warped).max(axis=0)) ** 2
         # The Jacobian, as in Box and Cox, keeps a transform from winning by merely shrinking the values.
         shrinkage = np.log1p(rates * values[:, None, :]).mean(axis=0)
-        costs = size * (0.5 * np.log(variances + 1e-300) + shrinkage) + TRANSFORM_HANDICAP * (rates != 0)
-        costs += (log_volumes + _HANDICAPS)[:, None, None]
+        costs = size * (0.5 * np.log(variances + 1e-300) + shrinkage) + TRANSFORM_PENALTY * (rates != 0)
+        costs += (log_volumes + _PENALTIES)[:, None, None]
         self.choice, transform = np.divmod(costs.reshape(-1, outputs.size).argmin(axis=0), len(rates))
         self.rates, self.cost = rates[transform, outputs], costs[self.choice, transform, outputs]
         self._variances = variances[self.choice, transform, outputs]

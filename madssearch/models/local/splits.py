@@ -1,6 +1,6 @@
 """How likely it is that an output is the highest of a few smooth pieces, with each point on a given one.
 
-The pieces are Gaussian processes that share a free linear trend and some of their bend. Each point lies on
+The pieces are Gaussian processes that share a linear trend and part of their curvature. Each point lies on
 one piece and above the others. Costs are restricted likelihoods, and comparable with a `LocalModel`'s.
 """
 
@@ -12,18 +12,18 @@ from scipy.linalg import lapack
 from scipy.special import log_ndtr
 
 from madssearch.core.arrays import Array, Indices, Mask
-from madssearch.models.local.reml import TRANSFORM_HANDICAP, candidate_rates, log_warp, taylor
+from madssearch.models.local.reml import TRANSFORM_PENALTY, candidate_rates, log_warp, taylor
 
-# Handicaps in log-likelihood, since the best of many splits fits a little by chance: for each piece, for each
-# power of ten by which the bend is unusual, and for each by which its parts differ.
+# Model-selection penalties in log-likelihood, since the best of many splits fits a little by chance: for each
+# piece, for each power of ten by which the curvature is unusual, and for each by which its parts differ.
 PER_PIECE, _PER_UNUSUAL, _PER_UNEVEN = 1.5, 0.5, 0.2
 # These bound the cost of a fit.
 _MOST_PIECES, _MOST_MOVES = 12, 8
-# The usual variance of the bend over one first frame, beside that of the slopes, and its limit further out.
-_USUAL_BEND, _MOST_USUAL_BEND = 0.1, 10.0
+# The usual variance of the curvature over one first frame, beside that of the slopes, and its upper limit.
+_USUAL_CURVATURE, _MOST_USUAL_CURVATURE = 0.1, 10.0
 # A descent soon sits on its kinks, so the pieces differ far less at the centre than at a typical point.
 _LEVEL = 0.1
-# A bend that is this many powers of ten below another is none beside it.
+# A curvature that is this many powers of ten below another is none beside it.
 _FLAT = 8
 _ROUNDING = 1e-13
 
@@ -32,24 +32,24 @@ class Prior(NamedTuple):
     """Variances, as powers of ten."""
 
     shared: int = -1
-    """Of the bend that all pieces have in common, beside the usual one."""
+    """Of the curvature that all pieces have in common, beside the usual one."""
     own: int = -1
-    """Of each piece's own bend."""
+    """Of each piece's own curvature."""
     decay: int = -1
     """Of each term of a Taylor series, beside the one before."""
     flatness: int = 0
-    """By which the largest piece's own bend is less: one beside a penalty is often far flatter."""
+    """By which the largest piece's own curvature is less: one beside a penalty is often far flatter."""
 
     def neighbours(self) -> "list[Prior]":
         shared, own, decay, flatness = self
         moves = [(-2, -2), (-1, -1), (1, 1), (3, 3), (-2, 0), (1, 0), (0, -2), (0, 1)]
-        bends = [
+        curvatures = [
             (shared + a, own + b)
             for a, b in moves
             if abs(shared + a - own - b) <= _FLAT and own + b >= -_FLAT
         ]
         return [
-            *(Prior(*pair, decay, flatness) for pair in [*bends, (max(shared, own),) * 2]),
+            *(Prior(*pair, decay, flatness) for pair in [*curvatures, (max(shared, own),) * 2]),
             *(Prior(shared, own, other, flatness) for other in (-6, -2, -1, 0)),
             *(Prior(shared, own, decay, other) for other in (0, 2, _FLAT)),
             Prior(own - _FLAT, own, -6, _FLAT),
@@ -57,7 +57,7 @@ class Prior(NamedTuple):
         ]
 
 
-class Sample:
+class PieceData:
     """The points and one output's values, with what all splits of them have in common."""
 
     def __init__(self, points: Array, values: Array, contrasts: Array, radius: float) -> None:
@@ -72,24 +72,24 @@ class Sample:
         second = t * t
         self.terms = np.array([second, second * t, second * second, np.outer(squares, squares)])
         self.rounding = _ROUNDING * len(t) * self.linear.diagonal()
-        self._usual_bend = min(_USUAL_BEND * (self.reach * radius) ** 2, _MOST_USUAL_BEND)
+        self._usual_curvature = min(_USUAL_CURVATURE * (self.reach * radius) ** 2, _MOST_USUAL_CURVATURE)
         self.rates = candidate_rates(values[:, None])[:, 0]
         self.warped = log_warp(values[:, None], self.rates)
         self.residuals = contrasts.T @ self.warped
         shrinkage = np.log1p(self.rates * values[:, None]).mean(axis=0)
-        self.warp_costs = contrasts.shape[1] * shrinkage + TRANSFORM_HANDICAP * (self.rates != 0)
-        self._bends: dict[int, Array] = {}
+        self.warp_costs = contrasts.shape[1] * shrinkage + TRANSFORM_PENALTY * (self.rates != 0)
+        self._curvatures: dict[int, Array] = {}
         self._splits: dict[tuple[tuple[int, ...], Prior], Split] = {}
 
     def series(self, decay: int) -> Array:
         """The weights of the `terms`, which are those of a `LocalModel`'s Taylor series."""
         kernel = taylor(10.0**decay)
-        return np.array([self._usual_bend * weight for weight in (*kernel[:3], kernel.bowl)])
+        return np.array([self._usual_curvature * weight for weight in (*kernel[:3], kernel.bowl)])
 
-    def bend(self, decay: int) -> Array:
-        if decay not in self._bends:
-            self._bends[decay] = np.tensordot(self.series(decay), self.terms, 1)
-        return self._bends[decay]
+    def curvature(self, decay: int) -> Array:
+        if decay not in self._curvatures:
+            self._curvatures[decay] = np.tensordot(self.series(decay), self.terms, 1)
+        return self._curvatures[decay]
 
     def split(self, labels: Indices, prior: Prior) -> "Split":
         """The pieces are numbered in the order of their first points, so that no split is fitted twice."""
@@ -105,7 +105,7 @@ class Sample:
         self._splits.clear()
 
 
-class Gaps(NamedTuple):
+class PieceGaps(NamedTuple):
     """How far each piece, and last a new one, lies above each point, given the values."""
 
     cross: Array
@@ -119,14 +119,16 @@ class Gaps(NamedTuple):
 class Split:
     """A label for each point, and a prior, with their cost: the negative log-likelihood."""
 
-    def __init__(self, sample: Sample, labels: Indices, prior: Prior) -> None:
+    def __init__(self, sample: PieceData, labels: Indices, prior: Prior) -> None:
         self.sample, self.labels, self.prior = sample, labels, prior
         sizes = np.append(np.bincount(labels), 0)
         self.count = len(sizes) - 1
-        self.bend = sample.bend(prior.decay)
-        self.bends = 10.0 ** (prior.own - prior.flatness * (np.arange(len(sizes)) == sizes.argmax()))
-        self._within = (sample.linear + self.bends[labels] * self.bend) * (labels[:, None] == labels)
-        kernel = 10.0**prior.shared * self.bend + self._within
+        self.curvature = sample.curvature(prior.decay)
+        self.curvatures = 10.0 ** (prior.own - prior.flatness * (np.arange(len(sizes)) == sizes.argmax()))
+        self._within = (sample.linear + self.curvatures[labels] * self.curvature) * (
+            labels[:, None] == labels
+        )
+        kernel = 10.0**prior.shared * self.curvature + self._within
         kernel.flat[:: len(labels) + 1] += sample.rounding
         self._factor, singular = lapack.dpotrf(sample.contrasts.T @ kernel @ sample.contrasts, lower=True)
         self._least_cost = np.inf
@@ -139,8 +141,8 @@ class Split:
         self.transform = int(costs.argmin())
         self.white, self.variance = white[:, self.transform], variances[self.transform]
         unusual, uneven = abs(max(prior.own, prior.shared)), abs(prior.own - prior.shared) + prior.flatness
-        handicap = PER_PIECE * self.count + _PER_UNUSUAL * unusual + _PER_UNEVEN * uneven
-        self._least_cost = costs[self.transform] + np.log(self._factor.diagonal()).sum() + handicap
+        penalty = PER_PIECE * self.count + _PER_UNUSUAL * unusual + _PER_UNEVEN * uneven
+        self._least_cost = costs[self.transform] + np.log(self._factor.diagonal()).sum() + penalty
 
     @cached_property
     def whiten(self) -> Array:
@@ -149,47 +151,47 @@ class Split:
         return whiten
 
     @cached_property
-    def gaps(self) -> Gaps:
+    def gaps(self) -> PieceGaps:
         members = self.labels == np.arange(self.count + 1)[:, None]
         cross = np.tile(-self.whiten @ self._within, (len(members), 1, 1))
-        rows = self.sample.linear + self.bends[self.labels, None] * self.bend
+        rows = self.sample.linear + self.curvatures[self.labels, None] * self.curvature
         for k in range(self.count):
             cross[k] += self.whiten[:, members[k]] @ rows[members[k]]
-        own = self.sample.linear.diagonal() + self.bends[:, None] * self.bend.diagonal()
+        own = self.sample.linear.diagonal() + self.curvatures[:, None] * self.curvature.diagonal()
         variances = (own + self._within.diagonal()) * ~members - np.einsum("kij,kij->kj", cross, cross)
-        return Gaps(cross, self.white @ cross, np.maximum(variances, self.sample.rounding), members)
+        return PieceGaps(cross, self.white @ cross, np.maximum(variances, self.sample.rounding), members)
 
     @cached_property
     def cost(self) -> float:
         if self._least_cost == np.inf:
             return np.inf
         _, means, variances, members = self.gaps
-        surprises = log_ndtr(-means / np.sqrt(variances * self.variance)) * ~members
-        # The gaps of one piece go together, so their surprises count for less than their sum.
-        return float(self._least_cost + np.sqrt((surprises[:-1] ** 2).sum(axis=1)).sum())
+        log_below = log_ndtr(-means / np.sqrt(variances * self.variance)) * ~members
+        # The gaps of one piece are correlated, so their log-probabilities count for less than their sum.
+        return float(self._least_cost + np.sqrt((log_below[:-1] ** 2).sum(axis=1)).sum())
 
     def beats(self, other: "Split") -> bool:
         return self._least_cost < other.cost and self.cost < other.cost
 
     @cached_property
-    def claims(self) -> Array:
+    def log_odds(self) -> Array:
         """For each piece and point, the log-odds that the point lies on that piece, given the others."""
         cross, means, variances, _ = self.gaps
         precision = np.maximum((self.whiten**2).sum(axis=0), 1e-12)
-        pull = (1 + np.einsum("kij,ij->kj", cross, self.whiten)) / precision
-        spread = np.sqrt((variances + pull**2 * precision) * self.variance)
-        z = np.clip((pull * (self.white @ self.whiten) - means) / spread, -1e4, 1e4)
-        claims: Array = -0.5 * z * z - log_ndtr(z) - np.log(spread)
-        claims[-1] -= PER_PIECE + 1
-        return claims
+        influence = (1 + np.einsum("kij,ij->kj", cross, self.whiten)) / precision
+        spread = np.sqrt((variances + influence**2 * precision) * self.variance)
+        z = np.clip((influence * (self.white @ self.whiten) - means) / spread, -1e4, 1e4)
+        log_odds: Array = -0.5 * z * z - log_ndtr(z) - np.log(spread)
+        log_odds[-1] -= PER_PIECE + 1
+        return log_odds
 
     def relabelled(self) -> "Split":
-        """Move points to the pieces that claim them, all at once or else singly, while that pays."""
+        """Move points to their most likely pieces, all at once or else singly, while the cost falls."""
         best = self
         for _ in range(_MOST_MOVES if self.cost < np.inf else 0):
-            claims, labels = best.claims, best.labels
-            wanted = claims.argmax(axis=0)
-            gains = claims.max(axis=0) - claims[labels, np.arange(len(labels))]
+            log_odds, labels = best.log_odds, best.labels
+            wanted = log_odds.argmax(axis=0)
+            gains = log_odds.max(axis=0) - log_odds[labels, np.arange(len(labels))]
             order = np.argsort(-gains)[: np.count_nonzero(gains > 0)]
             for moved in (order, order[:1], order[1:2]):
                 new = labels.copy()
@@ -202,12 +204,12 @@ class Split:
         return best
 
     def dissolved(self, rng: np.random.Generator) -> "Split":
-        """Without one piece, most likely a small one: those soak up what a wrong prior leaves over."""
+        """Without one piece, most likely a small one: those absorb the misfit of a wrong prior."""
         odds = np.bincount(self.labels) ** -1.0
-        piece, claims = rng.choice(self.count, p=odds / odds.sum()), self.claims[:-1].copy()
-        claims[piece] = -np.inf
+        piece, log_odds = rng.choice(self.count, p=odds / odds.sum()), self.log_odds[:-1].copy()
+        log_odds[piece] = -np.inf
         return self.sample.split(
-            np.where(self.labels == piece, claims.argmax(axis=0), self.labels), self.prior
+            np.where(self.labels == piece, log_odds.argmax(axis=0), self.labels), self.prior
         )
 
     def tuned(self) -> "Split":

@@ -55,12 +55,12 @@ _MEMORY = 0.7
 _EXPONENT_STEP, _LARGEST_EXPONENT = 1.0, 5.0
 _DIFFERENCE = 1e-4
 # The output's transform is refined by these factors, and must gain this much in log-likelihood.
-_WARP_FACTORS, _WARP_HANDICAP = np.array([1.0, 0.7, 1.4]), 10.0
+_WARP_FACTORS, _WARP_PENALTY = np.array([1.0, 0.7, 1.4]), 10.0
 # A solver may probe far outside the trust region.
 LARGEST_LOGARITHM = 30.0
 
 
-class Belief(NamedTuple):
+class FitState(NamedTuple):
     """What is carried from one fit to the next."""
 
     gradient: Array
@@ -73,13 +73,13 @@ class Belief(NamedTuple):
     """The rate of the `log_warp` of the output's changes."""
 
     @classmethod
-    def first(cls, gradient: Array, value: float) -> "Belief":
+    def first(cls, gradient: Array, value: float) -> "FitState":
         unit = float(np.linalg.norm(gradient)) + 1e-9 * abs(value) + 1e-100
         return cls(gradient, unit, np.abs(gradient) / unit, 1.0, _first_variances(gradient.size))
 
 
 class Terms(NamedTuple):
-    """The coefficients of an output beyond its trend; see `Surfaces`."""
+    """The coefficients of an output beyond its trend; see `StructuredFit`."""
 
     by_exponent: Array
     squares: Array
@@ -96,7 +96,7 @@ class Terms(NamedTuple):
     any_cubic: Array
 
 
-class Design:
+class DesignMatrices:
     """The points, as offsets from the centre, with what the fits of all outputs have in common."""
 
     def __init__(self, offsets: Array, metric: Array, rates: Array, radius: float) -> None:
@@ -120,36 +120,36 @@ class Design:
         )
         return kernels
 
-    def fit(self, changes: Array, belief: Belief, kernels: Array, sweeps: int) -> tuple[Belief, Terms]:
+    def fit(self, changes: Array, state: FitState, kernels: Array, sweeps: int) -> tuple[FitState, Terms]:
         """From the output's `changes` since the centre. `kernels` is from `empty_kernels`."""
-        v, own, slope = self.offsets, belief.relevances, belief.gradient / belief.unit
-        trend = powers(v, self.rates * belief.exponent)
+        v, own, slope = self.offsets, state.relevances, state.gradient / state.unit
+        trend = powers(v, self.rates * state.exponent)
         self._fill_own_kernels(kernels, trend, own)
-        shapes, warps = self._shapes(belief), _warps(changes, belief.warp)
-        warped = log_warp(changes[:, None], warps) / belief.unit - (trend @ slope)[:, None]
+        shapes, warps = self._shapes(state), _warps(changes, state.warp)
+        warped = log_warp(changes[:, None], warps) / state.unit - (trend @ slope)[:, None]
         # The Jacobian, as in Box and Cox, keeps a transform from winning by merely shrinking the values.
         shrinkage = np.log1p(changes[:, None] * warps).mean(axis=0)
 
-        choice, variances = 0, belief.variances.copy()
+        choice, variances = 0, state.variances.copy()
         needed = np.mean(warped[:, 0] ** 2 / (self._squares.sum(axis=1) + 1e-300))
         variances[0] = 1 + _FREE_SLOPES * own.size * needed
         for _ in range(sweeps):
             process = Components(kernels, shapes, variances)
             costs = (len(v) - own.size) * (0.5 * np.log(process.misfits(warped)) + shrinkage)
-            choice = int((costs + _WARP_HANDICAP * (warps != 0)).argmin())
-            likelier = process.likelier_variances(warped[:, choice])
-            variances[1:-1] = np.maximum(likelier, _LEAST_SHARE * _first_variances(own.size))[1:-1]
+            choice = int((costs + _WARP_PENALTY * (warps != 0)).argmin())
+            updated = process.updated_variances(warped[:, choice])
+            variances[1:-1] = np.maximum(updated, _LEAST_SHARE * _first_variances(own.size))[1:-1]
 
         process, part = Components(kernels, shapes, variances), _Parts(*variances)
-        weights = belief.unit * process.weights(warped[:, choice])
+        weights = state.unit * process.weights(warped[:, choice])
         size = _Parts(*variances * np.append(np.zeros(_KERNELS), shapes @ weights))
-        terms = self._terms(belief, part, size, weights)
+        terms = self._terms(state, part, size, weights)
         correction = part.own_slopes * own**2 * (weights @ trend) + part.any_slopes * (weights @ v)
-        gradient = belief.gradient + correction
-        step = np.clip(size.exponent / belief.unit, -_EXPONENT_STEP, _EXPONENT_STEP)
-        exponent = np.clip(belief.exponent + step, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+        gradient = state.gradient + correction
+        step = np.clip(size.exponent / state.unit, -_EXPONENT_STEP, _EXPONENT_STEP)
+        exponent = np.clip(state.exponent + step, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
         relevances = self._relevances(own, gradient, terms)
-        return Belief(gradient, belief.unit, relevances, exponent, variances, warps[choice]), terms
+        return FitState(gradient, state.unit, relevances, exponent, variances, warps[choice]), terms
 
     def _fill_own_kernels(self, kernels: Array, trend: Array, own: Array) -> None:
         """In place, since most of a fit's time goes into these."""
@@ -161,9 +161,9 @@ class Design:
         quadratic *= quadratic
         cubic *= quadratic
 
-    def _shapes(self, belief: Belief) -> Array:
+    def _shapes(self, state: FitState) -> Array:
         """A row for each of the `_Parts` that is one shape."""
-        v, own, slope = self.offsets, belief.relevances, belief.gradient / belief.unit
+        v, own, slope = self.offsets, state.relevances, state.gradient / state.unit
         along = v @ _direction(slope)
         return np.array(
             [
@@ -174,13 +174,13 @@ class Design:
                 self._cubes @ slope,
                 along**2,
                 along**3,
-                power_slopes(v, self.rates, belief.exponent) @ slope,
+                power_slopes(v, self.rates, state.exponent) @ slope,
             ]
         )
 
-    def _terms(self, belief: Belief, part: _Parts, size: _Parts, weights: Array) -> Terms:
+    def _terms(self, state: FitState, part: _Parts, size: _Parts, weights: Array) -> Terms:
         """From the variance of each `part`, and the `size` of each that is one shape."""
-        own, pairs, slope = belief.relevances, _pairs(belief.relevances), belief.gradient / belief.unit
+        own, pairs, slope = state.relevances, _pairs(state.relevances), state.gradient / state.unit
         squares = (part.own_squares * own**2 + part.any_squares) * (weights @ self._squares)
         return Terms(
             by_exponent=size.exponent * slope,

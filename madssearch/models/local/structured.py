@@ -5,7 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.models.local.structure import LARGEST_LOGARITHM, Belief, Design, Terms, power_slopes, powers
+from madssearch.models.local.structure import (
+    LARGEST_LOGARITHM,
+    DesignMatrices,
+    FitState,
+    Terms,
+    power_slopes,
+    powers,
+)
 
 # A fit costs n³, so it is repeated only after n over this many new points. Fitting at each gains nothing.
 _FITS_PER_N_POINTS = 40
@@ -15,7 +22,7 @@ _FIRST_SWEEPS = 3
 _NEAR = 2.0
 
 
-class Frame(NamedTuple):
+class LocalCoordinates(NamedTuple):
     """The local point u stands for the variables `centre + axes @ u`."""
 
     centre: Array
@@ -25,38 +32,43 @@ class Frame(NamedTuple):
     """For a variable that is given in logarithms, the logarithm of a unit; otherwise 0."""
 
 
-class Surfaces:
+class StructuredFit:
     """Each output's change since the centre, for an offset of the variables."""
 
-    def __init__(self, points: Array, values: Array, frame: Frame, earlier: "Surfaces | None") -> None:
+    def __init__(
+        self, points: Array, values: Array, coordinates: LocalCoordinates, earlier: "StructuredFit | None"
+    ) -> None:
         """The first of the local `points` is the centre."""
-        offsets, changes = points[1:] @ frame.axes.T, values[1:] - values[0]
-        distances, to_round = np.linalg.norm(points[1:], axis=1), frame.radius * np.linalg.inv(frame.axes)
-        design = self._design = Design(offsets, to_round.T @ to_round, frame.rates, frame.radius)
-        self.centre, self.is_complete = frame.centre, len(offsets) >= frame.centre.size
+        offsets, changes = points[1:] @ coordinates.axes.T, values[1:] - values[0]
+        distances, to_round = (
+            np.linalg.norm(points[1:], axis=1),
+            coordinates.radius * np.linalg.inv(coordinates.axes),
+        )
+        design = self._design = DesignMatrices(
+            offsets, to_round.T @ to_round, coordinates.rates, coordinates.radius
+        )
+        self.centre, self.is_complete = coordinates.centre, len(offsets) >= coordinates.centre.size
         if earlier is None:
-            slopes = _slopes(powers(offsets, frame.rates), changes, distances)
-            beliefs = [Belief.first(slope, value) for slope, value in zip(slopes, values[0], strict=True)]
+            slopes = _slopes(powers(offsets, coordinates.rates), changes, distances)
+            states = [FitState.first(slope, value) for slope, value in zip(slopes, values[0], strict=True)]
         else:
             slopes = earlier.gradients(self.centre - earlier.centre)
-            beliefs = [old._replace(gradient=new) for old, new in zip(earlier.beliefs, slopes, strict=True)]
-        self._exponents = np.array([[belief.exponent] for belief in beliefs])
+            states = [old._replace(gradient=new) for old, new in zip(earlier.states, slopes, strict=True)]
+        self._exponents = np.array([[state.exponent] for state in states])
 
         # Most constraints are far from active, and keep the plane that they had.
         seen = np.abs(changes[distances < _NEAR]).max(axis=0, initial=0)
-        matters = values[0] > -np.maximum(np.linalg.norm(slopes @ frame.axes, axis=1), seen)
+        matters = values[0] > -np.maximum(np.linalg.norm(slopes @ coordinates.axes, axis=1), seen)
         matters[0] = True
-        self._curved = np.flatnonzero(matters & (len(offsets) > frame.centre.size))
+        self._curved = np.flatnonzero(matters & (len(offsets) > coordinates.centre.size))
         kernels, fitted = design.empty_kernels(), []
         for j in self._curved:
-            beliefs[j], terms = design.fit(
-                changes[:, j], beliefs[j], kernels, 1 if earlier else _FIRST_SWEEPS
-            )
+            states[j], terms = design.fit(changes[:, j], states[j], kernels, 1 if earlier else _FIRST_SWEEPS)
             fitted.append(terms)
-        self.beliefs: list[Belief] = beliefs
-        self._slopes = np.array([belief.gradient for belief in beliefs])
-        self._warps = np.zeros(len(beliefs))
-        self._warps[self._curved] = [beliefs[j].warp for j in self._curved]
+        self.states: list[FitState] = states
+        self._slopes = np.array([state.gradient for state in states])
+        self._warps = np.zeros(len(states))
+        self._warps[self._curved] = [states[j].warp for j in self._curved]
         self._terms = Terms(*map(np.array, zip(*fitted, strict=True))) if fitted else None
         self._hessians: dict[int, Array] = {}
 
@@ -122,22 +134,27 @@ class Surfaces:
 
 
 class StructuredModel:
-    """The latest `Surfaces`, seen from a frame and made exact at its centre."""
+    """The latest `StructuredFit`, in local coordinates, and shifted to be exact at their centre."""
 
     def __init__(
-        self, points: Array, values: Array, frame: Frame, clock: int, earlier: "StructuredModel | None" = None
+        self,
+        points: Array,
+        values: Array,
+        coordinates: LocalCoordinates,
+        clock: int,
+        earlier: "StructuredModel | None" = None,
     ) -> None:
         """`clock` counts the evaluations."""
-        earlier = earlier if earlier is not None and earlier._surfaces.is_complete else None
-        self._surfaces: Surfaces
+        earlier = earlier if earlier is not None and earlier._fit.is_complete else None
+        self._fit: StructuredFit
         self._fitted_at: int
-        if earlier is not None and clock - earlier._fitted_at < frame.centre.size / _FITS_PER_N_POINTS:
-            self._surfaces, self._fitted_at = earlier._surfaces, earlier._fitted_at
+        if earlier is not None and clock - earlier._fitted_at < coordinates.centre.size / _FITS_PER_N_POINTS:
+            self._fit, self._fitted_at = earlier._fit, earlier._fitted_at
         else:
-            before = None if earlier is None else earlier._surfaces
-            self._surfaces, self._fitted_at = Surfaces(points, values, frame, before), clock
-        self._axes, self._shift = frame.axes, frame.centre - self._surfaces.centre
-        self._levels = values[0] - self._surfaces.predict(self._shift)
+            before = None if earlier is None else earlier._fit
+            self._fit, self._fitted_at = StructuredFit(points, values, coordinates, before), clock
+        self._axes, self._shift = coordinates.axes, coordinates.centre - self._fit.centre
+        self._levels = values[0] - self._fit.predict(self._shift)
 
     def warp(self, values: Array) -> Array:
         return values
@@ -145,14 +162,14 @@ class StructuredModel:
     def predict(self, points: Array) -> Array:
         offsets = np.atleast_2d(self._shift + points @ self._axes.T)
         # All at once, the points would take hundreds of megabytes.
-        values: Array = self._levels + np.array([self._surfaces.predict(offset) for offset in offsets])
+        values: Array = self._levels + np.array([self._fit.predict(offset) for offset in offsets])
         return values if points.ndim > 1 else values[0]
 
     def gradients(self, point: Array) -> Array:
-        return self._surfaces.gradients(self._shift + self._axes @ point) @ self._axes
+        return self._fit.gradients(self._shift + self._axes @ point) @ self._axes
 
     def hessian(self, output: int) -> Array:
-        return self._axes.T @ self._surfaces.hessian(output) @ self._axes
+        return self._axes.T @ self._fit.hessian(output) @ self._axes
 
 
 def _slopes(offsets: Array, changes: Array, distances: Array) -> Array:

@@ -1,4 +1,4 @@
-"""What the evaluations of all labels promise for any point: the expected improvement, if it is feasible."""
+"""The acquisition function over numbers and labels: expected improvement times probability of feasibility."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from madssearch.core.arrays import Array, Indices
 from madssearch.models.local.reml import candidate_rates, log_warp
-from madssearch.models.mixed_kriging import MixedKriging, Pairs, likeliest_parameters, prior
+from madssearch.models.mixed_kriging import MixedKriging, Pairs, fit_parameters, prior
 from madssearch.problem.outputs import pass_fail
 from madssearch.searches.view import ScaledView
 from madssearch.subproblems.criteria import Gaussian
@@ -16,20 +16,20 @@ _MOST_CONSTRAINTS = 8
 # The parameters of a model are fitted again when the history has grown by this factor.
 _REFIT_GROWTH = 1.15
 # In log-likelihood. A few points fit some transform by luck.
-_TRANSFORM_HANDICAP = 2.0
+_TRANSFORM_PENALTY = 2.0
 
 
 @dataclass
-class Fitted:
+class WarmStart:
     """What one output's model keeps from fit to fit."""
 
     logs: Array
     size: int = 0
 
 
-class Outlook:
+class MixedAcquisition:
     def __init__(
-        self, view: ScaledView, rows: Indices, numbers: Array, labels: Array, memory: dict[str, Fitted]
+        self, view: ScaledView, rows: Indices, numbers: Array, labels: Array, memory: dict[str, WarmStart]
     ) -> None:
         """`numbers` and `labels` are those of the training `rows`, of which one at least has not failed."""
         history, best = view.history, view.ranking.best
@@ -51,13 +51,13 @@ class Outlook:
             everywhere = Pairs.of(numbers, labels, numbers, labels)
             self._failure = self._fit("failure", everywhere, np.where(works, -1.0, 1.0), [])
 
-    def promise(self, numbers: Array, labels: Array, doubt: float = 1.0) -> Array:
-        """log EI·P, or log P while no point is feasible. `doubt` multiplies the standard deviation of f."""
+    def log_value(self, numbers: Array, labels: Array, sigma_factor: float = 1.0) -> Array:
+        """log EI·P, or log P while no point is feasible. `sigma_factor` multiplies σ of f."""
         criteria, total = Gaussian(), np.zeros(len(numbers))
         pairs = Pairs.of(numbers, labels, self._numbers[self._works], self._labels[self._works])
         if self._objective is not None:
             mean, sigma = self._objective.predict(pairs)
-            total += criteria.log_ei(-mean, doubt * sigma)
+            total += criteria.log_ei(-mean, sigma_factor * sigma)
         predictions = [model.predict(pairs) for model in self._constraints]
         if self._failure is not None:
             predictions.append(self._failure.predict(Pairs.of(numbers, labels, self._numbers, self._labels)))
@@ -66,8 +66,10 @@ class Outlook:
         return total
 
     def _fit(self, name: str, training: Pairs, values: Array, poles: list[float]) -> MixedKriging:
-        """A model of the likeliest of some logarithms of the values, which all keep 0 and the signs."""
-        fitted = self._memory.setdefault(name, Fitted(prior(self._numbers.shape[1], len(training.same))[0]))
+        """A model of the most likely of some logarithms of the values, which all keep 0 and the signs."""
+        fitted = self._memory.setdefault(
+            name, WarmStart(prior(self._numbers.shape[1], len(training.same))[0])
+        )
         rates = np.append(candidate_rates(values[:, None]), [-1 / pole for pole in poles if pole])
         # With few distinct values, a pole beside one of them would explain everything.
         rates = rates[(1 + rates * values[:, None] > 0).all(axis=0)][
@@ -77,13 +79,11 @@ class Outlook:
         versions /= (sizes := np.maximum(np.abs(versions).max(axis=0), 1e-300))
         jacobians = np.log1p(rates * values[:, None]).sum(axis=0) + len(values) * np.log(sizes)
         costs = (
-            MixedKriging(training, versions, fitted.logs).cost
-            + jacobians
-            + _TRANSFORM_HANDICAP * (rates != 0)
+            MixedKriging(training, versions, fitted.logs).cost + jacobians + _TRANSFORM_PENALTY * (rates != 0)
         )
         chosen = versions[:, [costs.argmin()]]
         if self._size >= _REFIT_GROWTH * fitted.size and np.ptp(chosen) > 0:
-            fitted.logs, fitted.size = likeliest_parameters(training, chosen, fitted.logs), self._size
+            fitted.logs, fitted.size = fit_parameters(training, chosen, fitted.logs), self._size
         return MixedKriging(training, chosen, fitted.logs)
 
 

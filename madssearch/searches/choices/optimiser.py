@@ -1,4 +1,4 @@
-"""Suggests labels, and values of the other variables to go with them, by the models of `outlook.py`."""
+"""Maximises the acquisition function over labels and numbers, by an evolution strategy."""
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -8,16 +8,16 @@ from madssearch.engine.protocol import SearchState
 from madssearch.models.designs import latin_hypercube
 from madssearch.problem.labels import Labels
 from madssearch.searches.box import Box
-from madssearch.searches.choices.acquisition import Fitted, Outlook
+from madssearch.searches.choices.acquisition import MixedAcquisition, WarmStart
 from madssearch.searches.thinning import evenly, thinned
 from madssearch.searches.trust_region.shape import Logarithms
 
 # Lengths are in widths of the box.
-# The opening takes at most this share of the budget, however many labels there are.
+# The initial design takes at most this share of the budget, however many labels there are.
 _OPENING_SHARE = 0.25
 # A fit's cost has a limit. Points of one choice count once within the least of these spacings that keeps it.
 _MOST_POINTS, _SPACINGS = 120, (0.015, 0.05, 0.15)
-# Anything nearer than this to a known point of its choice is a descent's job, and more so at the best one.
+# Candidates keep these distances from known points and from the best one, where a descent does better.
 _APART, _APART_FROM_BEST = 0.02, 0.1
 # One step on a grid as coarse as this can be a local minimum's whole basin.
 _COARSE = 0.01
@@ -32,7 +32,7 @@ class MixedAcquisitionOptimiser:
         self._state, self._rng, self._labels = state, state.rng, Labels(state.problem)
         self._axes = ~np.isin(state.problem.free, state.problem.categorical)
         self._n = int(self._axes.sum())
-        self._memory: dict[str, Fitted] = {}
+        self._memory: dict[str, WarmStart] = {}
         self._survivors = np.empty((0, state.problem.n))
         self._fitted_at = 0
         self._measure_box()
@@ -49,20 +49,23 @@ class MixedAcquisitionOptimiser:
 
     def order(self, points: Array) -> Indices:
         self._update()
-        return np.argsort(-self._promise(self._from_user(points)), kind="stable")
+        return np.argsort(-self._log_acquisition(self._from_user(points)), kind="stable")
 
-    def propose(self, count: int, doubt: float, choices: Array | None = None) -> Array:
+    def propose(self, count: int, sigma_factor: float, choices: Array | None = None) -> Array:
         self._update()
-        found, promise = np.empty((0, self._n + len(self._labels.variables))), np.empty(0)
+        found, log_value = np.empty((0, self._n + len(self._labels.variables))), np.empty(0)
         children = self._first_generation(choices)
         for _ in range(_GENERATIONS):
             children = self._admissible(children)
-            found, promise = np.vstack([found, children]), np.append(promise, self._promise(children, doubt))
+            found, log_value = (
+                np.vstack([found, children]),
+                np.append(log_value, self._log_acquisition(children, sigma_factor)),
+            )
             if not len(found):
                 return self._survivors[:0]
-            order = np.argsort(-promise, kind="stable")
-            found, promise = found[order], promise[order]
-            # The best of each choice go on beside the best of all, so that each is judged when it is tuned.
+            order = np.argsort(-log_value, kind="stable")
+            found, log_value = found[order], log_value[order]
+            # The best of each choice survive beside the best of all, so that choices compare at their optima.
             leaders = np.sort(np.unique(found[:, self._n :], axis=0, return_index=True)[1])
             parents = found[np.union1d(leaders[:_PARENTS], np.arange(min(_PARENTS // 2, len(found))))]
             children = self._offspring(parents, choices)
@@ -110,8 +113,8 @@ class MixedAcquisitionOptimiser:
         apart = cdist(stretched, known * self._stretch).min(axis=1) > _APART
         return np.asarray(points[apart & (cdist(stretched, best)[:, 0] > _APART_FROM_BEST)])
 
-    def _promise(self, points: Array, doubt: float = 1.0) -> Array:
-        return self._outlook.promise(points[:, : self._n], points[:, self._n :], doubt)
+    def _log_acquisition(self, points: Array, sigma_factor: float = 1.0) -> Array:
+        return self._acquisition.log_value(points[:, : self._n], points[:, self._n :], sigma_factor)
 
     def _update(self) -> None:
         history = self._state.history
@@ -129,7 +132,7 @@ class MixedAcquisitionOptimiser:
         half = _MOST_POINTS // 2
         self._training = np.append(rows[:half], evenly(rows[half:], half))
         numbers, labels = np.split(self._known[self._training], [self._n], axis=1)
-        self._outlook = Outlook(self._box.view, self._training, numbers, labels, self._memory)
+        self._acquisition = MixedAcquisition(self._box.view, self._training, numbers, labels, self._memory)
 
     def _measure_box(self) -> None:
         """An open side of the box follows the best point."""

@@ -10,24 +10,24 @@ from madssearch.core.arrays import Array, Indices
 from madssearch.engine.protocol import Restart, SearchState
 from madssearch.searches import tuning
 from madssearch.searches.box import Box
-from madssearch.searches.default.bundle import KinkDescent
-from madssearch.searches.default.forest import forest_search, is_obstructed
-from madssearch.searches.default.restarts import Explorer
+from madssearch.searches.default.bundle import BundleDescent
+from madssearch.searches.default.forest import forest_search, has_hidden_constraints
+from madssearch.searches.default.restarts import Multistart
 from madssearch.searches.ordering import order_by_quadratic
 from madssearch.searches.plan import POLL, Move, Plan, resume
 from madssearch.searches.trust_region.descent import Descent
 from madssearch.searches.trust_region.local_search import polls_until_gain
-from madssearch.searches.trust_region.recipe import Recipe
+from madssearch.searches.trust_region.options import TrustRegionOptions
 from madssearch.searches.trust_region.rough import rough_rounds
 from madssearch.searches.trust_region.stopping import Patience, Stopping
 from madssearch.searches.view import ScaledView
 
-# Each mode is a method of `Machine`, and returns the event that ends it. The event names the next mode.
+# Each mode is a method of `StateMachine`, and returns the event that ends it. The event names the next mode.
 TRANSITIONS = {
-    "start": {"no ripples known": "smooth", "ripples known": "rough"},
-    "smooth": {"converged": "poll", "ripples suspected": "rough", "stalled": "kink", "creeping": "forest"},
-    "kink": {"converged": "poll", "planes fail": "rough", "creeping": "forest"},
-    "rough": {"converged": "poll", "in doubt": "start", "creeping": "forest"},
+    "start": {"no noise known": "smooth", "noise known": "rough"},
+    "smooth": {"converged": "poll", "noise suspected": "rough", "stalled": "kink", "slow progress": "forest"},
+    "kink": {"converged": "poll", "planes fail": "rough", "slow progress": "forest"},
+    "rough": {"converged": "poll", "noise unconfirmed": "start", "slow progress": "forest"},
     "poll": {"gain": "start", "many failures": "forest", "no gain": "restart"},
     "forest": {"gain": "start", "no gain": "restart"},
     "restart": {"new start": "start"},
@@ -45,15 +45,15 @@ class AutoSearch:
 
     restarts: bool = True
     name: ClassVar[str] = "auto"
-    _recipe: ClassVar[Recipe] = Recipe()
+    _options: ClassVar[TrustRegionOptions] = TrustRegionOptions()
 
     def __post_init__(self) -> None:
         if self.restarts not in (True, False):
             raise ValueError(f"restarts must be True or False, not {self.restarts!r}")
 
     def __call__(self, state: SearchState) -> Iterator[Move]:
-        recipe = replace(self._recipe, scouts=self.restarts and state.may_restart)
-        return resume(state, lambda box: Machine(box.view, recipe, self.restarts).plan())
+        options = replace(self._options, global_samples=self.restarts and state.may_restart)
+        return resume(state, lambda box: StateMachine(box.view, options, self.restarts).plan())
 
     def order(self, state: SearchState, points: Array) -> Indices:
         """Poll points by the latest models, those behind a separating plane last."""
@@ -63,82 +63,86 @@ class AutoSearch:
         return order
 
 
-class Machine:
+class StateMachine:
     def __init__(
-        self, view: ScaledView, recipe: Recipe, restarts: bool, explorer: Explorer | None = None
+        self,
+        view: ScaledView,
+        options: TrustRegionOptions,
+        restarts: bool,
+        multistart: Multistart | None = None,
     ) -> None:
-        self._view, self._recipe, self._explores = view, recipe, restarts and view.state.may_restart
-        self._explorer = explorer or Explorer(view.state, avoids_losses=recipe.forests)
+        self._view, self._options, self._explores = view, options, restarts and view.state.may_restart
+        self._multistart = multistart or Multistart(view.state, uses_forests=options.forests)
         first_f = float(view.history.f[view.incumbent])
-        self._stopping = Stopping(view, first_f, is_hopeless=self._explorer.is_hopeless)
-        self._ripples: float | None = None
-        """The size of f's errors, once the outputs have proved rough."""
+        self._stopping = Stopping(view, first_f, should_abandon=self._multistart.should_abandon)
+        self._known_noise: float | None = None
+        """The size of f's errors, once the outputs have shown deterministic noise."""
         self._best = view.incumbent
         """The best row at which a descent has ended."""
         self._starts = 0
-        self._forest_may_help = recipe.forests
+        self._forest_may_help = options.forests
 
     def plan(self) -> Plan:
         mode = "start"
         while True:
             run = getattr(self, mode)()
-            event = yield from self._unless_creeping(run) if "creeping" in TRANSITIONS[mode] else run
+            event = yield from self._until_slow(run) if "slow progress" in TRANSITIONS[mode] else run
             mode = TRANSITIONS[mode][event]
 
     def start(self) -> Mode:
         view = self._view
         self._radius = float(np.median(view.frame)) if self._starts else 1.0
         self._starts += 1
-        self._in_doubt = False
-        """Ripples are only suspected, so a smooth descent has to finish what a rough one leaves."""
-        self._noise = self._ripples or 0.0
-        self._patience = Patience(
-            self._stopping, tuning.CREEP_PROGRESS, tuning.CREEP_PATIENCE, view.incumbent
-        )
+        self._noise_unconfirmed = False
+        """Deterministic noise is only suspected, so a smooth descent must follow the rough one."""
+        self._noise = self._known_noise or 0.0
+        self._patience = Patience(self._stopping, tuning.SLOW_PROGRESS, tuning.SLOW_PATIENCE, view.incumbent)
         yield from ()
-        return "ripples known" if self._explores and self._ripples is not None else "no ripples known"
+        return "noise known" if self._explores and self._known_noise is not None else "no noise known"
 
     def smooth(self) -> Mode:
-        descent = self._descent = Descent(self._view, self._recipe, self._radius, self._stopping)
-        fallbacks = self._recipe.fallbacks
+        descent = self._descent = Descent(self._view, self._options, self._radius, self._stopping)
+        fallbacks = self._options.fallbacks
         may_suspect = fallbacks and self._starts == 1
-        yield from descent.run(until_stalled=fallbacks, until_rippled=may_suspect)
-        if may_suspect and descent.rippled:
-            self._noise, self._in_doubt = descent.noise, True
-            return "ripples suspected"
+        yield from descent.run(until_stalled=fallbacks, until_noisy=may_suspect)
+        if may_suspect and descent.suspects_noise:
+            self._noise, self._noise_unconfirmed = descent.noise, True
+            return "noise suspected"
         stalled = fallbacks and descent.stalled
-        return "stalled" if stalled and not self._stopping.is_hopeless(descent.region.extent) else "converged"
+        return (
+            "stalled" if stalled and not self._stopping.should_abandon(descent.region.extent) else "converged"
+        )
 
     def kink(self) -> Mode:
         descent = self._descent
-        kinks = KinkDescent(descent, self._stopping)
+        kinks = BundleDescent(descent, self._stopping)
         has_kink = yield from kinks.probe()
-        if (has_kink and (yield from kinks.run())) or self._ripples is not None:
+        if (has_kink and (yield from kinks.run())) or self._known_noise is not None:
             return "converged"
-        self._noise, self._ripples = descent.noise, None if has_kink else descent.noise
+        self._noise, self._known_noise = descent.noise, None if has_kink else descent.noise
         return "planes fail"
 
     def rough(self) -> Mode:
-        yield from rough_rounds(self._view, self._recipe, self._stopping, self._noise)
-        return "in doubt" if self._in_doubt else "converged"
+        yield from rough_rounds(self._view, self._options, self._stopping, self._noise)
+        return "noise unconfirmed" if self._noise_unconfirmed else "converged"
 
     def poll(self) -> Mode:
         view, stopping, row = self._view, self._stopping, self._view.incumbent
         if not self._explores:
-            yield from polls_until_gain(view, stopping, self._recipe)
+            yield from polls_until_gain(view, stopping, self._options)
             return "gain"
         # The best point so far is the answer, so it gets a poll before it is left.
         if self._leads() and not view.state.converged:
             yield POLL
-        if self._ripples is None and stopping.progressed(tuning.POLL_PROGRESS, row, view.incumbent):
+        if self._known_noise is None and stopping.progressed(tuning.POLL_PROGRESS, row, view.incumbent):
             return "gain"
         if self._leads():
-            self._best, stopping.rival = view.incumbent, float(view.history.f[view.incumbent])
+            self._best, stopping.earlier_best = view.incumbent, float(view.history.f[view.incumbent])
         return "many failures" if self._forest_is_due() else "no gain"
 
     def forest(self) -> Mode:
         box = Box(self._view.state)
-        # It stays near the best points, so after a turn in vain a restart has the next.
+        # The forest search stays near the best points, so if it gains nothing, a restart comes next.
         self._forest_may_help = yield from forest_search(box, self._stopping)
         if box.ranking.best == self._best:
             return "no gain"
@@ -148,28 +152,28 @@ class Machine:
 
     def restart(self) -> Mode:
         history, size = self._view.history, len(self._view.history)
-        self._forest_may_help = self._recipe.forests
-        if self._ripples is not None and self._starts % tuning.RETURN_EVERY == 0:
+        self._forest_may_help = self._options.forests
+        if self._known_noise is not None and self._starts % tuning.RETURN_EVERY == 0:
             yield Restart(history.x[self._best])
         else:
             # The wide regions of a rough descent have covered the neighbourhood already.
-            yield from self._explorer.step(look_near=self._ripples is None)
+            yield from self._multistart.step(look_near=self._known_noise is None)
             if len(history) == size:
                 yield POLL
         return "new start"
 
-    def _unless_creeping(self, descent: Mode) -> Mode:
+    def _until_slow(self, descent: Mode) -> Mode:
         while True:
             try:
                 yield next(descent)
             except StopIteration as end:
                 return str(end.value)
             if self._patience.is_over(self._view.incumbent) and self._leads() and self._forest_is_due():
-                return "creeping"
+                return "slow progress"
 
     def _leads(self) -> bool:
         history, row = self._view.history, self._view.incumbent
-        return bool(history.maxcv[row] == 0 and history.f[row] < self._stopping.rival)
+        return bool(history.maxcv[row] == 0 and history.f[row] < self._stopping.earlier_best)
 
     def _forest_is_due(self) -> bool:
-        return self._explores and self._forest_may_help and is_obstructed(self._view)
+        return self._explores and self._forest_may_help and has_hidden_constraints(self._view)

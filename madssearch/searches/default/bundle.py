@@ -1,6 +1,7 @@
 """A descent along kinks, such as those of the largest of several stresses, where smooth models stall.
 
-It is a proximal bundle method. Each tangent plane costs n evaluations, by finite differences.
+It is the method of Kiwiel, "Proximity control in bundle methods for convex nondifferentiable minimization".
+Each cutting plane costs n evaluations, by finite differences.
 """
 
 from collections.abc import Generator
@@ -13,8 +14,8 @@ from madssearch.engine.protocol import Resize
 from madssearch.records.ranking import merit
 from madssearch.searches import tuning
 from madssearch.searches.plan import POLL, Move, Plan
-from madssearch.searches.trust_region.closing import close_gap, closing_is_due
 from madssearch.searches.trust_region.descent import Descent
+from madssearch.searches.trust_region.restoration import restoration_is_due, restore_feasibility
 from madssearch.searches.trust_region.stopping import Stopping
 from madssearch.subproblems.cutting_planes import proximal_step
 
@@ -27,7 +28,7 @@ class _Tangent:
 
 
 @dataclass(frozen=True, eq=False)
-class _Step:
+class _BundleStep:
     offset: Array
     gain: float
     """The predicted fall of the merit."""
@@ -35,7 +36,7 @@ class _Step:
     """The typical slope of each output."""
 
 
-class KinkDescent:
+class BundleDescent:
     def __init__(self, stalled: Descent, stopping: Stopping) -> None:
         assert stalled.fit is not None
         self._fit = fit = stalled.fit
@@ -84,8 +85,8 @@ class KinkDescent:
         small_gains = misses = 0
         most_misses = 2 * view.n + tuning.IDLE_BEYOND_POLL
         while small_gains < tuning.NEGLIGIBLE_IN_A_ROW and misses < most_misses and not view.state.converged:
-            if closing_is_due(self._fit, self._centre, view.n):
-                yield from close_gap(self._fit, self._centre, self._stopping)
+            if restoration_is_due(self._fit, self._centre, view.n):
+                yield from restore_feasibility(self._fit, self._centre, self._stopping)
             if self._next is not None:
                 yield from self._add_tangent(self._next)
             if (step := self._step()) is None:
@@ -97,13 +98,13 @@ class KinkDescent:
             gain = step.gain * step.sizes[0]
             is_small = step.gain < 1e-7 or self._stopping.is_negligible(gain, self._centre)
             reach = self._reach
-            misses = 0 if self._judge(step) else misses + 1
-            # A gain that only the reach has kept small is no end.
+            misses = 0 if self._assess(step) else misses + 1
+            # A gain that is small only because the proximal parameter is small does not show convergence.
             small_gains = small_gains + 1 if is_small and self._reach <= reach else 0
-        yield from close_gap(self._fit, self._centre, self._stopping)
+        yield from restore_feasibility(self._fit, self._centre, self._stopping)
         return small_gains >= tuning.NEGLIGIBLE_IN_A_ROW
 
-    def _judge(self, step: _Step) -> bool:
+    def _assess(self, step: _BundleStep) -> bool:
         """Move the centre if the step gained, and adjust the reach."""
         if self._next is None:
             self._reach *= tuning.FIRM_SHRINK
@@ -121,7 +122,7 @@ class KinkDescent:
             self._next = None
         return ratio > tuning.SERIOUS_STEP
 
-    def _step(self) -> _Step | None:
+    def _step(self) -> _BundleStep | None:
         if not self._tangents:
             return None
         centre, values = self._local(self._centre), self._fit.modelled(np.array([self._centre]))[0]
@@ -136,14 +137,14 @@ class KinkDescent:
         level = np.concatenate([[0.0], values[1:] / sizes[1:]])
         heights, slopes = level - drops, slopes / sizes[:, None]
         finite = np.isfinite(self._domain.limit)
-        walls = np.vstack(
+        normals = np.vstack(
             [slopes[:, 1:].reshape(-1, self._view.n), self._domain.matrix[finite] * self._continuous]
         )
         slack = (self._domain.limit - self._domain.matrix @ centre)[finite]
 
         def solve(heights: Array) -> tuple[Array, Array] | None:
             limits = np.concatenate([-heights[:, 1:].ravel(), slack])
-            return proximal_step(heights[:, 0], slopes[:, 0], walls, limits, self._reach)
+            return proximal_step(heights[:, 0], slopes[:, 0], normals, limits, self._reach)
 
         if (found := solve(heights)) is None:
             return None
@@ -151,11 +152,11 @@ class KinkDescent:
         per_constraint = multipliers[: heights[:, 1:].size].reshape(len(heights), -1).sum(axis=0)
         self._penalty = max(self._penalty / 2, tuning.LEAST_MULTIPLIER, 2 * per_constraint.max(initial=0))
         gain = max(self._merit(level) - self._merit((heights + slopes @ offset).max(axis=0)), 1e-100)
-        lift = tuning.SHAKE * gain * self._view.state.rng.random(heights.shape)
+        lift = tuning.PERTURBATION * gain * self._view.state.rng.random(heights.shape)
         lift[:, 1:] /= max(self._penalty, 1)
-        shaken = (solve(heights + lift) or found)[0]
-        is_wild = np.linalg.norm(shaken) > tuning.MOST_SHAKEN * np.linalg.norm(offset)
-        return _Step(offset if is_wild else shaken, gain, sizes)
+        perturbed = (solve(heights + lift) or found)[0]
+        is_wild = np.linalg.norm(perturbed) > tuning.MOST_PERTURBED * np.linalg.norm(offset)
+        return _BundleStep(offset if is_wild else perturbed, gain, sizes)
 
     def _merit(self, outputs: Array) -> float:
         return float(merit(outputs, self._penalty, norm=1))

@@ -1,7 +1,7 @@
 """A search among failures and pass/fail constraints, which give a descent no slope to follow round them.
 
 It changes some variables of the best points, by steps of all sizes, and evaluates the samples with the
-largest EI·P (SP4). Forests give both: one for f, and one for each way in which a point can be lost.
+largest EI·P (SP4). Forests give both: one for f, one for failures, and one for each such constraint.
 """
 
 from collections.abc import Generator
@@ -19,17 +19,17 @@ from madssearch.searches.plan import Move, evaluate
 from madssearch.searches.thinning import thinned
 from madssearch.searches.trust_region.stopping import Patience, Stopping
 from madssearch.searches.view import ScaledView
-from madssearch.subproblems.criteria import Votes
+from madssearch.subproblems.criteria import ForestCriteria
 from madssearch.subproblems.formulations import Formulation
 
-_SP4 = Formulation("SP4", 0.0, Votes())
+_SP4 = Formulation("SP4", 0.0, ForestCriteria())
 
 
-def is_obstructed(view: ScaledView) -> bool:
-    """Whether a feasible point is known, and much was lost on the way."""
+def has_hidden_constraints(view: ScaledView) -> bool:
+    """Whether a feasible point is known, and many points have failed or broken a pass/fail constraint."""
     history = view.history
     lost = view.failed | (history.inequalities[:, _flags(view)] > 0).any(axis=1)
-    return bool(history.maxcv[view.ranking.best] == 0 and lost.mean() >= tuning.LOST_SHARE)
+    return bool(history.maxcv[view.ranking.best] == 0 and lost.mean() >= tuning.HIDDEN_SHARE)
 
 
 def forest_search(box: Box, stopping: Stopping) -> Generator[Move, None, bool]:
@@ -40,13 +40,13 @@ def forest_search(box: Box, stopping: Stopping) -> Generator[Move, None, bool]:
         yield from evaluate(box, _choose(box, _mutants(box)))
         if len(box.history) + len(box.pending) == size:
             break
-    return patience.rewarded
+    return patience.made_progress
 
 
-def chance_of_start(box: Box, samples: Array) -> Array:
+def success_probability(box: Box, samples: Array) -> Array:
     """The probability that a sample neither fails nor breaks a pass/fail constraint."""
     estimate = _estimate(box, _training_rows(box), samples)
-    return np.exp(Votes().log_p(estimate.c[:, :-1], estimate.sigma_c[:, :-1]))
+    return np.exp(ForestCriteria().log_p(estimate.c[:, :-1], estimate.sigma_c[:, :-1]))
 
 
 def _flags(view: ScaledView) -> Indices:

@@ -1,8 +1,8 @@
 """Where a local search should go next, once it has converged and budget remains.
 
 Each round samples around the best point and tries the minimum of the trend there, which finds the bottom of
-a rippled funnel. Failing that, it samples far from all known points, and restarts at a sample that is good
-and far from any better point, and so likely to lie in a new basin.
+a funnel with many local minima. Failing that, it samples far from all known points, and restarts at a sample
+that is good and far from any better point, and so likely to lie in a new basin.
 """
 
 from collections.abc import Generator, Iterator
@@ -16,7 +16,7 @@ from madssearch.engine.protocol import Restart, SearchState
 from madssearch.models.designs import symmetric_hypercube
 from madssearch.searches import tuning
 from madssearch.searches.box import Box
-from madssearch.searches.default.forest import chance_of_start, is_obstructed
+from madssearch.searches.default.forest import has_hidden_constraints, success_probability
 from madssearch.searches.global_.design import distinct_new, weighted_design
 from madssearch.searches.plan import Move, evaluate
 from madssearch.searches.thinning import evenly
@@ -25,22 +25,22 @@ from madssearch.subproblems.solver import Effort
 _EFFORT = Effort(samples=16, gradients=15, rounds=0)
 
 
-class Explorer:
+class Multistart:
     """One for each run, for a search that does the local runs itself.
 
-    When a local run has converged or `is_hopeless`, the search's plan does `yield from explorer.step()`.
+    When a local run has converged or `should_abandon` is true, the search does `yield from step()`.
     That ends in a `Restart`, unless the box has no new point left.
     """
 
-    def __init__(self, state: SearchState, *, avoids_losses: bool = True) -> None:
-        self._state, self._avoids_losses = state, avoids_losses
+    def __init__(self, state: SearchState, *, uses_forests: bool = True) -> None:
+        self._state, self._uses_forests = state, uses_forests
         self._box = Box(state)
         self._reaches = cycle(tuning.REACHES)
         self._best, self._rounds = -1, 0
         self._minima: list[int] = []
         self._samples: list[int] = []
 
-    def is_hopeless(self, radius: Array | float) -> bool:
+    def should_abandon(self, radius: Array | float) -> bool:
         """Whether a local run, whose steps have this size in the `ScaledView`, will not beat the best."""
         box, incumbent = self._box, self._box.view.incumbent
         ranked = box.ranking.best_first(np.array([*self._minima, incumbent]))
@@ -50,8 +50,8 @@ class Explorer:
         radii = np.where(box.discrete, 0.0, radius)
         gap = cdist(box.points[[incumbent]], box.points[better]).min()
         # An infeasible run takes short steps on its way to feasibility, which say nothing about its f.
-        settled = 0 < radii.max() < tuning.TRAILING_RADIUS and box.history.maxcv[incumbent] == 0
-        return bool(settled or gap < min(2 * (radii / box.width).max(), tuning.SAME_BASIN))
+        converged = 0 < radii.max() < tuning.TRAILING_RADIUS and box.history.maxcv[incumbent] == 0
+        return bool(converged or gap < min(2 * (radii / box.width).max(), tuning.SAME_BASIN))
 
     def step(self, *, look_near: bool = True) -> Iterator[Move]:
         box = self._box = Box(self._state)
@@ -64,21 +64,21 @@ class Explorer:
             ):
                 yield restart
                 return
-            design = self._far_samples(self._avoids_losses and is_obstructed(box.view))
+            design = self._far_samples(self._uses_forests and has_hidden_constraints(box.view))
             rows = np.append(np.array(self._samples, dtype=np.intp), (yield from self._sample(design)))
             self._samples = box.ranking.starts_among(rows).tolist()
             if self._samples:
-                yield self._take_loneliest()
+                yield self._take_most_isolated()
                 return
             if not len(design):
                 return
 
-    def _far_samples(self, obstructed: bool) -> Array:
+    def _far_samples(self, hidden_constraints: bool) -> Array:
         count = max(self._box.n + 1, self._state.batch_size)
-        return weighted_design(self._box, count, chance_of_start if obstructed else None)
+        return weighted_design(self._box, count, success_probability if hidden_constraints else None)
 
     def _near_is_due(self) -> bool:
-        """Every round after a new best point until each reach has had its turn."""
+        """True in the first rounds after a new best point, once for each of the radii."""
         if self._box.ranking.best != self._best:
             self._best, self._rounds = self._box.ranking.best, 0
         self._rounds += 1
@@ -106,7 +106,7 @@ class Explorer:
         yield from evaluate(box, distinct_new(box, points))
         return box.ranking.starts_among(first + np.flatnonzero(~box.history.failed[first:]))
 
-    def _take_loneliest(self) -> Restart:
+    def _take_most_isolated(self) -> Restart:
         """The sample with the largest distance to a better point, discounted by its rank."""
         box = self._box
         rows = box.ranking.best_first(np.array(self._samples[-tuning.MOST_STARTS :]))

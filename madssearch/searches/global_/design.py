@@ -12,7 +12,7 @@ from madssearch.core.arrays import Array
 from madssearch.models.designs import DESIGNS
 from madssearch.models.outliers import clip_outliers
 from madssearch.models.rbf_interpolant import RBFInterpolant
-from madssearch.searches.box import Box, promising
+from madssearch.searches.box import Box, admissible_mask
 from madssearch.searches.checks import check_choice, check_count
 from madssearch.searches.plan import BoxSearch, Plan, evaluate
 from madssearch.searches.thinning import thinned
@@ -102,7 +102,7 @@ def weighted_design(box: Box, count: int, chance: Callable[[Box, Array], Array] 
     gaps, near_failure = box.nearest(pool, "chebyshev", roughly=True)
     to_edge = np.where(box.discrete, 1.0, np.minimum(pool, 1 - pool)).min(axis=1)
     gaps = np.minimum(gaps, _EDGE_FACTOR * to_edge + _LEAST_SPACING)
-    values = np.where(promising(predicted[:, 1:], near_failure), predicted[:, 0], predicted[:, 0].max())
+    values = np.where(admissible_mask(predicted[:, 1:], near_failure), predicted[:, 0], predicted[:, 0].max())
     chances = 1.0 if chance is None else chance(box, pool)
     chosen = []
     for steepness in islice(cycle(_STEEPNESS_CYCLE), count):

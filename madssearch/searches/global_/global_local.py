@@ -14,7 +14,7 @@ from madssearch.models.designs import DESIGNS
 from madssearch.models.outliers import clip_outliers
 from madssearch.models.selection import SelectedKriging, SelectedModel, SelectedRBF
 from madssearch.records.ranking import violation_count
-from madssearch.searches.box import Box, promising
+from madssearch.searches.box import Box, admissible_mask
 from madssearch.searches.checks import check_choice, check_count, check_share
 from madssearch.searches.global_.design import new_design, weighted_design
 from madssearch.searches.global_.phases import Phase, in_phases
@@ -44,7 +44,7 @@ _NEW_SHARE = 0.2
 
 @dataclass(frozen=True)
 class GlobalLocalSearch(BoxSearch):
-    """Takes a global or a local step, whichever promises the larger expected improvement.
+    """Takes a global or a local step, whichever has the larger expected improvement.
 
     `model` is "kriging" (KR-PB) or "rbf" (RBF-PB). The run starts from a `design` of `points` points, by
     default 2(n + 1). It restarts with as many when progress stalls, or when the local region is smaller
@@ -159,7 +159,7 @@ class _Switching:
         kept = gaps > _LEAST_GAP * radius
         samples, near_failure = samples[kept], near_failure[kept]
         if len(samples) and (self._box.constrained or near_failure.any()):
-            samples = samples[promising(self._partial.model.predict(samples)[:, 1:], near_failure)]
+            samples = samples[admissible_mask(self._partial.model.predict(samples)[:, 1:], near_failure)]
         return samples
 
     def _global_candidates(self, samples: Array, radius: float) -> Array:

@@ -11,7 +11,7 @@ from madssearch.models.designs import DESIGNS
 from madssearch.models.outliers import compress_high
 from madssearch.models.rbf_interpolant import KERNELS, RBFInterpolant
 from madssearch.records.ranking import violation_count
-from madssearch.searches.box import Box, promising
+from madssearch.searches.box import Box, admissible_mask
 from madssearch.searches.checks import check_choice, check_count, check_real, check_share
 from madssearch.searches.global_.design import new_design
 from madssearch.searches.global_.phases import Phase, in_phases
@@ -117,7 +117,7 @@ class _MinimumSearch:
         self._type, self._scale = problem_type(box), Scale(box.n)
         self._uses_tree = self._type == "integer" and (box.constrained or box.limits.size > 0 or box.n >= 15)
         self._multistart_period = max(50, 10 * box.n if box.n < 15 else 2 * box.n)
-        self._turn = 0
+        self._iteration = 0
 
     def run(self) -> Plan:
         box, phase = self._box, self._phase
@@ -148,7 +148,7 @@ class _MinimumSearch:
         # One sampler may have nothing to offer where the next one has.
         for _ in range(box.state.batch_size + _CYCLE):
             self._batch = np.vstack([self._batch, self._next_point()])
-            self._turn += 1
+            self._iteration += 1
             if len(self._batch) == box.state.batch_size:
                 break
         if self._uses_tree and not len(self._batch):
@@ -156,22 +156,26 @@ class _MinimumSearch:
         return self._batch
 
     def _next_point(self) -> Array:
-        box, due = self._box, (self._turn + 1) % (2 * self._box.n) == 0
+        box, due = self._box, (self._iteration + 1) % (2 * self._box.n) == 0
         if due and box.constrained and len(point := self._solve_surrogate()):
             return point
         samples = self._samples()
         if due and self._uses_tree:
             samples = np.vstack([samples, self._solve_merit(self._reach, _NODES_NEARBY)])
-        elif box.constrained and not box.discrete.any() and (self._turn + 1) % self._multistart_period == 0:
+        elif (
+            box.constrained
+            and not box.discrete.any()
+            and (self._iteration + 1) % self._multistart_period == 0
+        ):
             samples = np.vstack([samples, self._solve_merit(self._reach, 0)])
         return self._choose(samples)
 
     def _samples(self) -> Array:
         box, centre, reach = self._box, self._phase.centre, self._reach
-        sampler = SAMPLER_CYCLES[self._type][self._turn % _CYCLE]
+        sampler = SAMPLER_CYCLES[self._type][self._iteration % _CYCLE]
         if self._options.merit != "weighted":
             # These merits were made for the whole box, and for more than a pattern's few directions.
-            if self._turn % _CYCLE < 2:
+            if self._iteration % _CYCLE < 2:
                 return box.valid(box.uniform(_SAMPLES))
             sampler = "random"
         if sampler == "crossover":
@@ -199,7 +203,7 @@ class _MinimumSearch:
         if not len(samples):
             return samples
         predicted = self._model.predict(samples)
-        kept = promising(predicted[:, 1:], near_failure)
+        kept = admissible_mask(predicted[:, 1:], near_failure)
         samples, distances, predicted = samples[kept], distances[kept], predicted[kept]
         if not self._phase.feasible or (predicted[0, 1:] > 0).any():
             score = violation_count(predicted[:, 1:])
@@ -216,7 +220,7 @@ class _MinimumSearch:
 
     def _merit(self, samples: Array, values: Array, distances: Array) -> Array:
         merit = self._options.merit
-        parameter = MERIT_CYCLES[merit][self._turn % _CYCLE]
+        parameter = MERIT_CYCLES[merit][self._iteration % _CYCLE]
         if merit == "gutmann":
             worst = float(np.median(self._model.values[:, 0]))
             return merits.bumpiness(values, self._model.squared_power(samples), worst, parameter)
@@ -240,8 +244,8 @@ class _MinimumSearch:
         return self._apart(self._minima(surrogate, self._reach, nodes, 1)[:1])[0]
 
     def _solve_merit(self, reach: Array | float, nodes: int) -> Array:
-        """Local minima of the weighted merit, on the scale that this turn's samples would give it."""
-        box, weight = self._box, MERIT_CYCLES["weighted"][self._turn % _CYCLE]
+        """Local minima of the weighted merit, scaled as it would be on this iteration's samples."""
+        box, weight = self._box, MERIT_CYCLES["weighted"][self._iteration % _CYCLE]
         region = box.region(self._phase.centre, reach)
         reference = box.rng.uniform(region.lower, region.upper, (_SAMPLES, box.n))
         values, distances = self._model.predict(reference)[:, 0], box.nearest(reference)[0]

@@ -119,7 +119,7 @@ class _Grid:
             batches = -(-min(int(np.ceil(_POOL_SHARE * len(pool))), left) // box.state.batch_size)
             rows, before = self._rows, self._polynomial
             yield from self._add(pool[np.argsort(ranks, kind="stable")[: batches * box.state.batch_size]])
-            if before is not None and self._foresaw(before, np.setdiff1d(self._rows, rows)):
+            if before is not None and self._predicted_exactly(before, np.setdiff1d(self._rows, rows)):
                 return
 
     def minima(self) -> Array:
@@ -148,7 +148,7 @@ class _Grid:
             local, outputs = self._local(box.points[self._rows]), box.ranking.outputs(self._rows)
             self._polynomial = sparse_grid.ChebyshevPolynomial(self._nodes, local, outputs)
 
-    def _foresaw(self, polynomial: sparse_grid.ChebyshevPolynomial, rows: Indices) -> bool:
+    def _predicted_exactly(self, polynomial: sparse_grid.ChebyshevPolynomial, rows: Indices) -> bool:
         """Whether there are new rows, and their terms add nothing to an earlier polynomial."""
         box = self._box
         if not len(rows):

@@ -9,12 +9,16 @@ from madssearch.core.arrays import Array, Indices
 from madssearch.engine.protocol import Resize
 from madssearch.searches import tuning
 from madssearch.searches.plan import POLL, Plan
-from madssearch.searches.trust_region.batch import Batch, Situation
-from madssearch.searches.trust_region.closing import Banking, close_gap, closing_is_due
+from madssearch.searches.trust_region.batch import BatchBuilder, DescentStatus
 from madssearch.searches.trust_region.fit import LocalFit, Miss, Trial
 from madssearch.searches.trust_region.geometry import retreat_point
-from madssearch.searches.trust_region.kinks import KinkedModel, Kinks
-from madssearch.searches.trust_region.recipe import Recipe
+from madssearch.searches.trust_region.kinks import KinkDetector, KinkedModel
+from madssearch.searches.trust_region.options import TrustRegionOptions
+from madssearch.searches.trust_region.restoration import (
+    RestorationSchedule,
+    restoration_is_due,
+    restore_feasibility,
+)
 from madssearch.searches.trust_region.shape import Ellipsoid, Logarithms
 from madssearch.searches.trust_region.stopping import Stopping
 from madssearch.searches.view import ScaledView
@@ -26,7 +30,7 @@ class Descent:
     def __init__(
         self,
         view: ScaledView,
-        recipe: Recipe,
+        options: TrustRegionOptions,
         radius: float,
         stopping: Stopping,
         noise: float = 0.0,
@@ -36,10 +40,10 @@ class Descent:
 
         Of the earlier evaluations only `rows` are used, if given.
         """
-        self._view, self._recipe, self._stopping, self._noise = view, recipe, stopping, noise
+        self._view, self._options, self._stopping, self._noise = view, options, stopping, noise
         self._centre = view.incumbent
         self.region = Ellipsoid(
-            view, Logarithms(view, recipe.logarithms), view.x, radius, np.eye(view.n), np.ones(view.n)
+            view, Logarithms(view, options.logarithms), view.x, radius, np.eye(view.n), np.ones(view.n)
         )
         self.fit: LocalFit | None = None
         self.proven_radius = radius
@@ -50,14 +54,14 @@ class Descent:
         self._rows: Indices = np.arange(self._seen) if rows is None else rows
         self._trials: list[Trial] = []
         self._miss: Miss | None = None
-        self.kinks = Kinks()
+        self.kinks = KinkDetector()
         self._failed: Array | None = None
         self._failures = 0
-        self._doubts_geometry = self._proven = False
-        self._balanced = not recipe.ellipsoid
+        self._needs_geometry = self._proven = False
+        self._rescaled = not options.ellipsoid
         self._small_gains = self._noisy_misses = 0
         self._share_poor = 0.0
-        self._may_explore = recipe.explore is not None
+        self._may_explore = options.explore is not None
         view.state.memory["fit"] = None
 
     @property
@@ -70,30 +74,30 @@ class Descent:
         return self._share_poor > 0.5 and self.region.radius < tuning.STALLED_RADIUS * self.proven_radius
 
     @property
-    def rippled(self) -> bool:
-        """A suspicion, well before the descent has stalled or settled in a ripple."""
+    def suspects_noise(self) -> bool:
+        """Early evidence of deterministic noise, before the descent converges to one of its local minima."""
         return self._noisy_misses >= tuning.NOISY_MISSES and not self.kinks.are_certain
 
-    def run(self, *, until_stalled: bool = False, until_rippled: bool = False) -> Plan:
-        view, banking = self._view, Banking(self._view)
+    def run(self, *, until_stalled: bool = False, until_noisy: bool = False) -> Plan:
+        view, schedule = self._view, RestorationSchedule(self._view)
         idle = 0
         while True:
             moved = self._absorb()
             if self.fit and (
-                closing_is_due(self.fit, self._centre) or banking.is_due(self.fit, self._centre)
+                restoration_is_due(self.fit, self._centre) or schedule.is_due(self.fit, self._centre)
             ):
-                yield from self.close_gap()
+                yield from self.restore_feasibility()
                 moved |= self._absorb()
-            troubled = (until_stalled and self.stalled) or (until_rippled and self.rippled)
-            if troubled or self._stopping.is_hopeless(self.region.extent):
+            troubled = (until_stalled and self.stalled) or (until_noisy and self.suspects_noise)
+            if troubled or self._stopping.should_abandon(self.region.extent):
                 return
             if (
                 self._small_gains >= tuning.NEGLIGIBLE_IN_A_ROW
                 or self.region.radius < tuning.SMALLEST_RADIUS
                 or view.state.converged
-                or (self._doubts_geometry and view.state.collapsed and not view.granularity.all())
+                or (self._needs_geometry and view.state.collapsed and not view.granularity.all())
             ):
-                yield from self.close_gap()
+                yield from self.restore_feasibility()
                 return
             yield from self._resize()
             idle = 0 if moved else idle + 1
@@ -107,48 +111,50 @@ class Descent:
                     yield view.to_user(np.array(batch[first : first + view.state.batch_size]))
 
     def _resize(self) -> Plan:
-        if self._recipe.frame_follows:
+        if self._options.frame_follows:
             largest = tuning.LARGEST_FRAME / self._view.state.batch_size
             yield Resize(self._view.to_user_size(np.minimum(self.region.extent, largest)))
 
-    def close_gap(self) -> Plan:
+    def restore_feasibility(self) -> Plan:
         if self.fit is not None:
-            yield from close_gap(self.fit, self._centre, self._stopping)
+            yield from restore_feasibility(self.fit, self._centre, self._stopping)
 
     def _next_batch(self) -> list[Array]:
         fit, view = self._refit(), self._view
-        news, self._shaped = min(self._seen - self._shaped, view.state.batch_size), self._seen
+        fresh, self._shaped = min(self._seen - self._shaped, view.state.batch_size), self._seen
         has_curvature = fit.point_count > view.n + 1 and not (self._noise or fit.is_structured)
-        if news > 1 and has_curvature and self._recipe.ellipsoid:
-            self.region = self.region.after_batch(fit.curvatures(), news)
+        if fresh > 1 and has_curvature and self._options.ellipsoid:
+            self.region = self.region.after_batch(fit.curvatures(), fresh)
             fit = self._refit()
         retreat = None if self._failed is None else retreat_point(fit, self._failed, self._failures)
-        situation = Situation(
+        status = DescentStatus(
             self._trials,
             self._miss,
             retreat,
-            self._doubts_geometry,
+            self._needs_geometry,
             self._may_explore,
             bool(self._noise),
-            self._recipe.scouts,
+            self._options.global_samples,
         )
-        batch = Batch(fit, situation)
-        self._failed, self._doubts_geometry = None, False
+        batch = BatchBuilder(fit, status)
+        self._failed, self._needs_geometry = None, False
         self._trials = self._trials + batch.trials
         if batch.stuck:
             self._scale_radius(tuning.GENTLE_SHRINK if batch.points else tuning.FIRM_SHRINK)
-            # A gain that only the mesh withholds is no end: the mesh shrinks with the region.
-            withheld = not (self._noise or self._stopping.is_negligible(fit.promised, self._centre))
+            # A decrease that is lost only in rounding is not convergence: the mesh shrinks with the region.
+            withheld = not (
+                self._noise or self._stopping.is_negligible(fit.predicted_reduction, self._centre)
+            )
             self._small_gains += not (batch.points or withheld)
         return batch.points
 
     def _refit(self) -> LocalFit:
         penalty = 1.0 if self.fit is None else self.fit.penalty
-        self.fit = LocalFit(self.region, self._centre, self._rows, self._recipe, penalty, self.kinks)
+        self.fit = LocalFit(self.region, self._centre, self._rows, self._options, penalty, self.kinks)
         self._rows, self._view.state.memory["fit"] = self.fit.nearby, self.fit
-        if not self._balanced and self.fit.point_count > self._view.n:
-            self._balanced = True
-            self.region = self.region.balanced(self.fit.sensitivities())
+        if not self._rescaled and self.fit.point_count > self._view.n:
+            self._rescaled = True
+            self.region = self.region.rescaled(self.fit.sensitivities())
             return self._refit()
         return self.fit
 
@@ -157,10 +163,10 @@ class Descent:
         view, history, fit = self._view, self._view.history, self.fit
         rows = np.arange(self._seen, len(history))
         self._seen, self._rows = len(history), np.concatenate([self._rows, rows])
-        self._judge_trials(rows)
+        self._assess_trials(rows)
         best = view.incumbent
         if fit is not None:
-            fit.check_planes(rows)
+            fit.check_cuts(rows)
             passes = (history.inequalities[rows][:, list(view.problem.unrelaxable)] <= 0).all(axis=1)
             candidates = np.array([self._centre, best, *rows[passes & ~fit.is_bad(rows)]])
             candidates = candidates[~view.failed[candidates]]
@@ -171,30 +177,30 @@ class Descent:
         self.region = replace(self.region, centre=np.array(view.points[best]))
         return True
 
-    def _judge_trials(self, rows: Indices) -> None:
+    def _assess_trials(self, rows: Indices) -> None:
         view = self._view
-        verdicts, failed = [], []
+        results, failed = [], []
         for trial in self._trials:
             match = view.rows_at(trial.point, rows)[:1]
             if match.size and trial.fit.is_bad(match)[0]:
                 failed.append(trial)
             elif match.size:
                 before, after = trial.fit.observed(np.array([trial.fit.centre, match[0]]))
-                verdicts.append((float(trial.fit.merit(before) - trial.fit.merit(after)), after, trial))
+                results.append((float(trial.fit.merit(before) - trial.fit.merit(after)), after, trial))
         self._trials = [trial for trial in self._trials if view.is_pending(trial.point)]
-        if verdicts:
+        if results:
             self._failures = 0
-            self._learn(*max(verdicts, key=lambda verdict: verdict[0]))
+            self._learn(*max(results, key=lambda result: result[0]))
         elif failed:
             self._failed, self._failures = failed[0].point, self._failures + 1
             persists = self._failures > tuning.FAILURES_TO_SHRINK
             self._scale_radius(tuning.FIRM_SHRINK if persists else tuning.GENTLE_SHRINK)
 
     def _learn(self, gain: float, actual: Array, trial: Trial) -> None:
-        """Trust the models as far as they have proved right."""
+        """Update the trust region from the ratio of the actual to the predicted reduction."""
         view, fit = self._view, trial.fit
-        # After a gamble that lost, which does not show the radius too large, the prediction has a turn.
-        self._may_explore = self._recipe.explore is not None and gain > 0
+        # A failed exploratory step does not show that the radius is too large. A plain model step follows.
+        self._may_explore = self._options.explore is not None and gain > 0
         if trial.explores and min(gain, trial.gain) <= 0:
             return
         # Sun and Nocedal, "A trust region method for noisy unconstrained optimization", relax the ratio so.
@@ -203,17 +209,17 @@ class Descent:
         length = float(np.linalg.norm(trial.step * (view.granularity == 0)) or np.linalg.norm(trial.step))
         factor = _radius_factor(ratio, length)
         if trial.size > 1:
-            # A longer rung of a ladder has tried the growth already.
+            # A step beyond the radius has tried the larger region already.
             factor = min(factor, max(length, 1.0))
         is_poor = ratio <= tuning.POOR
-        self._blame(trial, actual, ratio)
-        # At a kink a poor or short step has taught a piece, which a smaller region would know no better.
+        self._diagnose(trial, actual, ratio)
+        # At a kink a poor or short step has revealed a new piece, and a smaller region would not help.
         if kinked := isinstance(fit.model, KinkedModel):
             factor = max(factor, tuning.GENTLE_SHRINK)
         within_noise = trial.gain < slack and ratio > tuning.POOR
         if within_noise:
             factor = tuning.GROWTH_IN_NOISE
-        self._doubts_geometry = within_noise or (is_poor and not kinked)
+        self._needs_geometry = within_noise or (is_poor and not kinked)
         self._miss = Miss(np.abs(actual - trial.predicted)[1:], length * fit.region.radius)
         self._errors.append(abs(gain - trial.gain) * fit.f_slope)
         # A short step along one piece is exact, however little is known of the others.
@@ -233,21 +239,21 @@ class Descent:
         self._small_gains = self._small_gains + 1 if is_small and factor < 1 else 0
         if fit.is_structured:
             factor = max(factor, tuning.LEAST_KEPT_IF_MANY)
-        if self._recipe.ellipsoid:
+        if self._options.ellipsoid:
             curvatures = fit.curvatures(trial.multipliers) if fit.point_count > view.n + 1 else []
             self.region = self.region.reshaped(curvatures, trial.step if ratio > tuning.GOOD else None)
         self._scale_radius(factor * fit.region.radius / self.region.radius)
 
-    def _blame(self, trial: Trial, actual: Array, ratio: float) -> None:
-        """Look for kinks and ripples in the output whose error has cost the step most."""
+    def _diagnose(self, trial: Trial, actual: Array, ratio: float) -> None:
+        """Look for kinks and deterministic noise in the output whose error has cost the step most."""
         fit, output = trial.fit, 0
         if ratio <= tuning.GOOD:
             output = int(
                 fit.merit(np.where(np.eye(actual.size, dtype=bool), actual, trial.predicted)).argmax()
             )
-        if self._recipe.pieces:
-            self.kinks.judge(ratio, output, self.proven_radius / fit.region.radius)
-        shrunk = fit.region.radius < tuning.RIPPLED_RADIUS * self.proven_radius
+        if self._options.pieces:
+            self.kinks.record(ratio, output, self.proven_radius / fit.region.radius)
+        shrunk = fit.region.radius < tuning.NOISY_RADIUS * self.proven_radius
         matters = trial.gain * fit.f_slope > self._stopping.least_gain(tuning.POLL_PROGRESS, self._centre)
         if ratio <= tuning.POOR and shrunk and matters and not self._noise:
             self._noisy_misses += fit.looks_noisy(output)

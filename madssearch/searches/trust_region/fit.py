@@ -12,15 +12,15 @@ from madssearch.models.local.structured import StructuredModel
 from madssearch.problem.outputs import pass_fail, tolerances
 from madssearch.records.ranking import best_first, merit
 from madssearch.searches import tuning
-from madssearch.searches.trust_region.kinks import KinkedModel, Kinks, subproblem
-from madssearch.searches.trust_region.recipe import Recipe
+from madssearch.searches.trust_region.kinks import KinkDetector, KinkedModel, subproblem
+from madssearch.searches.trust_region.options import TrustRegionOptions
 from madssearch.searches.trust_region.shape import Ellipsoid
-from madssearch.subproblems.sqp import Domain, Step
+from madssearch.subproblems.sqp import Domain, ModelStep
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A model step that waits for its verdict."""
+    """A model step, with what the models predicted for it."""
 
     fit: "LocalFit"
     point: Array
@@ -43,8 +43,8 @@ class Miss:
 
 
 @dataclass
-class _PlaneRecord:
-    """How the run's points beyond a plane have fared. It starts at a guess of three in ten."""
+class _CutRecord:
+    """How many points beyond a cut were tried, and how many worked. The prior is three in ten."""
 
     worked: float = 0.6
     tried: float = 2.0
@@ -58,11 +58,17 @@ def training_size(n: int) -> int:
 
 class LocalFit:
     def __init__(
-        self, region: Ellipsoid, centre: int, rows: Indices, recipe: Recipe, penalty: float, kinks: Kinks
+        self,
+        region: Ellipsoid,
+        centre: int,
+        rows: Indices,
+        options: TrustRegionOptions,
+        penalty: float,
+        kinks: KinkDetector,
     ) -> None:
         """`rows` are the candidates for the training set, failed ones included."""
         self.region, self.centre, self.penalty = region, centre, penalty
-        self._view, self._recipe, self._kinks = region.view, recipe, kinks
+        self._view, self._options, self._kinks = region.view, options, kinks
         history, size = self._view.history, training_size(self._view.n)
         self._known = len(history)
         offsets = region.to_local(self._view.points[rows])
@@ -71,21 +77,21 @@ class LocalFit:
         offsets = offsets[order][: 3 * size]
         self._c = history.inequalities[self.nearby[~history.failed[self.nearby]]]
         flags = pass_fail(self._c, self._view.problem.unrelaxable)
-        self._flags = flags & (history.inequalities[centre] <= 0) & recipe.planes
+        self._flags = flags & (history.inequalities[centre] <= 0) & options.planes
         trained = np.flatnonzero(self._has_outputs(self.nearby))[:size]
         self.offsets, self.point_count = offsets[trained], len(trained)
         values = self._values = self.modelled(self.nearby[trained])
-        smooth = recipe.model(region, self.offsets, values)
+        smooth = options.model(region, self.offsets, values)
         self.is_structured = isinstance(smooth, StructuredModel)
         self.model = kinks.model(smooth, region, self.offsets, values, self.nearby[trained])
         self._problem = subproblem(self.model, self._view.n)
         self.f_slope = float(self._problem.slopes[0])
-        bad = (self._view.failed[self.nearby] if recipe.fitted_flags else self.is_bad(self.nearby))[:size]
-        self.promised = 0.0
+        bad = (self._view.failed[self.nearby] if options.fitted_flags else self.is_bad(self.nearby))[:size]
+        self.predicted_reduction = 0.0
         """What the last model step would have gained, in units of f, had there been no mesh."""
         self.planes: list[Plane] = []
-        self._record: _PlaneRecord = self._view.state.memory.setdefault("plane record", _PlaneRecord())
-        if recipe.planes and bad.any():
+        self._record: _CutRecord = self._view.state.memory.setdefault("cut record", _CutRecord())
+        if options.planes and bad.any():
             near = offsets[:size]
             close = np.linalg.norm(near, axis=1) < tuning.PLANE_REACH
             nearest_bad = near[bad & close][: 4 * (self._view.n + 1)]
@@ -99,7 +105,7 @@ class LocalFit:
         """The models of another centre, with all that has been evaluated since."""
         region = replace(self.region, centre=np.array(self._view.points[row]))
         rows = np.union1d(self.nearby, np.append(np.arange(self._known, len(self._view.history)), row))
-        return LocalFit(region, row, rows, self._recipe, self.penalty, self._kinks)
+        return LocalFit(region, row, rows, self._options, self.penalty, self._kinks)
 
     def is_bad(self, rows: Indices) -> Mask:
         """Failed, or on the wrong side of a pass/fail constraint."""
@@ -109,7 +115,7 @@ class LocalFit:
         bad: Mask = self._view.failed[rows] | (history.inequalities[rows][:, self._flags] > 0).any(axis=1)
         return bad
 
-    def check_planes(self, rows: Indices) -> None:
+    def check_cuts(self, rows: Indices) -> None:
         """Learn from new rows whether failures mark a region or come by chance."""
         steps = self.region.to_local(self._view.points[rows])
         beyond = np.zeros(len(rows), dtype=bool)
@@ -118,14 +124,14 @@ class LocalFit:
         self._record.tried += np.count_nonzero(beyond)
         self._record.worked += np.count_nonzero(beyond & ~self.is_bad(rows))
 
-    def heeded_planes(self) -> list[Plane]:
+    def active_cuts(self) -> list[Plane]:
         """A random choice: a few bad points can always be separated, also if they failed by chance."""
         share = self._record.worked / self._record.tried
         rng = self._view.state.rng
         return [
             plane
             for plane in self.planes
-            if share < 0.5 and rng.random() > max(share**plane.count, tuning.LEAST_DOUBT)
+            if share < 0.5 and rng.random() > max(share**plane.count, tuning.LEAST_IGNORED)
         ]
 
     def observed(self, rows: Indices) -> Array:
@@ -166,16 +172,16 @@ class LocalFit:
         return [weights[output] * self.model.hessian(int(output)) for output in np.flatnonzero(weights)]
 
     def model_step(self, miss: Miss | None) -> Trial | None:
-        """The best step in the region, unless the models promise no gain. It sets the penalty."""
+        """The best step in the region, unless the models predict no reduction. It sets the penalty."""
         step = self._problem.solve(self.domain())
         predicted = self.model.predict(step.point)
         self._raise_penalty(predicted, step.multipliers)
-        self.promised = self._gain(predicted) * self.f_slope
-        return self._promising(step, miss)
+        self.predicted_reduction = self._gain(predicted) * self.f_slope
+        return self._backed_off(step, miss)
 
     def resized_step(self, miss: Miss | None, size: float) -> Trial | None:
         """The same within `size` radii, and at the penalty that `model_step` has set."""
-        return self._promising(self._problem.solve(self.domain(size)), miss)
+        return self._backed_off(self._problem.solve(self.domain(size)), miss)
 
     def extended(self, trial: Trial, factor: float, cost: float = 0.0) -> Array:
         """The mesh point at a multiple of a step, with a second-order correction for the constraints.
@@ -184,19 +190,19 @@ class LocalFit:
         """
         step = self.region.to_local(self.region.to_mesh(factor * trial.step))
         kept = np.maximum(-trial.predicted[1:], 0) * (trial.multipliers > 0)
-        price = max(float(trial.multipliers.sum()), tuning.LEAST_MULTIPLIER)
-        bought = cost * trial.gain / price * self._problem.slopes[1:]
+        total = max(float(trial.multipliers.sum()), tuning.LEAST_MULTIPLIER)
+        bought = cost * trial.gain / total * self._problem.slopes[1:]
         margins = self._within_tolerances(self._rounding_margins(step) + kept + bought)
         domain = self.domain(factor * float(np.linalg.norm(trial.step)))
-        moved = self._problem.back_off(Step(step, trial.multipliers, domain), margins)
+        moved = self._problem.back_off(ModelStep(step, trial.multipliers, domain), margins)
         return self.region.to_mesh(step if moved is None else moved)
 
-    def _promising(self, step: Step, miss: Miss | None) -> Trial | None:
+    def _backed_off(self, step: ModelStep, miss: Miss | None) -> Trial | None:
         point, predicted = step.point, self.model.predict(step.point)
         if (gain := self._gain(predicted)) > 0 and predicted.size > 1:
             rounding = self._rounding_margins(point)
             wishes = [rounding]
-            if miss is not None and self._recipe.margins:
+            if miss is not None and self._options.margins:
                 wishes.insert(0, rounding + self._error_margins(step, predicted[1:], gain, miss))
             backed_off = (self._problem.back_off(step, self._within_tolerances(wish)) for wish in wishes)
             point = next((moved for moved in backed_off if moved is not None), point)
@@ -218,10 +224,12 @@ class LocalFit:
         """
         problem, origin = self._problem, np.zeros(self._view.n)
         observed = self.observed(np.array([self.centre]))[0, 1:]
-        clearance += tuning.CLOSING_MARGIN * float(problem.violation(np.append(0, observed)))
+        clearance += tuning.RESTORATION_MARGIN * float(problem.violation(np.append(0, observed)))
         wanted = self._rounding_margins(origin) + clearance * problem.slopes[1:]
         margins = self._within_tolerances(wanted) + observed - problem.origin[1:]
-        step = problem.back_off(Step(origin, np.empty(0), self.region.domain(tuning.CLOSING_REACH)), margins)
+        step = problem.back_off(
+            ModelStep(origin, np.empty(0), self.region.domain(tuning.RESTORATION_REACH)), margins
+        )
         point = None if step is None else self.region.to_mesh(step)
         return point if point is not None and self._view.is_new(point)[0] else None
 
@@ -235,9 +243,9 @@ class LocalFit:
         )
 
     def exploring_step(self, best: Trial) -> Trial | None:
-        """The recipe's step in place of the best predicted one. It need not promise a gain."""
-        assert self._recipe.explore is not None
-        step = self._recipe.explore(self.model, self.domain(best.size), best.step)
+        """The exploratory step of `options.explore`, in place of `best`. It need not predict a reduction."""
+        assert self._options.explore is not None
+        step = self._options.explore(self.model, self.domain(best.size), best.step)
         trial = None if step is None else self._trial(step, best.multipliers, best.size)
         return trial and replace(trial, explores=True)
 
@@ -252,8 +260,8 @@ class LocalFit:
         )
 
     def domain(self, size: float = 1.0) -> Domain:
-        """The region at `size` times its radius, inside the planes."""
-        domain, planes = self.region.domain(size), self.heeded_planes()
+        """The region at `size` times its radius, inside the cuts."""
+        domain, planes = self.region.domain(size), self.active_cuts()
         limits = [plane.good + tuning.TOWARDS_FAILURE * (plane.bad - plane.good) for plane in planes]
         matrix = np.vstack([domain.matrix, *(plane.normal for plane in planes)])
         return replace(domain, matrix=matrix, limit=np.concatenate([domain.limit, limits]))
@@ -263,7 +271,7 @@ class LocalFit:
         values = self._view.outputs(rows)
         values[:, 0] -= self._view.history.f[self.centre]
         flags = values[:, 1:][:, self._flags]
-        values[:, 1:][:, self._flags] = np.where((flags > 0) & self._recipe.fitted_flags, 1.0, -1.0)
+        values[:, 1:][:, self._flags] = np.where((flags > 0) & self._options.fitted_flags, 1.0, -1.0)
         return values
 
     def _has_outputs(self, rows: Indices) -> Mask:
@@ -280,7 +288,7 @@ class LocalFit:
     def _within_tolerances(self, margins: Array) -> Array:
         return np.minimum(margins, tuning.MARGIN_IN_TOLERANCE * self.tolerances)
 
-    def _error_margins(self, step: Step, predicted_c: Array, gain: float, miss: Miss) -> Array:
+    def _error_margins(self, step: ModelStep, predicted_c: Array, gain: float, miss: Miss) -> Array:
         """The last errors, which fall with the square of the step, as far as the gain pays for them."""
         shortening = min(1.0, float(np.linalg.norm(step.point)) * self.region.radius / miss.length)
         wanted = miss.errors * shortening**2

@@ -1,9 +1,9 @@
-"""Points that are evaluated to improve the models rather than the objective. Lengths are in trust radii."""
+"""Geometry steps: points that improve the models rather than the objective. Lengths are in trust radii."""
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from madssearch.core.arrays import Array, Mask
+from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.searches import tuning
 from madssearch.searches.trust_region.fit import LocalFit
 from madssearch.subproblems.sqp import Domain
@@ -12,7 +12,7 @@ from madssearch.subproblems.sqp import Domain
 _ROUNDING = 1e-9
 
 
-def missing_point(fit: LocalFit, planned: list[Array]) -> Array | None:
+def geometry_point(fit: LocalFit, planned: list[Array]) -> Array | None:
     """A point in a direction that the known and the `planned` points leave open, if there is one."""
     region, view, domain = fit.region, fit.region.view, fit.domain()
     movable, others = domain.lower < domain.upper, np.reshape(planned, (-1, view.n))
@@ -28,10 +28,12 @@ def missing_point(fit: LocalFit, planned: list[Array]) -> Array | None:
     )
     steps = region.to_local(points)
     # The leverage of each point in a linear regression.
-    news = ((steps[:, movable] @ axes) ** 2 / (cover + 0.01 * tuning.ENOUGH_COVER)).sum(axis=1) * is_new
-    if news.max() <= tuning.LEAST_LEVERAGE:
+    information = ((steps[:, movable] @ axes) ** 2 / (cover + 0.01 * tuning.ENOUGH_COVER)).sum(
+        axis=1
+    ) * is_new
+    if information.max() <= tuning.LEAST_LEVERAGE:
         return None
-    return np.array(points[_most_telling(news, fit.merit(fit.model.predict(steps)))])
+    return np.array(points[_most_informative(information, fit.merit(fit.model.predict(steps)))])
 
 
 def stencil(fit: LocalFit, planned: list[Array], anchor: Array, distance: float, count: int) -> list[Array]:
@@ -60,19 +62,19 @@ def stencil(fit: LocalFit, planned: list[Array], anchor: Array, distance: float,
     explained = np.zeros((len(known) + count, len(points)))
     explained[: len(known)] = solve_triangular(factor, _covariance(known, offsets), lower=True)
     squares = (offsets**2).sum(axis=1)
-    news = (squares + tuning.STENCIL_CURVATURE * squares**2) / np.maximum(squares, 1) - (explained**2).sum(
-        axis=0
-    )
+    information = (squares + tuning.STENCIL_CURVATURE * squares**2) / np.maximum(squares, 1) - (
+        explained**2
+    ).sum(axis=0)
     chosen: list[Array] = []
     for row in range(len(known), len(explained)):
-        if (news * is_new).max() <= 0:
+        if (information * is_new).max() <= 0:
             break
-        best = _most_telling(news * is_new, merits)
+        best = _most_informative(information * is_new, merits)
         chosen.append(points[best])
         is_new &= (points != points[best]).any(axis=1)
         shared = _covariance(offsets[[best]], offsets)[0] - explained[:row, best] @ explained[:row]
-        explained[row] = shared / np.sqrt(news[best] + tuning.STENCIL_REMAINDER)
-        news -= explained[row] ** 2
+        explained[row] = shared / np.sqrt(information[best] + tuning.STENCIL_REMAINDER)
+        information -= explained[row] ** 2
     return chosen
 
 
@@ -82,7 +84,7 @@ def retreat_point(fit: LocalFit, failed: Array, failures: int) -> Array | None:
     Good points near the centre say little about the tilt of a plane. One out there, beside a bad one, does.
     """
     step = fit.region.to_local(failed)
-    crossed = [plane for plane in fit.heeded_planes() if plane.count > 1 and plane.normal @ step > plane.good]
+    crossed = [plane for plane in fit.active_cuts() if plane.count > 1 and plane.normal @ step > plane.good]
     if not crossed:
         return None
     plane = max(crossed, key=lambda plane: plane.count)
@@ -120,9 +122,9 @@ def _candidates(
     return points, region.view.is_new(points) & ~(points[:, None] == planned).all(axis=2).any(axis=1)
 
 
-def _most_telling(news: Array, merits: Array) -> int:
-    telling = np.flatnonzero(news > tuning.AS_TELLING * news.max())
-    return int(telling[merits[telling].argmin()])
+def _most_informative(information: Array, merits: Array) -> int:
+    informative = np.flatnonzero(information > tuning.AS_INFORMATIVE * information.max())
+    return int(informative[merits[informative].argmin()])
 
 
 def _covariance(first: Array, second: Array) -> Array:
@@ -131,3 +133,69 @@ def _covariance(first: Array, second: Array) -> Array:
     lengths = (np.maximum(np.linalg.norm(points, axis=1), 1) for points in (first, second))
     covariance: Array = (products + tuning.STENCIL_CURVATURE * products**2) / np.outer(*lengths)
     return covariance
+
+
+def geometry_set(fit: LocalFit, planned: list[Array]) -> list[Array]:
+    """Geometry points in many variables, where a single one is not worth a new fit.
+
+    The first set has a step in each variable, which shows what each output depends on. Later ones cover a
+    share of the directions.
+    """
+    region, view = fit.region, fit.region.view
+    known = np.vstack([fit.offsets, region.to_local(np.reshape(planned, (-1, view.n)))])
+    lengths = np.linalg.norm(region.axes, axis=1)
+    if fit.point_count <= view.n:
+        unmoved = np.flatnonzero(np.abs(known @ region.axes.T).max(axis=0) < 1e-9 * lengths)
+        return _placed(fit, _along(fit, unmoved, tuning.FIRST_GEOMETRY_RADIUS))
+    # A variable on a bound is likely to stay there, and one on a grid cannot share a short step with others.
+    room = np.minimum(*region.room()) * np.sqrt(view.n) / lengths
+    is_free = (room > tuning.ON_BOUND) & (view.granularity == 0)
+    shares = np.where(room > tuning.ON_BOUND, tuning.GEOMETRY_SHARE, tuning.GEOMETRY_SHARE_ON_BOUND)
+    alone = np.flatnonzero(~is_free & (view.state.rng.random(view.n) < shares))
+
+    basis = np.linalg.qr(region.inverse[:, is_free]).Q
+    # The error of a slope grows with the distance of the point that tells it.
+    seen = known @ basis / np.maximum((known**2).sum(axis=1, keepdims=True), tuning.GEOMETRY_RADIUS**2)
+    least_seen = _least_seen(seen, geometry_set_size(seen.shape[1]), view.state.rng) @ basis.T
+    steps = [tuning.GEOMETRY_RADIUS * least_seen, _along(fit, alone, tuning.GEOMETRY_RADIUS)]
+    return _placed(fit, np.vstack(steps))
+
+
+def geometry_set_size(n: int) -> int:
+    return max(1, int(tuning.GEOMETRY_SHARE * n))
+
+
+def _least_seen(seen: Array, count: int, rng: np.random.Generator) -> Array:
+    """Orthogonal directions, drawn mostly from where the rows of `seen` spread least.
+
+    The principal axes themselves would often be the variables, along which a saddle may show nothing.
+    """
+    spreads, axes = np.linalg.eigh(seen.T @ seen)
+    odds = np.maximum(spreads, 1e-6 * spreads.max(initial=1e-100)) ** -tuning.GEOMETRY_FOCUS
+    basis = np.linalg.qr(axes @ (odds[:, None] * rng.normal(size=(len(odds), count)))).Q
+    directions: Array = (basis * rng.choice([-1, 1], basis.shape[1])).T
+    return directions
+
+
+def _along(fit: LocalFit, variables: Indices, radius: float) -> Array:
+    """Local steps that each change one of these variables, and by at least a step of its mesh."""
+    region, view = fit.region, fit.region.view
+    least = view.mesh / region.logs.stretch(region.centre)
+    sizes = np.maximum(radius / np.linalg.norm(region.inverse, axis=0), least)
+    steps: Array = (region.inverse * sizes).T[variables]
+    return steps
+
+
+def _placed(fit: LocalFit, steps: Array) -> list[Array]:
+    """For each step or its opposite the mesh point, whichever is new and is cut short less."""
+    region, view = fit.region, fit.region.view
+    if not len(steps):
+        return []
+    points = region.to_mesh(np.vstack([steps, -steps]))
+    reached = region.to_local(points)
+    shares = (reached.reshape(2, *steps.shape) * [steps, -steps]).sum(axis=2) / (steps**2).sum(axis=1)
+    for plane in fit.active_cuts():
+        shares /= 1 + (reached @ plane.normal > plane.good).reshape(2, -1)
+    shares = np.minimum(shares, tuning.FULL_STEP) * view.is_new(points).reshape(2, -1)
+    chosen = shares.argmax(axis=0) * len(steps) + np.arange(len(steps))
+    return list(points[chosen[shares.max(axis=0) > 0]])

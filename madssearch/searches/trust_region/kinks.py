@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices
-from madssearch.models.local.labelling import likeliest_split
+from madssearch.models.local.labelling import best_split
 from madssearch.models.local.pieces import Pieces
 from madssearch.models.local.reml import LocalModel, log_warp
-from madssearch.models.local.splits import Prior, Sample, Split
+from madssearch.models.local.splits import PieceData, Prior, Split
 from madssearch.searches import tuning
-from madssearch.searches.trust_region.recipe import Model
+from madssearch.searches.trust_region.options import Model
 from madssearch.searches.trust_region.shape import Ellipsoid
 from madssearch.subproblems.epigraph import KinkedSubproblem
 from madssearch.subproblems.sqp import Subproblem
@@ -61,86 +61,89 @@ def subproblem(model: Model, n: int) -> Subproblem:
 
 
 @dataclass
-class _Suspect:
-    """What is known of one output that has spoiled a step."""
+class _KinkEvidence:
+    """The evidence for kinks in one output whose model error has caused a poor step."""
 
-    blame: float = 0.0
+    misses: float = 0.0
     due: float = 0.0
     """The number of evaluations before which another search is not worth its time."""
-    lead: float = -np.inf
-    best_lead: float = -np.inf
+    log_ratio: float = -np.inf
+    """The log-likelihood of the last split, less that of the best smooth model."""
+    best_log_ratio: float = -np.inf
     labels: dict[int, int] = field(default_factory=dict)
     """The piece of each row."""
     prior: Prior = field(default_factory=Prior)
 
     @property
     def proven(self) -> bool:
-        return self.best_lead > tuning.PROVING_LEAD
+        return self.best_log_ratio > tuning.PROVING_LOG_RATIO
 
     @property
     def holds(self) -> bool:
-        return self.lead > tuning.FOLLOWED_LEAD * self.proven
+        return self.log_ratio > tuning.FOLLOWED_LOG_RATIO * self.proven
 
     def searches(self, evaluations: int, n: int) -> int:
         """How many fresh searches a step that this output has spoiled is worth."""
         if not self.proven and evaluations < self.due:
             return 0
         most = tuning.SEARCHES_IF_HELD if self.holds else tuning.MOST_SEARCHES
-        return min(max(int(self.blame - tuning.FORGIVEN * (n - tuning.FORGIVEN_FROM)), 0) + self.proven, most)
+        return min(
+            max(int(self.misses - tuning.MISSES_ALLOWED * (n - tuning.ALLOWED_FROM)), 0) + self.proven, most
+        )
 
     def split(
         self, region: Ellipsoid, offsets: Array, values: Array, rows: list[int], searches: int
     ) -> Split | None:
-        """The output's pieces, if they are likelier than any smooth model."""
-        view, rival = region.view, LocalModel(offsets, values[:, None])
-        known, self.lead = self.labels if self.lead > tuning.KEPT_LEAD else {}, -np.inf
-        if rival.is_series(0) and not self.proven:
+        """The output's pieces, if their likelihood exceeds that of every smooth model."""
+        view, smooth = region.view, LocalModel(offsets, values[:, None])
+        known, self.log_ratio = self.labels if self.log_ratio > tuning.KEPT_LOG_RATIO else {}, -np.inf
+        if smooth.is_series(0) and not self.proven:
             return None
-        sample = Sample(offsets, values, rival.contrasts, region.radius)
+        sample = PieceData(offsets, values, smooth.contrasts, region.radius)
         labels = np.array([known.get(row, -1) for row in rows])
-        split = likeliest_split(sample, labels, self.prior, searches, rival.cost[0], view.state.rng)
+        split = best_split(sample, labels, self.prior, searches, smooth.cost[0], view.state.rng)
         if split is None:
             return None
         self.labels, self.prior = dict(zip(rows, split.labels.tolist(), strict=True)), split.prior
-        self.lead = float(rival.cost[0] - split.cost)
-        self.best_lead = max(self.best_lead, self.lead)
-        self.due = len(view.history) + min(-tuning.WAIT_PER_DEFICIT * self.lead, 2 * view.n)
+        self.log_ratio = float(smooth.cost[0] - split.cost)
+        self.best_log_ratio = max(self.best_log_ratio, self.log_ratio)
+        self.due = len(view.history) + min(-tuning.WAIT_PER_DEFICIT * self.log_ratio, 2 * view.n)
         return split if self.holds else None
 
 
-class Kinks:
+class KinkDetector:
     """One for each descent."""
 
     def __init__(self) -> None:
-        self._suspects: dict[int, _Suspect] = {}
-        self._blamed: int | None = None
+        self._evidence: dict[int, _KinkEvidence] = {}
+        self._worst_output: int | None = None
 
     @property
     def are_certain(self) -> bool:
-        return any(suspect.best_lead > tuning.CERTAIN_LEAD for suspect in self._suspects.values())
+        return any(evidence.best_log_ratio > tuning.CERTAIN_LOG_RATIO for evidence in self._evidence.values())
 
-    def judge(self, ratio: float, output: int, shrinkage: float) -> None:
+    def record(self, ratio: float, output: int, shrinkage: float) -> None:
         """A step made this share of its predicted gain, and lost most by this output's error.
 
         Its region was `shrinkage` times smaller than the last that worked, which smooth outputs seldom need.
         """
-        for suspect in self._suspects.values():
-            suspect.blame *= tuning.BLAME_KEPT
-        self._blamed = output if ratio <= tuning.GOOD else None
+        for evidence in self._evidence.values():
+            evidence.misses *= tuning.MISSES_KEPT
+        self._worst_output = output if ratio <= tuning.GOOD else None
         if ratio <= tuning.GOOD:
-            blame = 1.0 if ratio <= tuning.POOR else tuning.BLAME_IF_MIDDLING
-            self._suspects.setdefault(output, _Suspect()).blame += blame * max(shrinkage, 1) ** 0.5
+            misses = 1.0 if ratio <= tuning.POOR else tuning.MISS_IF_MIDDLING
+            self._evidence.setdefault(output, _KinkEvidence()).misses += misses * max(shrinkage, 1) ** 0.5
 
     def model(self, smooth: Model, region: Ellipsoid, offsets: Array, values: Array, rows: Indices) -> Model:
         """The `smooth` model of these rows, with pieces for the outputs that they explain better."""
         view, near = region.view, slice(tuning.MOST_LABELLED)
         if view.n > tuning.MOST_KINKED_VARIABLES or len(rows) <= view.n + tuning.SPARE_FOR_PIECES:
             return smooth
-        blamed, self._blamed, pieces = self._blamed, None, {}
-        for j, suspect in self._suspects.items():
-            searches = suspect.searches(len(view.history), view.n) if j == blamed else 0
-            if searches or suspect.holds:
-                split = suspect.split(region, offsets[near], values[near, j], rows[near].tolist(), searches)
+        worst, self._worst_output, pieces = self._worst_output, None, {}
+        for j, evidence in self._evidence.items():
+            searches = evidence.searches(len(view.history), view.n) if j == worst else 0
+            if searches or evidence.holds:
+                split = evidence.split(region, offsets[near], values[near, j], rows[near].tolist(), searches)
                 if split is not None:
                     pieces[j] = Pieces(split)
         return KinkedModel(smooth, pieces, values.shape[1]) if pieces else smooth

@@ -115,19 +115,19 @@ class Ellipsoid:
             limit=np.concatenate([slack, above[~discrete], below[~discrete]]),
         )
 
-    def balanced(self, sensitivities: Array) -> "Ellipsoid":
+    def rescaled(self, sensitivities: Array) -> "Ellipsoid":
         """Lengthen the axes of open variables that hardly matter: a start is a poor guide to their scale."""
-        is_open = (self.view.upper - self.view.lower > tuning.MOST_BALANCING) & ~self.logs.logged
+        is_open = (self.view.upper - self.view.lower > tuning.MOST_RESCALING) & ~self.logs.logged
         # A start of 1e-17 that changes nothing is a rounded 0, and gets the step of a start of 1.
         to_ordinary = 0.1 / self.view.scale
-        most = np.maximum(to_ordinary, np.where(sensitivities > 0, tuning.MOST_BALANCING, 1.0))
+        most = np.maximum(to_ordinary, np.where(sensitivities > 0, tuning.MOST_RESCALING, 1.0))
         stretch = np.clip(tuning.LEAST_SENSITIVITY / np.maximum(sensitivities, 1e-100), 1, most)
         return replace(self, units=np.where(is_open, stretch, 1.0))
 
     def after_batch(self, curvatures: list[Array], size: int) -> "Ellipsoid":
         """Reshaped by what the spare points of a batch have taught.
 
-        The longest axis keeps only the root of its growth, lest it leap to where the models mean nothing.
+        The longest axis grows by only the square root of its factor, so that it stays near the data.
         """
         region = self.reshaped(curvatures, None, tuning.STEPS_PER_BATCH * np.sqrt(size) - 1)
         growth = float(np.linalg.norm(region.shape, 2) / np.linalg.norm(self.shape, 2))

@@ -13,22 +13,22 @@ from madssearch.searches.view import ScaledView
 
 @dataclass
 class Stopping:
-    """The yardsticks of progress in one run."""
+    """The reference values against which one run's progress is measured."""
 
     view: ScaledView
     first_f: float
-    rival: float = np.inf
+    earlier_best: float = np.inf
     """The best feasible f of earlier descents."""
-    is_hopeless: Callable[[Array], bool] = lambda extent: False
+    should_abandon: Callable[[Array], bool] = lambda extent: False
 
     def least_gain(self, progress: Progress, row: int) -> float:
-        return progress.least_gain(self.view.history.f[row], self.first_f, self.rival)
+        return progress.least_gain(self.view.history.f[row], self.first_f, self.earlier_best)
 
     def is_negligible(self, gain: float, row: int) -> bool:
         return gain <= self.least_gain(tuning.NEGLIGIBLE, row)
 
     def progressed(self, progress: Progress, before: int, after: int, noise: float = 0.0) -> bool:
-        return progress.is_made(self.view.history, before, after, self.first_f, self.rival, noise)
+        return progress.is_made(self.view.history, before, after, self.first_f, self.earlier_best, noise)
 
 
 class Patience:
@@ -40,14 +40,14 @@ class Patience:
         self._stopping, self._progress, self._noise = stopping, progress, noise
         self._history, self._limit = stopping.view.history, limit * (stopping.view.n + 1)
         self._mark, self._since = row, len(self._history)
-        self.rewarded = False
+        self.made_progress = False
 
     def is_over(self, leader: int) -> bool:
         """If it is, the count starts again."""
         progressed = self._stopping.progressed(self._progress, self._mark, leader, self._noise)
         over = not progressed and len(self._history) - self._since > self._limit
         if progressed:
-            self._mark, self.rewarded = leader, True
+            self._mark, self.made_progress = leader, True
         if progressed or over:
             self._since = len(self._history)
         return over

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from madssearch.engine.protocol import SearchState
-from madssearch.models.ensemble.aggregate import Ensemble, NoModelError, Recipe
+from madssearch.models.ensemble.aggregate import Ensemble, EnsembleOptions, NoModelError
 from madssearch.models.ensemble.member import Member
 from madssearch.models.ensemble.members import DEFAULT_MEMBERS, FAMILIES
 from madssearch.models.ensemble.regressor import Regressor, support_vector_regression
@@ -14,7 +14,7 @@ from madssearch.models.ensemble.weights import WEIGHTINGS
 from madssearch.problem.problem import Problem
 from madssearch.searches.checks import check_choice
 from madssearch.searches.uncertainty.search import UncertaintySearch
-from madssearch.searches.uncertainty.surrogate import Fitter, Sample
+from madssearch.searches.uncertainty.surrogate import Fitter, TrainingSet
 from madssearch.subproblems.criteria import Sigmoid
 
 # The slopes of the sigmoids in P and PI, from section 3.3 of the paper.
@@ -57,16 +57,16 @@ class EnsembleSearch(UncertaintySearch):
             _check_member(member)
 
     def check(self, problem: Problem) -> None:
-        for member in self._recipe().members:
+        for member in self._options().members:
             if isinstance(member, Regressor):
                 member.check(problem.free.size)
 
     def _fitter(self, state: SearchState) -> Fitter:
-        recipe = self._recipe()
+        options = self._options()
 
-        def fit(sample: Sample) -> Ensemble | None:
+        def fit(sample: TrainingSet) -> Ensemble | None:
             try:
-                return Ensemble(sample.x, sample.y, recipe, sample.relevance)
+                return Ensemble(sample.x, sample.y, options, sample.relevance)
             except NoModelError:
                 return None
 
@@ -75,10 +75,10 @@ class EnsembleSearch(UncertaintySearch):
     def _criteria(self) -> Sigmoid:
         return Sigmoid(_P_SLOPE[self.constraint_uncertainty or self.uncertainty], _PI_SLOPE[self.uncertainty])
 
-    def _recipe(self) -> Recipe:
+    def _options(self) -> EnsembleOptions:
         members = [model for member in self.members for model in _models_of(member)]
         for_constraints = self.constraint_uncertainty or self.uncertainty
-        return Recipe(
+        return EnsembleOptions(
             members, self.weighting, self.uncertainty, for_constraints, local_alpha=not self.as_published
         )
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from madssearch.core.arrays import Array
 from madssearch.engine.protocol import SearchState
-from madssearch.models.kriging import Correlation, Kriging, likeliest_correlation, within_range
+from madssearch.models.kriging import Correlation, Kriging, fit_correlation, within_range
 from madssearch.searches.uncertainty.search import UncertaintySearch
-from madssearch.searches.uncertainty.surrogate import Fitter, Sample
+from madssearch.searches.uncertainty.surrogate import Fitter, TrainingSet
 from madssearch.subproblems.criteria import Gaussian
 
 # The likelihood is maximised again once this share of the training set may be new, or this many points.
@@ -45,7 +45,7 @@ class _Correlations:
     latest: dict[int, Correlation] = field(default_factory=dict)
     refit_at: float = 0
 
-    def fit(self, sample: Sample, evaluations: int) -> list[Kriging]:
+    def fit(self, sample: TrainingSet, evaluations: int) -> list[Kriging]:
         x, (count, n) = sample.x, sample.x.shape
         # A linear trend makes linear outputs exact, once there are points to spare for the rest.
         linear = count > n + 2
@@ -56,7 +56,7 @@ class _Correlations:
         for group, y in enumerate(part for part in (sample.y[:, :1], sample.y[:, 1:]) if part.size):
             start = self.latest.get(group)
             if is_due or start is None:
-                self.latest[group] = likeliest_correlation(x, y, start, linear, _REFIT_ITERATIONS)
+                self.latest[group] = fit_correlation(x, y, start, linear, _REFIT_ITERATIONS)
             models.append(Kriging(x, y, within_range(self.latest[group], x), linear))
         return models
 

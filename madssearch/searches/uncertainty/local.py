@@ -5,11 +5,11 @@ import numpy as np
 from madssearch.core.arrays import Array
 from madssearch.models.local.quadratic import QuadraticModel
 from madssearch.models.local.taylor import TaylorModel
-from madssearch.searches.trust_region.recipe import Model, Recipe, likeliest_model
+from madssearch.searches.trust_region.options import Model, TrustRegionOptions, reml_model
 from madssearch.searches.trust_region.shape import Ellipsoid
-from madssearch.searches.uncertainty.surrogate import Fitter, Sample, Surrogate
-from madssearch.subproblems.formulations import Estimate, Formulation
-from madssearch.subproblems.solver import Effort, Region, solve
+from madssearch.searches.uncertainty.surrogate import Fitter, Surrogate, TrainingSet
+from madssearch.subproblems.formulations import Formulation, SurrogateEstimate
+from madssearch.subproblems.solver import Effort, SubproblemBox, solve
 from madssearch.subproblems.sqp import Domain
 
 # Below this radius, in first frames, the default search's models take over. Regressions and nuggets keep an
@@ -31,12 +31,12 @@ _EFFORT = Effort(samples=32, gradients=0, rounds=1)
 _SAME_STEP = 0.1
 
 
-def recipe_for(fit: Fitter, formulation: Formulation) -> Recipe:
-    handover = _Handover()
+def trust_region_options(fit: Fitter, formulation: Formulation) -> TrustRegionOptions:
+    switch = _ModelSwitch()
 
     def model(region: Ellipsoid, offsets: Array, values: Array) -> Model:
-        if handover.is_due(region):
-            return likeliest_model(region, offsets, values)
+        if switch.is_due(region):
+            return reml_model(region, offsets, values)
         n = offsets.shape[1]
         count = int(_POINTS_PER_COEFFICIENT * (n + 1) * (n + 2) / 2) + 2
         offsets, values = offsets[:count], values[:count]
@@ -47,20 +47,20 @@ def recipe_for(fit: Fitter, formulation: Formulation) -> Recipe:
         matters[0], spread[spread == 0] = True, 1.0
         distance = np.linalg.norm(offsets, axis=1)
         relevance = 1 / (1 + (distance / max(1.0, distance[n])) ** 2)
-        sample = Sample(offsets @ region.axes.T, (values / spread)[:, matters], relevance)
+        sample = TrainingSet(offsets @ region.axes.T, (values / spread)[:, matters], relevance)
         if (surrogate := fit(sample)) is None:
             return QuadraticModel(offsets, values)
         surrogate.anchor(sample.x[0], sample.y[0])
-        return _Local(surrogate, region, values[0], np.where(matters, spread, 0))
+        return _SurrogateExpansion(surrogate, region, values[0], np.where(matters, spread, 0))
 
     def explore(model: Model, domain: Domain, optimum: Array) -> Array | None:
-        return model.explore(formulation, domain, optimum) if isinstance(model, _Local) else None
+        return model.explore(formulation, domain, optimum) if isinstance(model, _SurrogateExpansion) else None
 
-    return Recipe(model=model, explore=explore)
+    return TrustRegionOptions(model=model, explore=explore)
 
 
-class _Handover:
-    """Takes the region from a surrogate that keeps failing, at twice the radius each time."""
+class _ModelSwitch:
+    """Switches to the default models in a small region. The threshold doubles if the switch recurs often."""
 
     def __init__(self) -> None:
         self._descent: object = None
@@ -76,7 +76,7 @@ class _Handover:
         return is_due
 
 
-class _Local(TaylorModel):
+class _SurrogateExpansion(TaylorModel):
     """The engine descends on the surrogate's expansion, and the formulation reads the surrogate itself."""
 
     def __init__(self, surrogate: Surrogate, region: Ellipsoid, centre: Array, units: Array) -> None:
@@ -90,14 +90,14 @@ class _Local(TaylorModel):
             return np.column_stack([formulation(self._at(steps), 0.0), outside])
 
         finite = np.isfinite(domain.limit)
-        region = Region(domain.lower, domain.upper, (domain.matrix[finite], domain.limit[finite]))
+        region = SubproblemBox(domain.lower, domain.upper, (domain.matrix[finite], domain.limit[finite]))
         steps = solve(
             subproblem, region, _START_SHARES * optimum, self._region.view.state.rng, _EFFORT
         ).points
         differs = len(steps) and np.linalg.norm(steps[0] - optimum) >= _SAME_STEP * np.linalg.norm(optimum)
         return np.array(steps[0]) if differs else None
 
-    def _at(self, steps: Array) -> Estimate:
+    def _at(self, steps: Array) -> SurrogateEstimate:
         return self._surrogate.at(steps @ self._region.axes.T)
 
     def _outputs(self, steps: Array) -> Array:

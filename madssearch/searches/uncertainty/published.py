@@ -6,7 +6,7 @@ import numpy as np
 
 from madssearch.core.arrays import Array
 from madssearch.searches.box import Box
-from madssearch.searches.uncertainty.surrogate import Fitter, Sample
+from madssearch.searches.uncertainty.surrogate import Fitter, TrainingSet
 from madssearch.subproblems.formulations import Formulation
 from madssearch.subproblems.solver import Effort, solve
 
@@ -23,7 +23,7 @@ def published_point(box: Box, fit: Fitter, formulation: Formulation) -> Array:
     rows = np.append(best, rows[rows != best])
     outputs = box.ranking.outputs(rows)
     outputs[:, 0] -= outputs[0, 0]
-    if len(rows) < 2 or (surrogate := fit(Sample(box.points[rows], outputs))) is None:
+    if len(rows) < 2 or (surrogate := fit(TrainingSet(box.points[rows], outputs))) is None:
         return np.empty((0, box.n))
     # The solver is not told of the mesh, on which it would keep margins. The loop projects its solution.
     region = replace(box.region(centre, 1.0), snap=None, spacing=0.0, discrete=None)

@@ -12,11 +12,11 @@ from madssearch.core.arrays import Array, Indices
 from madssearch.engine.protocol import SearchState
 from madssearch.searches.box import Box
 from madssearch.searches.checks import check_choice
-from madssearch.searches.default.auto import Machine
+from madssearch.searches.default.auto import StateMachine
 from madssearch.searches.ordering import order_by_quadratic
 from madssearch.searches.plan import Move, Plan, resume
-from madssearch.searches.uncertainty.explorer import FormulationExplorer
-from madssearch.searches.uncertainty.local import recipe_for
+from madssearch.searches.uncertainty.local import trust_region_options
+from madssearch.searches.uncertainty.multistart import FormulationMultistart
 from madssearch.searches.uncertainty.published import published_point
 from madssearch.searches.uncertainty.surrogate import Fitter
 from madssearch.subproblems.criteria import Criteria
@@ -52,9 +52,9 @@ class UncertaintySearch(ABC):
 
     def _plan(self, box: Box) -> Plan:
         formulation = self._formulation()
-        recipe = recipe_for(self._fitter(box.state), formulation)
-        explorer = FormulationExplorer(box.state, self._fitter(box.state), formulation)
-        return Machine(box.view, recipe, restarts=True, explorer=explorer).plan()
+        options = trust_region_options(self._fitter(box.state), formulation)
+        multistart = FormulationMultistart(box.state, self._fitter(box.state), formulation)
+        return StateMachine(box.view, options, restarts=True, multistart=multistart).plan()
 
     def _formulation(self) -> Formulation:
         return Formulation(self.formulation, self.lam, self._criteria())

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from madssearch.core.arrays import Array
-from madssearch.subproblems.formulations import Estimate
+from madssearch.subproblems.formulations import SurrogateEstimate
 
 
 class Surrogate(Protocol):
-    def at(self, points: Array) -> Estimate: ...
+    def at(self, points: Array) -> SurrogateEstimate: ...
 
     def anchor(self, point: Array, outputs: Array) -> None:
         """Shift the predictions so that they are `outputs` at `point`."""
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class TrainingSet:
     """Training points, the one that matters most first."""
 
     x: Array
@@ -26,4 +26,4 @@ class Sample:
     """A weight for each point's residual, at most 1."""
 
 
-Fitter = Callable[[Sample], Surrogate | None]
+Fitter = Callable[[TrainingSet], Surrogate | None]

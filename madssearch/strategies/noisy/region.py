@@ -111,8 +111,8 @@ class SamplingRegion:
         back = np.argsort(order)
         return replace(self, shape=triangle[back][:, back])
 
-    def domain(self, radius: float, walls: tuple[Array, Array] | None = None) -> Domain:
-        """Where a step may end. `walls` are further rows A z ≤ b."""
+    def domain(self, radius: float, cuts: tuple[Array, Array] | None = None) -> Domain:
+        """Where a step may end. `cuts` are further rows A z ≤ b."""
         on_grid, lengths = self._grid > 0, self.shape.diagonal()
         lower, upper = self.problem.scaled_bounds - self._centre
         grid = self._grid / lengths
@@ -122,8 +122,8 @@ class SamplingRegion:
         inside = 1e-6 * np.linalg.norm((linear @ self.shape)[:, ~on_grid], axis=1)
         rows = [linear @ self.shape, self.shape[~on_grid], -self.shape[~on_grid]]
         limits = [limit - linear @ self._centre - inside, upper[~on_grid], -lower[~on_grid]]
-        if walls is not None:
-            rows, limits = [*rows, walls[0]], [*limits, walls[1]]
+        if cuts is not None:
+            rows, limits = [*rows, cuts[0]], [*limits, cuts[1]]
         finite = np.isfinite(np.concatenate(limits))
         return Domain(
             radius,
@@ -134,11 +134,11 @@ class SamplingRegion:
             np.concatenate(limits)[finite],
         )
 
-    def sample(self, rng: np.random.Generator, count: int, walls: tuple[Array, Array] | None) -> Array:
+    def sample(self, rng: np.random.Generator, count: int, cuts: tuple[Array, Array] | None) -> Array:
         """Allowed points near the surface, in opposite pairs along random orthogonal axes."""
         if not (n := self._grid.size):
             return np.tile(self.x, (count, 1))
-        domain = self.domain(1.0, walls)
+        domain = self.domain(1.0, cuts)
         axes = np.vstack([np.linalg.qr(rng.normal(size=(n, n)))[0].T for _ in range(-(-count // (2 * n)))])
         # Several radii tell the slope at the centre from that of a chord.
         axes *= rng.uniform(0.7, 1.2, (len(axes), 1))
@@ -148,8 +148,7 @@ class SamplingRegion:
         z = np.where(domain.grid > 0, np.floor(z / grid + rng.random(z.shape)) * grid, z)
         lengths = np.maximum(np.linalg.norm(domain.matrix, axis=1), 1e-300)
         normals, limits = domain.matrix / lengths[:, None], domain.limit / lengths
-        # Half of the points beyond a wall are put on it, and half mirrored, so that a corner keeps its
-        # volume.
+        # Half of the points beyond a boundary are projected and half reflected, so that a corner is filled.
         back = rng.choice([1.0, 2.0], (count, 1))
         for _ in range(_PROJECTIONS if limits.size else 0):
             beyond = z @ normals.T - limits

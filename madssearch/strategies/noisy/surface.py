@@ -14,7 +14,7 @@ from madssearch.records.history import History
 from madssearch.strategies.noisy import tuning
 from madssearch.strategies.noisy.draws import Draws
 from madssearch.strategies.noisy.region import SamplingRegion
-from madssearch.subproblems.sqp import Differenced, Domain, Step, Subproblem
+from madssearch.subproblems.sqp import Differenced, Domain, ModelStep, Subproblem
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class SurfaceStep:
     multipliers: Array
     """1 for f, then each inequality's multiplier."""
     is_feasible: bool
-    """Whether the models see every limit met there."""
+    """Whether the models see every constraint met there."""
 
 
 class Surface:
@@ -49,7 +49,7 @@ class Surface:
         self.model: Regression = Regression(z[near], means, random, earlier.model if earlier else None)
         origin = np.zeros((1, z.shape[1]))
         self.noise: Array = np.sqrt(self.model.noise(origin)[0])
-        """The standard deviation of a draw at the centre."""
+        """The standard deviation of a replication at the centre."""
         self.sides = np.append(0, history.sides[0] + 1)
         """The output behind each column of `standard_form`."""
         unrelaxable = region.problem.unrelaxable
@@ -61,16 +61,16 @@ class Surface:
         return np.concatenate([outputs[..., :1], self.history.as_inequalities(outputs[..., 1:])], axis=-1)
 
     def estimate(self, points: Array, means: Means, *, fitted: bool) -> tuple[Array, Array]:
-        """The outputs' means and standard errors, from the points' own draws and those around them.
+        """The outputs' means and standard errors, from the points' own replications and those around them.
 
-        `fitted` says whether the models have seen these draws.
+        `fitted` says whether the models have seen these replications.
         """
         z = self.region.coordinates(points).clip(-1e6, 1e6)
         residuals = means.values - self.model.predict(z)
         own, remainder = self.model.noise(z) / means.counts[:, None], self.model.remainder(z)
         variance = self.model.variance(z)
         whole = own + remainder + (0 if fitted else variance) + 1e-300
-        # Beyond the models' rows, or against a point that they are clearly wrong about, they have no say.
+        # Beyond the models' rows, or against a point that they are clearly wrong about, they get no weight.
         trusted = (residuals**2 < tuning.SURPRISE**2 * whole) & (
             variance < own + remainder if fitted else True
         )
@@ -140,20 +140,20 @@ class Surface:
         return SurfaceStep(self._place(x, step.point), start + step.point, multipliers, bool(left < 1e-3))
 
     def back_off(self, x: Array, radius: float, shift: Array) -> Array:
-        """The nearest point to x that meets the shifted limits, or x if there is none close by."""
+        """The nearest point to x that meets the shifted constraints, or x if there is none close by."""
         if not (start := self.region.coordinates(x)).size:
             return x
         domain = self._domain(x, radius, keep_grids=True)
         subproblem = Subproblem(Differenced(self._shifted(start, shift)), start.size)
         none = np.zeros(self.sides.size - 1)
-        found = subproblem.back_off(Step(np.zeros(start.size), none, domain), none)
+        found = subproblem.back_off(ModelStep(np.zeros(start.size), none, domain), none)
         return x if found is None else self._place(x, found)
 
     def _domain(self, x: Array, radius: float, keep_grids: bool) -> Domain:
         normals, limits = self.cuts
-        # A point that has worked is never behind a wall.
-        walls = normals, np.maximum(limits - normals @ self.region.coordinates(x), 0)
-        domain = self.region.at(x).domain(radius, walls)
+        # A point that has worked is never cut off.
+        cuts = normals, np.maximum(limits - normals @ self.region.coordinates(x), 0)
+        domain = self.region.at(x).domain(radius, cuts)
         fixed = keep_grids & (domain.grid > 0)
         return replace(domain, lower=domain.lower * ~fixed, upper=domain.upper * ~fixed)
 

@@ -3,7 +3,7 @@ import pytest
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
 from sklearn.neighbors import KNeighborsRegressor
 
-from madssearch.models.ensemble.aggregate import Ensemble, NoModelError, Recipe
+from madssearch.models.ensemble.aggregate import Ensemble, EnsembleOptions, NoModelError
 from madssearch.models.ensemble.member import Training
 from madssearch.models.ensemble.regressor import Regressor
 from model_data import sample
@@ -16,4 +16,4 @@ def test_a_regressor_is_cross_validated_and_sits_out_with_too_few_points():
     reference = cross_val_predict(member.estimator, x, y, cv=folds)
     np.testing.assert_allclose(member.fit(Training(x, y)).leave_one_out, reference)
     with pytest.raises(NoModelError):
-        Ensemble(x[:3], y[:3], Recipe([member]))
+        Ensemble(x[:3], y[:3], EnsembleOptions([member]))

@@ -23,10 +23,10 @@ def test_weights_and_misfits_match_a_direct_solve():
     assert process.misfits(VALUES[:, None]) == pytest.approx([VALUES @ expected], rel=1e-6)
 
 
-def test_sweeps_reach_the_likeliest_variances():
+def test_sweeps_reach_the_most_likely_variances():
     variances = np.ones(3)
     for _ in range(30):
-        variances = Components(KERNELS, SHAPE, variances).likelier_variances(VALUES)
+        variances = Components(KERNELS, SHAPE, variances).updated_variances(VALUES)
     best = minimize(
         lambda logs: -multivariate_normal(cov=covariance(np.exp(logs))).logpdf(VALUES), np.ones(3)
     )

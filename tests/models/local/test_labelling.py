@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 
 from kinked_data import highest, sample_of
-from madssearch.models.local.labelling import likeliest_split
+from madssearch.models.local.labelling import best_split
 from madssearch.models.local.splits import Prior
 
 
 def search(sample, smooth):
     unknown = np.full(len(sample.points), -1)
-    return likeliest_split(sample, unknown, Prior(), 4, smooth.cost[0], np.random.default_rng(0))
+    return best_split(sample, unknown, Prior(), 4, smooth.cost[0], np.random.default_rng(0))
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -4,7 +4,7 @@ from kinked_data import highest, sample_of
 from madssearch.models.local.splits import Prior
 
 
-def test_the_true_labels_are_likelier_than_any_with_one_point_moved_and_than_a_smooth_model():
+def test_the_true_labels_are_more_likely_than_any_with_one_point_moved_and_than_a_smooth_model():
     sample, labels, smooth = sample_of(highest, seed=0)
     true = sample.split(labels, Prior()).tuned()
     assert true.cost < smooth.cost[0] - 10

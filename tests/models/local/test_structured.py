@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from madssearch.models.local.structured import Frame, StructuredModel
+from madssearch.models.local.structured import LocalCoordinates, StructuredModel
 
 N = 30
 WEIGHTS = np.random.default_rng(0).uniform(0.5, 2, N)
@@ -14,9 +14,9 @@ def fitted(function, points, *, rate=0.0, axes=None, fits=12):
     axes = np.eye(N) if axes is None else axes
     points = np.vstack([np.zeros(N), 0.1 * np.linalg.inv(axes).T, points])
     values = np.array([function(axes @ point) for point in points]).reshape(len(points), -1)
-    model, frame = None, Frame(np.zeros(N), axes, 1.0, np.full(N, rate))
+    model, coordinates = None, LocalCoordinates(np.zeros(N), axes, 1.0, np.full(N, rate))
     for count in np.linspace(N + 1, len(points), fits).astype(int):
-        model = StructuredModel(points[:count], values[:count], frame, count, model)
+        model = StructuredModel(points[:count], values[:count], coordinates, count, model)
     return model
 
 
@@ -69,7 +69,7 @@ def test_a_constraint_far_from_its_limit_keeps_its_plane():
 
 def test_between_fits_the_model_moves_with_the_centre_and_is_exact_there():
     model, shift = fitted(lambda v: WEIGHTS @ v + v @ v, sample(1)), sample(2, 1)[0]
-    frame = Frame(shift, np.eye(N), 1.0, np.zeros(N))
-    moved = StructuredModel(np.zeros((1, N)), np.array([[7.0]]), frame, 3 * N + 1, model)
+    coordinates = LocalCoordinates(shift, np.eye(N), 1.0, np.zeros(N))
+    moved = StructuredModel(np.zeros((1, N)), np.array([[7.0]]), coordinates, 3 * N + 1, model)
     assert moved.predict(np.zeros(N)) == pytest.approx([7.0])
     np.testing.assert_allclose(moved.gradients(np.zeros(N))[0], WEIGHTS + 2 * shift, atol=0.01)

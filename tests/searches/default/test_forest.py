@@ -15,7 +15,7 @@ START = [0.2, 0.3, 0.3, 0.3, 0.5, 0.5]
 
 
 class WithoutForests(AutoSearch):
-    _recipe = replace(AutoSearch._recipe, forests=False)
+    _options = replace(AutoSearch._options, forests=False)
 
 
 def gated(x):

@@ -1,20 +1,20 @@
-"""The explorer, behind a plain local search: the poll."""
+"""The multistart, behind a plain local search: the poll."""
 
 import numpy as np
 import pytest
 
 from madssearch import RBFSearch, Restart, minimize
-from madssearch.searches.default.restarts import Explorer
+from madssearch.searches.default.restarts import Multistart
 from madssearch.searches.plan import POLL, resume
 
 
 def exploring(state):
     def plan(box):
-        explorer = Explorer(state)
+        multistart = Multistart(state)
         while True:
             while box.view.frame.max() > 0.05:
                 yield POLL
-            yield from explorer.step()
+            yield from multistart.step()
 
     return resume(state, plan)
 
@@ -23,12 +23,14 @@ def two_wells(x):
     return min((x[0] - 1) ** 2 + (x[1] - 1) ** 2, (x[0] - 0.1) ** 2 + (x[1] - 1.9) ** 2 - 0.1)
 
 
-@pytest.mark.parametrize("bounds", [[(0, 2), (0, 2)], [(0, None), (None, None)]], ids=["closed", "open"])
+@pytest.mark.parametrize(
+    "bounds", [[(0, 2), (0, 2)], [(0, None), (None, None)]], ids=["restored from", "open"]
+)
 def test_it_finds_another_basin(bounds):
     assert minimize(two_wells, [1, 1], bounds=bounds, search=exploring, max_evals=300, f_target=-0.05).fun < 0
 
 
-def test_it_finds_the_bottom_of_a_rippled_funnel():
+def test_it_finds_the_bottom_of_a_funnel_with_many_minima():
     def funnel(x):
         return (x**2).sum() + (1 - np.cos(2 * np.pi * x)).sum()
 
@@ -37,7 +39,7 @@ def test_it_finds_the_bottom_of_a_rippled_funnel():
 
 
 @pytest.mark.parametrize(
-    ("start", "radius", "hopeless"),
+    ("start", "radius", "abandoned"),
     [
         ([0.5, 0.5], 1e-9, False),
         ([0.52, 0.5], 0.5, True),
@@ -45,26 +47,26 @@ def test_it_finds_the_bottom_of_a_rippled_funnel():
         ([0.1, 0.5], 1e-4, True),
         ([0.9, 0.5], 1e-4, False),
     ],
-    ids=["best", "same-basin", "elsewhere", "settled", "infeasible"],
+    ids=["best", "same-basin", "elsewhere", "converged", "infeasible"],
 )
-def test_a_run_is_hopeless_in_a_known_basin_or_once_settled(start, radius, hopeless):
-    verdicts = []
+def test_a_run_is_abandoned_in_a_known_basin_or_once_converged(start, radius, abandoned):
+    results = []
 
     def plan(box):
-        explorer = Explorer(box.state)
-        yield next(explorer.step())
+        multistart = Multistart(box.state)
+        yield next(multistart.step())
         yield Restart(start)
-        verdicts.append(explorer.is_hopeless(radius))
+        results.append(multistart.should_abandon(radius))
 
     def bowl(x):
         return ((x - 0.5) ** 2).sum(), [x[0] - 0.8]
 
     minimize(bowl, [0.5, 0.5], bounds=[(0, 1)] * 2, search=lambda state: resume(state, plan), max_evals=4)
-    assert verdicts == [hopeless]
+    assert results == [abandoned]
 
 
 @pytest.mark.parametrize(
-    "search", [exploring, RBFSearch(points=3, min_distance=0.2)], ids=["explorer", "rbf"]
+    "search", [exploring, RBFSearch(points=3, min_distance=0.2)], ids=["multistart", "rbf"]
 )
 def test_no_restart_breaks_an_unrelaxable_constraint(search):
     starts = []

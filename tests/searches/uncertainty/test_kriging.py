@@ -2,7 +2,7 @@ import numpy as np
 from scipy.optimize import rosen
 
 from disc_problem import solve
-from madssearch.models.kriging import likeliest_correlation
+from madssearch.models.kriging import fit_correlation
 
 
 def test_kriging_refits_its_correlation_rarely_and_from_the_last_one(monkeypatch):
@@ -10,10 +10,10 @@ def test_kriging_refits_its_correlation_rarely_and_from_the_last_one(monkeypatch
 
     def recorded(x, y, start, *rest):
         starts.append(start)
-        results.append(likeliest_correlation(x, y, start, *rest))
+        results.append(fit_correlation(x, y, start, *rest))
         return results[-1]
 
-    monkeypatch.setattr("madssearch.searches.uncertainty.kriging.likeliest_correlation", recorded)
+    monkeypatch.setattr("madssearch.searches.uncertainty.kriging.fit_correlation", recorded)
     result = solve("kriging", rosen, max_evals=50, f_target=None)
     assert 2 < len(starts) < np.count_nonzero(result.history.source == "kriging") / 3
     assert starts == [None, *results[:-1]]

@@ -7,7 +7,7 @@ from controls import CONTROLS
 from disc_problem import solve
 from madssearch import EnsembleSearch
 from madssearch.searches.trust_region.local_search import local_search
-from madssearch.searches.uncertainty.local import recipe_for
+from madssearch.searches.uncertainty.local import trust_region_options
 from madssearch.subproblems.criteria import Gaussian
 from madssearch.subproblems.formulations import FORMULATIONS, Formulation
 
@@ -18,7 +18,7 @@ def test_the_training_set_is_the_nearest_good_points_however_long_the_history():
     samples = []
 
     def search(state):
-        return local_search(state, recipe_for(samples.append, Formulation("SP1", 0, Gaussian())))
+        return local_search(state, trust_region_options(samples.append, Formulation("SP1", 0, Gaussian())))
 
     solve(search, lambda x: x @ x, initial=(points, f), max_evals=2, f_target=None)
     assert 6 <= len(samples[0].x) <= 12
@@ -41,7 +41,7 @@ def heads_for_doubt(search, sign=1):
     """Whether the first model step leans towards doubt with every seed, or with `sign` -1 to a sure gain."""
 
     def step(state):
-        return local_search(state, recipe_for(lambda sample: Slope(), search._formulation()))
+        return local_search(state, trust_region_options(lambda sample: Slope(), search._formulation()))
 
     options = {"x0": [0, 0], "bounds": [(-5, 5)] * 2, "max_evals": 4, "f_target": None}
     steps = (solve(step, lambda x: abs(x).sum(), seed=seed, **options).history.x[3] for seed in range(3))

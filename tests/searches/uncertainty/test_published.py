@@ -8,7 +8,7 @@ from disc_problem import BEST, solve
 from madssearch import EnsembleSearch, KrigingSearch, minimize
 from madssearch.searches.box import Box
 from madssearch.searches.uncertainty.published import MOST_POINTS, published_point
-from madssearch.searches.uncertainty.surrogate import Sample
+from madssearch.searches.uncertainty.surrogate import TrainingSet
 
 both = pytest.mark.parametrize("kind", [EnsembleSearch, KrigingSearch])
 
@@ -52,7 +52,7 @@ def first_step(search, points, fit):
 
 @pytest.mark.parametrize("count", [40, 1000])
 def test_the_model_has_the_whole_cache_up_to_a_cap(count):
-    samples: list[Sample] = []
+    samples: list[TrainingSet] = []
     first_step(EnsembleSearch(as_published=True), np.linspace(0, 1, count)[:, None], samples.append)
     assert len(np.unique(samples[0].x)) == min(count, MOST_POINTS)
     assert np.ptp(samples[0].x) > 0.99

@@ -7,23 +7,23 @@ from madssearch.strategies.pareto.surrogate import FrontSurrogate
 POINTS, PROBES = np.split(scattered(90), [50])
 
 
-def forecast(fun, hope, count=50, **options):
+def surrogate(fun, kappa, count=50, **options):
     run = run_with(fun, POINTS[:count], **options)
-    return FrontSurrogate(run, np.arange(count), POINTS[:count], hope, {})
+    return FrontSurrogate(run, np.arange(count), POINTS[:count], kappa, {})
 
 
-@pytest.mark.parametrize("hope", [0, 1e-9])
-def test_objectives_come_back_in_their_own_units_also_through_a_logarithm(hope):
+@pytest.mark.parametrize("kappa", [0, 1e-9])
+def test_objectives_come_back_in_their_own_units_also_through_a_logarithm(kappa):
     def fun(x):
         return [1e-9 * (x @ x), 1e6 * np.exp(2 * x[0] + x[1])]
 
-    errors = forecast(fun, hope).objectives(PROBES) / [fun(x) for x in PROBES] - 1
+    errors = surrogate(fun, kappa).objectives(PROBES) / [fun(x) for x in PROBES] - 1
     assert (np.median(np.abs(errors), axis=0) < 0.01).all()
 
 
 def test_hope_lowers_a_prediction_except_where_the_outputs_are_known():
     points = np.vstack([POINTS[:6], PROBES])
-    fall = forecast(bowls, 1e-9, 6).objectives(points) - forecast(bowls, 2, 6).objectives(points)
+    fall = surrogate(bowls, 1e-9, 6).objectives(points) - surrogate(bowls, 2, 6).objectives(points)
     assert np.median(fall[6:]) > 10 * np.abs(fall[:6]).max()
 
 
@@ -38,5 +38,5 @@ def test_hope_lowers_a_prediction_except_where_the_outputs_are_known():
 )
 def test_the_chance_tells_the_two_sides_of_a_boundary_apart(fun):
     clear = PROBES[np.abs(np.linalg.norm(PROBES, axis=1) - 2**0.5) > 0.3]
-    likely = forecast(fun, 0).log_feasibility(clear) > np.log(0.5)
+    likely = surrogate(fun, 0).log_feasibility(clear) > np.log(0.5)
     assert np.array_equal(likely, (clear**2).sum(axis=1) < 2)

@@ -1,4 +1,4 @@
-"""Closing the gap to the constraints. A descent may follow them from outside, with no answer until then."""
+"""Feasibility restoration. A descent may approach the constraints from outside, with no feasible iterate."""
 
 import numpy as np
 
@@ -10,24 +10,24 @@ from madssearch.searches.trust_region.stopping import Stopping
 from madssearch.searches.view import ScaledView
 
 
-def closing_is_due(fit: LocalFit, row: int, next_step: int = 0) -> bool:
+def restoration_is_due(fit: LocalFit, row: int, next_step: int = 0) -> bool:
     """Whether the budget has shrunk to what Newton's method needs from this row, and a `next_step`."""
     state = fit.region.view.state
-    if (left := state.evals_left - state.batch_size - next_step) > tuning.MOST_CLOSING_STEPS:
+    if (left := state.evals_left - state.batch_size - next_step) > tuning.MOST_RESTORATION_STEPS:
         return False
     gap = _gap(fit, row)
-    return bool(gap and left < 1 + np.log10(max(gap, 1.0)) / tuning.DIGITS_PER_CLOSING_STEP)
+    return bool(gap and left < 1 + np.log10(max(gap, 1.0)) / tuning.DIGITS_PER_RESTORATION_STEP)
 
 
-class Banking:
-    """A run may be stopped at any time, so a descent must not keep its gains outside for long."""
+class RestorationSchedule:
+    """Calls for restoration after many infeasible iterates, since a run may be stopped at any time."""
 
     def __init__(self, view: ScaledView) -> None:
         self._view, self._best, self._since = view, view.ranking.best, len(view.history)
         self._patience = self._usual = (tuning.ROUNDS_OUTSIDE + view.n // 2) * view.state.batch_size
 
     def is_due(self, fit: LocalFit, row: int) -> bool:
-        """Not at an equality, which takes many steps to meet."""
+        """Never while an equality is violated, which takes many steps to meet. Each wait doubles."""
         view, size = self._view, len(self._view.history)
         if view.history.maxcv[best := view.ranking.best] == 0 and best != self._best:
             self._best, self._since, self._patience = best, size, self._usual
@@ -37,10 +37,10 @@ class Banking:
         return True
 
 
-def close_gap(fit: LocalFit, row: int, stopping: Stopping) -> Plan:
+def restore_feasibility(fit: LocalFit, row: int, stopping: Stopping) -> Plan:
     """Newton steps from the row onto the constraints, if it breaks some and would be the answer."""
     view, history = fit.region.view, fit.region.view.history
-    tried: set[int] = view.state.memory.setdefault("closed", set())
+    tried: set[int] = view.state.memory.setdefault("restored from", set())
     best = view.ranking.best
     beats_best = history.maxcv[best] > 0 or stopping.progressed(tuning.POLL_PROGRESS, best, row)
     if row in tried or not beats_best or not history.maxcv[row]:
@@ -48,18 +48,18 @@ def close_gap(fit: LocalFit, row: int, stopping: Stopping) -> Plan:
     tried.add(row)
     misses = polls = 0
     clearance = 0.0
-    for _ in range(tuning.MOST_CLOSING_STEPS):
-        if history.maxcv[row] == 0 or misses == tuning.CLOSING_MISSES or view.state.converged:
+    for _ in range(tuning.MOST_RESTORATION_STEPS):
+        if history.maxcv[row] == 0 or misses == tuning.RESTORATION_MISSES or view.state.converged:
             return
         fit = fit.around(row)
         # The mesh follows the frame, and must be finer than the tolerance.
-        for _ in range(tuning.MOST_CLOSING_STEPS):
+        for _ in range(tuning.MOST_RESTORATION_STEPS):
             if fit.mesh_is_fine():
                 break
             yield Resize(view.to_user_size(view.frame / 10))
         first, point = len(history), fit.newton_step(clearance)
         if point is None:
-            if fit.mesh_is_fine() or polls == tuning.CLOSING_MISSES or view.state.collapsed:
+            if fit.mesh_is_fine() or polls == tuning.RESTORATION_MISSES or view.state.collapsed:
                 return
             # Only a failed poll lets the frame shrink further.
             polls += 1
@@ -71,7 +71,7 @@ def close_gap(fit: LocalFit, row: int, stopping: Stopping) -> Plan:
         rows = view.rows_at(point, np.arange(first, len(history)))
         if len(rows):
             clearance = tuning.CLEARANCE_GROWTH * clearance + fit.overshoot(rows[0])
-        if len(rows) and stopping.progressed(tuning.CLOSING_PROGRESS, row, rows[0]):
+        if len(rows) and stopping.progressed(tuning.RESTORATION_PROGRESS, row, rows[0]):
             row = int(rows[0])
         else:
             misses += 1

@@ -8,7 +8,7 @@ from madssearch.core.arrays import Array
 from madssearch.models.local.power_law import LogOrPlainModel
 from madssearch.models.local.quadratic import QuadraticModel
 from madssearch.models.local.reml import LocalModel
-from madssearch.models.local.structured import Frame, StructuredModel
+from madssearch.models.local.structured import LocalCoordinates, StructuredModel
 from madssearch.searches import tuning
 from madssearch.searches.trust_region.shape import Ellipsoid
 from madssearch.subproblems.sqp import Domain, SmoothModel
@@ -26,7 +26,7 @@ Fitter = Callable[[Ellipsoid, Array, Array], Model]
 """Fits points, in the region's coordinates and nearest first, to rows of f and c. f is 0 at the centre."""
 
 
-def likeliest_model(region: Ellipsoid, offsets: Array, values: Array, *, transforms: bool = True) -> Model:
+def reml_model(region: Ellipsoid, offsets: Array, values: Array, *, transforms: bool = True) -> Model:
     logs = region.logs
     if not logs.any:
         return LocalModel(offsets, values, transforms=transforms)
@@ -34,16 +34,18 @@ def likeliest_model(region: Ellipsoid, offsets: Array, values: Array, *, transfo
     return LogOrPlainModel(offsets, values, to_logs, logs.logged, transforms=transforms)
 
 
-def suited_model(region: Ellipsoid, offsets: Array, values: Array) -> Model:
+def default_model(region: Ellipsoid, offsets: Array, values: Array) -> Model:
     """In many variables no quadratic can be paid for, and only the outputs' structure can stand in for it."""
     view = region.view
     if view.n < tuning.MANY_VARIABLES:
-        return likeliest_model(region, offsets, values)
-    frame = Frame(region.origin, region.axes, region.radius, region.logs.logged / region.logs.per_log)
+        return reml_model(region, offsets, values)
+    coordinates = LocalCoordinates(
+        region.origin, region.axes, region.radius, region.logs.logged / region.logs.per_log
+    )
     # A new descent forgets the last one's fit, and so starts its model afresh.
     earlier = view.state.memory.get("fit") and view.state.memory["structure"]
     model = view.state.memory["structure"] = StructuredModel(
-        offsets, values, frame, len(view.history), earlier
+        offsets, values, coordinates, len(view.history), earlier
     )
     return model
 
@@ -53,12 +55,12 @@ def quadratic_model(region: Ellipsoid, offsets: Array, values: Array) -> Model:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class TrustRegionOptions:
     """docs/benchmarks.md shows what each ingredient contributes."""
 
-    model: Fitter = suited_model
+    model: Fitter = default_model
     explore: Callable[[Model, Domain, Array], Array | None] | None = None
-    """From the model's optimum in the domain, another step, if what the model does not know calls for one."""
+    """Given the model's optimum in the domain, an exploratory step in its place, or None."""
     logarithms: bool = True
     ellipsoid: bool = True
     planes: bool = True
@@ -72,7 +74,7 @@ class Recipe:
     """Model an output with kinks as the highest of a few smooth pieces."""
     fallbacks: bool = True
     """Cutting planes at kinks, and a larger region in noise."""
-    scouts: bool = False
-    """Send the workers that the descent has no use for all over the box."""
+    global_samples: bool = False
+    """Give uniform samples of the box to the workers that the descent has no use for."""
     forests: bool = True
-    """Steer the exploring round failures and pass/fail constraints."""
+    """Use random forests to steer the global exploration round failures and pass/fail constraints."""

@@ -10,11 +10,11 @@ from madssearch.engine.protocol import SearchState
 from madssearch.models.outliers import compress_high
 from madssearch.records.ranking import best_first
 from madssearch.searches.box import Box
-from madssearch.searches.default.forest import chance_of_start
-from madssearch.searches.default.restarts import Explorer
+from madssearch.searches.default.forest import success_probability
+from madssearch.searches.default.restarts import Multistart
 from madssearch.searches.global_.design import distinct_new, new_design
-from madssearch.searches.uncertainty.surrogate import Fitter, Sample
-from madssearch.subproblems.formulations import Estimate, Formulation
+from madssearch.searches.uncertainty.surrogate import Fitter, TrainingSet
+from madssearch.subproblems.formulations import Formulation, SurrogateEstimate
 
 # Lengths are in widths of the box.
 # A descent costs many times a round of this many (n + 1) samples, so a well chosen start repays them.
@@ -31,7 +31,7 @@ _REACH, _MOST_MOVED = 10, 1.3
 _EDGE_FACTOR, _LEAST_TO_EDGE = 4, 0.01
 
 
-class FormulationExplorer(Explorer):
+class FormulationMultistart(Multistart):
     """The default search's restarts, from samples that the formulation chooses, near and far."""
 
     def __init__(self, state: SearchState, fit: Fitter, formulation: Formulation) -> None:
@@ -41,31 +41,31 @@ class FormulationExplorer(Explorer):
     def _near_is_due(self) -> bool:
         return False
 
-    def _far_samples(self, obstructed: bool) -> Array:
+    def _far_samples(self, hidden_constraints: bool) -> Array:
         box = self._box
         count = max(_SAMPLES_PER_ROUND * (box.n + 1), self._state.batch_size)
-        return chosen_samples(box, self._fit, self._formulation, count, obstructed=obstructed)
+        return chosen_samples(box, self._fit, self._formulation, count, hidden_constraints=hidden_constraints)
 
 
 def chosen_samples(
-    box: Box, fit: Fitter, formulation: Formulation, count: int, *, obstructed: bool = False
+    box: Box, fit: Fitter, formulation: Formulation, count: int, *, hidden_constraints: bool = False
 ) -> Array:
-    """New points from one fit. With `obstructed`, those that a forest expects to be lost come last."""
+    """New points from one fit. With `hidden_constraints`, those that a forest expects to fail come last."""
     rows = box.spread_out(box.ranking.good_rows, min(_MOST_POINTS, _POINTS_PER_VARIABLE * box.n), _SPACING)
     pool = distinct_new(box, box.valid(np.vstack([box.uniform(_UNIFORM + count), _around(box, rows)])))
     outputs = box.ranking.outputs(rows)
     outputs[:, 0] = compress_high(outputs[:, 0])
     outputs[:, 0] -= outputs[0, 0]
-    surrogate = fit(Sample(box.points[rows], outputs)) if len(pool) > count and len(rows) > 1 else None
+    surrogate = fit(TrainingSet(box.points[rows], outputs)) if len(pool) > count and len(rows) > 1 else None
     if surrogate is None:
         return new_design(box, "maximin", count)
     estimate = surrogate.at(pool)
     to_training = np.maximum(cdist(pool, box.points[rows]).min(axis=1), 1e-100)
-    gaps, doubtful = _gaps(box, pool)
-    if obstructed:
-        chances = chance_of_start(box, pool)
-        doubtful |= chances < chances.max() / 2
-    ruled_out, chosen = doubtful.astype(float), []
+    gaps, risky = _gaps(box, pool)
+    if hidden_constraints:
+        chances = success_probability(box, pool)
+        risky |= chances < chances.max() / 2
+    ruled_out, chosen = risky.astype(float), []
     for _ in range(count):
         scores = formulation(_Discounted.of(estimate, np.minimum(gaps / to_training, 1)), 0.0)
         chosen.append(best_first(scores, ruled_out)[0])
@@ -84,7 +84,7 @@ class _Discounted:
     sigma_c: Array
 
     @classmethod
-    def of(cls, estimate: Estimate, shares: Array) -> "_Discounted":
+    def of(cls, estimate: SurrogateEstimate, shares: Array) -> "_Discounted":
         return cls(estimate.f, estimate.c, estimate.sigma_f * shares, estimate.sigma_c * shares[:, None])
 
 

@@ -5,7 +5,7 @@ from scipy.spatial.distance import pdist
 from controls import CONTROLS
 from madssearch import EnsembleSearch, minimize
 from madssearch.searches.box import Box
-from madssearch.searches.uncertainty.explorer import chosen_samples
+from madssearch.searches.uncertainty.multistart import chosen_samples
 from madssearch.subproblems.formulations import FORMULATIONS
 
 GAP = np.array([0.7, 0.3])
