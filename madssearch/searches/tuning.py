@@ -46,9 +46,8 @@ IDLE_BEYOND_POLL = 6
 STALLED_RADIUS, STEPS_REMEMBERED = 0.005, 5
 # An exact step proves the models over its own length, and at least over this one.
 LEAST_PROVEN = 0.1
-# The most of a step's predicted gain that is given up for margins. A constraint that is only nearly active
-# is priced as if it had this multiplier.
-MARGIN_SHARE, LEAST_MULTIPLIER = 0.3, 0.1
+# A smaller multiplier counts as this, since a nearly active constraint may become active.
+LEAST_MULTIPLIER = 0.1
 # An exact penalty must exceed the multipliers, whose estimates are wild where constraints are dependent.
 PENALTY_OVER_MULTIPLIERS, LARGEST_MULTIPLIER = 1.5, 100.0
 

@@ -7,7 +7,7 @@ import numpy as np
 from madssearch.core.arrays import Array
 from madssearch.searches import tuning
 from madssearch.searches.box import Box
-from madssearch.searches.trust_region.fit import LocalFit, Miss, Trial, training_size
+from madssearch.searches.trust_region.fit import LocalFit, Trial, training_size
 from madssearch.searches.trust_region.geometry import geometry_point, geometry_set, geometry_set_size, stencil
 
 
@@ -17,7 +17,6 @@ class DescentStatus:
 
     waiting: list[Trial]
     """Steps that are still being evaluated."""
-    miss: Miss | None
     retreat: Array | None
     """A point to try in place of a step that failed."""
     needs_geometry: bool
@@ -91,7 +90,7 @@ class BatchBuilder:
         """Add the model step and some of other lengths, and return them, the model step first."""
         fit, status, first = self._fit, self._status, len(self.points)
         end = first + 1 + self._room // tuning.PLACES_PER_STEP
-        main = fit.model_step(status.miss)
+        main = fit.model_step()
         if main and status.may_explore and self._view.history.maxcv[fit.centre] == 0:
             main = fit.exploring_step(main) or main
         if main is None or not self._add(main.point):
@@ -108,7 +107,7 @@ class BatchBuilder:
                 # Models often overrate the curvature, and then put their minimum too near.
                 if factor := next(beyond, None):
                     self._add(fit.extended(longest, factor))
-            elif trial := fit.resized_step(status.miss, multiple * length):
+            elif trial := fit.resized_step(multiple * length):
                 reach = np.linalg.norm(trial.step)
                 if reach > np.linalg.norm(longest.step):
                     longest, at_edge = trial, bool(reach > tuning.FULL_STEP * trial.size)

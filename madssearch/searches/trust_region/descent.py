@@ -10,7 +10,7 @@ from madssearch.engine.protocol import Resize
 from madssearch.searches import tuning
 from madssearch.searches.plan import POLL, Plan
 from madssearch.searches.trust_region.batch import BatchBuilder, DescentStatus
-from madssearch.searches.trust_region.fit import LocalFit, Miss, Trial
+from madssearch.searches.trust_region.fit import LocalFit, Trial
 from madssearch.searches.trust_region.geometry import retreat_point
 from madssearch.searches.trust_region.kinks import KinkDetector, KinkedModel
 from madssearch.searches.trust_region.options import TrustRegionOptions
@@ -53,7 +53,6 @@ class Descent:
         """The rows so far whose curvature the region has taken up."""
         self._rows: Indices = np.arange(self._seen) if rows is None else rows
         self._trials: list[Trial] = []
-        self._miss: Miss | None = None
         self.kinks = KinkDetector()
         self._failed: Array | None = None
         self._failures = 0
@@ -129,7 +128,6 @@ class Descent:
         retreat = None if self._failed is None else retreat_point(fit, self._failed, self._failures)
         status = DescentStatus(
             self._trials,
-            self._miss,
             retreat,
             self._needs_geometry,
             self._may_explore,
@@ -220,7 +218,6 @@ class Descent:
         if within_noise:
             factor = tuning.GROWTH_IN_NOISE
         self._needs_geometry = within_noise or (is_poor and not kinked)
-        self._miss = Miss(np.abs(actual - trial.predicted)[1:], length * fit.region.radius)
         self._errors.append(abs(gain - trial.gain) * fit.f_slope)
         # A short step along one piece is exact, however little is known of the others.
         exact = (

@@ -34,14 +34,6 @@ class Trial:
     explores: bool = False
 
 
-@dataclass(frozen=True, eq=False)
-class Miss:
-    """The errors of the constraint models at the last step, and that step's length."""
-
-    errors: Array
-    length: float
-
-
 @dataclass
 class _CutRecord:
     """How many points beyond a cut were tried, and how many worked. The prior is three in ten."""
@@ -171,17 +163,17 @@ class LocalFit:
         weights = np.concatenate([[1.0], multipliers]) / self._problem.slopes
         return [weights[output] * self.model.hessian(int(output)) for output in np.flatnonzero(weights)]
 
-    def model_step(self, miss: Miss | None) -> Trial | None:
+    def model_step(self) -> Trial | None:
         """The best step in the region, unless the models predict no reduction. It sets the penalty."""
         step = self._problem.solve(self.domain())
         predicted = self.model.predict(step.point)
         self._raise_penalty(predicted, step.multipliers)
         self.predicted_reduction = self._gain(predicted) * self.f_slope
-        return self._backed_off(step, miss)
+        return self._backed_off(step)
 
-    def resized_step(self, miss: Miss | None, size: float) -> Trial | None:
+    def resized_step(self, size: float) -> Trial | None:
         """The same within `size` radii, and at the penalty that `model_step` has set."""
-        return self._backed_off(self._problem.solve(self.domain(size)), miss)
+        return self._backed_off(self._problem.solve(self.domain(size)))
 
     def extended(self, trial: Trial, factor: float, cost: float = 0.0) -> Array:
         """The mesh point at a multiple of a step, with a second-order correction for the constraints.
@@ -197,15 +189,12 @@ class LocalFit:
         moved = self._problem.back_off(ModelStep(step, trial.multipliers, domain), margins)
         return self.region.to_mesh(step if moved is None else moved)
 
-    def _backed_off(self, step: ModelStep, miss: Miss | None) -> Trial | None:
+    def _backed_off(self, step: ModelStep) -> Trial | None:
+        """The step, moved inside the constraints by what rounding to the mesh can add, if it still gains."""
         point, predicted = step.point, self.model.predict(step.point)
-        if (gain := self._gain(predicted)) > 0 and predicted.size > 1:
-            rounding = self._rounding_margins(point)
-            wishes = [rounding]
-            if miss is not None and self._options.margins:
-                wishes.insert(0, rounding + self._error_margins(step, predicted[1:], gain, miss))
-            backed_off = (self._problem.back_off(step, self._within_tolerances(wish)) for wish in wishes)
-            point = next((moved for moved in backed_off if moved is not None), point)
+        if self._gain(predicted) > 0 and predicted.size > 1:
+            moved = self._problem.back_off(step, self._within_tolerances(self._rounding_margins(point)))
+            point = point if moved is None else moved
         trial = self._trial(point, step.multipliers, step.domain.radius)
         return trial if trial is not None and trial.gain > 1e-9 else None
 
@@ -287,14 +276,6 @@ class LocalFit:
 
     def _within_tolerances(self, margins: Array) -> Array:
         return np.minimum(margins, tuning.MARGIN_IN_TOLERANCE * self.tolerances)
-
-    def _error_margins(self, step: ModelStep, predicted_c: Array, gain: float, miss: Miss) -> Array:
-        """The last errors, which fall with the square of the step, as far as the gain pays for them."""
-        shortening = min(1.0, float(np.linalg.norm(step.point)) * self.region.radius / miss.length)
-        wanted = miss.errors * shortening**2
-        prices = np.maximum(step.multipliers, tuning.LEAST_MULTIPLIER * (predicted_c + wanted > 0))
-        cost = float(prices @ (wanted / self._problem.slopes[1:]))
-        return wanted * min(1.0, tuning.MARGIN_SHARE * gain / max(cost, 1e-100))
 
     def _raise_penalty(self, predicted: Array, multipliers: Array) -> None:
         """Keep the penalty exact, and high enough that a step back to feasibility is a gain."""

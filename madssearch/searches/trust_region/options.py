@@ -67,8 +67,6 @@ class TrustRegionOptions:
     """Keep steps on the good side of planes that separate failures from good points."""
     fitted_flags: bool = False
     """Fit pass/fail constraints as ±1 instead of separating them: rougher, but it sees further."""
-    margins: bool = True
-    """Back off from a constraint by the error of the last prediction."""
     frame_follows: bool = True
     pieces: bool = True
     """Model an output with kinks as the highest of a few smooth pieces."""
