@@ -60,7 +60,7 @@ def test_imports_point_down():
     assert ("frontends", "engine") in edges
     edges = {(a, b) for a, b in edges if a and b}
     wrong = {(a, b) for a, b in edges if LAYERS.index(a) > LAYERS.index(b) or (a, b) in APART}
-    assert wrong <= {("strategies.mads", "strategies.categorical"), ("engine", "strategies.mads")}
+    assert not wrong
 
 
 def test_the_solver_knows_no_benchmark_problem_and_one_layer_knows_pynomad():

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,9 @@ from scipy.optimize import Bounds
 from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.problem.problem import Problem
 from madssearch.records.history import History
+
+if TYPE_CHECKING:
+    from madssearch.engine.view import View
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,14 +52,11 @@ class Outcome:
     success: bool
 
 
-class RunView(Protocol):
-    """The part of a run that searches read."""
+class MadsIterate(Protocol):
+    """The part of a MADS run that searches read."""
 
-    problem: Problem
-    history: History
-    batch_size: int
-    may_restart: bool
-
+    @property
+    def view(self) -> "View": ...
     @property
     def incumbent(self) -> int: ...
     @property
@@ -64,26 +64,20 @@ class RunView(Protocol):
     @property
     def mesh_size(self) -> Array: ...
     @property
-    def pending(self) -> Array: ...
-    @property
     def converged(self) -> bool: ...
     @property
     def collapsed(self) -> bool: ...
-    @property
-    def evals_left(self) -> float: ...
     def project(self, points: Array) -> Array: ...
-    def is_new(self, points: Array) -> Mask: ...
 
 
 class SearchState:
     """A search's window on the run, in the user's units. It stays current while a generator waits."""
 
-    def __init__(self, run: RunView, rng: np.random.Generator) -> None:
-        self._run = run
-        self.problem, self.history, self.rng = run.problem, run.history, rng
-        self.batch_size = run.batch_size
-        """How many points are evaluated together."""
-        self.may_restart = run.may_restart
+    def __init__(self, mads: MadsIterate, rng: np.random.Generator) -> None:
+        self._mads, self._view = mads, mads.view
+        self.history: History = mads.view.history
+        self.rng = rng
+        self.may_restart: bool = mads.view.settings.may_restart
         """Whether the user set a budget and no tolerance. If not, the first convergence ends the run."""
         self.memory: dict[str, Any] = {}
         """The search's own notes, kept from step to step of one run."""
@@ -91,32 +85,41 @@ class SearchState:
         """The outcomes of this search's latest batch, still there in the step after a success."""
 
     @property
+    def problem(self) -> Problem:
+        return self._view.problem
+
+    @property
+    def batch_size(self) -> int:
+        """How many points are evaluated together."""
+        return self._view.batch_size
+
+    @property
     def x(self) -> Array:
         """The incumbent of the current MADS run."""
-        return np.array(self.history.x[self._run.incumbent])
+        return np.array(self.history.x[self._mads.incumbent])
 
     @property
     def incumbent(self) -> int:
         """The row of `x` in the history. It has not failed, but may be infeasible."""
-        return self._run.incumbent
+        return self._mads.incumbent
 
     @property
     def pending(self) -> Array:
         """The points that asynchronous workers are still evaluating."""
-        return self._run.pending
+        return self._view.pending
 
     @property
     def evals_left(self) -> float:
         """How many more points the budget can pay for; infinite with only a time limit."""
-        return self._run.evals_left
+        return self._view.evals_left
 
     @property
     def frame_size(self) -> Array:
-        return self._run.frame_size.copy()
+        return self._mads.frame_size.copy()
 
     @property
     def mesh_size(self) -> Array:
-        return self._run.mesh_size.copy()
+        return self._mads.mesh_size.copy()
 
     @property
     def bounds(self) -> Bounds:
@@ -125,20 +128,20 @@ class SearchState:
     @property
     def collapsed(self) -> bool:
         """Whether the frame is below `xtol`."""
-        return self._run.collapsed
+        return self._mads.collapsed
 
     @property
     def converged(self) -> bool:
         """True in the last step of a MADS run: without a success or a `Restart`, the run ends."""
-        return self._run.converged
+        return self._mads.converged
 
     def project(self, points: Array) -> Array:
         """Where the loop would put these points: on the mesh and the grids, inside the bounds."""
-        return self._run.project(points)
+        return self._mads.project(points)
 
     def is_new(self, points: Array) -> Mask:
         """For each row, whether the loop would evaluate it after projection rather than skip it."""
-        return self._run.is_new(self._run.project(np.atleast_2d(points)))
+        return self._view.is_new(self._mads.project(np.atleast_2d(points)))
 
 
 Search = Callable[[SearchState], ArrayLike | Iterable[ArrayLike | Restart | Resize] | None]
@@ -146,17 +149,17 @@ Search = Callable[[SearchState], ArrayLike | Iterable[ArrayLike | Restart | Resi
 first evaluation, and an `order(state, points)` that replaces the default `PollOrder`."""
 
 
-class Guide(Protocol):
+class AcquisitionOptimiser(Protocol):
     """Knows what the evaluations of all labels say about each. Points are rows in the user's units."""
 
     def opening(self) -> Array:
         """The points to begin with."""
         ...
 
-    def propose(self, count: int, doubt: float, choices: Array | None = None) -> Array:
+    def propose(self, count: int, kappa: float, choices: Array | None = None) -> Array:
         """Up to `count` new points, most promising first, with labels from the rows of `choices` if given.
 
-        `doubt` multiplies the uncertainty of f: the larger it is, the further they lie from known points.
+        `kappa` multiplies the uncertainty of f: the larger it is, the further they lie from known points.
         """
         ...
 

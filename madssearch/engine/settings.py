@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.engine.protocol import Guide, PollOrder, Search, SearchState
+from madssearch.engine.protocol import AcquisitionOptimiser, PollOrder, Search, SearchState
 from madssearch.engine.result import GainLeft
 from madssearch.problem.problem import Problem
 from madssearch.records.exchange import Evaluation
@@ -24,7 +24,7 @@ class Settings:
     searches: Sequence[Search] = ()
     order: PollOrder | None = None
     """None keeps the poll points in NOMAD's order."""
-    guide: Callable[[SearchState], Guide] | None = None
+    guide: Callable[[SearchState], AcquisitionOptimiser] | None = None
     """For a problem with categorical variables. Without one, labels are tried in a random order."""
     opportunistic: bool = True
     """Whether the poll stops at its first success."""
@@ -49,3 +49,12 @@ class Settings:
     batch_size: int = 1
     initial: Sequence[Evaluation] = ()
     """Evaluations made earlier, which the budget does not count."""
+
+    @property
+    def is_limited(self) -> bool:
+        return self.max_evals is not None or self.max_time is not None
+
+    @property
+    def may_restart(self) -> bool:
+        """Whether the user wants the budget spent, rather than the run ended at its first convergence."""
+        return self.is_limited and self.xtol is None and not self.ftol

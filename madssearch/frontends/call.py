@@ -10,7 +10,7 @@ from scipy.optimize import OptimizeResult
 from madssearch.core.arithmetic import users_code
 from madssearch.core.errors import unknown_name
 from madssearch.engine.result import Status
-from madssearch.engine.run import Run, Stop
+from madssearch.engine.run import IterationHook, Run, Stop
 from madssearch.engine.settings import Settings
 from madssearch.evaluation.assemble import open_evaluator, worker_count
 from madssearch.evaluation.function import FunctionBlackbox
@@ -24,7 +24,6 @@ from madssearch.frontends.progress import watching
 from madssearch.problem.fingerprint import fingerprint
 from madssearch.problem.meaning import Meaning
 from madssearch.problem.problem import Problem
-from madssearch.strategies.mads.loop import IterationHook
 
 
 def set_up(

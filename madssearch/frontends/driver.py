@@ -1,22 +1,22 @@
 """Pumping the loop with an evaluator, and ending cleanly whatever happens."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 
 from scipy.optimize import OptimizeResult
 
 from madssearch.analysis.result import with_knee, with_multipliers
 from madssearch.core.arithmetic import own_arithmetic, users_code
 from madssearch.engine.result import Status
-from madssearch.engine.run import Observer, Run, Steps
+from madssearch.engine.run import IterationHook, Observer, Run
 from madssearch.engine.settings import Settings
 from madssearch.problem.problem import Problem
 from madssearch.records.exchange import Evaluation, Evaluator, Reply, Request
-from madssearch.strategies.mads.loop import IterationHook, mads
-from madssearch.strategies.noisy.loop import noisy_mads
-from madssearch.strategies.noisy.run import NoisyRun
-from madssearch.strategies.pareto.loop import trace_front
-from madssearch.strategies.pareto.run import FrontRun
+from madssearch.strategies.categorical.tournament import strategy_for
+from madssearch.strategies.noisy.loop import Noisy
+from madssearch.strategies.pareto.loop import Pareto
+
+Loop = Generator[Request, Reply, None]
 
 
 @own_arithmetic()
@@ -51,27 +51,24 @@ def solve(
 
 
 def result_of(run: Run) -> OptimizeResult:
-    if isinstance(run, FrontRun):
-        return with_knee(run.result(), run.problem, run.design())
-    return with_multipliers(run.result(), run.problem, run.prices if isinstance(run, NoisyRun) else None)
+    strategy = run.strategy
+    if isinstance(strategy, Pareto):
+        return with_knee(strategy.result(), run.problem, strategy.design())
+    multipliers = strategy.view.multipliers if isinstance(strategy, Noisy) else None
+    return with_multipliers(strategy.result(), run.problem, multipliers)
 
 
 def begin(
     problem: Problem, settings: Settings, observers: Sequence[Observer], hook: IterationHook | None = None
-) -> tuple[Run, Steps[None]]:
-    """A run, and the loop that carries it out."""
-    if settings.several_objectives:
-        front = FrontRun(problem, settings, observers)
-        return front, trace_front(front, hook)
-    if settings.noise is None:
-        run = Run(problem, settings, observers)
-        return run, mads(run, hook)
-    noisy = NoisyRun(problem, settings, observers)
-    return noisy, noisy_mads(noisy, hook)
+) -> tuple[Run, Loop]:
+    """A run, and the generator that drives it."""
+    one_objective = strategy_for(problem) if settings.noise is None else Noisy
+    run = Run(problem, settings, Pareto if settings.several_objectives else one_objective, observers, hook)
+    return run, run.drive()
 
 
 @own_arithmetic()
-def advance(loop: Steps[None], reply: Reply | None) -> Request | None:
+def advance(loop: Loop, reply: Reply | None) -> Request | None:
     """The loop's next request, or None at its end."""
     try:
         return next(loop) if reply is None else loop.send(reply)

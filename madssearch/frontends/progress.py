@@ -12,7 +12,7 @@ from madssearch.engine.run import Observer, Run
 from madssearch.frontends.inputs import warn
 from madssearch.problem.meaning import Meaning
 from madssearch.records.exchange import Evaluation
-from madssearch.strategies.pareto.run import FrontRun
+from madssearch.strategies.pareto.loop import Pareto
 
 # A log gets a line for an improvement at most this often, and a sign of life at least this often.
 _IMPROVEMENT_SECONDS, _SIGN_OF_LIFE_SECONDS = 1.0, 30.0
@@ -87,7 +87,11 @@ class _Progress:
 
     def _log(self, run: Run) -> None:
         quiet_for, best = time.monotonic() - self._printed_at, -1 if run.best is None else run.best
-        best = int(run.zones.rows.max(initial=best)) if isinstance(run, FrontRun) else best
+        best = (
+            int(run.strategy.front.bounds.rows.max(initial=best))
+            if isinstance(run.strategy, Pareto)
+            else best
+        )
         # A fast run is shown each time that its count has doubled.
         due = quiet_for >= _IMPROVEMENT_SECONDS or run.nfev >= 2 * self._printed_count
         self._unprinted = run
@@ -99,9 +103,9 @@ class _Progress:
     def _describe(self, run: Run, *, running: bool = True) -> str:
         budget = f"/{run.max_evals:.0f}" if run.settings.max_evals is not None else ""
         parts = [f"{run.nfev}{budget} evals"]
-        if isinstance(run, FrontRun) and len(run.zones.rows):
-            parts.append(f"{run.front_size} on the front")
-        elif isinstance(run, FrontRun) and run.best is not None:
+        if isinstance(run.strategy, Pareto) and len(run.strategy.front.bounds.rows):
+            parts.append(f"{run.strategy.front.size} on the front")
+        elif isinstance(run.strategy, Pareto) and run.best is not None:
             parts.append(f"violation {run.history.maxcv[run.best]:.2g}")
         elif run.best is not None:
             objective, f = self._meaning.own.objectives[0], run.history.f[run.best]

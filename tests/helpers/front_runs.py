@@ -1,13 +1,14 @@
-"""Runs with several objectives that hold given evaluations, for tests of the parts of `front/`."""
+"""Fronts of given evaluations, for tests of the parts of `strategies/pareto/`."""
 
 import numpy as np
 
+from madssearch.engine.run import Run
 from madssearch.engine.settings import Settings
 from madssearch.frontends.inputs import make_problem
 from madssearch.problem.outputs import read_objectives
 from madssearch.records.exchange import Evaluation
 from madssearch.searches.default.auto import AutoSearch
-from madssearch.strategies.pareto.run import FrontRun
+from madssearch.strategies.pareto.loop import Pareto
 
 
 def bowls(x):
@@ -15,16 +16,16 @@ def bowls(x):
     return [x @ x, (x - 1) @ (x - 1)]
 
 
-def record(run, fun, points):
+def record(front, fun, points):
     for x in np.array(points, dtype=float, ndmin=2):
-        run.record(Evaluation(x, read_objectives(fun(x)), "start"))
+        front.view.run.record(Evaluation(x, read_objectives(fun(x)), "start"))
 
 
-def run_with(fun, points, bounds=((-2, 2),) * 2, **options):
+def front_with(fun, points, bounds=((-2, 2),) * 2, **options):
     problem = make_problem(points[0], bounds, **options)
-    run = FrontRun(problem, Settings(searches=[AutoSearch()], several_objectives=True))
-    record(run, fun, points)
-    return run
+    front = Run(problem, Settings(searches=[AutoSearch()], several_objectives=True), Pareto).strategy.front
+    record(front, fun, points)
+    return front
 
 
 def scattered(count, n=2):

@@ -172,7 +172,9 @@ class Job:
     def _after_iteration(self, run: Run) -> None:
         # A smallest mesh or frame is an order to stop there, so no search may restart the run.
         sampled_only = self._parameters.count("LH_EVAL", 0)
-        if sampled_only or (run.converged and self.settings.xtol is not None and not len(run.pending)):
+        if sampled_only or (
+            run.strategy.state.converged and self.settings.xtol is not None and not run.running
+        ):
             raise Stop(Status.CONVERGED)
 
     def _read_earlier(self, files: Sequence[Path], n: int) -> list[Evaluation]:

@@ -18,7 +18,7 @@ from madssearch.problem.outputs import Outputs
 from madssearch.problem.problem import Problem
 from madssearch.records.exchange import Evaluation
 from madssearch.records.history import History, outputs_at
-from madssearch.strategies.pareto.run import FrontRun
+from madssearch.strategies.pareto.loop import Pareto
 
 
 class Records:
@@ -54,7 +54,7 @@ class Records:
 
     def __call__(self, run: Run, evaluation: Evaluation) -> None:
         evaluation, row = self._ledger.plain(evaluation), len(run.history) - 1
-        front = run.zones.rows.tolist() if isinstance(run, FrontRun) else []
+        front = run.strategy.front.bounds.rows.tolist() if isinstance(run.strategy, Pareto) else []
         first, improved = not self._begun, row in (front or [run.best]) and evaluation.source != CHECK
         if first:
             self._begin()

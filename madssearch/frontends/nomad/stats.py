@@ -10,7 +10,7 @@ from madssearch.evaluation.programs.output_types import OutputTypes
 from madssearch.frontends.nomad.ledger import Ledger
 from madssearch.frontends.nomad.steps import violation
 from madssearch.records.exchange import Evaluation
-from madssearch.strategies.pareto.run import FrontRun
+from madssearch.strategies.pareto.loop import Pareto
 
 _SYNONYMS = {"DELTA_F": "FRAME_SIZE", "POLL_SIZE": "FRAME_SIZE", "DELTA_M": "MESH_SIZE"}
 _KNOWN = """
@@ -55,11 +55,11 @@ class Stats:
             "CONS_H": [violation(outputs, self._types.unrelaxable)],
             "EVAL": [self._ledger.runs],
             "FEAS_BBE": [float((maxcv == 0).sum())],
-            "FRAME_SIZE": run.frame_size.tolist(),
+            "FRAME_SIZE": run.strategy.state.frame_size.tolist(),
             "GEN_STEP": ["-".join(evaluation.source.split())],
             "INF_BBE": [float((maxcv > 0).sum())],
-            "ITER_NUM": [run.nit],
-            "MESH_SIZE": run.mesh_size.tolist(),
+            "ITER_NUM": [run.view.nit],
+            "MESH_SIZE": run.strategy.state.mesh_size.tolist(),
             "OBJ": ["inf" if outputs.failed else outputs.f],
             "SOL": evaluation.x.tolist(),
             "SUCCESS_TYPE": ["success" if improved else "unsuccessful"],
@@ -67,7 +67,7 @@ class Stats:
             "TIME": [int(time.monotonic() - self._started)],
         }
 
-        if isinstance(run, FrontRun):
+        if isinstance(run.strategy, Pareto):
             # Each part of a front has a mesh of its own.
             del values["FRAME_SIZE"], values["MESH_SIZE"]
 

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from madssearch.records.history import History
 from madssearch.records.ranking import Ranking
 
 # NOMAD keeps every infeasible point below h_max, and each costs time in every later iteration.
@@ -20,9 +19,8 @@ class Barrier:
     Until some point meets the unrelaxable constraints, `blocked` is the one that comes closest.
     """
 
-    def __init__(self, history: History, unrelaxable: Sequence[int]) -> None:
-        self._history = history
-        self.ranking = Ranking(history, unrelaxable)
+    def __init__(self, ranking: Ranking) -> None:
+        self.ranking, self._history = ranking, ranking.history
         self.clear()
 
     def clear(self) -> None:

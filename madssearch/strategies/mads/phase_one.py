@@ -1,7 +1,8 @@
-"""Following the violation while no evaluation has an objective.
+"""Phase one: minimising the violation while no evaluation has an objective.
 
 A blackbox may skip its simulation where a cheap constraint is broken, and give only that constraint. These
-evaluations are failures, but they show the way. So the loop is run on the constraints alone, until one works.
+evaluations are failures, but they tell a direction. So a strategy is run on the constraints alone, until an
+evaluation works.
 """
 
 from collections.abc import Callable
@@ -11,48 +12,42 @@ from dataclasses import replace
 import numpy as np
 
 from madssearch.core.arrays import Array, Mask
-from madssearch.engine.run import Run, Steps
+from madssearch.engine.run import Steps
+from madssearch.engine.strategy import Strategy
+from madssearch.engine.view import SubView, View
 from madssearch.problem.outputs import FAILURE_MAGNITUDE, Outputs
-from madssearch.records.exchange import Evaluation, Reply
-from madssearch.records.history import outputs_of
-
-Loop = Callable[[Run], Steps[None]]
+from madssearch.records.history import outputs_at, outputs_of
 
 
-def shows_the_way(run: Run) -> bool:
+def has_violations(view: View) -> bool:
     """Whether each failure that gave constraints breaks them, and not all by as much, as with a flag."""
-    sizes = {_violation(outputs) for outputs in outputs_of(run.history) if _given(outputs).any()}
+    sizes = {_violation(outputs) for outputs in outputs_of(view.history) if _given(outputs).any()}
     return len(sizes) > 1 and 0 not in sizes
 
 
-def follow_violation(run: Run, loop: Loop, patience: float) -> Steps[None]:
+def minimize_violation(view: View, strategy: Callable[[View], Strategy], patience: float) -> Steps[None]:
     """Ends when nothing is violated or an evaluation works, or after `patience` evaluations without gain."""
-    history = run.history
+    history = view.history
     first = min((outputs for outputs in outputs_of(history) if _given(outputs).any()), key=_violation)
-
-    def seen_from(row: int) -> list[Evaluation]:
-        rows = zip(history.x[row:], outputs_of(history)[row:], strict=True)
-        return [Evaluation(np.array(x), _constraints_alone(outputs, first), "start") for x, outputs in rows]
-
-    settings = replace(run.settings, initial=seen_from(0), f_target=-np.inf, ftol=0.0, max_iterations=None)
+    constraints = SubView(
+        view,
+        replace(view.problem, unrelaxable=(), equalities=(), equality_tol=()),
+        replace(view.settings, f_target=-np.inf, ftol=0.0, max_iterations=None, checks_randomness=False),
+        np.arange(len(history)),
+        lambda row: _constraints_alone(outputs_at(history, row), first),
+    )
     least, gained_at = _violation(first), len(history)
-    with closing(
-        loop(Run(replace(run.problem, unrelaxable=(), equalities=(), equality_tol=()), settings))
-    ) as steps:
-        request = next(steps, None)
-        while request is not None and len(history) - gained_at < patience:
+    with closing(strategy(constraints).requests()) as requests:
+        for request in requests:
             size = len(history)
-            yield from run.evaluate(request.points, request.source)
-            while len(run.pending):
-                yield from run.wait()
+            yield from view.evaluate(request.points, request.source)
+            yield from view.wait_for()
+            constraints.catch_up(request.points)
             for outputs in outputs_of(history)[size:]:
                 if _given(outputs).any() and _violation(outputs) < least:
                     least, gained_at = _violation(outputs), len(history)
-            if not least or not history.failed.all() or len(history) == size:
-                return
-            try:
-                request = steps.send(Reply(seen_from(size)))
-            except StopIteration:
+            is_stuck = len(history) == size or len(history) - gained_at >= patience
+            if not least or not history.failed.all() or is_stuck:
                 return
 
 

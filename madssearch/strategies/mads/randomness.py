@@ -1,10 +1,10 @@
 """Noticing random outputs in a run that takes them for exact.
 
-Only a repeat can tell randomness from ripples, and a deterministic run should pay for no point twice. So the
-evidence is gathered in three steps, each taken only if the one before has left a doubt:
+Only a repeat can tell randomness from deterministic noise, and a deterministic run should pay for no point
+twice. So the evidence is gathered in three steps, each taken only if the one before leaves the question open:
 
 1. Free of charge: close points of the history differ far more than the slopes around them explain.
-2. A twin of one of them, which differs in its last digits, differs as much. Ripples and steps do not.
+2. A twin of one of them, which differs in its last digits, differs as much. Deterministic noise does not.
 3. The very same point gives other outputs.
 """
 
@@ -13,7 +13,8 @@ import warnings
 import numpy as np
 
 from madssearch.core.arrays import Array, Mask
-from madssearch.engine.run import CHECK, Run, Steps
+from madssearch.engine.run import CHECK, Steps
+from madssearch.engine.view import View
 
 _MESSAGE = (
     "The outputs are random: one point gave two different answers. So the best point is in part the "
@@ -38,35 +39,38 @@ _LOOK_BACK = 150
 
 
 class RandomnessCheck:
-    def __init__(self, run: Run) -> None:
-        self._run = run
+    def __init__(self, view: View) -> None:
+        self._view = view
         # A noisy run has parts that take their outputs for exact, and knows better.
-        is_due = run.settings.checks_randomness and run.settings.noise is None
+        is_due = view.settings.checks_randomness and view.settings.noise is None
         self._seen, self._tests = 0, 0 if is_due else _MOST_TESTS
         self._changes: list[Array] = []
         """For each close pair, the change of every output in which it is rough, and 0 in the others."""
 
+    @property
+    def _has_warned(self) -> bool:
+        return _MESSAGE in self._view.run.remarks
+
     def step(self) -> Steps[None]:
         """Look at the new rows, and test the first at which the outputs prove rough."""
-        run = self._run
-        while self._tests < _MOST_TESTS and self._seen < len(run.history):
+        view = self._view
+        while self._tests < _MOST_TESTS and self._seen < len(view.history) and not self._has_warned:
             row, self._seen = self._seen, self._seen + 1
             if (change := self._rough_change(row)) is None:
                 continue
             # Batches need twice the pairs: those of one batch mislead together, and a test costs a round.
-            times = min(run.batch_size, 2)
+            times = min(view.batch_size, 2)
             self._changes = [*self._changes[1 - times * _PAIRS :], change]
             rough = (np.count_nonzero(self._changes, axis=0) >= times * _ROUGH_PAIRS) & (change > 0)
             if rough.any():
-                self._tests, self._changes, self._seen = self._tests + 1, [], _GROWTH * len(run.history)
+                self._tests, self._changes, self._seen = self._tests + 1, [], _GROWTH * len(view.history)
                 if (yield from self._is_random(row, rough, change)):
-                    self._tests = _MOST_TESTS
-                    run.remarks.append(_MESSAGE)
+                    view.run.remarks.append(_MESSAGE)
                     warnings.warn(_MESSAGE, stacklevel=1)
 
     def _rough_change(self, row: int) -> Array | None:
         """None unless the row is one of a close pair."""
-        problem, history = self._run.problem, self._run.history
+        problem, history = self._view.problem, self._view.history
         first = max(row - _LOOK_BACK, 0)
         rows = first + np.flatnonzero(~history.failed[first:row])
         if history.failed[row] or len(rows) < 3:
@@ -83,14 +87,14 @@ class RandomnessCheck:
         return np.where(rough & (change > _HARMLESS * (np.abs(own) + np.median(changes, axis=0))), change, 0)
 
     def _is_random(self, row: int, rough: Mask, change: Array) -> Steps[bool]:
-        x, own = self._run.history.x[row], self._outputs(row)
+        x, own = self._view.history.x[row], self._outputs(row)
         for twin in self._twin(x):
             outputs = yield from self._evaluate(twin)
             if outputs is None or not (np.abs(outputs - own) > _TWIN_CHANGE * change)[rough].any():
                 return False
         if (outputs := (yield from self._evaluate(x))) is None:
             return False
-        history = self._run.history
+        history = self._view.history
         if (np.column_stack([history.f, history.c]) == outputs)[:, rough].sum(axis=0).max() <= 1:
             # No other point has this value, so if the two agree, it is not by chance.
             self._tests = _MOST_TESTS
@@ -98,24 +102,23 @@ class RandomnessCheck:
 
     def _twin(self, x: Array) -> Array:
         """One point, or none if every variable is on a grid."""
-        problem = self._run.problem
+        problem = self._view.problem
         step = _TWIN_STEP * (problem.granularity[problem.free] == 0)
         # Signs that alternate too, as a step along all variables may break a linear constraint either way.
         signs = np.array([np.ones(step.size), (-1.0) ** np.arange(step.size)])
         points = problem.snap(problem.from_scaled(problem.to_scaled(x) + step * np.vstack([signs, -signs])))
-        twins: Array = points[self._run.is_new(points)][:1]
+        twins: Array = points[self._view.is_new(points)][:1]
         return twins
 
     def _evaluate(self, point: Array) -> Steps[Array | None]:
         """None if it fails."""
-        run, size = self._run, len(self._run.log)
-        yield from run.request(point[None], CHECK)
-        while run.is_running(point):
-            yield from run.wait()
-        log = run.log
+        view, log = self._view, self._view.run.archive.history
+        size = len(log)
+        yield from view.request(point[None], CHECK)
+        yield from view.wait_for(point)
         rows = size + np.flatnonzero((log.source[size:] == CHECK) & ~log.failed[size:])
         same = [row for row in rows if np.array_equal(log.x[row], point)]
         return np.append(log.f[same[0]], log.c[same[0]]) if same else None
 
     def _outputs(self, row: int) -> Array:
-        return np.append(self._run.history.f[row], self._run.history.c[row])
+        return np.append(self._view.history.f[row], self._view.history.c[row])

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from madssearch.core.arrays import Array, Mask
-from madssearch.engine.run import Run, Steps
-from madssearch.strategies.mads.start import evaluate_all
+from madssearch.engine.run import Steps
+from madssearch.engine.view import View
+from madssearch.strategies.mads.iterate import Iterate
 
 # The wide scale stays unless the outputs bend within this share of it.
 _BEND = 0.01
@@ -24,95 +25,95 @@ _TINY, _OWN_STEP = 1e-3, 0.1
 _WORTH_HAVING = 1e-8
 
 
-def settle_scale(run: Run) -> Steps[None]:
+def choose_scale(mads: Iterate) -> Steps[None]:
     """Before the first iteration, choose between the scales that the bounds and the start suggest."""
-    problem = run.problem
-    if problem.fine_scale is None or run.settings.max_iterations == 0:
+    view, problem = mads.view, mads.view.problem
+    if problem.fine_scale is None or view.settings.max_iterations == 0:
         return
-    yield from _drain(run)
-    start, scale = run.row_of(problem.starts[0]), problem.scale.copy()
-    if start is not None and not run.history.failed[start]:
+    yield from _drain(mads)
+    start, scale = view.row_of(problem.starts[0]), problem.scale.copy()
+    if start is not None and not view.history.failed[start]:
         axes = np.flatnonzero((problem.fine_scale < scale)[problem.free] & problem.axes.plain)
-        probes = {int(problem.free[axis]): _Probe(run, start, int(axis)) for axis in axes}
-        if run.batch_size > 1 and probes:
+        probes = {int(problem.free[axis]): _Probe(view, start, int(axis)) for axis in axes}
+        if view.batch_size > 1 and probes:
             # One at a time, the steps would each take a round.
             ahead = [
                 probe.point(size[j]) for size in (scale, problem.fine_scale) for j, probe in probes.items()
             ]
-            yield from evaluate_all(run, np.array(ahead))
+            yield from view.evaluate_all(np.array(ahead), "start")
         for variable, probe in probes.items():
             scale[variable] = yield from probe.choose(problem.fine_scale[variable])
-    run.update_barrier()
-    run.rescale(scale, problem.starts)
+    mads.update_barrier()
+    mads.rescale(scale, problem.starts)
 
 
-class Refinement:
+class Rescaling:
     """After a MADS run, looks for variables that it has left at a size which its mesh could not resolve."""
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
-        self._tried = np.full(run.problem.n, np.inf)
+    def __init__(self, mads: Iterate) -> None:
+        self._mads, self._view = mads, mads.view
+        self._tried = np.full(mads.view.problem.n, np.inf)
         """The size at which each variable was last tried."""
 
     def step(self) -> Steps[bool]:
         """Say whether MADS starts again from the best point, on a finer scale."""
-        run, problem, best = self._run, self._run.problem, self._run.best
-        if best is None or run.settings.xtol is not None:
+        view, mads = self._view, self._mads
+        problem, best = view.problem, view.best
+        if best is None or view.settings.xtol is not None:
             return False
-        x, scale = run.history.x[best], problem.scale.copy()
+        x, scale = view.history.x[best], problem.scale.copy()
         tiny = (x != 0) & (np.abs(x) < np.minimum(_TINY * scale, _OWN_STEP * self._tried))
         axes = np.flatnonzero((tiny & (problem.granularity == 0))[problem.free] & problem.axes.plain)
         if not axes.size:
             return False
-        yield from _drain(run)
+        yield from _drain(mads)
         for axis, variable in zip(axes, problem.free[axes], strict=True):
             self._tried[variable] = abs(x[variable])
-            if (yield from _Probe(run, best, int(axis)).is_steep(abs(x[variable]))):
+            if (yield from _Probe(view, best, int(axis)).is_steep(abs(x[variable]))):
                 scale[variable] = _OWN_STEP * abs(x[variable])
         # These points lie by the best one, and would draw a restart back to it.
-        run.take_unseen()
+        mads.take_unseen()
         if np.array_equal(scale, problem.scale):
             return False
-        run.rescale(scale, x[None].copy())
-        run.restart(best, None)
-        run.converged = False
+        mads.rescale(scale, x[None].copy())
+        mads.restart(best, None)
+        mads.converged = False
         return True
 
 
-def _drain(run: Run) -> Steps[None]:
-    while len(run.pending):
-        yield from run.wait()
-    run.update_barrier()
+def _drain(mads: Iterate) -> Steps[None]:
+    yield from mads.view.wait_for()
+    mads.update_barrier()
 
 
 @dataclass(frozen=True)
 class _Probe:
     """Steps along one axis from one row of the history."""
 
-    run: Run
+    view: View
     row: int
     axis: int
 
     @property
     def _wide(self) -> float:
-        return float(self.run.problem.scale[self.run.problem.free[self.axis]])
+        return float(self.view.problem.scale[self.view.problem.free[self.axis]])
 
     def choose(self, fine: float) -> Steps[float]:
-        run, wide = self.run, self._wide
+        view, wide = self.view, self._wide
         far, far_change = yield from self._change_at(wide)
-        if far is not None and run.barrier.ranking.is_better(far, self.row):
+        if far is not None and view.ranking.is_better(far, self.row):
             return wide
         _, near_change = yield from self._change_at(fine)
         if not near_change.any():
             return wide
-        size = fine if far is None else _reach(run.history.c[self.row], near_change, far_change, fine, wide)
+        size = fine if far is None else _reach(view.history.c[self.row], near_change, far_change, fine, wide)
         if size > _BEND * wide or (yield from self._is_noise(fine, near_change != 0, near_change)):
             return wide
         return max(size, fine)
 
     def is_steep(self, fine: float) -> Steps[bool]:
         """Whether some output changes so fast here that it cannot keep that up for a step of the scale."""
-        history = self.run.history
+        history = self.view.history
         spread = np.ptp(np.column_stack([history.f, history.c])[~history.failed], axis=0)
         _, change = yield from self._change_at(fine)
         steep = np.abs(change) > spread * max(fine / (_BEND * self._wide), _WORTH_HAVING)
@@ -124,21 +125,20 @@ class _Probe:
         return row is not None and bool((np.abs(least) >= _NOISE_CHANGE * np.abs(change))[outputs].all())
 
     def point(self, step: float) -> Array:
-        axes = self.run.problem.axes
-        middle = axes.of(self.run.history.x[self.row])
+        axes = self.view.problem.axes
+        middle = axes.of(self.view.history.x[self.row])
         # Away from 0, where a small variable's function is often singular, unless a bound is in the way.
         sign = -1.0 if middle[self.axis] < 0 else 1.0
         if not axes.lower[self.axis] <= middle[self.axis] + sign * self._wide <= axes.upper[self.axis]:
             sign = -sign
-        return self.run.problem.at(middle + sign * step * (np.arange(middle.size) == self.axis))
+        return self.view.problem.at(middle + sign * step * (np.arange(middle.size) == self.axis))
 
     def _change_at(self, step: float) -> Steps[tuple[int | None, Array]]:
         """The row and the change of f and c. None and zeros if the point fails or is ruled out."""
-        run, history, point = self.run, self.run.history, self.point(step)
-        yield from evaluate_all(run, point[None])
-        while run.is_running(point):
-            yield from run.wait()
-        row = run.row_of(point)
+        view, history, point = self.view, self.view.history, self.point(step)
+        yield from view.evaluate_all(point[None], "start")
+        yield from view.wait_for(point)
+        row = view.row_of(point)
         old = np.append(history.f[self.row], history.c[self.row])
         if row is None or history.failed[row]:
             return None, np.zeros(old.size)

@@ -8,18 +8,19 @@ import numpy as np
 
 from madssearch.core.arrays import Array, Mask
 from madssearch.engine.protocol import Outcome, Resize, Restart, SearchState
-from madssearch.engine.run import Run, Steps, search_name
+from madssearch.engine.run import Steps, search_name
+from madssearch.strategies.mads.iterate import Iterate
 
 # MADS needs each search step to be finite. A search that offers this many useless points in a row, or
-# pays for `Run.most_per_step` without a success, is cut off; it is called again after the poll.
+# pays for `Iterate.most_per_step` without a success, is cut off; it is called again after the poll.
 _MOST_SKIPPED = 1000
 
 
-def search_step(run: Run) -> Steps[bool]:
+def search_step(mads: Iterate) -> Steps[bool]:
     """Try the searches in order, and say whether one succeeded or restarted MADS."""
-    for search, state in zip(run.settings.searches, run.search_states, strict=True):
+    for search, state in zip(mads.view.settings.searches, mads.search_states, strict=True):
         with closing(_as_generator(search(state))) as proposals:
-            if (yield from _Step(run, state, search_name(search)).follow(proposals)):
+            if (yield from _SearchStep(mads, state, search_name(search)).follow(proposals)):
                 return True
     return False
 
@@ -47,19 +48,19 @@ def _takes_outcomes(search: Any) -> bool:
     return hasattr(search, "send")
 
 
-class _Step:
-    def __init__(self, run: Run, state: SearchState, name: str) -> None:
-        self._run, self._state, self._name = run, state, name
-        self._centre = run.history.x[run.incumbent]
+class _SearchStep:
+    def __init__(self, mads: Iterate, state: SearchState, name: str) -> None:
+        self._mads, self._view, self._state, self._name = mads, mads.view, state, name
+        self._centre = mads.x
         self._waiting: list[Array] = []
         self._resize: Array | None = None
         self._skipped = 0
         self._paid = 0
 
     def follow(self, proposals: Generator[Any, Outcome | None, None]) -> Steps[bool]:
-        run = self._run
+        mads = self._mads
         outcome: Outcome | None = None
-        while self._skipped < _MOST_SKIPPED and self._paid < run.most_per_step:
+        while self._skipped < _MOST_SKIPPED and self._paid < mads.most_per_step:
             try:
                 proposal = proposals.send(outcome)
             except StopIteration:
@@ -68,7 +69,7 @@ class _Step:
             self._skipped += 1
             if isinstance(proposal, Resize):
                 self._resize = self._as_size(proposal.frame_size)
-                run.mesh.resize(self._resize, may_grow=False)
+                mads.mesh.resize(self._resize, may_grow=False)
             elif isinstance(proposal, Restart):
                 if (yield from self._flush()) or (yield from self._restart(proposal)):
                     return True
@@ -83,63 +84,62 @@ class _Step:
         return (yield from self._flush())
 
     def _batch_is_ready(self) -> bool:
-        run = self._run
-        if run.batch_size == 1 or not self._waiting:
+        view = self._view
+        if view.batch_size == 1 or not self._waiting:
             return True
         points = np.array(self._waiting)
-        return len(set(run.problem.keys(points[run.is_new(points)]))) in (0, run.batch_size)
+        return len(set(view.problem.keys(points[view.is_new(points)]))) in (0, view.batch_size)
 
     def _flush(self) -> Steps[bool]:
         """Evaluate the waiting points, a batch at a time, up to the first batch with a success."""
-        run = self._run
+        view, mads = self._view, self._mads
         if not self._waiting:
             return False
         points, self._waiting = np.array(self._waiting), []
-        was_new = run.is_new(points)
+        was_new = view.is_new(points)
         success, missing = False, points[was_new]
         while len(missing):
             self._skipped = 0
-            self._paid += min(len(missing), run.batch_size)
-            yield from run.evaluate(missing[: run.batch_size], self._name)
-            if success := run.update_barrier():
+            self._paid += min(len(missing), view.batch_size)
+            yield from view.evaluate(missing[: view.batch_size], self._name)
+            if success := mads.update_barrier():
                 break
-            missing = missing[run.is_new(missing)]
+            missing = missing[view.is_new(missing)]
         self._note_outcomes(points, was_new, success)
         if success and self._resize is not None:
-            run.mesh.resize(self._resize, may_grow=True)
+            mads.mesh.resize(self._resize, may_grow=True)
         elif success:
-            run.mesh.enlarge(self._centre, run.history.x[run.incumbent])
+            mads.mesh.enlarge(self._centre, mads.x)
         return success
 
     def _restart(self, request: Restart) -> Steps[bool]:
-        run = self._run
+        view, mads = self._view, self._mads
         points, _ = self._as_points(request.x, keep_known=True)
         if len(points) != 1:
             raise ValueError(f"search {self._name!r} asked to restart at something that is not one point")
-        was_new = run.is_new(points)
-        while run.is_new(points)[0]:
-            yield from run.evaluate(points, self._name)
-        while run.is_running(points[0]):
-            yield from run.wait()
-        success, row = run.update_barrier(), run.row_of(points[0])
+        was_new = view.is_new(points)
+        while view.is_new(points)[0]:
+            yield from view.evaluate(points, self._name)
+        yield from view.wait_for(points[0])
+        success, row = mads.update_barrier(), view.row_of(points[0])
         self._note_outcomes(points, was_new, success)
         # With no evaluation since the last restart, another one could go on for ever without spending any.
-        if row is None or run.history.failed[row] or run.first_row == len(run.history):
+        if row is None or view.history.failed[row] or mads.first_row == len(view.history):
             return success
-        run.restart(row, None if request.frame_size is None else self._as_size(request.frame_size))
+        mads.restart(row, None if request.frame_size is None else self._as_size(request.frame_size))
         return True
 
     def _note_outcomes(self, points: Array, was_new: Mask, success: bool) -> None:
-        run = self._run
-        rows = [run.row_of(point) for point in points]
+        view, mads = self._view, self._mads
+        rows = [view.row_of(point) for point in points]
         self._state.outcomes = [
-            Outcome(point, row, bool(new), success and row == run.incumbent)
+            Outcome(point, row, bool(new), success and row == mads.incumbent)
             for point, row, new in zip(points, rows, was_new, strict=True)
         ]
 
     def _as_points(self, proposal: Any, *, keep_known: bool = False) -> tuple[Array, bool]:
         """Projected rows, and whether they came as a group. A point with a NaN or infinity is dropped."""
-        n = self._run.problem.n
+        n = self._view.problem.n
         try:
             given = np.asarray(proposal, dtype=float)
         except (TypeError, ValueError) as error:
@@ -149,12 +149,12 @@ class _Step:
         points = given.reshape(-1, n)
         is_group = given.ndim > 1 or len(points) > 1
         points = points[np.isfinite(points).all(axis=1)]
-        if keep_known and len(points) == 1 and self._run.row_of(points[0]) is not None:
+        if keep_known and len(points) == 1 and self._view.row_of(points[0]) is not None:
             return points, is_group
-        return self._run.mesh.place(points, self._run.history.x[self._run.incumbent]), is_group
+        return self._mads.mesh.place(points, self._mads.x), is_group
 
     def _as_size(self, size: Any) -> Array:
-        n = self._run.problem.n
+        n = self._view.problem.n
         sizes = np.asarray(size, dtype=float)
         if sizes.shape not in ((), (n,)) or not (np.isfinite(sizes) & (sizes >= 0)).all():
             raise ValueError(f"search {self._name!r} asked for the frame size {size!r}; give 1 or {n} sizes")

@@ -4,7 +4,6 @@ The rounds get shorter, and so do the moves between them. The last point lies wh
 together put each active limit at the edge of what `confidence` allows.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +14,8 @@ from madssearch.records.exchange import CONFIRM
 from madssearch.records.ranking import best_first
 from madssearch.strategies.noisy import tuning
 from madssearch.strategies.noisy.evidence import Estimate, Verdict
-from madssearch.strategies.noisy.run import NoisyRun
 from madssearch.strategies.noisy.surface import Surface, SurfaceStep
+from madssearch.strategies.noisy.view import MeanView
 
 # The shares of the draws left that go into the first round, which finds the models' error, and into later
 # ones.
@@ -24,7 +23,7 @@ _FIRST_ROUND, _LATER_ROUNDS = 0.15, 0.45
 # The point only backs off in the last batches, by so many standard deviations of what they can still change.
 _CUSHIONS = {1: 3.0, 2: 1.0, 3: 0.3}
 # A limit this many standard errors beyond its margin takes no share of the risk worth counting.
-_BEYOND_DOUBT = 1.5
+_NEGLIGIBLE_RISK = 1.5
 # So many of the best settings of the variables on grids are compared.
 _MOST_SETTINGS = 8
 # A point is given up after this many failures, unless it has worked.
@@ -34,7 +33,7 @@ _SHORTEST = 1e-4
 # A time limit is planned to be met with this share to spare.
 _SPARE_TIME = 0.1
 # A multiplier is given if the slopes behind it are known to this share.
-_PRICE_ACCURACY = 0.1
+_MULTIPLIER_ACCURACY = 0.1
 # A setting is amply confirmed at this share of the risk.
 _AMPLE = 0.05
 # A margin that is missed by this share is met, as the aim and the estimate differ by that much.
@@ -45,131 +44,141 @@ _LUCK, _UNSURE = 0.7, 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class _Aim:
+class _Candidate:
     x: Array
     f: float
     miss: float
     """How far the margins are from being met, in radii of the region."""
-    prices: Array | None = None
+    multipliers: Array | None = None
     might_do: bool = False
     """Whether the margins are met if the estimates have erred on the high side."""
 
 
 class Confirmation:
-    def __init__(self, run: NoisyRun, wanted: float) -> None:
+    def __init__(self, view: MeanView, wanted: float) -> None:
         """It makes the `wanted` number of draws, if the budget allows."""
-        assert run.surface is not None and run.centre is not None
-        self._run, self._surface = run, run.surface
-        self._end = run.nfev + wanted
-        run.kept, run.is_confirming = 0.0, True
-        self._began = run.nfev, run.seconds_left
+        assert view.surface is not None and view.centre is not None
+        self._view, self._surface = view, view.surface
+        self._end = view.run.nfev + wanted
+        view.kept, view.is_confirming = 0.0, True
+        self._began = view.run.nfev, view.run.seconds_left
         self._radius = tuning.STEP
-        self._has_grids = run.surface.region.has_grids
+        self._has_grids = view.surface.region.has_grids
         self._given_up: list[Array] = []
-        self._signs = np.append(1, run.history.sides[1])
+        self._signs = np.append(1, view.history.sides[1])
 
-    def follow(self, after_round: Callable[[], None]) -> Steps[None]:
-        run, share = self._run, _FIRST_ROUND
-        safe = run.history.x[run.centre]
-        aim = self._choose()
+    def follow(self) -> Steps[None]:
+        view, share = self._view, _FIRST_ROUND
+        safe = view.history.x[view.centre]
+        candidate = self._choose()
         while (left := self._left()) > 0:
-            run.prices = run.prices if aim.prices is None else aim.prices
-            count = min(-(-max(int(share * left), 1) // run.batch_size) * run.batch_size, left)
-            if (yield from self._draw(aim.x, count)):
-                moved = float(np.linalg.norm(self._surface.region.at(safe).coordinates(aim.x)))
-                if moved and self._estimate(aim.x).is_strained:
+            view.multipliers = view.multipliers if candidate.multipliers is None else candidate.multipliers
+            count = min(-(-max(int(share * left), 1) // view.batch_size) * view.batch_size, left)
+            if (yield from self._draw(candidate.x, count)):
+                moved = float(np.linalg.norm(self._surface.region.at(safe).coordinates(candidate.x)))
+                if moved and self._estimate(candidate.x).is_strained:
                     self._radius = 0.5 * min(self._radius, moved)
-                safe, share = aim.x, _LATER_ROUNDS
+                safe, share = candidate.x, _LATER_ROUNDS
             else:
-                self._given_up.append(aim.x)
-                self._radius = 0.5 * float(np.linalg.norm(self._surface.region.at(safe).coordinates(aim.x)))
-                aim = _Aim(safe, np.inf, 0.0)
+                self._given_up.append(candidate.x)
+                self._radius = 0.5 * float(
+                    np.linalg.norm(self._surface.region.at(safe).coordinates(candidate.x))
+                )
+                candidate = _Candidate(safe, np.inf, 0.0)
             self._radius = max(self._radius, _SHORTEST)
-            after_round()
+            view.end_iteration()
             if not self._left():
                 break
-            aim = self._aim(aim.x)
-            if aim.miss > 0 and self._is_hopeless(aim):
-                aim = self._choose()
-            elif self._is_safe(aim):
-                aim = self._dare(aim)
+            candidate = self._candidate_near(candidate.x)
+            if candidate.miss > 0 and self._cannot_be_confirmed(candidate):
+                candidate = self._choose()
+            elif self._is_safe(candidate):
+                candidate = self._try_bolder(candidate)
 
     def _left(self) -> int:
-        run = self._run
-        left = min(run.evals_left, self._end - run.nfev)
-        if run.settings.max_time is not None:
-            count, seconds = run.nfev - self._began[0], self._began[1] - run.seconds_left
-            affordable = (1 - _SPARE_TIME) * run.seconds_left * count / max(seconds, 1e-9)
-            left = min(left, affordable if count else tuning.FEWEST_DRAWS * run.batch_size)
+        view = self._view
+        left = min(view.evals_left, self._end - view.run.nfev)
+        if view.settings.max_time is not None:
+            count, seconds = view.run.nfev - self._began[0], self._began[1] - view.run.seconds_left
+            affordable = (1 - _SPARE_TIME) * view.run.seconds_left * count / max(seconds, 1e-9)
+            left = min(left, affordable if count else tuning.FEWEST_DRAWS * view.batch_size)
         return int(max(left, 0))
 
     def _draw(self, x: Array, count: int) -> Steps[bool]:
         """Whether x works. The first draws go alone if it might not."""
-        run, surface = self._run, self._surface
-        tries = _TRIES if run.log.failed.any() or surface.flags.any() else 0
+        view, surface = self._view, self._surface
+        tries = _TRIES if view.run.archive.history.failed.any() or surface.flags.any() else 0
         for _ in range(tries):
-            if count > 0 and not run.evidence.count(x):
-                yield from run.draw(np.tile(x, (min(run.batch_size, count), 1)), CONFIRM)
-                yield from run.drain()
-                count -= run.batch_size
+            if count > 0 and not view.evidence.count(x):
+                yield from view.replicate(np.tile(x, (min(view.batch_size, count), 1)), CONFIRM)
+                yield from view.wait_for()
+                count -= view.batch_size
         if tries and not self._works(x):
             return False
-        yield from run.draw(np.tile(x, (max(min(count, self._left()), 0), 1)), CONFIRM)
-        yield from run.drain()
+        yield from view.replicate(np.tile(x, (max(min(count, self._left()), 0), 1)), CONFIRM)
+        yield from view.wait_for()
         return self._works(x)
 
     def _works(self, x: Array) -> bool:
-        estimate = self._run.evidence.estimate(self._surface, x) if self._run.evidence.count(x) else None
+        estimate = self._view.evidence.estimate(self._surface, x) if self._view.evidence.count(x) else None
         return (
             estimate is not None
             and not (self._surface.standard_form(estimate.means) > 0)[self._surface.flags].any()
         )
 
-    def _choose(self) -> _Aim:
-        def order(aim: _Aim) -> tuple[bool, float, float]:
-            return any(np.array_equal(aim.x, x) for x in self._given_up), aim.miss, aim.f
+    def _choose(self) -> _Candidate:
+        def order(candidate: _Candidate) -> tuple[bool, float, float]:
+            return any(np.array_equal(candidate.x, x) for x in self._given_up), candidate.miss, candidate.f
 
         return min(self._candidates(), key=order)
 
-    def _is_safe(self, aim: _Aim) -> bool:
+    def _is_safe(self, candidate: _Candidate) -> bool:
         """Whether a setting of the grids is confirmed so amply that the draws left can go to a bolder one."""
-        run = self._run
-        if not (self._has_grids and run.random[1:].any() and self._left() >= 2 * tuning.FEWEST_DRAWS):
+        view = self._view
+        if not (self._has_grids and view.random[1:].any() and self._left() >= 2 * tuning.FEWEST_DRAWS):
             return False
-        verdict = Verdict.of(self._estimate(aim.x), run.history, run.confidence)
-        return run.evidence.count(aim.x) > 0 and verdict.risk < _AMPLE * (1 - run.confidence)
+        verdict = Verdict.of(self._estimate(candidate.x), view.history, view.confidence)
+        return view.evidence.count(candidate.x) > 0 and verdict.risk < _AMPLE * (1 - view.confidence)
 
-    def _dare(self, safe: _Aim) -> _Aim:
-        run, surface = self._run, self._surface
-        untried = [aim for aim in self._candidates() if run.evidence.estimate(surface, aim.x) is None]
+    def _try_bolder(self, safe: _Candidate) -> _Candidate:
+        view, surface = self._view, self._surface
+        untried = [
+            candidate
+            for candidate in self._candidates()
+            if view.evidence.estimate(surface, candidate.x) is None
+        ]
         f = surface.model.predict(surface.region.coordinates(safe.x[None]))[0, 0]
-        bolder = [aim for aim in untried if aim.might_do and aim.f < f - surface.slope_errors[0]]
-        return min(bolder, key=lambda aim: (aim.miss > _UNSURE, aim.f), default=safe)
+        bolder = [
+            candidate
+            for candidate in untried
+            if candidate.might_do and candidate.f < f - surface.slope_errors[0]
+        ]
+        return min(bolder, key=lambda candidate: (candidate.miss > _UNSURE, candidate.f), default=safe)
 
-    def _candidates(self) -> list[_Aim]:
+    def _candidates(self) -> list[_Candidate]:
         """Several settings of the variables on grids, each with its best continuous values."""
-        run, surface, on_grid = self._run, self._surface, self._run.problem.granularity > 0
+        view, surface, on_grid = self._view, self._surface, self._view.problem.granularity > 0
         starts = [surface.region.x]
         if self._has_grids:
             rows = surface.rows
-            limits = surface.standard_form(run.outputs(rows))
+            limits = surface.standard_form(view.outputs(rows))
             noise = np.append(0, surface.noise[surface.sides][1:])
             shift = self._margins(self._estimate(surface.region.x), self._left())
             starts.append(surface.move(surface.region.x, tuning.STEP, shift).x)
             for cushion in (0.0, 1.0, 3.0):
                 ranked = (limits + shift + cushion * noise) / (surface.slopes + noise + 1e-100)
-                starts.extend(run.history.x[rows[best_first(ranked)[:_MOST_SETTINGS]]])
+                starts.extend(view.history.x[rows[best_first(ranked)[:_MOST_SETTINGS]]])
         settings: dict[bytes, Array] = {}
         for start in starts:
             settings.setdefault((start[on_grid] + 0.0).tobytes(), start)
-        return [self._aim(x, is_choice=len(settings) > 1) for x in settings.values()]
+        return [self._candidate_near(x, is_choice=len(settings) > 1) for x in settings.values()]
 
-    def _is_hopeless(self, aim: _Aim) -> bool:
+    def _cannot_be_confirmed(self, candidate: _Candidate) -> bool:
         """Whether the draws left are unlikely to confirm a point that cannot move far enough."""
         surface, left = self._surface, self._left()
         if not self._has_grids or left < tuning.FEWEST_DRAWS / 2:
             return False
-        estimate = self._estimate(aim.x)
+        estimate = self._estimate(candidate.x)
         luck = np.sqrt(np.maximum(estimate.errors**2 - self._final_errors(estimate, left) ** 2, 0))
         worst = (
             surface.standard_form(estimate.means)
@@ -178,10 +187,10 @@ class Confirmation:
         )
         return bool((worst[1:] > 0).any())
 
-    def _aim(self, x: Array, *, is_choice: bool = False) -> _Aim:
-        surface, left, batch = self._surface, self._left(), self._run.batch_size
+    def _candidate_near(self, x: Array, *, is_choice: bool = False) -> _Candidate:
+        surface, left, batch = self._surface, self._left(), self._view.batch_size
         batches = -(-left // batch)
-        start, prices = x, None
+        start, multipliers = x, None
         for again in range(3):
             estimate = self._estimate(x)
             margins = self._margins(estimate, left)
@@ -195,7 +204,7 @@ class Confirmation:
             shift = surface.standard_form(estimate.means) - surface.standard_form(predicted) + margins
             if not again and (batches not in _CUSHIONS or not estimate.draws):
                 move = surface.move(start, self._radius, shift, keep_grids=True)
-                x, prices = move.x, _prices(move, surface)
+                x, multipliers = move.x, _multipliers(move, surface)
             else:
                 x = surface.back_off(x, self._radius, shift + 1e-9 * surface.slopes)
         limits = surface.standard_form(estimate.means) + margins
@@ -203,20 +212,20 @@ class Confirmation:
             np.linalg.norm((np.maximum(limits - _NEARLY * margins, 0) / (surface.slopes + 1e-100))[1:])
         )
         if is_choice and miss == 0 and np.array_equal(x, start):
-            doubt = limits + _LUCK * np.minimum(estimate.errors, 2 * final)[surface.sides]
-            miss = _UNSURE * float((doubt[1:] > 0).any())
+            worst = limits + _LUCK * np.minimum(estimate.errors, 2 * final)[surface.sides]
+            miss = _UNSURE * float((worst[1:] > 0).any())
         might_do = bool((limits <= estimate.errors[surface.sides] + _NEARLY * margins)[1:].all())
-        return _Aim(x, float(limits[0]), miss, prices, might_do)
+        return _Candidate(x, float(limits[0]), miss, multipliers, might_do)
 
     def _estimate(self, x: Array) -> Estimate:
         """From the confirming draws, or else from the models."""
-        run, surface = self._run, self._surface
-        if (estimate := run.evidence.estimate(surface, x)) is not None:
+        view, surface = self._view, self._surface
+        if (estimate := view.evidence.estimate(surface, x)) is not None:
             return estimate
-        z, row = surface.region.coordinates(x[None]), run.row_of(x)
+        z, row = surface.region.coordinates(x[None]), view.row_of(x)
         means, errors = surface.model.predict(z)[0], np.sqrt(surface.model.variance(z)[0])
-        if row is not None and run.draws.count(row):
-            means, errors = run.outputs(row), run.errors[row]
+        if row is not None and view.replications.count(row):
+            means, errors = view.outputs(row), view.errors[row]
         return Estimate(x, means, errors, np.sqrt(surface.model.noise(z)[0]), np.zeros(means.size), 0, 1.0)
 
     def _final_errors(self, estimate: Estimate, left: int) -> Array:
@@ -227,16 +236,16 @@ class Confirmation:
         return errors
 
     def _margins(self, estimate: Estimate, left: int) -> Array:
-        """For each column of `limits`, shared out by Bonferroni's bound among those that are in doubt."""
-        surface, risk = self._surface, (1 - self._run.confidence) * tuning.RISK_SPENT
-        risk /= self._run.evidence.settings_tried(estimate.x)
+        """For each column of `limits`, shared out by Bonferroni's bound among those that are uncertain."""
+        surface, risk = self._surface, (1 - self._view.confidence) * tuning.RISK_SPENT
+        risk /= self._view.evidence.settings_tried(estimate.x)
         sides, limits = surface.sides, surface.standard_form(estimate.means)
         errors = self._final_errors(estimate, left)[sides]
         errors[0] = 0
         multiples = estimate.multiples(risk, self._signs, sides, left)
         for _ in range(2):
-            in_doubt = (errors > 0) & (limits > -(multiples + _BEYOND_DOUBT) * errors)
-            multiples = estimate.multiples(risk / max(int(in_doubt.sum()), 1), self._signs, sides, left)
+            uncertain = (errors > 0) & (limits > -(multiples + _NEGLIGIBLE_RISK) * errors)
+            multiples = estimate.multiples(risk / max(int(uncertain.sum()), 1), self._signs, sides, left)
         # An exact output needs room only for the models' error on the way to a point not yet evaluated.
         margins: Array = multiples * errors + 2 * (estimate.errors * (estimate.noise == 0))[sides] * (
             estimate.draws > 0
@@ -246,7 +255,7 @@ class Confirmation:
 
     def _within_bands(self, margins: Array) -> Array:
         """An equality has no room for more than its tolerance, so it is aimed at 0."""
-        problem, most = self._run.problem, np.full(margins.size, np.inf)
+        problem, most = self._view.problem, np.full(margins.size, np.inf)
         count = len(problem.equalities)
         most[1 + np.array(problem.equalities, int)] = most[most.size - count :] = 0.9 * np.array(
             problem.equality_tol
@@ -254,10 +263,10 @@ class Confirmation:
         return np.asarray(np.minimum(margins, most))
 
 
-def _prices(move: SurfaceStep, surface: Surface) -> Array:
-    """The models' multipliers, where the slopes that they come from are known to `_PRICE_ACCURACY`."""
+def _multipliers(move: SurfaceStep, surface: Surface) -> Array:
+    """The models' multipliers, where the slopes that they come from are known to `_MULTIPLIER_ACCURACY`."""
     errors = surface.slope_errors[surface.sides]
-    is_known = errors < _PRICE_ACCURACY * surface.slopes
+    is_known = errors < _MULTIPLIER_ACCURACY * surface.slopes
     is_active = move.multipliers > 0
     if not (move.is_feasible and surface.region.is_continuous):
         return np.full(move.multipliers.size - 1, np.nan)

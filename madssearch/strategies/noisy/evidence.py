@@ -15,11 +15,11 @@ from madssearch.engine.result import MESSAGES, Status
 from madssearch.problem.problem import Problem
 from madssearch.records.history import History
 from madssearch.strategies.noisy import tuning
-from madssearch.strategies.noisy.draws import Draws
+from madssearch.strategies.noisy.replications import Replications
 from madssearch.strategies.noisy.surface import Surface
 
 # The variance of the models' differences is taken this many times as large as the models claim.
-_DOUBT = 4.0
+_VARIANCE_FACTOR = 4.0
 # Nor is a slope trusted to better than this share, or its remainder to be smooth.
 _SLOPE_ERROR = 0.06
 # Draws within this distance, in radii of the region, share their noise.
@@ -27,10 +27,11 @@ _SAME_NOISE = 0.7
 # The models' own estimate of the noise weighs as much as so many draws. It keeps a rare event from passing
 # for none.
 _MODEL_DRAWS = 2
-# Draws contradict the models if their disagreement has less than this chance. The doubt then grows in steps.
-_CONTRADICTION, _MORE_DOUBT = 0.01, np.append(0, 4.0 ** np.arange(25))
+# Draws contradict the models if their disagreement has less than this chance. The variance that is ascribed
+# to the models then grows in these steps.
+_CONTRADICTION, _FURTHER_VARIANCES = 0.01, np.append(0, 4.0 ** np.arange(25))
 # The samples that mislead are those that lack the tail, and so show too little of its skew.
-_SKEW_DOUBT = 1.7
+_SKEW_FACTOR = 1.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,7 @@ class Estimate:
     def _lean(self, signs: Array, sides: Indices, more: float) -> Array:
         # A long upper tail makes both the mean and the spread of most samples too small.
         lean: Array = (
-            _SKEW_DOUBT * np.maximum(signs * self.skew[sides], 0) / (6 * np.sqrt(max(self.draws + more, 1)))
+            _SKEW_FACTOR * np.maximum(signs * self.skew[sides], 0) / (6 * np.sqrt(max(self.draws + more, 1)))
         )
         return lean
 
@@ -129,23 +130,23 @@ class Verdict:
             return f"{draws} confirm the limits with {wanted} confidence." if random.any() else ""
         if (self.limits > tuning.CLEAR * self.errors).any():
             return "No feasible point was found; x is about the least infeasible."
-        doubtful = random & ~(self.limits < -4 * self.errors)
-        multiple = -ndtri((1 - self.confidence) / max(int(doubtful.sum()), 1))
+        uncertain = random & ~(self.limits < -4 * self.errors)
+        multiple = -ndtri((1 - self.confidence) / max(int(uncertain.sum()), 1))
         text = f"x could not be confirmed to meet the limits with {wanted} confidence."
-        more = self._more_draws(multiple, doubtful)
-        if (thin := doubtful & np.isfinite(self.misses + self.errors)).any():
+        more = self._more_draws(multiple, uncertain)
+        if (thin := uncertain & np.isfinite(self.misses + self.errors)).any():
             enough = (self.misses + (multiple + 1) * self.errors)[thin].max()
             text += (
                 f" A random equality needs a tolerance above its error, such as equality_tol={enough:.2g}."
             )
-            if (thin == doubtful).all():
+            if (thin == uncertain).all():
                 return f"{text} As it is, that would take about {more:g} more evaluations."
         return f"{text} About {more} more evaluations would do it."
 
-    def _more_draws(self, multiple: float, doubtful: Mask) -> int:
+    def _more_draws(self, multiple: float, uncertain: Mask) -> int:
         # A mean within its error of the limit could be anywhere within that error.
-        slack = np.maximum(-self.limits, 0.7 * self.errors)[doubtful]
-        growth = ((multiple * self.errors[doubtful] / slack) ** 2).max(initial=1.0)
+        slack = np.maximum(-self.limits, 0.7 * self.errors)[uncertain]
+        growth = ((multiple * self.errors[uncertain] / slack) ** 2).max(initial=1.0)
         more = (1.2 * growth - 1) * max(self.estimate.draws, 1)
         return int(float(f"{max(np.nan_to_num(more), tuning.FEWEST_DRAWS):.2g}"))
 
@@ -155,7 +156,7 @@ class Evidence:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self.draws = Draws()
+        self.replications = Replications()
         self._numbers: dict[bytes, int] = {}
         self._points: list[Array] = []
 
@@ -165,22 +166,25 @@ class Evidence:
         if number == len(self._points):
             self._points.append(x)
         if outputs is not None:
-            self.draws.add(number, outputs)
+            self.replications.add(number, outputs)
 
     def count(self, x: Array) -> int:
         """How many draws at x have worked."""
-        return self.draws.count(self._numbers.get((x + 0.0).tobytes(), -1))
+        return self.replications.count(self._numbers.get((x + 0.0).tobytes(), -1))
 
     def settings_tried(self, *more: Array) -> int:
         """How many settings of the variables on grids have had draws. Each is a chance to be fooled."""
         on_grid = self._problem.granularity > 0
         return len(
-            {(x[on_grid] + 0.0).tobytes() for x in (*(self._points[n] for n in self.draws.rows), *more)}
+            {
+                (x[on_grid] + 0.0).tobytes()
+                for x in (*(self._points[n] for n in self.replications.rows), *more)
+            }
         )
 
     def best(self, surface: Surface, confidence: float) -> Verdict | None:
         """The confirmed point with the lowest f, or else the one nearest to being confirmed."""
-        estimates = [self.estimate(surface, self._points[number]) for number in self.draws.rows]
+        estimates = [self.estimate(surface, self._points[number]) for number in self.replications.rows]
         tries = self.settings_tried()
         verdicts = [
             Verdict.of(each, surface.history, confidence, tries) for each in estimates if each is not None
@@ -197,7 +201,7 @@ class Evidence:
 
     def estimate(self, surface: Surface, x: Array) -> Estimate | None:
         """By generalised least squares, from the points with x's values on the grids, if there are any."""
-        on_grid, numbers = self._problem.granularity > 0, self.draws.rows
+        on_grid, numbers = self._problem.granularity > 0, self.replications.rows
         points = np.reshape([self._points[number] for number in numbers], (-1, x.size))
         same = np.asarray((points == x)[:, on_grid].all(axis=1))
         if not same.any():
@@ -205,17 +209,19 @@ class Evidence:
         numbers, model = numbers[same], surface.model
         z, here = surface.region.coordinates(points[same]), surface.region.coordinates(x)
         elsewhere = np.asarray((points[same] != x).any(axis=1, keepdims=True))
-        seen, steps = self.draws.means(numbers), (z - here) * elsewhere
+        seen, steps = self.replications.means(numbers), (z - here) * elsewhere
         near = np.linalg.norm(steps, axis=1) <= max(_SAME_NOISE, np.linalg.norm(steps, axis=1).min())
         variance, skew, freedom = self._noise(numbers[near], model.noise(here[None])[0])
         carried = seen.values + (model.predict(here[None]) - model.predict(z)) * elsewhere
         rough = (
             model.remainder(np.eye(1, here.size))[0] + (_SLOPE_ERROR * surface.slopes[: variance.size]) ** 2
         )
-        doubts = _DOUBT * model.covariance_of_changes(z, here) + rough[:, None, None] * (steps @ steps.T)
-        doubts += rough[:, None, None] * np.diag((steps**2).sum(axis=1) ** 2)
+        covariances = _VARIANCE_FACTOR * model.covariance_of_changes(z, here) + rough[:, None, None] * (
+            steps @ steps.T
+        )
+        covariances += rough[:, None, None] * np.diag((steps**2).sum(axis=1) ** 2)
         (means, errors), is_strained = np.empty((2, variance.size)), False
-        for j, covariance in enumerate(doubts):
+        for j, covariance in enumerate(covariances):
             if variance[j] == 0:
                 nearest = np.linalg.norm(steps, axis=1).argmin()
                 means[j], errors[j] = (
@@ -239,24 +245,26 @@ class Evidence:
 
     def _noise(self, numbers: Indices, modelled: Array) -> tuple[Array, Array, float]:
         """The variance of a draw, its skewness, and the variance's degrees of freedom."""
-        seen = self.draws.means(numbers)
-        spread = np.vstack([self.draws.of(n) - mean for n, mean in zip(numbers, seen.values, strict=True)])
+        seen = self.replications.means(numbers)
+        spread = np.vstack(
+            [self.replications.of(n) - mean for n, mean in zip(numbers, seen.values, strict=True)]
+        )
         freedom = float((seen.counts - 1).sum()) + _MODEL_DRAWS
-        variance = (seen.squares.sum(axis=0) * self.draws.varies + _MODEL_DRAWS * modelled) / freedom
+        variance = (seen.squares.sum(axis=0) * self.replications.varies + _MODEL_DRAWS * modelled) / freedom
         skew = ((spread / np.sqrt(variance + 1e-300)) ** 3 * (variance > 0)).sum(axis=0) / freedom
-        copies = self.draws.copies()
+        copies = self.replications.copies()
         return variance * copies, skew, max(freedom / copies, _MODEL_DRAWS)
 
 
 def _pooled(
-    values: Array, variance: float, counts: Array, doubt: Array, lengths: Array
+    values: Array, variance: float, counts: Array, model_error: Array, lengths: Array
 ) -> tuple[float, float, bool]:
     """One mean of the values carried from each point, its variance, and whether they agreed at once.
 
     While they do not, each gets a further error, whose variance is in proportion to its squared distance.
     """
-    for more in _MORE_DOUBT:
-        covariance = doubt / variance + np.diag(1 / counts + more * lengths)
+    for more in _FURTHER_VARIANCES:
+        covariance = model_error / variance + np.diag(1 / counts + more * lengths)
         weights = np.linalg.solve(covariance, np.ones(values.size))
         mean = weights @ values / weights.sum()
         misfit = (values - mean) @ np.linalg.solve(covariance, values - mean) / variance

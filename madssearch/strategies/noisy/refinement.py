@@ -7,11 +7,11 @@ from madssearch.engine.run import Steps
 from madssearch.records.ranking import best_first
 from madssearch.strategies.noisy import tuning
 from madssearch.strategies.noisy.region import SamplingRegion
-from madssearch.strategies.noisy.run import REGRESSION, NoisyRun
 from madssearch.strategies.noisy.surface import SurfaceStep
+from madssearch.strategies.noisy.view import REGRESSION, MeanView
 
 # After a turn of the searches, or with stored rows, the region takes up to so many changes to catch up.
-_SETTLING = 6
+_CATCH_UP_STEPS = 6
 # Each fit around a rival may show a better one still.
 _RIVALS = 3
 
@@ -19,19 +19,23 @@ _RIVALS = 3
 class Refiner:
     """Keeps the run's centre, its region and the share of the budget that is kept back."""
 
-    def __init__(self, run: NoisyRun, row: int) -> None:
-        self._run, self._centre = run, row
-        self.region = SamplingRegion.first(run.problem, run.history.x[row])
-        self.resolution: Array = np.zeros(run.problem.n)
+    def __init__(self, view: MeanView, row: int) -> None:
+        self._view, self._centre = view, row
+        self.region = SamplingRegion.first(view.problem, view.history.x[row])
+        self.resolution: Array = np.zeros(view.problem.n)
         """For each variable, about the shortest step whose effect on a random output exceeds the noise."""
-        self._surface = run.fit(self.region, None)
+        self._surface = view.fit(self.region, None)
         self._move: SurfaceStep | None = None
-        self._prices: Array | None = None
+        self._multipliers: Array | None = None
         self._went_wrong = False
-        self._rise, self._pull, self._last_step = tuning.RISE, tuning.PULL, np.zeros(len(self.region.shape))
+        self._rise, self._proximal, self._last_step = (
+            tuning.RISE,
+            tuning.PULL,
+            np.zeros(len(self.region.shape)),
+        )
         self.gain_left = np.inf
         """What a better position may still gain, by the models and the errors of their slopes."""
-        self.priced_noise = 0.0
+        self.margin_cost = 0.0
         """What a margin of one standard deviation of a draw on every limit would cost in f."""
         self.is_rough = True
         """Whether the models' remainder exceeds the noise."""
@@ -39,59 +43,61 @@ class Refiner:
 
     @property
     def standing(self) -> tuple[float, float]:
-        """How far the centre is from feasible, and the f that it promises once it meets the limits."""
+        """How far the centre is from feasible, and the f that the models predict once it meets the limits."""
         surface = self._surface
-        limits = surface.standard_form(self._run.outputs(self._centre))
-        promise = (self._move or surface.move(surface.region.x, tuning.STEP)).multipliers @ limits
-        return float(np.linalg.norm(self._excess(limits))), float(promise)
+        limits = surface.standard_form(self._view.outputs(self._centre))
+        lagrangian = (self._move or surface.move(surface.region.x, tuning.STEP)).multipliers @ limits
+        return float(np.linalg.norm(self._excess(limits))), float(lagrangian)
 
     def refit(self) -> None:
         """This also makes its centre the run's."""
-        run = self._run
-        self._surface, self._move = run.fit(self.region, self._surface), None
+        view = self._view
+        self._surface, self._move = view.fit(self.region, self._surface), None
         for _ in range(_RIVALS):
             if (rival := self._rival()) is None:
                 break
-            self._centre, self.region = rival, self.region.at(run.history.x[rival])
-            self._surface = run.fit(self.region, self._surface)
-        run.centre, surface = self._centre, self._surface
-        prices = np.eye(1, surface.sides.size)[0] if self._prices is None else self._prices
-        surface.proximal_weight = self._pull * float(
-            np.linalg.norm(prices * surface.slope_errors[surface.sides])
+            self._centre, self.region = rival, self.region.at(view.history.x[rival])
+            self._surface = view.fit(self.region, self._surface)
+        view.centre, surface = self._centre, self._surface
+        multipliers = np.eye(1, surface.sides.size)[0] if self._multipliers is None else self._multipliers
+        surface.proximal_weight = self._proximal * float(
+            np.linalg.norm(multipliers * surface.slope_errors[surface.sides])
         )
-        limits, noise = surface.standard_form(run.outputs(self._centre))[1:], surface.noise[surface.sides][1:]
+        limits, noise = (
+            surface.standard_form(view.outputs(self._centre))[1:],
+            surface.noise[surface.sides][1:],
+        )
         is_bound = ((noise > 0) & (limits > -2 * noise)).any()
-        run.kept = tuning.CONFIRM_SHARE if is_bound else tuning.CONFIRM_SHARE_IF_FREE
+        view.kept = tuning.CONFIRM_SHARE if is_bound else tuning.CONFIRM_SHARE_IF_FREE
         self.resolution = self._resolution()
 
-    def settle(self) -> None:
+    def catch_up(self) -> None:
         """Shrink the region to suit a centre that it has not followed step by step."""
         self.refit()
-        for _ in range(_SETTLING):
+        for _ in range(_CATCH_UP_STEPS):
             if self.adapt(may_grow=False, most=3.0) > 0.5:
                 break
             self.refit()
 
     def round(self) -> Steps[None]:
-        run, surface = self._run, self._surface
+        view, surface = self._view, self._surface
         move = self._move or surface.move(surface.region.x, tuning.STEP)
-        yield from run.draw(move.x[None], REGRESSION)
-        while run.is_running(move.x):
-            yield from run.wait()
-        row = run.row_of(move.x)
+        yield from view.replicate(move.x[None], REGRESSION)
+        yield from view.wait_for(move.x)
+        row = view.row_of(move.x)
         self._went_wrong = row is None or not self._accepts(row, move)
         if row is not None and not self._went_wrong:
             self._damp(move)
-            run.centre = self._centre = row
-            self.region = self.region.at(run.history.x[row])
+            view.centre = self._centre = row
+            self.region = self.region.at(view.history.x[row])
         elif self._went_wrong:
             self.region = self.region.stretched(tuning.SHRINK * np.eye(move.z.size))
         is_long = np.linalg.norm(move.z) > tuning.LONG_STEP
         share = tuning.ROUND_SHARE_IF_MOVING if is_long else tuning.ROUND_SHARE
-        count = int(max(move.z.size + 1, share * len(run.log)))
-        count += -(count + 1) % run.batch_size
-        samples = self.region.sample(run.rng, count, self._walls())
-        yield from run.draw(np.vstack([self.region.x, samples]), REGRESSION)
+        count = int(max(move.z.size + 1, share * len(view.run.archive)))
+        count += -(count + 1) % view.batch_size
+        samples = self.region.sample(view.rng, count, self._cuts())
+        yield from view.replicate(np.vstack([self.region.x, samples]), REGRESSION)
 
     def adapt(self, *, may_grow: bool = True, most: float = tuning.MOST_CHANGE) -> float:
         """Fit the region to the curvature and the noise. Gives the factor of the axis that shrank most."""
@@ -102,26 +108,28 @@ class Refiner:
         gradients, hessians = surface.derivatives(np.zeros(move.z.size))
         noise, on_surface = surface.noise[surface.sides], np.eye(1, move.z.size)
         remainder = np.sqrt(surface.model.remainder(on_surface)[0])[surface.sides]
-        prices = move.multipliers * ~surface.flags
-        self._prices = prices if move.is_feasible else None
+        multipliers = move.multipliers * ~surface.flags
+        self._multipliers = multipliers if move.is_feasible else None
         if not move.is_feasible:
-            limits = surface.standard_form(self._run.outputs(self._centre))
-            prices = np.append(0, limits[1:] > 0) * ~surface.flags / (surface.slopes + 1e-300)
-        sigma = float(np.linalg.norm(prices * noise)) + 1e-9 * float(prices @ surface.slopes) + 1e-100
-        roughness = float(np.linalg.norm(prices * remainder)) / sigma
+            limits = surface.standard_form(self._view.outputs(self._centre))
+            multipliers = np.append(0, limits[1:] > 0) * ~surface.flags / (surface.slopes + 1e-300)
+        sigma = (
+            float(np.linalg.norm(multipliers * noise)) + 1e-9 * float(multipliers @ surface.slopes) + 1e-100
+        )
+        roughness = float(np.linalg.norm(multipliers * remainder)) / sigma
         self.is_rough = roughness > 1
         change = 0.5 if self.is_rough else 2 if roughness < tuning.SMOOTH and may_grow else 1
         rise = self._rise = float(np.clip(change * self._rise, tuning.LEAST_RISE, tuning.MOST_RISE))
-        self.priced_noise = float(prices[1:] @ noise[1:])
+        self.margin_cost = float(multipliers[1:] @ noise[1:])
         gain = surface.standard_form(np.diff(surface.model.predict(np.array([0 * move.z, move.z])), axis=0))[
             0, 0
         ]
-        doubt = np.linalg.norm(prices * surface.slope_errors[surface.sides]) * move.z.size**0.5
+        error = np.linalg.norm(multipliers * surface.slope_errors[surface.sides]) * move.z.size**0.5
         is_inside = move.is_feasible and np.linalg.norm(move.z) < 0.5 * tuning.STEP and not self.is_rough
-        self.gain_left = float(abs(gain) + doubt) if is_inside else np.inf
-        bends, axes = np.linalg.eigh(np.tensordot(prices, hessians, 1))
+        self.gain_left = float(abs(gain) + error) if is_inside else np.inf
+        bends, axes = np.linalg.eigh(np.tensordot(multipliers, hessians, 1))
         metric = (axes * np.abs(bends)) @ axes.T / (2 * rise * sigma)
-        across = np.vstack([prices[1:, None] * gradients[1:], np.diag(prices @ gradients)]) / (
+        across = np.vstack([multipliers[1:, None] * gradients[1:], np.diag(multipliers @ gradients)]) / (
             tuning.ACROSS * sigma
         )
         length = float(np.linalg.norm(move.z))
@@ -148,18 +156,20 @@ class Refiner:
         last = np.linalg.solve(shape, self._last_step)
         turns_back = move.z @ last < tuning.TURN_BACK * np.linalg.norm(move.z) * np.linalg.norm(last)
         is_long = np.linalg.norm(move.z) > tuning.LONG_STEP
-        self._pull = (
-            2 * self._pull if turns_back and is_long else max(tuning.PULL_FADES * self._pull, tuning.PULL)
+        self._proximal = (
+            2 * self._proximal
+            if turns_back and is_long
+            else max(tuning.PULL_FADES * self._proximal, tuning.PULL)
         )
         self._last_step = shape @ move.z
 
     def _accepts(self, row: int, move: SurfaceStep) -> bool:
         """Unless the step's own draw shows clearly that it is worse than the centre."""
-        run, surface = self._run, self._surface
-        if run.history.failed[row] or row == self._centre:
+        view, surface = self._view, self._surface
+        if view.history.failed[row] or row == self._centre:
             return row == self._centre
-        new = surface.standard_form(run.draws.means(np.array([row])).values[0])
-        old, noise = surface.standard_form(run.outputs(self._centre)), surface.noise[surface.sides]
+        new = surface.standard_form(view.replications.means(np.array([row])).values[0])
+        old, noise = surface.standard_form(view.outputs(self._centre)), surface.noise[surface.sides]
         if (new > np.maximum(old, 0))[surface.flags].any():
             return False
         before, after = (float(np.linalg.norm(self._excess(each))) for each in (old, new))
@@ -183,18 +193,18 @@ class Refiner:
 
     def _rival(self) -> int | None:
         """A row that is clearly better than the centre."""
-        run, surface = self._run, self._surface
+        view, surface = self._view, self._surface
         rows = surface.rows
         limits, centre = (
-            surface.standard_form(run.outputs(rows)),
-            surface.standard_form(run.outputs(self._centre)),
+            surface.standard_form(view.outputs(rows)),
+            surface.standard_form(view.outputs(self._centre)),
         )
-        errors = run.errors[rows][:, surface.sides]
-        own = run.errors[self._centre, surface.sides]
+        errors = view.errors[rows][:, surface.sides]
+        own = view.errors[self._centre, surface.sides]
         limits[:, 0] += tuning.CLEAR_AMONG_MANY * np.hypot(errors[:, 0], own[0])
         if self._excess(centre).any():
             ranked = np.column_stack([limits[:, 0], self._excess(limits + errors)])
-            first = best_first(ranked, run.barrier.ranking.unrelaxable_h(rows) > 0)[0]
+            first = best_first(ranked, view.ranking.unrelaxable_h(rows) > 0)[0]
             is_better = np.linalg.norm(ranked[first, 1:]) < 0.5 * np.linalg.norm(self._excess(centre))
         else:
             ruled_out = (limits + errors > np.maximum(centre, 0) + own)[:, 1:].any(axis=1)
@@ -202,8 +212,8 @@ class Refiner:
             is_better = not ruled_out[first] and limits[first, 0] < centre[0]
         return int(rows[first]) if is_better and rows[first] != self._centre else None
 
-    def _walls(self) -> tuple[Array, Array]:
-        """The surface's walls in the present region's coordinates, a little further out."""
+    def _cuts(self) -> tuple[Array, Array]:
+        """The surface's cuts in the present region's coordinates, a little further out."""
         old, new = self._surface.region, self.region
         normals, limits = self._surface.cuts
         limits = np.maximum(limits - normals @ old.coordinates(new.x), 0) + tuning.WALL_TEST
@@ -214,7 +224,7 @@ class Refiner:
         free = self.region.problem.free
         if not surface.random.any():
             return np.zeros(frame.size)
-        steps = np.linalg.inv(self.region.shape).T * (frame / self._run.problem.scale)[free, None]
+        steps = np.linalg.inv(self.region.shape).T * (frame / self._view.problem.scale)[free, None]
         values = surface.model.predict(np.vstack([np.zeros(free.size), steps, -steps]))
         changes = np.abs(values[1:] - values[0]).reshape(2, free.size, values.shape[1]).max(axis=0)
         signal = (changes / (surface.noise + 1e-300))[:, surface.random].max(axis=1, initial=1.0)

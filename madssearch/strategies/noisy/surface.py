@@ -12,8 +12,8 @@ from madssearch.models.local.separation import separating_planes
 from madssearch.problem.outputs import pass_fail
 from madssearch.records.history import History
 from madssearch.strategies.noisy import tuning
-from madssearch.strategies.noisy.draws import Draws
 from madssearch.strategies.noisy.region import SamplingRegion
+from madssearch.strategies.noisy.replications import Replications
 from madssearch.subproblems.sqp import Differenced, Domain, ModelStep, Subproblem
 
 
@@ -33,19 +33,24 @@ class Surface:
     """Outputs are f and c as returned. `standard_form` turns them into f and the inequalities."""
 
     def __init__(
-        self, region: SamplingRegion, history: History, draws: Draws, random: Mask, earlier: "Surface | None"
+        self,
+        region: SamplingRegion,
+        history: History,
+        replications: Replications,
+        random: Mask,
+        earlier: "Surface | None",
     ) -> None:
         self.region, self.random, self.history = region, random, history
         self._size = len(history)
         self.proximal_weight = 0.0
         """A curvature that holds steps to the centre, so that they do not follow the errors of the slopes."""
-        rows = self.rows = draws.rows[region.shares_labels(history.x[draws.rows])]
+        rows = self.rows = replications.rows[region.shares_labels(history.x[replications.rows])]
         """Those that have worked and have the region's labels."""
         z = region.coordinates(history.x[rows])
         distance = np.linalg.norm(z, axis=1)
         count = max(np.count_nonzero(distance < tuning.FURTHEST), tuning.FEWEST_ROWS * (z.shape[1] + 1))
         near = np.sort(np.argsort(distance, kind="stable")[: min(count, tuning.MOST_ROWS)])
-        means = draws.means(rows[near])
+        means = replications.means(rows[near])
         self.model: Regression = Regression(z[near], means, random, earlier.model if earlier else None)
         origin = np.zeros((1, z.shape[1]))
         self.noise: Array = np.sqrt(self.model.noise(origin)[0])

@@ -7,8 +7,8 @@ import numpy as np
 
 from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.problem.labels import Labels
-from madssearch.strategies.pareto.run import MARGIN, SOURCE, FrontRun
-from madssearch.strategies.pareto.zones import OPEN
+from madssearch.strategies.pareto.known_front import MARGIN, SOURCE, KnownFront
+from madssearch.strategies.pareto.upper_bounds import OPEN
 
 # A gap that has outlived a try may be a true break in the front. It then counts for this share of its size.
 _RETRY = 0.1
@@ -26,20 +26,20 @@ class Gap(NamedTuple):
 
 
 class Gaps:
-    def __init__(self, run: FrontRun) -> None:
-        self._run, self._tries = run, Counter[bytes]()
+    def __init__(self, front: KnownFront) -> None:
+        self._front, self._tries = front, Counter[bytes]()
 
     def take_largest(self, least_bounds: int = 1) -> Gap:
         """The one whose middle would add most hypervolume. The front must not be empty."""
-        zones, (lowest, ranges) = self._run.zones, self._run.extent()
-        is_bounded = zones.bounding != OPEN
-        middles = zones.points.mean(axis=1, where=is_bounded[..., None])
-        sides = (np.minimum(zones.corners, lowest + (1 + MARGIN) * ranges) - middles) / ranges
-        tries = np.array([self._tries[rows.tobytes()] for rows in zones.bounding])
+        bounds, (lowest, ranges) = self._front.bounds, self._front.extent()
+        is_bounded = bounds.bounding != OPEN
+        middles = bounds.points.mean(axis=1, where=is_bounded[..., None])
+        sides = (np.minimum(bounds.corners, lowest + (1 + MARGIN) * ranges) - middles) / ranges
+        tries = np.array([self._tries[rows.tobytes()] for rows in bounds.bounding])
         sizes = np.maximum(sides, _LEAST_SIDE).prod(axis=1) * _RETRY**tries
         zone = (sizes * (is_bounded.sum(axis=1) >= least_bounds)).argmax()
-        self._tries[zones.bounding[zone].tobytes()] += 1
-        return Gap(is_bounded[zone], zones.bounding[zone, is_bounded[zone]], middles[zone])
+        self._tries[bounds.bounding[zone].tobytes()] += 1
+        return Gap(is_bounded[zone], bounds.bounding[zone, is_bounded[zone]], middles[zone])
 
 
 class Midpoints:
@@ -47,16 +47,18 @@ class Midpoints:
 
     source = SOURCE
 
-    def __init__(self, run: FrontRun) -> None:
-        self._run, self._gaps, self._labels = run, Gaps(run), Labels(run.problem)
+    def __init__(self, front: KnownFront) -> None:
+        self._front, self._gaps, self._labels = front, Gaps(front), Labels(front.view.problem)
 
     def propose(self, underway: Array) -> Array | None:
-        run, problem = self._run, self._run.problem
-        if len(run.zones.rows) < 2:
+        front, problem = self._front, self._front.view.problem
+        if len(front.bounds.rows) < 2:
             return None
-        around = run.history.x[self._gaps.take_largest(least_bounds=2).rows]
+        around = front.history.x[self._gaps.take_largest(least_bounds=2).rows]
         point = problem.at(problem.axes.of(around.mean(axis=0, keepdims=True)))
-        is_useful = self._labels.match(around, self._labels.of(around[0])).all() and run.is_new(point)[0]
+        is_useful = (
+            self._labels.match(around, self._labels.of(around[0])).all() and front.view.is_new(point)[0]
+        )
         return np.array(point[0]) if is_useful else None
 
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""Tracing a front: a design, and then batches of points from the ways that gain most."""
+"""Tracing a front: a design, and then batches of points from the proposers that gain most."""
 
 import math
 from contextlib import closing
@@ -6,33 +6,43 @@ from itertools import chain, islice
 from typing import Protocol
 
 import numpy as np
+from scipy.optimize import OptimizeResult
 
 from madssearch.core.arrays import Array
-from madssearch.engine.result import Status
+from madssearch.engine.result import MESSAGES, Status
 from madssearch.engine.run import Steps, Stop
+from madssearch.engine.strategy import Strategy
+from madssearch.engine.view import View
 from madssearch.problem.labels import Labels
 from madssearch.problem.outputs import tolerances
-from madssearch.strategies.mads.loop import IterationHook, mads
-from madssearch.strategies.mads.poll_step import Poll
-from madssearch.strategies.mads.scaling import settle_scale
-from madssearch.strategies.mads.start import evaluate_all, evaluate_starts
+from madssearch.records.front import front_rows, knee
+from madssearch.records.history import outputs_of
+from madssearch.strategies.categorical.tournament import strategy_for
+from madssearch.strategies.mads.iterate import Iterate
+from madssearch.strategies.mads.poll_step import check_nomad_lines
+from madssearch.strategies.mads.scaling import choose_scale
+from madssearch.strategies.mads.start import evaluate_starts
+from madssearch.strategies.pareto.bandit import Bandit
+from madssearch.strategies.pareto.box import FrontBox
+from madssearch.strategies.pareto.epsilon_constraint import SubproblemProposer, ends, gaps
 from madssearch.strategies.pareto.gaps import Midpoints
-from madssearch.strategies.pareto.guide import Guide, Outlook
-from madssearch.strategies.pareto.region import Region
-from madssearch.strategies.pareto.run import SOURCE, FrontRun
-from madssearch.strategies.pareto.shares import Shares
-from madssearch.strategies.pareto.turn import Turns, ends, gaps
+from madssearch.strategies.pareto.hypervolume import Acquisition, HypervolumeProposer
+from madssearch.strategies.pareto.known_front import SOURCE, KnownFront
 
+# A front can always be filled in further, so a run with no limit ends after this many (n + 1) evaluations.
+_USUAL_BUDGET = 100
+_USED_UP = "No point is left that has not been evaluated, as far as random draws can tell."
 # The design has this many (n + 1) points, or one for each label if that is more, up to the second number.
 _OPENING, _MOST_LABELS = 2, 40
-# When so many ways in a row have no point, a random one is drawn. If so many draws are known, the run ends.
+# When so many proposers in a row have no point, a random one is drawn. If so many random points are all
+# known, the run ends.
 _ASKED, _DRAWS = 10, 2000
 # Looking afield finds less in more variables, so beyond this many its claims fall in proportion.
 _FEW_VARIABLES = 5
-_WHOLE_BOX = Outlook(reach=1, hope=2, explores=True)
+_WHOLE_BOX = Acquisition(reach=1, kappa=2, explores=True)
 
 
-class Way(Protocol):
+class Proposer(Protocol):
     source: str
     """The name for its latest point in the history."""
 
@@ -43,94 +53,120 @@ class Way(Protocol):
     def close(self) -> None: ...
 
 
-def _ways(run: FrontRun) -> dict[Way, float]:
+def _proposers(front: KnownFront) -> dict[Proposer, float]:
     """With their claims. docs/pareto.md says what each is for."""
-    ranking = run.barrier.ranking
-    if np.isfinite(tolerances(run.history.inequalities[ranking.good_rows], ranking.scale)).any():
-        # Only a descent can meet an equality. The explorer shows it other labels and basins.
-        ends_first = chain(islice(ends(run), run.history.objectives.shape[1]), gaps(run))
-        return {Turns(run, ends_first): 3.0, Turns(run, ends(run)): 0.3, Guide(run, _WHOLE_BOX): 0.3}
-    afield = _FEW_VARIABLES / max(run.problem.free.size, _FEW_VARIABLES)
+    ranking = front.view.ranking
+    if np.isfinite(tolerances(front.history.inequalities[ranking.good_rows], ranking.scale)).any():
+        # Only a descent can meet an equality. Exploration shows it other labels and basins.
+        ends_first = chain(islice(ends(front), front.history.objectives.shape[1]), gaps(front))
+        return {
+            SubproblemProposer(front, ends_first): 3.0,
+            SubproblemProposer(front, ends(front)): 0.3,
+            HypervolumeProposer(front, _WHOLE_BOX): 0.3,
+        }
+    afield = _FEW_VARIABLES / max(front.view.problem.free.size, _FEW_VARIABLES)
     return {
-        Turns(run, ends(run)): 0.4,
-        Turns(run, gaps(run)): 0.3,
-        Midpoints(run): 0.3,
-        Guide(run, Outlook(reach=0, hope=0)): 1.0,
-        Guide(run, Outlook(reach=0.3, hope=0.5)): 0.7 * afield,
-        Guide(run, Outlook(reach=0.5, hope=2, explores=True)): 0.6 * afield,
-        Guide(run, _WHOLE_BOX): 0.8 * afield,
+        SubproblemProposer(front, ends(front)): 0.4,
+        SubproblemProposer(front, gaps(front)): 0.3,
+        Midpoints(front): 0.3,
+        HypervolumeProposer(front, Acquisition(reach=0, kappa=0)): 1.0,
+        HypervolumeProposer(front, Acquisition(reach=0.3, kappa=0.5)): 0.7 * afield,
+        HypervolumeProposer(front, Acquisition(reach=0.5, kappa=2, explores=True)): 0.6 * afield,
+        HypervolumeProposer(front, _WHOLE_BOX): 0.8 * afield,
     }
 
 
-def trace_front(run: FrontRun, after_iteration: IterationHook | None = None) -> Steps[None]:
-    # This refuses bad lines for NOMAD before anything is paid for. Each turn has a poll of its own.
-    Poll(run).close()
-    try:
-        yield from evaluate_starts(run, mads)
-        yield from settle_scale(run)
-        if run.settings.max_iterations != 0:
-            yield from evaluate_all(run, _opening(run))
-        with closing(_Batches(run)) as batches:
-            while run.nit != run.settings.max_iterations:
+class Pareto(Strategy):
+    usual_budget = _USUAL_BUDGET
+
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
+        self._mads = Iterate(view)
+        self.state = self._mads.order_state
+        self.front = KnownFront(view, self.state)
+
+    def steps(self) -> Steps[Status]:
+        view = self.view
+        check_nomad_lines(view)
+        yield from evaluate_starts(self._mads, strategy_for(view.problem))
+        yield from choose_scale(self._mads)
+        if view.settings.max_iterations != 0:
+            yield from view.evaluate_all(_opening(self.front), "start")
+        with closing(_Batches(self.front)) as batches:
+            while view.nit != view.settings.max_iterations:
                 yield from batches.step()
-                run.nit += 1
-                if after_iteration is not None:
-                    after_iteration(run)
-        status = Status.MAX_ITERATIONS
-    except Stop as stop:
-        status = stop.status
-    while len(run.pending):
-        yield from run.wait()
-    run.status = status
+                view.end_iteration()
+        return Status.MAX_ITERATIONS
+
+    def design(self) -> Array:
+        """The knee; without one the least infeasible point, or the start if every evaluation has failed."""
+        log = self.view.run.archive.history
+        if not len(rows := front_rows(log)):
+            return np.array(super().result().x)
+        return np.array(log.x[rows[knee(log.objectives[rows])]])
+
+    def result(self) -> OptimizeResult:
+        """A row of `x`, `fun` and `constr` for each point of the front, and their `rows` in `history`."""
+        result, log = super().result(), self.view.run.archive.history
+        rows, message = front_rows(log), result.message.replace(MESSAGES[Status.CONVERGED], _USED_UP)
+        if not len(rows) and not log.failed.all():
+            closest = int(np.flatnonzero((log.x == result.x).all(axis=1))[0])
+            message = message.replace("; x is", f"; history.x[{closest}] is")
+        # A failed evaluation may still have shown the number of objectives.
+        count = max((len(outputs.objectives) for outputs in outputs_of(log)), default=1)
+        fun = log.objectives[rows] if len(rows) else np.empty((0, count))
+        result.update(x=log.x[rows], fun=fun, constr=log.c[rows], message=message)
+        result.update(rows=rows, knee=knee(result.fun) if len(rows) else None)
+        return result
 
 
-def _opening(run: FrontRun) -> Array:
-    labels = min(int(Labels(run.problem).counts.max(initial=0)), _MOST_LABELS)
-    wanted = max(_OPENING * (run.problem.free.size + 1), labels)
-    batches = max(wanted + 1 - len(run.history), 0) / run.batch_size
+def _opening(front: KnownFront) -> Array:
+    problem, known, batch = front.view.problem, len(front.history), front.view.batch_size
+    labels = min(int(Labels(problem).counts.max(initial=0)), _MOST_LABELS)
+    batches = max(max(_OPENING * (problem.free.size + 1), labels) + 1 - known, 0) / batch
     # Once there are points enough for slopes, a few more are not worth a whole batch.
-    count = run.batch_size * (round if len(run.history) > run.problem.free.size else math.ceil)(batches)
-    return Region(run, reach=1).design(count) if count else np.empty((0, run.problem.n))
+    count = batch * (round if known > problem.free.size else math.ceil)(batches)
+    return FrontBox(front, reach=1).design(count) if count else np.empty((0, problem.n))
 
 
 class _Batches:
-    def __init__(self, run: FrontRun) -> None:
-        ways = _ways(run)
-        self._run, self._ways, self._shares = run, list(ways), Shares(list(ways.values()))
-        self._finders: dict[bytes, int] = {}
+    def __init__(self, front: KnownFront) -> None:
+        claims = _proposers(front)
+        self._front, self._view = front, front.view
+        self._proposers, self._bandit = list(claims), Bandit(list(claims.values()))
+        self._arms: dict[bytes, int] = {}
 
     def step(self) -> Steps[None]:
-        run, batch, sources = self._run, self._run.pending[:0], set[str]()
-        run.check_limits()
-        while len(batch) < min(run.batch_size, run.evals_left) and (found := self._find(batch)):
+        view, batch, sources = self._view, self._view.pending[:0], set[str]()
+        view.check_limits()
+        while len(batch) < min(view.batch_size, view.evals_left) and (found := self._find(batch)):
             batch = np.vstack([batch, found[0]])
             sources.add(found[1])
-        seen = len(run.history)
+        seen = len(view.history)
         if len(batch):
-            yield from run.evaluate(batch, sources.pop() if len(sources) == 1 else SOURCE)
-        elif len(run.pending):
-            yield from run.wait()
+            yield from view.evaluate(batch, sources.pop() if len(sources) == 1 else SOURCE)
+        elif len(view.pending):
+            yield from view.wait()
         else:
             raise Stop(Status.CONVERGED)
-        for key, gain in zip(run.problem.keys(run.history.x[seen:]), run.gains[seen:], strict=True):
-            if (way := self._finders.pop(key, None)) is not None:
-                self._shares.credit(way, gain)
+        for key, gain in zip(view.problem.keys(view.history.x[seen:]), self._front.gains[seen:], strict=True):
+            if (arm := self._arms.pop(key, None)) is not None:
+                self._bandit.credit(arm, gain)
 
     def close(self) -> None:
-        for way in self._ways:
-            way.close()
+        for proposer in self._proposers:
+            proposer.close()
 
     def _find(self, batch: Array) -> tuple[Array, str] | None:
         """A new point that is not in the batch, and its source."""
-        run, taken = self._run, set(self._run.problem.keys(batch))
+        view, taken = self._view, set(self._view.problem.keys(batch))
         for _ in range(_ASKED):
-            way = self._shares.next_way()
-            point = self._ways[way].propose(np.vstack([run.pending, batch]))
-            if point is not None and (key := run.problem.key(point)) not in taken:
-                self._finders[key] = way
-                return point, self._ways[way].source
-            self._shares.credit(way, 0.0)
-        points = Region(run, reach=1, around=np.arange(len(run.history))).draw(_DRAWS)
-        return next(
-            ((x, SOURCE) for x in points[run.is_new(points)] if run.problem.key(x) not in taken), None
-        )
+            arm = self._bandit.next_arm()
+            point = self._proposers[arm].propose(np.vstack([view.pending, batch]))
+            if point is not None and (key := view.problem.key(point)) not in taken:
+                self._arms[key] = arm
+                return point, self._proposers[arm].source
+            self._bandit.credit(arm, 0.0)
+        points = FrontBox(self._front, reach=1, around=np.arange(len(view.history))).draw(_DRAWS)
+        fresh = (x for x in points[view.is_new(points)] if view.problem.key(x) not in taken)
+        return next(((x, SOURCE) for x in fresh), None)

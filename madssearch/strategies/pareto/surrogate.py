@@ -9,7 +9,7 @@ from madssearch.core.arrays import Array, Indices
 from madssearch.models.kriging import Correlation, Kriging, fit_correlation, within_range
 from madssearch.models.local.reml import LocalModel, candidate_rates, log_warp
 from madssearch.problem.outputs import pass_fail
-from madssearch.strategies.pareto.run import FrontRun
+from madssearch.strategies.pareto.known_front import KnownFront
 from madssearch.subproblems.criteria import Gaussian
 
 # A correlation is fitted again, in a few steps from the last, when the history has grown by this factor.
@@ -37,9 +37,9 @@ class FrontSurrogate:
     With κ = 0 they come from the trust region's own models, which are far more exact where they are smooth.
     """
 
-    def __init__(self, run: FrontRun, rows: Indices, inputs: Array, kappa: float, memory: Memory) -> None:
+    def __init__(self, front: KnownFront, rows: Indices, inputs: Array, kappa: float, memory: Memory) -> None:
         """`inputs` are those of the training `rows`, of which one at least has not failed."""
-        history = run.history
+        history = front.history
         self._kappa, self._memory, self._size = kappa, memory, len(history)
         works = ~history.failed[rows]
         f, c = history.objectives[rows[works]], history.inequalities[rows[works]]
@@ -50,7 +50,7 @@ class FrontSurrogate:
             if kappa
             else LocalModel(inputs[works], shares)
         )
-        flags, passes = pass_fail(c, run.problem.unrelaxable), works.copy()
+        flags, passes = pass_fail(c, front.view.problem.unrelaxable), works.copy()
         passes[works] = (c[:, flags] <= 0).all(axis=1)
         # The constraints share a correlation, so that many cost little more than one.
         broken = c[:, (c > 0).any(axis=0) & ~flags]

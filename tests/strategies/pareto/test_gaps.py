@@ -1,16 +1,16 @@
-from front_runs import bowls, run_with
+from front_runs import bowls, front_with
 from madssearch.strategies.pareto.gaps import Gaps, Midpoints
 
 LINE = [[t, t] for t in (0, 0.125, 0.625, 1)]
 
 
 def test_the_largest_gap_comes_first_and_one_that_was_tried_gives_way():
-    gaps = Gaps(run_with(bowls, LINE))
+    gaps = Gaps(front_with(bowls, LINE))
     assert [sorted(gaps.take_largest(least_bounds=2).rows) for _ in range(2)] == [[1, 2], [2, 3]]
 
 
 def test_a_midpoint_halves_the_largest_gap_unless_its_ends_have_other_labels():
-    run = run_with(bowls, LINE)
-    assert Midpoints(run).propose(run.pending).tolist() == [0.375, 0.375]
-    run = run_with(lambda x: [x[0], -x[0]], [[0, 0], [1, 2]], categorical=[1])
-    assert Midpoints(run).propose(run.pending) is None
+    front = front_with(bowls, LINE)
+    assert Midpoints(front).propose(front.view.pending).tolist() == [0.375, 0.375]
+    front = front_with(lambda x: [x[0], -x[0]], [[0, 0], [1, 2]], categorical=[1])
+    assert Midpoints(front).propose(front.view.pending) is None

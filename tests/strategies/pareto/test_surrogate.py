@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from front_runs import bowls, run_with, scattered
+from front_runs import bowls, front_with, scattered
 from madssearch.strategies.pareto.surrogate import FrontSurrogate
 
 POINTS, PROBES = np.split(scattered(90), [50])
 
 
 def surrogate(fun, kappa, count=50, **options):
-    run = run_with(fun, POINTS[:count], **options)
-    return FrontSurrogate(run, np.arange(count), POINTS[:count], kappa, {})
+    front = front_with(fun, POINTS[:count], **options)
+    return FrontSurrogate(front, np.arange(count), POINTS[:count], kappa, {})
 
 
 @pytest.mark.parametrize("kappa", [0, 1e-9])

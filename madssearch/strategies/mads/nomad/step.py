@@ -18,6 +18,7 @@ from madssearch.problem.outputs import Outputs
 from madssearch.problem.problem import Problem
 from madssearch.records.exchange import Evaluation
 from madssearch.records.history import History, append
+from madssearch.records.ranking import Ranking
 from madssearch.strategies.mads.barrier import Barrier
 from madssearch.strategies.mads.mesh import Mesh
 from madssearch.strategies.mads.nomad.encoding import Coordinates, OutputTexts
@@ -141,7 +142,7 @@ class NomadStep:
 def check_lines(problem: Problem, lines: Sequence[str]) -> None:
     """Have NOMAD read the lines in a trial iteration, so that a bad value costs no evaluation."""
     history = History(problem.n)
-    barrier = Barrier(history, ())
+    barrier = Barrier(Ranking(history, ()))
     barrier.offer(append(history, Evaluation(problem.starts[0], Outputs(0.0), "start")))
     with closing(NomadProcess()) as process:
         try:

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from madssearch.strategies.noisy.draws import Draws
+from madssearch.strategies.noisy.replications import Replications
 
 
 def filed(values):
-    draws = Draws()
+    draws = Replications()
     for value in values:
         draws.add(0, np.array([value, 0.1]))
     return draws

@@ -17,7 +17,7 @@ OPEN = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Zones:
+class LocalUpperBounds:
     rows: Indices
     """Those of the front. Of points with the same objectives it has the first."""
     front: Array
@@ -27,7 +27,7 @@ class Zones:
     """The objectives of those rows."""
 
     @classmethod
-    def empty(cls, count: int) -> "Zones":
+    def empty(cls, count: int) -> "LocalUpperBounds":
         points = np.where(np.eye(count, dtype=bool), np.inf, -np.inf)[None]
         return cls(np.empty(0, dtype=np.intp), np.empty((0, count)), np.full((1, count), OPEN), points)
 
@@ -35,7 +35,7 @@ class Zones:
     def corners(self) -> Array:
         return self.points.diagonal(axis1=1, axis2=2)
 
-    def adding(self, row: int, point: Array) -> "Zones":
+    def adding(self, row: int, point: Array) -> "LocalUpperBounds":
         if (self.front <= point).all(axis=1).any():
             return self
         stays = (self.front < point).any(axis=1)
@@ -47,7 +47,7 @@ class Zones:
         bounding, points = self.bounding[order], self.points[order]
         children = np.arange(len(order) - len(parents), len(order))
         bounding[children, objectives], points[children, objectives] = row, point
-        return Zones(
+        return LocalUpperBounds(
             np.append(self.rows[stays], row), np.vstack([self.front[stays], point]), bounding, points
         )
 

@@ -1,4 +1,4 @@
-"""A box around the front's points, where a guide fits its models and draws its candidates."""
+"""A box around the front's points, in which surrogates are fitted and candidates are drawn."""
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -10,7 +10,7 @@ from madssearch.searches.box import OPEN_REACH
 from madssearch.searches.thinning import evenly, thinned
 from madssearch.searches.trust_region.shape import Logarithms
 from madssearch.searches.view import ScaledView
-from madssearch.strategies.pareto.run import FrontRun
+from madssearch.strategies.pareto.known_front import KnownFront
 
 # A fit's cost has a limit. The latest points always count, so that a miss is not repeated.
 _MOST_POINTS, _LATEST = 100, 20
@@ -28,18 +28,18 @@ _FEW, _RELABEL = 0.3, 0.3
 _HALVINGS = 10
 
 
-class Region:
+class FrontBox:
     """Points are rows in the user's units. Inside, they lie along the axes, as logarithms if those suit."""
 
-    def __init__(self, run: FrontRun, reach: float, around: Indices | None = None) -> None:
+    def __init__(self, front: KnownFront, reach: float, around: Indices | None = None) -> None:
         """With a `reach` of 0 it hugs the front, or the rows `around`, and with 1 it fills the bounds."""
-        self._run, self._problem, self._labels = run, run.problem, Labels(run.problem)
-        problem, history = run.problem, run.history
-        self._logs = Logarithms(ScaledView(run.order_state), enabled=True)
+        self._front, self._problem, self._labels = front, front.view.problem, Labels(front.view.problem)
+        problem, history = front.view.problem, front.history
+        self._logs = Logarithms(ScaledView(front.state), enabled=True)
         self._seen_labels = {i: np.unique(history.x[:, i]) for i in problem.categorical}
         self._numbers = ~np.isin(problem.free, problem.categorical)
         self._steps = (problem.granularity / problem.scale)[problem.free]
-        self._rows = evenly(run.anchors() if around is None else around, _MOST_POINTS)
+        self._rows = evenly(front.anchors() if around is None else around, _MOST_POINTS)
         self.anchors: Array = history.x[self._rows]
         self._known = self._inside(history.x)
         anchors = self._known[self._rows]
@@ -66,21 +66,21 @@ class Region:
         rows = np.flatnonzero(within | (self._gaps <= self._gap_of(least)))
         if len(rows) <= (most := max(most, least, _MOST_POINTS)):
             return rows
-        inputs, kept = self.inputs(self._run.history.x), np.union1d(rows[-_LATEST:], self._rows[:1])
+        inputs, kept = self.inputs(self._front.history.x), np.union1d(rows[-_LATEST:], self._rows[:1])
         return np.append(
             kept, thinned(inputs, evenly(rows), most - len(kept), furthest=True, known=inputs[kept])
         )
 
     def design(self, count: int) -> Array:
-        return self._spread(latin_hypercube(count, self._lower.size, self._run.rng))
+        return self._spread(latin_hypercube(count, self._lower.size, self._front.view.rng))
 
     def draw(self, count: int) -> Array:
-        shares = self._run.rng.uniform(-_OVERSHOOT, 1 + _OVERSHOOT, (count, self._lower.size))
+        shares = self._front.view.rng.uniform(-_OVERSHOOT, 1 + _OVERSHOOT, (count, self._lower.size))
         return self._spread(shares)
 
     def offspring(self, parents: Array, count: int) -> Array:
         """Random steps in all variables, in a few, or along the line to another parent or to the front."""
-        rng, mates = self._run.rng, np.vstack([parents, self.anchors])
+        rng, mates = self._front.view.rng, np.vstack([parents, self.anchors])
         chosen = parents[rng.integers(len(parents), size=count)]
         starts = self._inside(chosen)
         lengths = _SHORTEST * (_LONGEST / _SHORTEST) ** rng.random((count, 1)) * (self._upper - self._lower)
@@ -98,7 +98,9 @@ class Region:
     def _spread(self, shares: Array) -> Array:
         """The allowed points at these shares of the box, with random labels."""
         count, problem = len(shares), self._problem
-        labels = self._labels.spread(count, self._run.rng) if problem.categorical else np.empty((count, 0))
+        labels = (
+            self._labels.spread(count, self._front.view.rng) if problem.categorical else np.empty((count, 0))
+        )
         inside = self._lower + shares * (self._upper - self._lower)
         for _ in range(_HALVINGS):
             points = self._place(inside, labels)
@@ -109,7 +111,7 @@ class Region:
 
     def _gap_of(self, count: int) -> float:
         """The distance from the front within which so many points have outputs."""
-        return float(np.sort(self._gaps[~self._run.history.failed])[:count][-1])
+        return float(np.sort(self._gaps[~self._front.history.failed])[:count][-1])
 
     def _inside(self, points: Array) -> Array:
         return self._logs.forward(self._problem.to_scaled(points))

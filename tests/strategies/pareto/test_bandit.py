@@ -1,19 +1,19 @@
 import numpy as np
 import pytest
 
-from madssearch.strategies.pareto.shares import Shares
+from madssearch.strategies.pareto.bandit import Bandit
 
 
 def counts(shares, gains):
     ways = []
     for _ in range(300):
-        ways.append(shares.next_way())
+        ways.append(shares.next_arm())
         shares.credit(ways[-1], gains[ways[-1]])
     return np.bincount(ways) / len(ways)
 
 
 def test_the_way_that_gains_gets_most_but_not_all_and_loses_it_when_it_stops():
-    shares = Shares([1, 1, 2])
+    shares = Bandit([1, 1, 2])
     first, *others = counts(shares, [0.02, 0, 0])
     assert first > 0.65 and min(others) > 0.05
     counts(shares, [0, 0, 0])

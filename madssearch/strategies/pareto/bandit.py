@@ -1,33 +1,33 @@
-"""Sharing the evaluations among the ways to find points, by what each has lately added to the front."""
+"""Bandit allocation: each proposer gets evaluations by what its latest points added to the front."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 # Gains are in hypervolume, with the front's ranges as units.
-# A way's rate moves this far towards each of its gains. A larger gain than this is luck, and counts as this.
+# An arm's rate moves this far towards each of its gains. A larger gain than this is luck, and counts as this.
 _LEARNING, _MOST_GAIN = 0.25, 0.05
 # Gains shrink as the front fills, so all rates fade by this factor with each evaluation.
 _FADING = 0.97
 _FIRST_RATE = 0.002
-# Every way keeps a claim: this share of the best rate, and the gain below which filling in is no longer
+# Every arm keeps a claim: this share of the best rate, and the gain below which filling in is no longer
 # worth more than looking elsewhere.
 _OF_BEST, _SMALL_GAIN = 0.1, 5e-4
 
 
-class Shares:
+class Bandit:
     def __init__(self, claims: Sequence[float]) -> None:
-        """The `claims` are the ways' shares when none gains anything."""
+        """The `claims` are the arms' shares when none gains anything."""
         self._claims = np.array(claims)
         self._rates, self._owed = np.full(len(claims), _FIRST_RATE), np.zeros(len(claims))
 
-    def next_way(self) -> int:
+    def next_arm(self) -> int:
         shares = self._rates + self._claims * (_OF_BEST * self._rates.max() + _SMALL_GAIN)
         self._owed += shares / shares.sum()
-        way = int(self._owed.argmax())
-        self._owed[way] -= 1
-        return way
+        arm = int(self._owed.argmax())
+        self._owed[arm] -= 1
+        return arm
 
-    def credit(self, way: int, gain: float) -> None:
+    def credit(self, arm: int, gain: float) -> None:
         self._rates *= _FADING
-        self._rates[way] += _LEARNING * (min(gain, _MOST_GAIN) - self._rates[way])
+        self._rates[arm] += _LEARNING * (min(gain, _MOST_GAIN) - self._rates[arm])

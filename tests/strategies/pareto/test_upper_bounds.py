@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from madssearch.strategies.pareto.zones import Zones
+from madssearch.strategies.pareto.upper_bounds import LocalUpperBounds
 
 
 def zones_of(points):
-    zones = Zones.empty(points.shape[1])
+    zones = LocalUpperBounds.empty(points.shape[1])
     for row, point in enumerate(points):
         zones = zones.adding(row, point)
     return zones

@@ -1,38 +1,31 @@
-"""A run whose history holds estimates of the means. Its log holds the draws."""
-
-import time
-from collections.abc import Sequence
+"""A view of random outputs: its history holds estimates of the means, one row for each point."""
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
 from madssearch.core.arrays import Array, Indices, Mask
-from madssearch.engine.run import Observer, Run, Steps
+from madssearch.engine.run import Run, Steps
 from madssearch.engine.settings import Settings
+from madssearch.engine.view import View
 from madssearch.problem.problem import Problem
 from madssearch.records.exchange import CONFIRM, Evaluation
 from madssearch.records.history import revise
 from madssearch.strategies.noisy import tuning
-from madssearch.strategies.noisy.draws import Draws
-from madssearch.strategies.noisy.evidence import Estimate, Evidence, Verdict
+from madssearch.strategies.noisy.evidence import Evidence
 from madssearch.strategies.noisy.region import SamplingRegion
+from madssearch.strategies.noisy.replications import Replications
 from madssearch.strategies.noisy.surface import Surface
 
 REPEAT, REGRESSION = "repeat", "regression"
-_COPIES = (
-    "Many draws were exact copies of others, and count as one: "
-    "give each evaluation a random generator of its own, such as np.random.default_rng()."
-)
 
 
-class NoisyRun(Run):
-    def __init__(self, problem: Problem, settings: Settings, observers: Sequence[Observer] = ()) -> None:
-        super().__init__(problem, settings, observers)
+class MeanView(View):
+    """It keeps the confirming draws apart, and hides the part of the budget that is kept back for them."""
+
+    def __init__(self, run: Run, problem: Problem, settings: Settings) -> None:
+        super().__init__(run, problem, settings)
         assert settings.noise is not None
         self.confidence = settings.noise.confidence
-        if settings.max_evals is None and settings.max_time is None:
-            self.max_evals = tuning.DEFAULT_BUDGET * (problem.n + 1)
-        self.draws, self.evidence = Draws(), Evidence(problem)
+        self.replications, self.evidence = Replications(), Evidence(problem)
         self.surface: Surface | None = None
         self.centre: int | None = None
         """The row of the best point. Only a step, or a clearly better row, takes its place."""
@@ -41,8 +34,8 @@ class NoisyRun(Run):
         self.kept = 0.0
         """The share of the budget that is kept back."""
         self.is_confirming = self.missed_target = False
-        self.prices: Array | None = None
-        """The multipliers of the inequalities, once the confirmation has chosen a point."""
+        self.multipliers: Array | None = None
+        """Those of the inequalities, once the confirmation has chosen a point."""
         self._fitted_at = 0
 
     @property
@@ -52,30 +45,26 @@ class NoisyRun(Run):
     @property
     def random(self) -> Mask:
         """Which of f and c have been seen to vary at one point."""
-        confirmed = self.evidence.draws.varies
-        return self.draws.varies | confirmed if confirmed.size else self.draws.varies
+        confirmed = self.evidence.replications.varies
+        return self.replications.varies | confirmed if confirmed.size else self.replications.varies
 
     @property
     def evals_left(self) -> float:
         if not self.kept:
             return super().evals_left
-        if self.seconds_left < self.kept * (self.settings.max_time or 0):
+        if self.run.seconds_left < self.kept * (self.settings.max_time or 0):
             return 0
-        if self.max_evals == np.inf:
+        if self.run.max_evals == np.inf:
             return np.inf
-        fewest = min(tuning.FEWEST_DRAWS, self.max_evals // 3)
-        return super().evals_left - max(int(self.kept * self.max_evals), fewest)
-
-    @property
-    def seconds_left(self) -> float:
-        return (self.settings.max_time or np.inf) - (time.monotonic() - self._started)
+        fewest = min(tuning.FEWEST_DRAWS, self.run.max_evals // 3)
+        return super().evals_left - max(int(self.kept * self.run.max_evals), fewest)
 
     @property
     def unfitted(self) -> int:
         """How many evaluations the models have not seen."""
-        return len(self.log) - self._fitted_at
+        return len(self.run.archive) - self._fitted_at
 
-    def draw(self, points: Array, source: str) -> Steps[None]:
+    def replicate(self, points: Array, source: str) -> Steps[None]:
         """Evaluate all the points, known ones too. Asynchronous workers may still be at the last of them."""
         # Points that count as one must be one, or an exact output would seem to vary.
         rows = [self.row_of(point) for point in points] if source != CONFIRM else []
@@ -83,59 +72,31 @@ class NoisyRun(Run):
         for index, row in enumerate(rows):
             points[index] = points[index] if row is None else self.history.x[row]
         while first < len(points):
-            before = len(self.log) + len(self.pending)
+            before = len(self.run.archive) + len(self.pending)
             yield from self.request(points[first : first + self.batch_size], source)
             # A journal may answer with other rows than those asked for, and then the plan is out of date.
-            if len(self.log) + len(self.pending) - before > self.batch_size:
+            if len(self.run.archive) + len(self.pending) - before > self.batch_size:
                 return
             first += self.batch_size
-
-    def drain(self) -> Steps[None]:
-        while len(self.pending):
-            yield from self.wait()
 
     def fit(self, region: SamplingRegion, earlier: Surface | None) -> Surface:
         """Fit the models in this region, and bring the estimates up to date."""
         # A fit of a handful of points is a worse start for the next one than none.
         is_settled = earlier is not None and len(earlier.rows) > 2 * (len(region.shape) + 1)
-        surface = Surface(region, self.history, self.draws, self.random, earlier if is_settled else None)
+        surface = Surface(
+            region, self.history, self.replications, self.random, earlier if is_settled else None
+        )
         rows = surface.rows
-        values, errors = surface.estimate(self.history.x[rows], self.draws.means(rows), fitted=True)
+        values, errors = surface.estimate(self.history.x[rows], self.replications.means(rows), fitted=True)
         revise(self.history, rows, values)
         self.errors = np.full((len(self.history), values.shape[1]), np.nan)
         self.errors[rows] = errors
-        self.surface, self._fitted_at = surface, len(self.log)
+        self.surface, self._fitted_at = surface, len(self.run.archive)
         return surface
 
     def outputs(self, rows: Indices | int) -> Array:
         """The estimates of f and c."""
         return np.concatenate([self.history.f[rows][..., None], self.history.c[rows]], axis=-1)
-
-    def result(self) -> OptimizeResult:
-        if (verdict := self._verdict()) is None:
-            result = super().result()
-            result.update(fun_se=np.nan, constr_se=np.full(result.constr.size, np.nan))
-            return result
-        result = verdict.result(self.log, self.status, self.nfev, self.nit)
-        if self.evidence.draws.has_repeats and self.evidence.draws.copies() > 1:
-            result.message += f" {_COPIES}"
-        return result
-
-    def _verdict(self) -> Verdict | None:
-        surface = self.surface if self.is_confirming else None
-        if surface and (verdict := self.evidence.best(surface, self.confidence)):
-            return verdict
-        if (row := self.best) is None:
-            return None
-        outputs = self.outputs(row)
-        errors = self.errors[row] if row < len(self.errors) else np.full(outputs.size, np.nan)
-        errors = (
-            np.where(self.random, errors, 0.0) if self.draws.has_repeats else np.full(outputs.size, np.nan)
-        )
-        estimate = Estimate(
-            self.history.x[row], outputs, errors, errors, 0 * errors, self.draws.count(row), 1.0
-        )
-        return Verdict.of(estimate, self.history, self.confidence, tries=0)
 
     def _has_reached_target(self) -> bool:
         if (
@@ -149,24 +110,24 @@ class NoisyRun(Run):
         worst = surface.standard_form(self.outputs(rows)) + tuning.CLEAR * self.errors[:, surface.sides]
         return bool(((worst[:, 0] <= self.settings.f_target) & (worst[:, 1:] <= 0).all(axis=1)).any())
 
-    def _is_copy(self, evaluation: Evaluation) -> bool:
+    def is_copy(self, evaluation: Evaluation) -> bool:
         return False
 
-    def _enter(self, evaluation: Evaluation) -> int | None:
+    def enter(self, evaluation: Evaluation) -> int | None:
         outputs = evaluation.outputs
         values = None if outputs.failed else np.append(outputs.f, outputs.c)
         if evaluation.source == CONFIRM:
             self.evidence.add(evaluation.x, values)
             return None
-        if (row := self.row_of(evaluation.x)) is None and (row := super()._enter(evaluation)) is None:
+        if (row := self.row_of(evaluation.x)) is None and (row := super().enter(evaluation)) is None:
             return None
         if values is not None:
-            self.draws.add(row, values)
+            self.replications.add(row, values)
             if evaluation.source == REGRESSION and not self.history.failed[row]:
                 # A fit follows before anything reads this row.
                 return row
             rows = np.array([row])
-            means = self.draws.means(rows)
+            means = self.replications.means(rows)
             if self.surface is None or not self.surface.region.shares_labels(evaluation.x):
                 revise(self.history, rows, means.values)
             elif means.counts[0] == 1:

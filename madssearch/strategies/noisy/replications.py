@@ -11,7 +11,7 @@ _ROUNDING = 1e-12
 _COPIED, _UNEVEN, _FEWEST_GAPS = 1.6, 2.5, 6
 
 
-class Draws:
+class Replications:
     """Rows of f and c, filed under the rows of a history. Failures are left out."""
 
     def __init__(self) -> None:
