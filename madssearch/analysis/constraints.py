@@ -6,21 +6,21 @@ from madssearch.analysis.neighbourhood import Neighbourhood
 from madssearch.analysis.optimality import KKTEstimate, kkt_estimate
 from madssearch.core.arrays import Array, Mask
 from madssearch.models.local.reml import Expansion
-from madssearch.problem.outputs import pass_fail
+from madssearch.problem.outputs import Outputs, opposite_columns, pass_fail
+from madssearch.problem.problem import Problem
 
 _FAR = 1e100
 # A run has closed in on a design once it has a poll's worth of points within this many units.
 _CLOSED_IN = 0.05
 # A constraint is then out of reach if its slack is this many times its changes among those points.
 _OUT_OF_REACH = 10.0
-# Two columns are compared over so many rows, and count as opposite to within this share of their changes.
-_COMPARED_ROWS, _OPPOSITE = 200, 1e-7
 
 
 class Constraints:
     """The history's inequalities, the linear ones, the lower bounds, the upper, and each side of a plane."""
 
-    def __init__(self, around: Neighbourhood) -> None:
+    def __init__(self, around: Neighbourhood, outputs: Outputs) -> None:
+        """`outputs` are those of the design."""
         problem, c, n = around.problem, around.outputs[:, 1:], around.free.size
         matrix = np.vstack([problem.linear_matrix, -np.eye(problem.n), np.eye(problem.n)])
         room = np.concatenate([problem.linear_limit, -problem.lower, problem.upper]) - matrix @ around.x
@@ -28,7 +28,7 @@ class Constraints:
         self._normals = np.vstack([matrix, around.plane, -around.plane])[:, around.free] * around.units
         exact = np.zeros((n, n)), np.zeros((n, 0)), np.zeros((0, n)), np.zeros(n)
         self._known = [Expansion(normal, *exact, True, True) for normal in self._normals]
-        self._opposite = np.pad(_opposite(c), (0, len(self._known)))
+        self._opposite = np.pad(_opposite(problem, outputs, c), (0, len(self._known)))
         self._around = around
         # The rounding of a linear equality's own columns is set to 0, so these too are still.
         self._still = np.concatenate([around.constant[1:], ~self._normals.any(axis=1)])
@@ -59,9 +59,10 @@ def _tolerance(around: Neighbourhood) -> float:
     return 0.0 if equal is None else 2 * equal.tolerance
 
 
-def _opposite(c: Array) -> Mask:
-    """Which pairs of columns vary, yet have a constant sum: the two sides of one quantity."""
-    changes = (c - c[0])[:_COMPARED_ROWS]
-    mixed = np.cos(np.arange(len(changes)) ** 2) @ changes
-    opposite: Mask = np.abs(mixed[:, None] + mixed) < _OPPOSITE * np.abs(changes).max(axis=0)
+def _opposite(problem: Problem, outputs: Outputs, c: Array) -> Mask:
+    """Which pairs of inequalities are the two sides of one quantity."""
+    other, _ = problem.equality_sides(outputs)
+    undeclared = other < 0
+    opposite: Mask = other[:, None] == np.arange(other.size)
+    opposite[np.ix_(undeclared, undeclared)] = opposite_columns(c[:, undeclared])
     return opposite

@@ -10,7 +10,7 @@ from madssearch.analysis.optimality import KKTEstimate
 from madssearch.core.arrays import Mask
 from madssearch.models.local.reml import Expansion
 from madssearch.problem.problem import Problem
-from madssearch.records.history import History
+from madssearch.records.history import History, outputs_at
 
 # The optimum must be within this many units for the design's multipliers to be taken for its own.
 CONVERGED = 0.1
@@ -60,5 +60,5 @@ def fit_around(problem: Problem, history: History, best: int) -> KKTFits:
 
 def _fit_around(problem: Problem, history: History, best: int, relative: Mask) -> KKTFits:
     around = Neighbourhood(problem, history, best, relative)
-    constraints, fits = Constraints(around), list(around.expansions())
+    constraints, fits = Constraints(around, outputs_at(history, best)), list(around.expansions())
     return KKTFits(around, constraints, fits, [constraints.kkt_estimate(fit) for fit in fits])

@@ -99,7 +99,10 @@ class Result(OptimizeResult):  # type: ignore[misc]
 
 def with_multipliers(result: OptimizeResult, problem: Problem, noisy_prices: Array | None = None) -> Result:
     means = np.append(result.fun, result.constr) if "fun_se" in result else None
-    priced, design = Result(result), Design(problem, result.history, np.array(result.x), means, noisy_prices)
+    priced, design = (
+        Result(result),
+        Design(replace(problem, functions={}), result.history, np.array(result.x), means, noisy_prices),
+    )
     priced.__dict__["_design"] = design
     defer(priced, "multipliers", design.multipliers)
     return priced
@@ -108,7 +111,7 @@ def with_multipliers(result: OptimizeResult, problem: Problem, noisy_prices: Arr
 def with_knee(front: OptimizeResult, problem: Problem, x: Array) -> Result:
     """The result of a run with several objectives. Its design is `x`, the knee if there is one."""
     result = Result(front)
-    result.__dict__["_design"] = Design(problem, front.history, x)
+    result.__dict__["_design"] = Design(replace(problem, functions={}), front.history, x)
     return result
 
 

@@ -12,7 +12,7 @@ from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.records.exchange import Evaluation
 from madssearch.records.history import History
 from madssearch.records.journal.reading import read_contents
-from madssearch.records.journal.stored import as_stated
+from madssearch.records.journal.stored import as_stated, fits
 from madssearch.report.outcome import records
 from madssearch.report.page import as_page
 from madssearch.report.plots import draw_front, f_range, style
@@ -31,13 +31,13 @@ def report_journal(path: Path, output: Path | None) -> int:
     """Print the summary and save the plot and the page: as `output`, in that folder, or by the journal."""
     contents = read_contents(path)
     stored = as_stated(contents)
-    evaluations = [evaluation for evaluation in stored if contents.statements[-1].admits(evaluation.x)]
+    evaluations = [evaluation for evaluation in stored if fits(contents.problems[-1], evaluation.x)]
     if len(evaluations) < len(stored):
         print(f"{len(stored) - len(evaluations)} points outside the last run's bounds are left out")
     if not evaluations:
         print(f"{path} holds no evaluations yet")
         return 0
-    subject = of_journal(contents.statements[-1], evaluations)
+    subject = of_journal(contents.problems[-1], evaluations)
     print(f"{summary(subject, evaluations)}\n\n{as_text(subject)}")
     if output is None or output.is_dir() or not output.suffix:
         output = (output or path.parent) / f"{path.stem}.png"

@@ -93,7 +93,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
 def _rescue(job: Job, file: Path) -> str | None:
     def write(path: Path) -> None:
-        with closing(Journal(path, job.problem, job.meaning)) as journal:
+        with closing(Journal(path, job.problem)) as journal:
             for evaluation in job.ledger.evaluations:
                 journal.record(evaluation)
 

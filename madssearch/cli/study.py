@@ -26,7 +26,6 @@ _MOST_LINES = 200
 def run_study(arguments: argparse.Namespace) -> int:
     if arguments.first_line:
         raise ValueError("--first-line is for NOMAD parameter files")
-    study = read_study(arguments.file, arguments.timeout)
     flags = {
         name: getattr(arguments, name)
         for name in ("max_evals", "ftol", "seed", "journal", "initial", "confidence")
@@ -34,8 +33,13 @@ def run_study(arguments: argparse.Namespace) -> int:
     flags["search"] = None if arguments.search is DEFAULT_SEARCH else arguments.search
     flags["asynchronous"] = arguments.asynchronous or None
     flags["noisy"] = arguments.noisy or None
-    options = {**study.options, **{name: value for name, value in flags.items() if value is not None}}
-    study = replace(study, options=options)
+    given = {name: value for name, value in flags.items() if value is not None}
+    if arguments.check:
+        # The start is run once, here and now, whatever a journal holds.
+        given |= dict.fromkeys(("journal", "initial", "workers", "batch_size", "confidence"))
+        given |= {"asynchronous": False, "noisy": False}
+    study = read_study(arguments.file, arguments.timeout, **given)
+    options = study.options
     if arguments.check:
         return _check(study, as_data=arguments.json)
     with tempfile.TemporaryDirectory(prefix="madssearch-") as folder:
@@ -44,7 +48,7 @@ def run_study(arguments: argparse.Namespace) -> int:
 
         def run(workers: Workers) -> NamedResult:
             workers = options.get("workers") if workers is None else workers
-            return study.solve(workers=workers, journal=options.get("journal", spare), progress=True)
+            return study.solve(workers=workers, journal=options["journal"] or spare, progress=True)
 
         def how_to_resume() -> str | None:
             if (
@@ -60,17 +64,13 @@ def run_study(arguments: argparse.Namespace) -> int:
 
 
 def _check(study: Study, *, as_data: bool) -> int:
-    """The start is run here and now, whatever a journal holds."""
     with blamed(study.path):
-        read_count("max_evals", study.options.get("max_evals", 1))
+        read_count("max_evals", 1 if (budget := study.options["max_evals"]) is None else budget)
     simulation, slip = study.simulation, None
     if simulation.kept.kind == "best":
         simulation = replace(simulation, kept=replace(simulation.kept, kind="failed"))
-    alone = dict.fromkeys(("journal", "initial", "workers", "batch_size", "confidence"))
     try:
-        result = replace(study, simulation=simulation).solve(
-            **alone, asynchronous=False, noisy=False, max_evals=1
-        )
+        result = replace(study, simulation=simulation).solve(max_evals=1)
     except ValueError as error:
         if not len(getattr(getattr(error, "result", None), "history", ())):
             raise
@@ -86,7 +86,7 @@ def _check(study: Study, *, as_data: bool) -> int:
 
 def _describe(study: Study, result: NamedResult) -> list[str]:
     deck, design, outputs = study.simulation.deck, result.design, outputs_of(result.history)[0]
-    lines = [f"Start: {study.simulation.problem.meaning.spell(result.history.x[0])}"]
+    lines = [f"Start: {study.simulation.problem.spell(result.history.x[0])}"]
     for name, template in deck.templates.items():
         filled, changed = (
             template.text(design).lstrip("\ufeff").splitlines(),

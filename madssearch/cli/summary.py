@@ -16,7 +16,6 @@ from scipy.optimize import OptimizeResult
 from madssearch.core.text import write_numbers
 from madssearch.engine.result import Status
 from madssearch.problem.goal import flatten
-from madssearch.problem.meaning import Meaning
 from madssearch.records.history import History, outputs_at
 from madssearch.report import text
 from madssearch.report.outcome import records
@@ -131,9 +130,9 @@ def _front(result: OptimizeResult) -> Any:
     """Without names of the user's, it has those of the report."""
     if "front" in result:
         return result.front
-    history, meaning = result.history, Meaning()
+    history, problem = result.history, of_result(result).problem
     return [
-        {"design": meaning.design(history.x[row]), "outputs": flatten(outputs_at(history, row).values)}
+        {"design": problem.design(history.x[row]), "outputs": flatten(outputs_at(history, row).values)}
         for row in result.rows
     ]
 

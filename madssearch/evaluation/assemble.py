@@ -10,7 +10,6 @@ from madssearch.evaluation.pools.executors import ExecutorPool, executor_size
 from madssearch.evaluation.pools.parallel import ParallelEvaluator, Pool
 from madssearch.evaluation.pools.processes import ProcessPool
 from madssearch.evaluation.serial import SerialEvaluator
-from madssearch.problem.meaning import Meaning
 from madssearch.problem.problem import Problem
 from madssearch.records.exchange import Blackbox, Evaluator
 from madssearch.records.journal.replay import Journal, JournalledEvaluator
@@ -45,13 +44,12 @@ def open_evaluator(
     workers: int | Executor | None = None,
     journal: str | os.PathLike[str] | None = None,
     asynchronous: bool = False,
-    meaning: Meaning | None = None,
     announce: bool = False,
     max_time: float | None = None,
 ) -> Evaluator:
-    """An evaluator that the caller must close. `meaning` and `announce` are for the journal."""
+    """An evaluator that the caller must close. `announce` is for the journal."""
     pool = _pool(blackbox, workers)
-    opened = None if journal is None else Journal(journal, problem, meaning, announce=announce)
+    opened = None if journal is None else Journal(journal, problem, announce=announce)
     on_finish = None if opened is None else opened.record
     evaluator: Evaluator
     if pool is None:

@@ -9,7 +9,6 @@ from madssearch.core import global_settings
 from madssearch.core.arrays import Array
 from madssearch.core.waking import WAKE_SECONDS
 from madssearch.evaluation.serial import OnFinish
-from madssearch.problem.meaning import Meaning
 from madssearch.problem.outputs import Outputs
 from madssearch.problem.problem import Problem
 from madssearch.records.exchange import Evaluation, Evaluator, Reply, Request
@@ -75,10 +74,9 @@ def open_block_evaluator(
     size: int,
     threads: int,
     journal: str | os.PathLike[str] | None,
-    meaning: Meaning,
     announce: bool,
 ) -> Evaluator:
     if journal is None:
         return BlockEvaluator(run, size, threads)
-    opened = Journal(journal, problem, meaning, announce=announce)
+    opened = Journal(journal, problem, announce=announce)
     return JournalledEvaluator(BlockEvaluator(run, size, threads, opened.record), opened)

@@ -14,12 +14,14 @@ from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array
 from madssearch.engine.protocol import Search
 from madssearch.engine.result import Status
-from madssearch.frontends.call import refuse_unknown, set_up
-from madssearch.frontends.doubts import Doubts
+from madssearch.evaluation.function import read_returned, with_constraints
 from madssearch.frontends.driver import advance, begin, carrying_result, record_leftovers, result_of
-from madssearch.frontends.options import DEFAULT_CONFIDENCE
-from madssearch.problem.meaning import Meaning
+from madssearch.frontends.inputs import read_problem
+from madssearch.frontends.options import read_seed, refuse_unknown, settings_from
+from madssearch.frontends.progress import warning_once
+from madssearch.problem.goal import Goal
 from madssearch.problem.outputs import real_array
+from madssearch.problem.problem import DEFAULT_CONFIDENCE
 from madssearch.records.exchange import Evaluation, Reply, Request
 from madssearch.records.journal.replay import Journal
 
@@ -64,9 +66,10 @@ class Optimizer:
         **unknown: object,
     ) -> None:
         refuse_unknown(unknown, Optimizer.__init__)
-        problem, settings, self._meaning = set_up(locals(), Meaning())
-        self._run, self._loop = begin(problem, settings, [Doubts()])
-        self._journal = None if journal is None else Journal(journal, problem, self._meaning)
+        given = {**locals(), "seed": read_seed(seed)}
+        problem = read_problem(x0, bounds, given, Goal())
+        self._run, self._loop = begin(problem, settings_from(problem, given), [warning_once()])
+        self._journal = None if journal is None else Journal(journal, problem)
         self._inherited = [] if self._journal is None else self._journal.waiting
         """The points, with their sources, that an earlier `Optimizer` on the journal still waited for."""
         self._request: Request | None = None
@@ -99,7 +102,8 @@ class Optimizer:
         """Give the outputs at a point from `ask`: f and c, or whatever a `fun` of `minimize` returns."""
         point = self._awaited(real_array(x))
         assert self._request is not None
-        outputs = self._meaning.complete(self._meaning.read(f if c is None else (f, c)), point)
+        problem = self._run.problem
+        outputs = with_constraints(problem, read_returned(problem, f if c is None else (f, c)), point)
         if not outputs.failed:
             self._check_count(outputs.c.size)
         now = time.perf_counter()
@@ -111,7 +115,7 @@ class Optimizer:
         evaluation = Evaluation(point, replace(outputs, seconds=now - asked_at), source)
         if self._journal is not None:
             self._journal.record(evaluation, asked_for=requested)
-        key = self._run.problem.key
+        key = problem.key
         self._inherited = [(old, by) for old, by in self._inherited if key(old) != key(point)]
         self._asked = [pair for pair in self._asked if pair[0] is not point]
         # A point from before takes its share of the budget, so the loop is asked anew for the others.

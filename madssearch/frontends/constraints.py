@@ -9,20 +9,20 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from madssearch.core.arrays import Array
 from madssearch.core.errors import unknown_name
-from madssearch.problem.meaning import TwoSided
+from madssearch.problem.constraint_function import ConstraintFunction, by_output_name
 from madssearch.problem.outputs import FAILURE_MAGNITUDE
 from madssearch.problem.space import Equalities
 
 
 @dataclass(frozen=True, eq=False)
-class Constraints:
+class SciPyConstraints:
     linear: tuple[Array, Array]
     """A and b of A x ≤ b."""
     equalities: Equalities | None
-    outputs: list[TwoSided]
+    functions: dict[str, ConstraintFunction]
 
 
-def read_constraints(constraints: Any, n: int, equality_tol: float) -> Constraints:
+def read_constraints(constraints: Any, n: int, equality_tol: float) -> SciPyConstraints:
     if isinstance(constraints, Mapping | LinearConstraint | NonlinearConstraint) or callable(constraints):
         constraints = [constraints]
     matrices, limits, outputs = [np.empty((0, n))], [np.empty(0)], []
@@ -43,16 +43,22 @@ def read_constraints(constraints: Any, n: int, equality_tol: float) -> Constrain
                 planes.append(plane := Equalities(matrix[equal], lower[equal], equality_tol))
                 # The run keeps to the plane. Its two columns of c tell how far off it earlier points are.
                 ends = plane.value, plane.value
-                outputs.append(TwoSided(plane.measure, *ends, equality_tol, label=name, linear=True))
+                outputs.append(
+                    ConstraintFunction(plane.measure, *ends, equality_tol, label=name, linear=True)
+                )
         elif isinstance(given, NonlinearConstraint):
-            outputs.append(TwoSided(given.fun, *opened(*_limits(given, name)), equality_tol, label=name))
+            outputs.append(
+                ConstraintFunction(given.fun, *opened(*_limits(given, name)), equality_tol, label=name)
+            )
         elif isinstance(given, Mapping):
             outputs.append(_from_dict(given, name, equality_tol))
         else:
             raise TypeError(f"{name} is not a NonlinearConstraint, LinearConstraint or dict: {given!r}")
     values = np.concatenate([[], *(plane.value for plane in planes)])
     equalities = Equalities(np.vstack([p.matrix for p in planes]), values, equality_tol) if planes else None
-    return Constraints((np.vstack(matrices), np.concatenate(limits)), equalities, outputs)
+    return SciPyConstraints(
+        (np.vstack(matrices), np.concatenate(limits)), equalities, by_output_name(outputs)
+    )
 
 
 def _limits(constraint: Any, name: str) -> tuple[Array, Array]:
@@ -72,7 +78,7 @@ def opened(lower: Array, upper: Array) -> tuple[Array, Array]:
     )
 
 
-def _from_dict(given: Mapping[str, Any], name: str, equality_tol: float) -> TwoSided:
+def _from_dict(given: Mapping[str, Any], name: str, equality_tol: float) -> ConstraintFunction:
     for key in given:
         if key not in ("type", "fun", "args", "jac"):
             raise ValueError(f"{name}: {unknown_name('key', str(key), ('type', 'fun', 'args', 'jac'))}")
@@ -82,4 +88,6 @@ def _from_dict(given: Mapping[str, Any], name: str, equality_tol: float) -> TwoS
     if not callable(given.get("fun")):
         raise ValueError(f"{name} needs a function under 'fun'")
     upper = np.array([0.0 if kind == "eq" else np.inf])
-    return TwoSided(given["fun"], np.zeros(1), upper, equality_tol, tuple(given.get("args", ())), name)
+    return ConstraintFunction(
+        given["fun"], np.zeros(1), upper, equality_tol, tuple(given.get("args", ())), name
+    )

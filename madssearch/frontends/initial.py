@@ -1,4 +1,4 @@
-"""The option `initial`: earlier evaluations in any of their forms, judged as the present problem's."""
+"""The option `initial`: earlier evaluations in any of their forms, as evaluations of the present problem."""
 
 import os
 from dataclasses import replace
@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from madssearch.core.arrays import Array
+from madssearch.evaluation.function import read_returned, with_constraints
 from madssearch.frontends.inputs import warn
-from madssearch.problem.meaning import Meaning
+from madssearch.problem.goal import Goal
 from madssearch.problem.outputs import Outputs, real_array
 from madssearch.problem.problem import Problem
 from madssearch.records.earlier_runs import read_table
@@ -17,71 +18,78 @@ from madssearch.records.exchange import Evaluation
 from madssearch.records.history import History, outputs_of
 from madssearch.records.journal.reading import has_title, parse
 from madssearch.records.journal.stored import change_of_simulation, for_problem
-from madssearch.records.rejudging import OtherProblem, rejudge
+from madssearch.records.reuse import OtherProblem, apply_goal
 
 
-def read_initial(initial: Any, problem: Problem, meaning: Meaning) -> list[Evaluation]:
+def read_initial(initial: Any, problem: Problem) -> list[Evaluation]:
     """A result, a history, a journal, a table, `(X, f)`, `(X, f, c)`, or pairs `(x, what fun returned)`."""
     if initial is None:
         return []
     is_record = True
     if isinstance(initial, str | os.PathLike):
         data = Path(initial).expanduser().read_bytes()
-        is_record, evaluations = has_title(data), read_file(data, initial, meaning, problem.n)
+        is_record, evaluations = has_title(data), read_file(data, initial, problem)
     elif hasattr(initial, "columns") and hasattr(initial, "to_csv"):
         is_record, evaluations = (
             False,
-            read_table(initial.to_csv().encode(), "initial", meaning, problem.n, warn),
+            read_table(initial.to_csv().encode(), "initial", problem, warn),
         )
     elif isinstance(history := getattr(initial, "history", initial), History):
-        evaluations = _from_history(history, problem.n, meaning)
+        evaluations = _from_history(history, problem)
     else:
-        is_record, evaluations = False, _from_arrays(history, problem.n, meaning)
+        is_record, evaluations = False, _from_arrays(history, problem)
     valid = [evaluation for evaluation in evaluations if problem.admits(evaluation.x)]
     if left_out := len(evaluations) - len(valid):
         warn(f"initial: {left_out} points break the bounds, grid or linear constraints and are left out")
     # A run's own records hold the values of the constraints beside the function already.
     return [
-        Evaluation(problem.snap(e.x), e.outputs if is_record else meaning.complete(e.outputs, e.x), "initial")
+        Evaluation(
+            problem.snap(e.x),
+            e.outputs if is_record else with_constraints(problem, e.outputs, e.x),
+            "initial",
+        )
         for e in valid
     ]
 
 
-def read_file(data: bytes, path: object, meaning: Meaning, n: int) -> list[Evaluation]:
+def read_file(data: bytes, path: object, problem: Problem) -> list[Evaluation]:
     """A journal or a plain table."""
     if not has_title(data):
-        return read_table(data, path, meaning, n, warn)
+        return read_table(data, path, problem, warn)
     contents = parse(data, path)
     try:
-        stored = for_problem(contents, meaning, n, may_call=True)
+        stored = for_problem(contents, problem, may_call=True)
     except OtherProblem as error:
         raise ValueError(f"initial: the journal {path} belongs to another problem: {error}") from None
-    if change := change_of_simulation(contents, meaning):
+    if change := change_of_simulation(contents, problem):
         warn(f"initial: {change} since {path} was written. Its outputs are used all the same")
-    return _unless_moved(stored, [row.outputs for row in contents.rows], meaning)
+    return _with_whole_c(stored, [row.outputs for row in contents.rows], problem)
 
 
-def _from_history(history: History, n: int, meaning: Meaning) -> list[Evaluation]:
+def _from_history(history: History, problem: Problem) -> list[Evaluation]:
     outputs = [replace(said, counted=True) for said in outputs_of(history)]
-    stored = [Evaluation(_point(x, n), said, "") for x, said in zip(history.x, outputs, strict=True)]
+    stored = [Evaluation(_point(x, problem.n), said, "") for x, said in zip(history.x, outputs, strict=True)]
     checked = next((said.goal for said in reversed(outputs) if not said.failed), None)
     try:
-        return _unless_moved(rejudge(stored, meaning, checked, may_call=True), outputs, meaning)
+        return _with_whole_c(apply_goal(stored, problem, checked, may_call=True), outputs, problem)
     except OtherProblem as error:
         raise ValueError(f"initial belongs to another problem: {error}") from None
 
 
-def _unless_moved(judged: list[Evaluation], stored: list[Outputs], meaning: Meaning) -> list[Evaluation]:
-    """A run with no constraints beside its function takes c whole: the function may now return them all."""
-    if meaning.goal != Meaning().goal:
-        return judged
+def _with_whole_c(converted: list[Evaluation], stored: list[Outputs], problem: Problem) -> list[Evaluation]:
+    """A problem without SciPy constraints keeps the stored c as it is.
+
+    The user may have moved the earlier run's SciPy constraints into the function, which now returns them all.
+    """
+    if problem.goal != Goal():
+        return converted
     return [
-        replace(new, outputs=replace(old, raw=None, goal=meaning.goal))
-        for new, old in zip(judged, stored, strict=True)
+        replace(new, outputs=replace(old, raw=None, goal=problem.goal))
+        for new, old in zip(converted, stored, strict=True)
     ]
 
 
-def _from_arrays(initial: Any, n: int, meaning: Meaning) -> list[Evaluation]:
+def _from_arrays(initial: Any, problem: Problem) -> list[Evaluation]:
     try:
         if hasattr(initial, "seconds"):
             initial = initial.x, initial.f, initial.c
@@ -90,13 +98,13 @@ def _from_arrays(initial: Any, n: int, meaning: Meaning) -> list[Evaluation]:
             initial = zip(points, zip(f, *c, strict=True) if c else f, strict=True)
         items = list(initial)
         if not all(isinstance(item, Evaluation) for item in items):
-            items = [Evaluation(real_array(x), meaning.read(returned), "") for x, returned in items]
+            items = [Evaluation(real_array(x), read_returned(problem, returned), "") for x, returned in items]
     except (TypeError, ValueError) as error:
         raise ValueError(
             "initial must be a result, a history, a journal, a table, arrays (X, f) or (X, f, c) with a row "
             f"a point, or a list of (x, what fun returned): {error}"
         ) from None
-    return [replace(item, x=_point(item.x, n)) for item in items]
+    return [replace(item, x=_point(item.x, problem.n)) for item in items]
 
 
 def _point(given: Any, n: int) -> Array:

@@ -1,8 +1,10 @@
 """Turning a start, bounds and grids, as users give them, into one validated `Problem`."""
 
 import inspect
+import numbers
 import operator
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,24 +13,18 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from madssearch.core.arithmetic import own_arithmetic
-from madssearch.core.arrays import Array, Mask
+from madssearch.core.arrays import Array
 from madssearch.frontends.categorical import check_categorical
-from madssearch.frontends.constraints import Constraints, read_constraints
+from madssearch.frontends.constraints import read_constraints
+from madssearch.problem.goal import Goal
 from madssearch.problem.grids import round_to_grid
 from madssearch.problem.labels import Labels
-from madssearch.problem.meaning import Meaning
 from madssearch.problem.outputs import FAILURE_MAGNITUDE, real_array
-from madssearch.problem.problem import Problem
+from madssearch.problem.problem import DEFAULT_CONFIDENCE, Problem
+from madssearch.problem.scales import FIRST_STEP_SHARE, first_steps
 from madssearch.problem.space import Equalities
 
 MOST_VARIABLES = 1000
-# NOMAD's rule for the first frame: a tenth of the range, or of the start where a bound is open.
-_FIRST_STEP_SHARE = 0.1
-# A bound this many times the start, and at least this large, stands for "none" and gives no scale: a first
-# step that is too short soon grows, while one that is far too long makes smooth outputs look rough.
-_FAR_BOUND = 1e3
-# A start of 0 is no evidence of a variable's size. Its bound must be a power of ten too, or this large.
-_FAR_FROM_ZERO = 1e12
 # Many codes write 1e20 for an open bound. It is meant as a number if the start, or the other bound, is on
 # its side of 0 and at least this share of it.
 _SHARE_OF_HUGE_BOUND = 1e-8
@@ -37,34 +33,53 @@ _SCALES_APART = 1e3
 
 
 @own_arithmetic()
-def read_problem(
-    x0: Any,
-    bounds: Any,
-    constraints: Any,
-    equalities: Any,
-    equality_tol: Any,
-    integrality: Any,
-    granularity: Any,
-    unrelaxable: Any,
-    seed: int,
-    meaning: Meaning | None = None,
-    categorical: Any = (),
-) -> tuple[Problem, Constraints]:
-    """The problem that the arguments of `minimize` or `Optimizer` state, and its SciPy constraints."""
+def read_problem(x0: Any, bounds: Any, given: Mapping[str, Any], goal: Goal, **stated: Any) -> Problem:
+    """`given` has the other arguments of `minimize` that state a problem; `stated`, fields of it."""
+    equalities, equality_tol = given.get("equalities"), given["equality_tol"]
     indices, tolerances = _read_indices("equalities", equalities), _numbers("equality_tol", equality_tol)
     if tolerances.shape not in ((), (1,), (len(indices),)) or not tolerances.size:
         raise ValueError(f"equality_tol has {tolerances.size} entries, but equalities has {len(indices)}")
     if not (tolerances > 0).all():
         raise ValueError(f"equality_tol must be positive, not {equality_tol!r}")
-    unrelaxable = _read_indices("unrelaxable", unrelaxable)
+    unrelaxable = _read_indices("unrelaxable", given["unrelaxable"])
     if len(set(indices)) < len(indices) or set(indices) & set(unrelaxable):
         raise ValueError(f"equalities names a constraint twice, or one that is unrelaxable: {equalities!r}")
-    known = read_constraints(constraints, count_variables(x0, bounds), float(tolerances.min()))
-    grids = {"integrality": integrality, "granularity": granularity, "categorical": categorical}
-    linear: dict[str, Any] = {"linear": known.linear, "linear_equalities": known.equalities}
-    problem = make_problem(x0, bounds, **grids, **linear, unrelaxable=unrelaxable, seed=seed, meaning=meaning)
-    each = tuple(np.broadcast_to(tolerances, len(indices)).tolist())
-    return replace(problem, equalities=indices, equality_tol=each), known
+    known = read_constraints(given["constraints"], count_variables(x0, bounds), float(tolerances.min()))
+    return make_problem(
+        x0,
+        bounds,
+        **{name: given.get(name) for name in ("integrality", "granularity", "categorical")},
+        unrelaxable=unrelaxable,
+        linear=known.linear,
+        linear_equalities=known.equalities,
+        seed=given["seed"],
+        # The functions' fingerprints are taken here, before any call can change what they read.
+        goal=replace(
+            goal, limits=(*goal.limits, *(each.limit(name) for name, each in known.functions.items()))
+        ),
+        functions=known.functions,
+        equalities=indices,
+        equality_tol=tuple(np.broadcast_to(tolerances, len(indices)).tolist()),
+        **read_noise(given["noisy"], given.get("confidence")),
+        **stated,
+    )
+
+
+def read_noise(noisy: Any, confidence: Any) -> dict[str, Any]:
+    """These two fields of a problem."""
+    if confidence is not None and not (isinstance(confidence, numbers.Real) and 0.5 <= float(confidence) < 1):
+        raise ValueError(f"confidence must be at least 0.5 and below 1, such as 0.95, not {confidence!r}")
+    if read_flag("noisy", noisy):
+        return {"noisy": True, "confidence": float(confidence or DEFAULT_CONFIDENCE)}
+    if confidence not in (None, DEFAULT_CONFIDENCE):
+        warn("confidence has no effect without noisy=True")
+    return {}
+
+
+def read_flag(name: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
 
 
 def make_problem(
@@ -79,10 +94,10 @@ def make_problem(
     linear_equalities: Equalities | None = None,
     scale: Any = None,
     seed: int = 0,
-    meaning: Meaning | None = None,
+    **stated: Any,
 ) -> Problem:
     """`x0` is a point, rows of points, or None. `scale` gives first frame sizes; NaN keeps our choice."""
-    starts, meaning = None if x0 is None else _read_starts(x0), meaning or Meaning()
+    starts = None if x0 is None else _read_starts(x0)
     n = count_variables(x0, bounds)
     steps = _read_grid(integrality, granularity, n)
     matrix, limit = (np.empty((0, n)), np.empty(0)) if linear is None else linear
@@ -103,10 +118,10 @@ def make_problem(
         linear_matrix=matrix,
         linear_limit=limit,
         linear_equalities=linear_equalities,
-        screen=meaning.screen if meaning.screened else None,
         categorical=tuple(i for i in labelled if lower[i] < upper[i]),
         written_bounds=None if np.array_equal(written, [lower, upper]) else written,
         unrelaxable=tuple(sorted(set(_read_indices("unrelaxable", unrelaxable)))),
+        **stated,
     )
     if starts is None and problem.categorical:
         labels = Labels(problem)
@@ -114,7 +129,7 @@ def make_problem(
         problem = replace(problem, starts=inside)
     valid = np.array([moved for x in inside if (moved := problem.nearest_valid(x)) is not None])
     if len(valid) < (1 if starts is None else len(starts)):
-        limits = " and ".join(limit.label for limit in meaning.screened)
+        limits = " and ".join(limit.label for limit in problem.screened)
         raise ValueError(
             f"no design was found that meets {limits}; give one as the start"
             if limits
@@ -128,10 +143,10 @@ def make_problem(
     if (moved_far & ~(problem.allows(starts) & (inside == starts).all(axis=1))).any():
         broken = (
             "the start breaks a limit"
-            if meaning.names
+            if problem.names
             else "x0 breaks its bounds, grid or linear constraints"
         )
-        moved_to = "; ".join(map(meaning.spell, valid)) if meaning.names else valid.squeeze().tolist()
+        moved_to = "; ".join(map(problem.spell, valid)) if problem.names else valid.squeeze().tolist()
         warn(f"{broken}; it was moved to {moved_to}")
     fine = _fine_scale(problem, valid[0], scale)
     return problem if fine is None else replace(problem, fine_scale=fine)
@@ -264,28 +279,15 @@ def _design(lower: Array, upper: Array, seed: int) -> Array:
     return design
 
 
-def _stands_for_none(bounds: Array, start: Array) -> Mask:
-    sizes = np.abs(bounds)
-    digits = np.log10(np.clip(sizes, 1, _FAR_FROM_ZERO))
-    # The tolerance takes in 999,999 and its like.
-    is_round = np.abs(digits - digits.round()) < 1e-3
-    far: Mask = (sizes >= _FAR_BOUND * np.maximum(np.abs(start), 1)) & (is_round | (start != 0))
-    return far
-
-
 def _choose_scale(start: Array, lower: Array, upper: Array, steps: Array, given: Any) -> Array:
+    scale = first_steps(start, lower, upper, steps)
+    if given is None:
+        return scale
+    wanted = per_variable("the initial frame size", given, start.size)
+    if (wanted <= 0).any() or np.isinf(wanted).any():
+        raise ValueError(f"the initial frame size must be positive, not {wanted.tolist()}")
     width = upper - lower
-    bounds = np.array([lower, upper])
-    is_far = _stands_for_none(bounds, start)
-    size = np.maximum(np.abs(start), np.where(is_far, 0, np.abs(bounds - start)).max(axis=0))
-    # A start of 0 says nothing about an open variable, so its first step is 1, as in NOMAD.
-    scale = _FIRST_STEP_SHARE * np.where(is_far.any(axis=0), np.where(size > 0, size, 10.0), width)
-    if given is not None:
-        wanted = per_variable("the initial frame size", given, start.size)
-        if (wanted <= 0).any() or np.isinf(wanted).any():
-            raise ValueError(f"the initial frame size must be positive, not {wanted.tolist()}")
-        scale = np.where(np.isnan(wanted), scale, np.minimum(wanted, width))
-    return np.where(width > 0, np.maximum(scale, steps), 1.0)
+    return np.where(np.isnan(wanted) | (width == 0), scale, np.maximum(np.minimum(wanted, width), steps))
 
 
 def _fit_scale_to_constraints(problem: Problem, starts: Array) -> Problem:
@@ -297,15 +299,15 @@ def _fit_scale_to_constraints(problem: Problem, starts: Array) -> Problem:
     if axes.basis is None:
         return problem
     reach = np.abs(problem.scale[axes.free, None] * axes.basis).max(axis=0, initial=0.0)
-    confined = (reach > 0) & (reach < _FIRST_STEP_SHARE * problem.scale)
+    confined = (reach > 0) & (reach < FIRST_STEP_SHARE * problem.scale)
     scale = np.where(confined, np.maximum(reach, problem.granularity), problem.scale)
     return replace(problem, scale=scale) if confined.any() else problem
 
 
 def _fine_scale(problem: Problem, start: Array, given: Any) -> Array | None:
     """The scales that the start alone suggests, where they are far below those of the bounds."""
-    fine = np.maximum(np.where(start == 0, 1.0, _FIRST_STEP_SHARE * np.abs(start)), problem.granularity)
-    in_doubt = (problem.scale >= _SCALES_APART * fine) & (fine > 1e-100) & (problem.lower < problem.upper)
+    fine = np.maximum(np.where(start == 0, 1.0, FIRST_STEP_SHARE * np.abs(start)), problem.granularity)
+    may_be_fine = (problem.scale >= _SCALES_APART * fine) & (fine > 1e-100) & (problem.lower < problem.upper)
     if given is not None:
-        in_doubt &= np.isnan(per_variable("the initial frame size", given, start.size))
-    return np.where(in_doubt, fine, problem.scale) if in_doubt.any() else None
+        may_be_fine &= np.isnan(per_variable("the initial frame size", given, start.size))
+    return np.where(may_be_fine, fine, problem.scale) if may_be_fine.any() else None

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from madssearch.engine.protocol import Search
-from madssearch.frontends.call import refuse_unknown, run_function
-from madssearch.frontends.options import DEFAULT_CONFIDENCE
-from madssearch.problem.meaning import Meaning
+from madssearch.frontends.options import refuse_unknown
+from madssearch.frontends.runner import run_by_position
+from madssearch.problem.goal import Goal
+from madssearch.problem.problem import DEFAULT_CONFIDENCE
 
 
 def minimize(
@@ -100,4 +101,4 @@ def minimize(
         `history`. An exception that ends the run, Ctrl-C included, carries the same as its `result`.
     """
     refuse_unknown(unknown, minimize)
-    return run_function(locals(), Meaning())
+    return run_by_position(locals(), Goal())

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.frontends.call import refuse_unknown
 from madssearch.frontends.constraints import opened
-from madssearch.frontends.named.problem import NamedProblem, read_tolerances
+from madssearch.frontends.named.problem import named_problem, read_tolerances
 from madssearch.frontends.named.result import NamedResult
 from madssearch.frontends.named.simulation import Simulation
-from madssearch.frontends.named.solve import OPTIONS, solve_problem
+from madssearch.frontends.named.solve import run_simulation
 from madssearch.frontends.named.variables import Axis, Variable, Variables
+from madssearch.frontends.options import OPTIONS, refuse_unknown, with_defaults
 from madssearch.problem.fingerprint import fingerprint
 from madssearch.problem.goal import Goal, Limit, Objective
 from madssearch.problem.outputs import FAILURE_MAGNITUDE, Outputs
@@ -88,13 +88,13 @@ class Driver(driver.Driver):  # type: ignore[misc]
         self._check_for_invalid_desvar_values()
         if self._problem().comm.size > 1:
             raise ValueError("the madssearch driver runs in one process, not under MPI")
-        options = {name: self.options[name] for name in _OPTIONS}
+        options = with_defaults({name: self.options[name] for name in _OPTIONS})
         variables, start = self._variables()
-        goal = Goal((self._objective(),), tuple(self._limits(options.pop("equality_tol"))))
-        problem = NamedProblem(variables, goal, self._fingerprints())
+        goal = Goal((self._objective(),), tuple(self._limits(options["equality_tol"])))
+        problem = named_problem(variables, goal, start, options, fingerprints=self._fingerprints())
         self._last_good_state = self._problem().model._outputs.asarray(copy=True)
         try:
-            self.solution = solve_problem(_Model(problem, self), start, options)
+            self.solution = run_simulation(_Model(problem, variables, self), options)
         except BaseException as error:
             if isinstance(so_far := getattr(error, "result", None), NamedResult):
                 self.solution = so_far
@@ -199,7 +199,7 @@ class _Model(Simulation):
     driver: Driver
 
     def __call__(self, x: Array) -> Outputs:
-        return self.read(self.driver._evaluate(self.problem.variables.design(x)), x)
+        return self.read(self.driver._evaluate(self.variables.design(x)), x)
 
 
 def _entries(name: str, size: int) -> list[str]:

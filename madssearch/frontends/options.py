@@ -1,25 +1,38 @@
 """Turning the options of `minimize` into validated `Settings`."""
 
+import inspect
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from madssearch.analysis.gain import gain_left
 from madssearch.core.arithmetic import own_arithmetic
-from madssearch.engine.protocol import Search
+from madssearch.core.errors import unknown_name
 from madssearch.engine.settings import Noise, Settings
 from madssearch.frontends.initial import read_initial
-from madssearch.frontends.inputs import per_variable, warn
-from madssearch.problem.meaning import Meaning
-from madssearch.problem.problem import Problem
+from madssearch.frontends.inputs import per_variable, read_flag
+from madssearch.problem.goal import EQUALITY_TOL
+from madssearch.problem.problem import DEFAULT_CONFIDENCE, Problem
 from madssearch.records.front import check_objective_count
 from madssearch.searches.choices.optimiser import MixedAcquisitionOptimiser
 from madssearch.searches.default.auto import AutoSearch
 from madssearch.searches.registry import choose_order, make_searches
 
-DEFAULT_CONFIDENCE = 0.95
+OPTIONS: dict[str, Any] = {
+    **dict.fromkeys(("max_evals", "max_time", "f_target", "ftol", "xtol", "workers", "batch_size")),
+    **dict.fromkeys(("journal", "initial", "callback", "nomad")),
+    **dict.fromkeys(("noisy", "asynchronous", "progress"), False),
+    "equality_tol": EQUALITY_TOL,
+    "unrelaxable": (),
+    "search": "auto",
+    "order_poll": True,
+    "confidence": DEFAULT_CONFIDENCE,
+    "seed": 0,
+    "on_error": "raise",
+}
+"""The options that `minimize`, `solve`, studies and the OpenMDAO driver share, with their defaults."""
 _NOT_FOR_FRONTS = {
     **dict.fromkeys(
         ("noisy", "confidence"),
@@ -45,18 +58,15 @@ def make_settings(
     ftol: float | None = None,
     xtol: Any = None,
     seed: int = 0,
-    noisy: bool = False,
-    confidence: float | None = None,
     batch_size: int = 1,
     initial: Any = None,
-    meaning: Meaning | None = None,
     nomad: str | Sequence[str] | None = None,
 ) -> Settings:
-    searches, meaning = make_searches(search, problem), meaning or Meaning()
-    if meaning.goal.several:
-        refuse_for_front({"noisy": noisy or None, "f_target": f_target, "ftol": ftol, "xtol": xtol})
-    if len(meaning.goal.objectives) > 1:
-        check_objective_count(len(meaning.goal.objectives))
+    searches = make_searches(search, problem)
+    if problem.goal.several:
+        refuse_for_front({"noisy": problem.noisy or None, "f_target": f_target, "ftol": ftol, "xtol": xtol})
+    if len(problem.goal.objectives) > 1:
+        check_objective_count(len(problem.goal.objectives))
     if max_time is not None and not (isinstance(max_time, numbers.Real) and float(max_time) > 0):
         raise ValueError(f"max_time must be a positive number of seconds, not {max_time!r}")
     if f_target is not None and not (isinstance(f_target, numbers.Real) and not np.isnan(float(f_target))):
@@ -67,6 +77,7 @@ def make_settings(
     lines = [nomad] if isinstance(nomad, str) else list(nomad or ())
     if not all(isinstance(line, str) for line in lines):
         raise TypeError(f"nomad must be parameter lines such as 'DIRECTION_TYPE ORTHO 2N', not {nomad!r}")
+    is_default = all(isinstance(search, AutoSearch) for search in searches)
     return Settings(
         searches=searches,
         order=choose_order(searches) if read_flag("order_poll", order_poll) else None,
@@ -79,10 +90,10 @@ def make_settings(
         gain_left=gain_left,
         xtol=tolerance,
         seed=seed,
-        noise=_read_noise(noisy, confidence, searches),
-        several_objectives=meaning.goal.several,
+        noise=Noise(problem.confidence, is_default) if problem.noisy else None,
+        several_objectives=problem.goal.several,
         batch_size=read_count("batch_size", batch_size),
-        initial=read_initial(initial, problem, meaning),
+        initial=read_initial(initial, problem),
     )
 
 
@@ -99,23 +110,6 @@ def read_ftol(ftol: Any) -> float:
     return float(ftol)
 
 
-def _read_noise(noisy: Any, confidence: Any, searches: Sequence[Search]) -> Noise | None:
-    if confidence is not None and not (isinstance(confidence, numbers.Real) and 0.5 <= float(confidence) < 1):
-        raise ValueError(f"confidence must be at least 0.5 and below 1, such as 0.95, not {confidence!r}")
-    if not read_flag("noisy", noisy):
-        if confidence not in (None, DEFAULT_CONFIDENCE):
-            warn("confidence has no effect without noisy=True")
-        return None
-    is_default = all(isinstance(search, AutoSearch) for search in searches)
-    return Noise(DEFAULT_CONFIDENCE if confidence is None else float(confidence), is_default)
-
-
-def read_flag(name: str, value: Any) -> bool:
-    if value not in (True, False):
-        raise ValueError(f"{name} must be True or False, not {value!r}")
-    return bool(value)
-
-
 def read_count(name: str, value: Any) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value).is_integer():
         raise ValueError(f"{name} must be a whole number, not {value!r}")
@@ -130,3 +124,40 @@ def read_seed(seed: Any) -> int:
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise ValueError(f"seed must be a whole number from 0, a NumPy Generator or None, not {seed!r}")
     return int(seed)
+
+
+# What SciPy and other solvers call our options, where the spelling is too far off to guess from.
+_OTHER_NAMES = {
+    "maxfev": "max_evals",
+    "maxiter": "max_evals",
+    "budget": "max_evals",
+    "tol": "xtol",
+    "fatol": "ftol",
+    "disp": "progress",
+    "verbose": "progress",
+    "method": "search",
+    "n_jobs": "workers",
+    "random_state": "seed",
+    "rng": "seed",
+}
+
+
+def refuse_unknown(unknown: Mapping[str, object], known: Callable[..., Any] | Iterable[str]) -> None:
+    """`known` is the valid names, or a function that takes them."""
+    names = inspect.signature(known).parameters if callable(known) else known
+    valid = [name for name in names if name not in ("self", "unknown")]
+    for name in unknown:
+        meant = _OTHER_NAMES.get(name)
+        hint = f"unknown option {name!r}; did you mean {meant!r}?"
+        raise TypeError(hint if meant in valid else unknown_name("option", name, valid))
+
+
+def settings_from(problem: Problem, options: Mapping[str, Any]) -> Settings:
+    """`options` may hold others too."""
+    names = inspect.signature(make_settings).parameters
+    return make_settings(problem, **{name: options[name] for name in names if name in options})
+
+
+def with_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
+    """All `OPTIONS`. A seed of None is drawn here, so that the problem and its run get the same."""
+    return {**OPTIONS, **options, "seed": read_seed(options.get("seed", 0))}

@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from madssearch.engine.protocol import Search
-from madssearch.frontends.call import refuse_unknown, run_function
-from madssearch.frontends.options import refuse_for_front
+from madssearch.frontends.options import refuse_for_front, refuse_unknown
+from madssearch.frontends.runner import run_by_position
 from madssearch.problem.goal import Goal, Objective
-from madssearch.problem.meaning import Meaning
 
 
 def pareto(
@@ -71,4 +70,4 @@ def pareto(
     """
     refuse_for_front(unknown)
     refuse_unknown(unknown, pareto)
-    return run_function(locals(), Meaning(Goal((Objective("f", vector=True),))))
+    return run_by_position(locals(), Goal((Objective("f", vector=True),)))

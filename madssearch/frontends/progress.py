@@ -10,7 +10,7 @@ from typing import Any
 
 from madssearch.engine.run import Observer, Run
 from madssearch.frontends.inputs import warn
-from madssearch.problem.meaning import Meaning
+from madssearch.problem.problem import Problem
 from madssearch.records.exchange import Evaluation
 from madssearch.strategies.pareto.loop import Pareto
 
@@ -21,18 +21,30 @@ _PACE_WINDOW = 30
 
 
 @contextlib.contextmanager
-def watching(*, show: bool, tell_failure: bool = False, meaning: Meaning | None = None) -> Iterator[Observer]:
+def watching(*, show: bool, tell_failure: bool = False) -> Iterator[Observer]:
     """An observer of one run. With `tell_failure`, the first failure is a warning if nothing is shown."""
-    progress = _Progress(show, tell_failure, meaning or Meaning())
+    progress = _Progress(show, tell_failure)
     try:
         yield progress
     finally:
         progress.close()
 
 
+def warning_once() -> Observer:
+    """An observer that gives each warning of the evaluations once, wherever they ran."""
+    given: set[str] = set()
+
+    def observe(run: Run, evaluation: Evaluation) -> None:
+        for message in (message for message in evaluation.outputs.warnings if message not in given):
+            given.add(message)
+            warn(message)
+
+    return observe
+
+
 class _Progress:
-    def __init__(self, show: bool, tell_failure: bool, meaning: Meaning) -> None:
-        self._show, self._tell_failure, self._meaning = show, tell_failure, meaning
+    def __init__(self, show: bool, tell_failure: bool) -> None:
+        self._show, self._tell_failure = show, tell_failure
         self._started = time.monotonic()
         self._pace = deque([(self._started, 0)], maxlen=_PACE_WINDOW)
         self._failures = 0
@@ -50,7 +62,7 @@ class _Progress:
         # A closed terminal or pipe must not end a run of hours.
         with contextlib.suppress(OSError):
             if evaluation.outputs.failed and self._failures == 1:
-                self._report_failure(evaluation)
+                self._report_failure(run.problem, evaluation)
             if self._bar is not None:
                 self._draw(run)
             elif self._show:
@@ -63,12 +75,12 @@ class _Progress:
             elif self._unprinted is not None:
                 print(self._describe(self._unprinted, running=False), file=sys.stderr, flush=True)
 
-    def _report_failure(self, evaluation: Evaluation) -> None:
+    def _report_failure(self, problem: Problem, evaluation: Evaluation) -> None:
         outputs = evaluation.outputs
         cause = outputs.note or "an output is not a finite number below 1e20"
-        if outputs.note and not self._meaning.names and not (math.isnan(outputs.f) and not outputs.c.size):
+        if outputs.note and not problem.names and not (math.isnan(outputs.f) and not outputs.c.size):
             cause = f"its outputs were {outputs.note}"
-        message = f"the evaluation at {self._meaning.spell(evaluation.x)} failed: {cause}"
+        message = f"the evaluation at {problem.spell(evaluation.x)} failed: {cause}"
         if self._bar is not None:
             self._bar.write(f"First failure: {message}", file=sys.stderr)
         elif self._show:
@@ -108,8 +120,8 @@ class _Progress:
         elif isinstance(run.strategy, Pareto) and run.best is not None:
             parts.append(f"violation {run.history.maxcv[run.best]:.2g}")
         elif run.best is not None:
-            objective, f = self._meaning.own.objectives[0], run.history.f[run.best]
-            name, best = objective.name if self._meaning.names else "f", 0.0 - f if objective.maximize else f
+            objective, f = run.problem.goal.objectives[0], run.history.f[run.best]
+            name, best = objective.name if run.problem.names else "f", 0.0 - f if objective.maximize else f
             parts += [f"best {name} {best:.7g}", f"violation {run.history.maxcv[run.best]:.2g}"]
         parts.append(f"{self._failures} failed")
         if running and (left := self._seconds_left(run)) < math.inf:

@@ -8,9 +8,9 @@ from scipy.optimize import OptimizeResult
 
 from madssearch.engine.result import Status
 from madssearch.engine.run import Stop
-from madssearch.frontends.call import takes_intermediate_result
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.minimize import minimize
+from madssearch.frontends.runner import takes_intermediate_result
 
 _SCIPY_NAMES = {"maxfev": "max_evals", "tol": "xtol", "disp": "progress"}
 

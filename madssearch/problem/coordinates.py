@@ -36,6 +36,13 @@ class Steps:
     origin: float
     step: float
 
+    @classmethod
+    def unless_through_zero(cls, lower: float, step: float) -> "Steps | None":
+        """None if the grid holds 0, so that its points are plain multiples of the step."""
+        count = cls(0.0, step).x(lower)
+        is_multiple = not math.isfinite(count) or abs(count - round(count)) <= 1e-15 * abs(count)
+        return None if is_multiple else cls(lower, float(step))
+
     def x(self, value: float) -> float:
         count = (value - self.origin) / self.step
         return float(round(count)) if math.isfinite(count) and abs(count - round(count)) < 1e-6 else count

@@ -1,18 +1,20 @@
-"""From outputs by name to f and c ≤ 0. A goal is plain data, so that a journal can state it."""
+"""The objectives and limits, which turn outputs by name into f and c ≤ 0. A journal stores them."""
 
 import itertools
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from madssearch.core.arrays import Array, Mask
+from madssearch.core.arrays import Array, Indices, Mask
+from madssearch.core.text import read_number
 from madssearch.problem.outputs import FAILURE_MAGNITUDE, Outputs, Values
 
-# What a limit that is met by a larger margin, or an infinite one, puts in c.
+EQUALITY_TOL = 1e-6
+# A limit that is met by a huge or infinite margin puts this in c, which does not count as a failure.
 _WIDEST_MARGIN = 0.1 * FAILURE_MAGNITUDE
-# A vector without entries has no columns, yet is not missing.
+# An empty vector has no entries to name, so this text stands for it and tells it from a missing output.
 _EMPTY = "[]"
 
 
@@ -39,7 +41,7 @@ class Limit:
     tolerance: float = 0.0
     """The room on each side of an equality. Models fit two smooth inequalities better than a modulus."""
     any_margin: bool = False
-    """Whether 1e20 on the good side meets the limit. Otherwise it marks a failure."""
+    """Whether 1e20 on the good side meets the limit, as for a SciPy constraint. Otherwise it is a failure."""
     label: str = ""
     """What the user calls it."""
     function: str = ""
@@ -78,6 +80,11 @@ class Limit:
             middle = np.add(self.lower, (above - below) / 2)
         return np.asarray(np.where(np.equal(self.lower, self.upper), middle, total), dtype=float)
 
+    def columns(self, size: int, first: int) -> Indices:
+        """The entries of c, counted from `first`, of each lower end and of each upper one; -1 for none."""
+        has_ends = np.array(self._ends(size)[2:])
+        return np.where(has_ends, first + has_ends.cumsum().reshape(has_ends.shape) - 1, -1)
+
     def _ends(self, size: int) -> tuple[Array, Array, Mask, Mask]:
         lower, upper = np.full(size, self.lower), np.full(size, self.upper)
         room = self.tolerance * (lower == upper) + self.leeway
@@ -106,7 +113,7 @@ class Goal:
         limited = (name for limit in self.limits for name in limit.names)
         return [*(objective.name for objective in self.objectives), *limited]
 
-    def judge(self, values: Values, design: Values | None = None) -> Outputs:
+    def evaluate(self, values: Values, design: Values | None = None) -> Outputs:
         """`design` has the variables, if a limit names any. An output that is needed but missing is NaN."""
         if not values:
             return Outputs(goal=self)
@@ -160,3 +167,19 @@ def look_up(values: Values, name: str) -> Array:
         return np.full(1, np.nan)
     entries = itertools.takewhile(values.__contains__, (entry_name(name, i) for i in itertools.count()))
     return np.array([np.nan if isinstance(values[entry], str) else values[entry] for entry in entries])
+
+
+def read_printed(words: Sequence[str], goal: Goal) -> Values:
+    """A program's outputs by name. Raises ValueError if the words do not fit the goal."""
+    values: dict[str, float | str] = {}
+    needed = set(goal.names)
+    for name, word in zip(goal.printed, words, strict=False):
+        try:
+            values[name] = read_number(word)
+        except ValueError:
+            if name in needed:
+                raise
+            values[name] = word
+    if len(words) != len(goal.printed):
+        raise ValueError(f"there are {len(words)} outputs, not {len(goal.printed)}")
+    return values

@@ -40,8 +40,8 @@ class Outputs:
     """What f and c were worked out from, if they are not themselves what the simulation said."""
     goal: "Goal | None" = field(default=None, repr=False)
     """What they were worked out by, if that is known."""
-    doubts: tuple[str, ...] = field(default=(), repr=False)
-    """Warnings for the user. They travel with the outputs, since nobody sees those of a worker."""
+    warnings: tuple[str, ...] = field(default=(), repr=False)
+    """For the user. They travel with the outputs, since nobody would see a warning given on a worker."""
     others: tuple[float, ...] = ()
     """The objectives after f, if there are several. Like f, they are to be minimised."""
 
@@ -227,16 +227,25 @@ def pass_fail(c: Array, unrelaxable: Sequence[int], *, any_values: bool = False)
     return flags
 
 
+def opposite_columns(c: Array) -> Mask:
+    """Which pairs of constraints vary over these rows, yet have a constant sum.
+
+    They are the two sides of one quantity. This finds those that a user has written as two inequalities,
+    which `Problem.equality_sides` cannot know of.
+    """
+    changes = np.sqrt(np.arange(1, len(c) + 1)) @ (c - c[0])
+    opposite: Mask = np.abs(changes[:, None] + changes) < 1e-9 * np.abs(changes)
+    return opposite
+
+
 def tolerances(c: Array, sizes: Array) -> Array:
     """For each constraint that is one side of an equality, its tolerance; infinity for the others.
 
     The two sides have a constant sum over these rows of values, however the user has stated them. They
     leave a band that is thin beside the constraint's typical size.
     """
-    changes = np.sqrt(np.arange(1, len(c) + 1)) @ (c - c[0])
-    mirrored = np.abs(changes[:, None] + changes) < 1e-9 * np.abs(changes)
     halves = -(c[0, :, None] + c[0]) / 2
-    is_pair = mirrored & (halves > 0) & (halves < THIN_BAND * sizes)
+    is_pair = opposite_columns(c) & (halves > 0) & (halves < THIN_BAND * sizes)
     least: Array = halves.min(axis=0, where=is_pair, initial=np.inf)
     return least
 

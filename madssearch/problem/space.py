@@ -1,6 +1,5 @@
 """Where points may lie: bounds, grids and linear constraints, and the scale of each variable."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -17,8 +16,6 @@ _SAME_POINT_DECIMALS = 12
 _IN_PLANE = 100 * ROUNDING
 # Equalities that cannot be met exactly are held at the first of these distances at which they can.
 _SHARES_OF_TOLERANCE = (0.0, 0.1, 0.999)
-# Random points at each distance, in the search for one that passes a screen.
-_TRIES = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +59,6 @@ class Space:
     """The lower and upper bounds, if one such as 1e20 stands for "none". It counts as open, and yet binds."""
     fine_scale: Array | None = field(default=None, kw_only=True)
     """A far smaller scale for each variable that may need one, which the first evaluations decide."""
-    screen: Callable[[Array], Mask] | None = field(default=None, kw_only=True)
-    """Which rows meet the limits that are known in advance, but not linear in x. No other is evaluated."""
 
     @property
     def n(self) -> int:
@@ -169,10 +164,10 @@ class Space:
 
     def allows(self, points: Array) -> Mask:
         """Whether the points meet the bounds and all linear constraints, and so may be evaluated."""
-        allowed = np.array(self.in_bounds(points) & self.meets_linear(points) & self.in_plane(points))
-        if self.screen is not None:
-            allowed[allowed] = self.screen(points[allowed])
-        return allowed
+        return self._contains(points)
+
+    def _contains(self, points: Array) -> Mask:
+        return np.array(self.in_bounds(points) & self.meets_linear(points) & self.in_plane(points))
 
     def admits(self, x: Array) -> bool:
         """Whether a point from elsewhere meets the bounds, grids and inequalities, but for rounding."""
@@ -180,9 +175,6 @@ class Space:
 
     def nearest_valid(self, x: Array) -> Array | None:
         """A point near x that the space allows, if one is found."""
-        if self.screen is not None:
-            point = replace(self, screen=None).nearest_valid(x)
-            return point if point is None or self.allows(point) else self._past_screen(point)
         axes, x = self.axes, self.snap(x)
         nearest = axes.nearest(x)
         if axes.basis is not None:
@@ -193,7 +185,7 @@ class Space:
         # A point that is in the plane already stays as it was typed.
         in_place = (np.abs(point - x) <= _IN_PLANE * (np.abs(x) + np.abs(axes.origin))).all()
         for candidate in (x, point)[0 if in_place else 1 :]:
-            if self.allows(candidate):
+            if self._contains(candidate):
                 return candidate
         if not axes.free.size:
             return None
@@ -203,18 +195,9 @@ class Space:
         # The solver's own tolerance may call for a margin.
         for margin in (0.0, 1e-12, 1e-6, 1e-3):
             moved = within.move_inside(axes.of(point), margin)
-            if moved is not None and self.allows(self.at(moved)):
+            if moved is not None and self._contains(self.at(moved)):
                 return self.at(moved)
-        return axes.origin if self.allows(axes.origin) else None
-
-    def _past_screen(self, x: Array) -> Array | None:
-        """The nearest allowed one of random points ever further away. A screen tells no direction."""
-        rng, scale = np.random.default_rng(0), self.scale[self.free]
-        for reach in np.geomspace(0.1, 100, 10):
-            points = self.at(self.axes.of(x) + reach * scale * rng.normal(size=(_TRIES, scale.size)))
-            if len(points := points[self.allows(points)]):
-                return np.array(points[np.abs((points - x) / self.scale).sum(axis=1).argmin()])
-        return None
+        return axes.origin if self._contains(axes.origin) else None
 
     def key(self, point: Array) -> bytes:
         """Equal for two points that count as the same one."""

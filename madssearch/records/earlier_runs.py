@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from madssearch.problem.goal import Goal, entry_name
-from madssearch.problem.meaning import Meaning
 from madssearch.problem.outputs import Outputs
+from madssearch.problem.problem import Problem
 from madssearch.records.exchange import Evaluation
 from madssearch.records.journal.cells import read_flag
 from madssearch.records.table import Record, Table, is_spreadsheet_error, looks_numeric
@@ -32,22 +32,20 @@ class _Columns:
     outputs: dict[str, int]
 
 
-def read_table(
-    data: bytes, path: object, meaning: Meaning, n: int, warn: Callable[[str], None]
-) -> list[Evaluation]:
+def read_table(data: bytes, path: object, problem: Problem, warn: Callable[[str], None]) -> list[Evaluation]:
     """The outputs are the simulation's own, without those of the constraints beside it."""
-    names = meaning.variable_names(n)
+    names = problem.variable_names
     table = _find_table(data, path, names)
     assert table.header is not None
     with table.blamed(table.header):
-        columns = _choose_columns(table, names, meaning, warn)
+        columns = _choose_columns(table, names, problem, warn)
     keys = [_key(cell) for cell in table.header.cells]
     evaluations, without_outputs = [], []
     for row in table.rows:
         with table.blamed(row):
             cells = table.cells(row)
             design = {
-                name: cells[i] if cells[i] in meaning.choices.get(name, ()) else _number(table, cells, i)
+                name: cells[i] if cells[i] in problem.choices.get(name, ()) else _number(table, cells, i)
                 for name, i in zip(names, columns.variables, strict=True)
             }
             for name, i in zip(names, columns.variables, strict=True):
@@ -55,10 +53,10 @@ def read_table(
                     raise ValueError(f"{table.header.cells[i]} has no finite value: {cells[i]!r}")
             struck = "failed" in keys and read_flag(cells[keys.index("failed")] or "false")
             values = {} if struck else {name: _number(table, cells, i) for name, i in columns.outputs.items()}
-        outputs = meaning.own.judge(values, design)
+        outputs = problem.own_goal.evaluate(values, design)
         if outputs.failed and not struck:
             without_outputs.append(row.line)
-        evaluations.append(Evaluation(meaning.point(design, n), outputs if values else Outputs(), "initial"))
+        evaluations.append(Evaluation(problem.point(design), outputs if values else Outputs(), "initial"))
     if not evaluations:
         raise ValueError(f"{path} holds no evaluations to start from")
     if without_outputs:
@@ -117,12 +115,12 @@ def _columns_by_users_names(titles: list[str], names: list[str], own: Goal) -> _
 
 
 def _choose_columns(
-    table: Table, names: list[str], meaning: Meaning, warn: Callable[[str], None]
+    table: Table, names: list[str], problem: Problem, warn: Callable[[str], None]
 ) -> _Columns:
     """By name. The columns without a name of ours are taken in order, which a warning spells out."""
     assert table.header is not None
-    titles, own = table.header.cells, meaning.own
-    if meaning.names:
+    titles, own = table.header.cells, problem.own_goal
+    if problem.names:
         return _columns_by_users_names(titles, names, own)
     keys = [_key(title) for title in titles]
 

@@ -40,10 +40,10 @@ def headline(subject: Subject) -> str:
 
 
 def variables(subject: Subject, row: int) -> Section:
-    problem, rows = subject.design.problem, []
+    problem, rows = subject.problem, []
     for i, name in enumerate(subject.names):
         points = (problem.starts[0, i], subject.history.x[row, i], problem.lower[i], problem.upper[i])
-        start, value, lower, upper = (number(subject.meaning.value(name, float(x))) for x in points)
+        start, value, lower, upper = (number(subject.problem.value(name, float(x))) for x in points)
         span = f"{len(subject.labels(i))} choices" if subject.is_label(name) else f"{lower} to {upper}"
         fixed = problem.lower[i] == problem.upper[i]
         rows.append(
@@ -55,7 +55,7 @@ def variables(subject: Subject, row: int) -> Section:
 
 
 def _bound(subject: Subject, row: int, i: int) -> str:
-    problem, name, x = subject.design.problem, subject.names[i], subject.history.x[row, i]
+    problem, name, x = subject.problem, subject.names[i], subject.history.x[row, i]
     for side, bound in enumerate((problem.lower[i], problem.upper[i])):
         price, near = subject.design.prices.bounds[side, i], min(problem.scale[i], abs(bound) or np.inf)
         if subject.is_label(name) or not (price > 0 or abs(x - bound) <= _ON_BOUND * near):
@@ -72,7 +72,7 @@ def outputs(subject: Subject, row: int) -> Section:
     """Those that no limit shows already."""
     at, first = subject.values(row), subject.values(subject.start)
     limited = {s.limit.names[0] for s in subject.standings if len(s.limit.names) == 1}
-    goal = outputs_of(subject.history)[row].goal or subject.meaning.goal
+    goal = outputs_of(subject.history)[row].goal or subject.problem.goal
     added = {limit.names[0] for limit in goal.limits if limit.any_margin}
     names = [name for name in at if name not in {*subject.names, *limited} and vector_name(name) not in added]
     rows = [(name, number(first.get(name)), number(at[name])) for name in names]
@@ -124,7 +124,7 @@ def _verdict(subject: Subject, row: int, standing: Standing) -> str:
 
 def _blocked(subject: Subject, row: int, column: int | None) -> str:
     """A limit with slack has no price, and may yet rule out the next whole number."""
-    history, grid = subject.history, subject.design.problem.granularity
+    history, grid = subject.history, subject.problem.granularity
     if column is None or not grid.any() or subject.is_random or subject.is_front or not subject.is_feasible:
         return ""
     steps = (np.abs(history.x - history.x[row])[:, grid > 0] / grid[grid > 0]).max(axis=1).round()
@@ -138,7 +138,7 @@ def _blocked(subject: Subject, row: int, column: int | None) -> str:
 
 
 def sensitivities(subject: Subject, row: int) -> Section:
-    problem, prices = subject.design.problem, subject.design.prices
+    problem, prices = subject.problem, subject.design.prices
     active = [s for s in subject.standings if s.facts["active"] and s.column is not None]
     rows, weights = [], []
     for i in np.flatnonzero(problem.lower < problem.upper).tolist():
@@ -205,17 +205,17 @@ def _runner_up(subject: Subject, row: int, i: int) -> tuple[str, str, float]:
         )
     other = others[history.f[others].argmin()]
     loss = history.f[other] - history.f[row]
-    value = number(subject.meaning.value(subject.names[i], float(history.x[other, i])))
+    value = number(subject.problem.value(subject.names[i], float(history.x[other, i])))
     return f"to {value}", f"{amount(subject.sign * loss, history.f[row], signed=True)} at best so far", loss
 
 
 def _step(subject: Subject, row: int, i: int) -> tuple[float, str]:
     """A small rise of a continuous variable, in x and in words: a share of it, unless it is near 0."""
-    problem, name, x = subject.design.problem, subject.names[i], float(subject.history.x[row, i])
+    problem, name, x = subject.problem, subject.names[i], float(subject.history.x[row, i])
     value, nudged, lowest = (
-        float(subject.meaning.value(name, at)) for at in (x, x + _NUDGE, float(problem.lower[i]))
+        float(subject.problem.value(name, at)) for at in (x, x + _NUDGE, float(problem.lower[i]))
     )
-    slope = (nudged - value) / _NUDGE if name in subject.meaning.coordinates else 1.0
+    slope = (nudged - value) / _NUDGE if name in subject.problem.coordinates else 1.0
     scale = slope * problem.scale[i]
     if lowest > 0 or abs(value) > STEP * scale:
         return STEP * abs(value) / slope, f"{STEP:.0%}"

@@ -29,7 +29,7 @@ def headline(subject: Subject, row: int) -> str:
 
 
 def designs(subject: Subject, row: int) -> Section:
-    front, problem = subject.front, subject.design.problem
+    front, problem = subject.front, subject.problem
     if len(front) < 2:
         return Section("Front")
     remarks = {subject.knee: ["knee"]}

@@ -45,7 +45,7 @@ def records(history: History) -> Indices:
 @own_arithmetic()
 def progress(subject: Subject, row: int) -> Section:
     history, name = subject.history, subject.objective
-    count = min(max(int(_END * len(history)), subject.design.problem.n + 1), len(history) - 1)
+    count = min(max(int(_END * len(history)), subject.problem.n + 1), len(history) - 1)
     if not count:
         return Section("Progress", ["One evaluation cannot show progress."])
     recent = f"the last {count} evaluation{'s' * (count > 1)}"
@@ -66,14 +66,12 @@ def progress(subject: Subject, row: int) -> Section:
     gained, total = best[-count - 1] - best[-1], np.nanmax(best) - best[-1]
     # An objective that tends to 0 has no size of its own.
     slight = _SLIGHT * min(total or np.inf, max(abs(f), _SLIGHT * total))
-    least, most, _ = gain_left(subject.design.problem, history, row)
+    least, most, _ = gain_left(subject.problem, history, row)
     late = f"{recent} gained {f'{amount(gained, f)} of {name}' if gained else 'nothing'}"
     if np.isnan(gained):
         late = f"the first feasible design came within {recent}"
     if most <= slight:
-        held = ", with the whole numbers and choices as they are" * bool(
-            subject.design.problem.granularity.any()
-        )
+        held = ", with the whole numbers and choices as they are" * bool(subject.problem.granularity.any())
         left = f"less than {number(most, 1)} of {name}" if most else "nothing"
         sentence = f"Converged: {left} is left to gain nearby{held}; {late}."
     elif not gained <= slight:
@@ -111,7 +109,7 @@ def _where(subject: Subject) -> str:
             excess = (bad - inside * failed.mean()) / np.sqrt(inside * (len(failed) - inside) + 1)
             at, tried = int(excess.argmax()), tried + len(levels)
             chance = hypergeom.sf(bad[at] - 1, len(failed), failed.sum(), inside[at])
-            value = number(subject.meaning.value(name, float(levels[at])), 4)
+            value = number(subject.problem.value(name, float(levels[at])), 4)
             found.append((chance, f"{name} {sign} {value}", inside[at], bad[at]))
     chance, condition, inside, bad = min(found)
     if chance * tried > _BY_CHANCE:

@@ -15,7 +15,7 @@ def as_page(subject: Subject, title: str) -> str:
         progress, variables = plots.draw_all(subject)
     except ImportError:
         progress, variables = [], []
-    problem = subject.design.problem
+    problem = subject.problem
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
     aim = ", ".join(

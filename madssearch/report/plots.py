@@ -58,7 +58,7 @@ def style() -> Iterator[None]:
 @style()
 def draw_all(subject: Subject) -> tuple[list[Plot], list[Plot]]:
     """Those of progress or of the front, and those of the variables."""
-    problem = subject.design.problem
+    problem = subject.problem
     free = np.flatnonzero(problem.lower < problem.upper)[:MOST_VARIABLES]
     first = [_finish(draw_front(subject).axes[0], "The front")] if subject.is_front else _progress(subject)
     return list(first), [_variable(subject, int(i)) for i in free]
@@ -147,7 +147,7 @@ def _progress(subject: Subject) -> Iterator[Plot]:
 
 
 def _variable(subject: Subject, i: int) -> Plot:
-    name, column, problem = subject.names[i], subject.history.x[:, i], subject.design.problem
+    name, column, problem = subject.names[i], subject.history.x[:, i], subject.problem
     axes = _axes(3.4, 2.5, name, subject.objective)
     if subject.is_label(name):
         places, labels = list(subject.labels(i)), list(map(_short, subject.labels(i).values()))
@@ -155,9 +155,9 @@ def _variable(subject: Subject, i: int) -> Plot:
         axes.set_xticks(places, labels, rotation=30 * crowded, ha="right" if crowded else "center")
         axes.set_xlim(places[0] - 0.5, places[-1] + 0.5)
     else:
-        column = np.array([subject.meaning.value(name, x) for x in column.tolist()], dtype=float)
+        column = np.array([subject.problem.value(name, x) for x in column.tolist()], dtype=float)
         for bound in (problem.lower[i], problem.upper[i]):
-            at = float(subject.meaning.value(name, float(bound)))
+            at = float(subject.problem.value(name, float(bound)))
             if max(column.min() - at, at - column.max()) <= np.ptp(column) and (
                 at > 0 or column.min() <= _WIDE * at or not _is_wide(column)
             ):

@@ -1,7 +1,7 @@
 """What a report is about: a design among its evaluations, in the user's words. From a result or a journal."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,18 +13,15 @@ from scipy.optimize import OptimizeResult
 from madssearch.analysis.limits import EARLY_EVALUATIONS, describe_limits
 from madssearch.analysis.result import Design, design_of
 from madssearch.core.arrays import Array, Indices
-from madssearch.frontends.inputs import make_problem
-from madssearch.problem.coordinates import Logarithm
-from madssearch.problem.goal import Goal, Limit, Objective, entry_name, flatten
-from madssearch.problem.meaning import Meaning
+from madssearch.problem.goal import Limit, Objective, entry_name, flatten
+from madssearch.problem.problem import Problem
 from madssearch.problem.space import Equalities
 from madssearch.records.exchange import CONFIRM, Evaluation
 from madssearch.records.front import front_rows, knee
 from madssearch.records.history import History, append, outputs_of
-from madssearch.records.journal.statement import Statement
 from madssearch.records.ranking import Ranking
 
-# What `Meaning` calls the values of the first linear equality.
+# The values of the linear equalities are outputs whose names start with this.
 _PLANE = "linear"
 # Points lie in a plane if they are this thin across it, as a share of their spread.
 _THIN = 1e-9
@@ -52,7 +49,10 @@ class Standing:
 @dataclass(frozen=True, eq=False)
 class Subject:
     design: Design
-    meaning: Meaning
+
+    @property
+    def problem(self) -> Problem:
+        return self.design.problem
 
     @property
     def history(self) -> History:
@@ -60,16 +60,16 @@ class Subject:
 
     @cached_property
     def names(self) -> list[str]:
-        return self.meaning.variable_names(self.design.problem.n)
+        return self.problem.variable_names
 
     @property
     def objective(self) -> str:
-        return self.meaning.goal.objectives[0].name
+        return self.problem.goal.objectives[0].name
 
     @property
     def sign(self) -> int:
         """From f to the objective."""
-        return -1 if self.meaning.goal.objectives[0].maximize else 1
+        return -1 if self.problem.goal.objectives[0].maximize else 1
 
     @property
     def is_front(self) -> bool:
@@ -79,7 +79,7 @@ class Subject:
     @cached_property
     def objectives(self) -> list[Objective]:
         """With a name for each entry of a vector."""
-        stated = self.meaning.goal.objectives
+        stated = self.problem.goal.objectives
         if not (stated[0].vector and self.is_front):
             return list(stated)
         return [Objective(entry_name(stated[0].name, i)) for i in range(self.history.objectives.shape[1])]
@@ -117,22 +117,22 @@ class Subject:
     @cached_property
     def start(self) -> int:
         """Its row. Earlier evaluations may come before it."""
-        return int((self.history.x == self.design.problem.starts[0]).all(axis=1).argmax())
+        return int((self.history.x == self.problem.starts[0]).all(axis=1).argmax())
 
     def is_label(self, name: str) -> bool:
-        is_text = any(isinstance(choice, str) for choice in self.meaning.choices.get(name, ()))
-        return is_text or self.names.index(name) in self.design.problem.categorical
+        is_text = any(isinstance(choice, str) for choice in self.problem.choices.get(name, ()))
+        return is_text or self.names.index(name) in self.problem.categorical
 
     def labels(self, i: int) -> dict[int, str]:
         """Those of a variable that `is_label`, by their values in x."""
-        problem = self.design.problem
+        problem = self.problem
         values = range(round(problem.lower[i]), round(problem.upper[i]) + 1)
-        return {x: str(self.meaning.value(self.names[i], x)) for x in values}
+        return {x: str(self.problem.value(self.names[i], x)) for x in values}
 
     def values(self, row: int) -> dict[str, float | str]:
         """The variables and outputs of an evaluation, with a name for each entry of a vector."""
         outputs = self.design.outputs if row == self.design.row else outputs_of(self.history)[row]
-        return {**flatten(outputs.values), **self.meaning.design(self.history.x[row])}
+        return {**flatten(outputs.values), **self.problem.design(self.history.x[row])}
 
     @cached_property
     def standings(self) -> list[Standing]:
@@ -142,7 +142,7 @@ class Subject:
         early = [self.values(row) for row in np.flatnonzero(~self.history.failed)[:EARLY_EVALUATIONS]]
         limits, columns = zip(*pairs, strict=True) if (pairs := self._spelled_out(at)) else ((), ())
         of_c = prices.constraints[[column for own in columns for column in own]]
-        goal = replace(self.meaning.goal, limits=limits)
+        goal = replace(self.problem.goal, limits=limits)
         facts = describe_limits(goal, at, early, of_c, prices.linear, random=self.is_random)
         c = self.inequalities
         return [
@@ -152,7 +152,7 @@ class Subject:
 
     def _spelled_out(self, at: dict[str, float | str]) -> list[tuple[Limit, list[int]]]:
         """Each limit and its inequalities. One that the user has not written out is split into entries."""
-        problem, goal, first = self.design.problem, self.meaning.goal, 0
+        problem, goal, first = self.problem, self.problem.goal, 0
         is_written = any(limit.enforced for limit in goal.limits)
         pairs = []
         for limit in goal.limits:
@@ -199,49 +199,20 @@ def _labelled(limit: Limit) -> Limit:
 
 
 def of_result(result: OptimizeResult) -> Subject:
-    if (named := vars(result).get("problem")) is not None:
-        return Subject(design_of(result), named.meaning)
-    goals = (outputs.goal for outputs in reversed(outputs_of(result.history)) if outputs.goal)
-    return Subject(design_of(result), Meaning(next(goals, Goal())))
+    return Subject(design_of(result))
 
 
-def of_journal(statement: Statement, evaluations: Sequence[Evaluation]) -> Subject:
-    """Logarithms are taken again, so that the models are those of the run's own report."""
-    variables, options, rows = statement.variables, statement.options, statement.linear
-    logs = {v.name: Logarithm(v.lower, v.upper) for v in variables if v.log and not v.step}
-
-    def to_x(values: Iterable[float]) -> Array:
-        pairs = zip(variables, values, strict=True)
-        return np.array([logs[v.name].x(value) if v.name in logs else value for v, value in pairs])
-
-    history = History(len(variables), options.equalities, options.equality_tol)
+def of_journal(problem: Problem, evaluations: Sequence[Evaluation]) -> Subject:
+    history = History(problem.n, problem.equalities, problem.equality_tol)
     for evaluation in evaluations:
-        append(history, replace(evaluation, x=to_x(evaluation.x)))
-    lower, upper = to_x(v.lower for v in variables), to_x(v.upper for v in variables)
-    stated = to_x(np.nan if v.start is None else v.start for v in variables)
-    start = np.where(np.isnan(stated), history.x[0], stated).clip(lower, upper)
-    problem, steps = (
-        make_problem(start, np.column_stack([lower, upper])),
-        np.array([v.step for v in variables]),
-    )
-    problem = replace(
-        problem,
-        granularity=steps,
-        categorical=options.categorical,
-        linear_matrix=np.reshape([row.weights for row in rows], (-1, steps.size)),
-        linear_limit=np.array([row.upper for row in rows]),
-        linear_equalities=_plane(statement, history, problem.scale, np.flatnonzero(lower < upper)),
-        equalities=options.equalities,
-        equality_tol=options.equality_tol,
-    )
-    best, means = Ranking(history, options.unrelaxable).answer, None
-    if not statement.goal.several:
+        append(history, evaluation)
+    problem = replace(problem, linear_equalities=problem.linear_equalities or _plane(problem, history))
+    best, means = Ranking(history, problem.unrelaxable).answer, None
+    if not problem.goal.several:
         best, means = _most_drawn(history) or (best, None)
     elif len(front := front_rows(history)):
         best = _knee_row(history, front)
-    return Subject(
-        Design(problem, history, history.x[best or 0], means), replace(statement.meaning, coordinates=logs)
-    )
+    return Subject(Design(problem, history, history.x[best or 0], means))
 
 
 def _knee_row(history: History, front: Indices) -> int:
@@ -263,9 +234,10 @@ def _most_drawn(history: History) -> tuple[int, Array] | None:
     return int(rows[drawn][-1]), outputs[drawn].mean(axis=0)
 
 
-def _plane(statement: Statement, history: History, scale: Array, free: Indices) -> Equalities | None:
+def _plane(problem: Problem, history: History) -> Equalities | None:
     """A journal has the values of linear equalities, but not their weights. Its points show the plane."""
-    limits = [limit for limit in statement.goal.limits if limit.any_margin and not limit.function]
+    scale, free = problem.scale, np.flatnonzero(problem.lower < problem.upper)
+    limits = [limit for limit in problem.goal.limits if limit.any_margin and not limit.function]
     if not limits or len(history) <= free.size:
         return None
     spread = np.linalg.qr(((history.x - history.x[0]) / scale)[:, free], mode="r")

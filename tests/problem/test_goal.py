@@ -23,7 +23,7 @@ def test_the_values_come_back_from_c(values):
 
 def test_any_margin_meets_a_scipy_limit_but_not_one_of_the_function():
     def fails(g, any_margin):
-        return Goal(limits=(Limit(("g",), any_margin=any_margin),)).judge({"f": 1.0, "g": g}).failed
+        return Goal(limits=(Limit(("g",), any_margin=any_margin),)).evaluate({"f": 1.0, "g": g}).failed
 
     assert [fails(g, True) for g in (-np.inf, -1e20, 1e20, np.nan, "text")] == [
         False,
@@ -37,4 +37,6 @@ def test_any_margin_meets_a_scipy_limit_but_not_one_of_the_function():
 
 def test_an_empty_vector_is_not_a_missing_one():
     goal = Goal(limits=(Limit(("g",)),))
-    assert not goal.judge(flatten({"f": 1.0, "g": np.empty(0)})).failed and goal.judge({"f": 1.0}).failed
+    assert (
+        not goal.evaluate(flatten({"f": 1.0, "g": np.empty(0)})).failed and goal.evaluate({"f": 1.0}).failed
+    )

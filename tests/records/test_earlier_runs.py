@@ -2,7 +2,7 @@ import pytest
 
 from madssearch.evaluation.programs.output_types import OutputTypes
 from madssearch.problem.goal import Goal, Objective
-from madssearch.problem.meaning import Meaning
+from madssearch.problem.problem import Problem
 from madssearch.records.earlier_runs import read_table
 
 CLEAN = "x1,x2,f,c1\n0,0,5,-2.5\n1.5,-1,1250.25,0.125\n"
@@ -10,10 +10,10 @@ ROWS = [[0, 0, 5, -2.5], [1.5, -1, 1250.25, 0.125]]
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
-def read(data, meaning=None):
+def read(data, goal=None):
     said = []
     data = data.encode() if isinstance(data, str) else data
-    found = read_table(data, "runs.csv", meaning or Meaning(), 2, said.append)
+    found = read_table(data, "runs.csv", Problem.unbounded(2, goal=goal or Goal()), said.append)
     return [[*e.x, e.outputs.f, *e.outputs.c] if not e.outputs.failed else None for e in found], " ".join(
         said
     )
@@ -52,10 +52,10 @@ def test_a_row_without_outputs_is_a_failure_and_its_line_is_named():
 
 
 def test_a_programs_table_holds_an_equality_as_printed():
-    rows, _ = read(CLEAN, Meaning(OutputTypes.parse("EQPB OBJ").goal))
+    rows, _ = read(CLEAN, OutputTypes.parse("EQPB OBJ").goal)
     assert rows[0] == [0, 0, 5, -2.5 - 1e-6, 2.5 - 1e-6]
     with pytest.raises(ValueError, match="has 2 constraints, but there are 1"):
-        read(CLEAN, Meaning(OutputTypes.parse("OBJ PB PB").goal))
+        read(CLEAN, OutputTypes.parse("OBJ PB PB").goal)
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,9 @@ def test_what_is_damaged_or_ambiguous_is_named(data, message):
 
 @pytest.mark.parametrize("goal", [Goal((Objective("f", vector=True),)), OutputTypes.parse("OBJ PB OBJ").goal])
 def test_several_objectives_are_read_from_numbered_columns(goal):
-    [found] = read_table(b"x1,x2,F_2,c1,f1\n0,1,2,3,4\n", "runs.csv", Meaning(goal), 2, pytest.fail)
+    [found] = read_table(
+        b"x1,x2,F_2,c1,f1\n0,1,2,3,4\n", "runs.csv", Problem.unbounded(2, goal=goal), pytest.fail
+    )
     assert (found.outputs.objectives, found.outputs.c.tolist()) == ((4, 2), [3])
     with pytest.raises(ValueError, match="each objective needs one column"):
-        read(CLEAN, Meaning(goal))
+        read(CLEAN, goal)

@@ -7,8 +7,7 @@ from functools import cached_property
 
 from madssearch.core.errors import unknown_name
 from madssearch.core.text import read_number, write_numbers
-from madssearch.problem.goal import Goal, Limit, Objective
-from madssearch.problem.meaning import read_printed
+from madssearch.problem.goal import Goal, Limit, Objective, read_printed
 from madssearch.problem.outputs import Outputs
 from madssearch.records.front import check_objective_count
 
@@ -71,7 +70,7 @@ class OutputTypes:
     def read(self, text: str) -> Outputs:
         """The outputs, with the text as their note. Raises ValueError if it does not fit these types."""
         words = text.split()
-        outputs = self.goal.judge(read_printed(words, self.goal))
+        outputs = self.goal.evaluate(read_printed(words, self.goal))
         if "CNT_EVAL" in self.kinds:
             read_number(words[self.kinds.index("CNT_EVAL")])
         return replace(outputs, counted=self.counts(text), note=" ".join(words))

@@ -1,84 +1,84 @@
-"""A problem in the user's words, checked, and put in the terms of `minimize`."""
+"""Checking variables, objectives and limits that have names, and making a `Problem` of them."""
 
 import math
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.optimize import LinearConstraint
 
 from madssearch.core.errors import unknown_name
+from madssearch.frontends.inputs import read_problem
 from madssearch.frontends.named.limit_text import read_limit
 from madssearch.frontends.named.variables import Axis, Variables, is_number
-from madssearch.problem.goal import Goal, Limit, Objective
-from madssearch.problem.meaning import Meaning
+from madssearch.problem.goal import EQUALITY_TOL, Goal, Limit, Objective
+from madssearch.problem.problem import Problem
 
-EQUALITY_TOL = 1e-6
 # The share of its terms by which a sum of decimal numbers may be off.
 _ROUNDING = 1e-15
 
 
-@dataclass(frozen=True, eq=False)
-class NamedProblem:
-    variables: Variables
-    goal: Goal
-    fingerprints: Mapping[str, str] = field(default_factory=dict)
-
-    @cached_property
-    def meaning(self) -> Meaning:
-        return replace(self.variables.meaning, own=self.goal, fingerprints=self.fingerprints)
-
-    @property
-    def needed(self) -> list[str]:
-        """The outputs that the objectives and the limits name."""
-        return [name for name in dict.fromkeys(self.goal.names) if name not in self.variables]
-
-    def arguments(self) -> dict[str, Any]:
-        """Those of `minimize` that say where points may lie."""
-        axes, enforced = self.variables.values(), [limit for limit in self.goal.limits if limit.enforced]
-        return {
-            "bounds": [axis.bounds for axis in axes],
-            "granularity": [axis.granularity for axis in axes],
-            "categorical": [index for index, axis in enumerate(axes) if axis.is_label],
-            "constraints": [self._linear(limit) for limit in enforced],
-            "equality_tol": min((lim.tolerance for lim in enforced if lim.tolerance), default=EQUALITY_TOL),
-        }
-
-    def entries(self, labels: Any, option: str) -> list[int]:
-        """The entries of c that these limits make."""
-        places, count = {}, 0
-        for limit in self.goal.limits:
-            places[limit.label] = range(count, count := count + limit.width(1))
-        wanted = [labels] if isinstance(labels, str) or not np.iterable(labels) else list(labels)
-        for label in (label for label in wanted if label not in places):
-            raise ValueError(f"{option}: {unknown_name('limit', str(label), places)}")
-        return [index for label in wanted for index in places[label]]
-
-    def _linear(self, limit: Limit) -> LinearConstraint:
-        row, constant = dict.fromkeys(self.variables, 0.0), 0.0
-        for name, weight in zip(limit.names, limit.weights, strict=True):
-            offset, slope = self.variables[name].line or (math.nan, math.nan)
-            row[name], constant = weight * slope, constant + weight * offset
-        return LinearConstraint([list(row.values())], limit.lower[0] - constant, limit.upper[0] - constant)
+def named_problem(
+    variables: Variables, goal: Goal, start: Any, options: Mapping[str, Any], **stated: Any
+) -> Problem:
+    """`options` are those of `solve`, with the seed drawn; `stated` has further fields of the problem."""
+    axes, enforced = variables.values(), [limit for limit in goal.limits if limit.enforced]
+    given = {
+        **options,
+        "granularity": [axis.granularity for axis in axes],
+        "categorical": [index for index, axis in enumerate(axes) if axis.is_label],
+        "constraints": [_linear(limit, variables) for limit in enforced],
+        "equality_tol": min((limit.tolerance for limit in enforced if limit.tolerance), default=EQUALITY_TOL),
+        "unrelaxable": _entries(goal, options["unrelaxable"]),
+    }
+    bounds = [axis.bounds for axis in axes]
+    return read_problem(variables.starts(start), bounds, given, goal, **variables.stated(), **stated)
 
 
-def read_named_problem(
-    variables: Any, minimize: Any, maximize: Any, subject_to: Any, equality_tol: Any = EQUALITY_TOL
-) -> NamedProblem:
+def needed_outputs(goal: Goal, variables: Variables) -> list[str]:
+    """Those that the objectives and the limits name."""
+    return [name for name in dict.fromkeys(goal.names) if name not in variables]
+
+
+def _entries(goal: Goal, labels: Any) -> list[int]:
+    """The entries of c that the limits with these labels make."""
+    places, count = {}, 0
+    for limit in goal.limits:
+        places[limit.label] = range(count, count := count + limit.width(1))
+    wanted = (
+        []
+        if labels is None
+        else [labels]
+        if isinstance(labels, str) or not np.iterable(labels)
+        else list(labels)
+    )
+    for label in (label for label in wanted if label not in places):
+        raise ValueError(f"unrelaxable: {unknown_name('limit', str(label), places)}")
+    return [index for label in wanted for index in places[label]]
+
+
+def _linear(limit: Limit, variables: Variables) -> LinearConstraint:
+    row, constant = dict.fromkeys(variables, 0.0), 0.0
+    for name, weight in zip(limit.names, limit.weights, strict=True):
+        offset, slope = variables[name].line or (math.nan, math.nan)
+        row[name], constant = weight * slope, constant + weight * offset
+    return LinearConstraint([list(row.values())], limit.lower[0] - constant, limit.upper[0] - constant)
+
+
+def read_variables_and_goal(
+    variables: Any, minimize: Any, maximize: Any, subject_to: Any, equality_tol: Any
+) -> tuple[Variables, Goal]:
     known = Variables.read(variables)
     goal = Goal(_read_objectives(minimize, maximize), tuple(_read_limits(subject_to, equality_tol)))
     for name in (name for name in goal.names if name in known and known[name].is_label):
         raise ValueError(f"{name} is a label, so it cannot be an objective or stand in a limit")
     for limit in goal.limits:
-        # Points can be kept on a plane only if it is one to the solver.
+        # An equality is enforced only if it is linear in x, so its variables get no logarithm.
         for name in limit.names if limit.tolerance and all(name in known for name in limit.names) else ():
             known[name] = Axis(name, replace(known[name].variable, log=False))
-    return NamedProblem(
-        known, replace(goal, limits=tuple(_known_in_advance(limit, known) for limit in goal.limits))
-    )
+    return known, replace(goal, limits=tuple(_known_in_advance(limit, known) for limit in goal.limits))
 
 
 def _read_objectives(minimize: Any, maximize: Any) -> tuple[Objective, ...]:

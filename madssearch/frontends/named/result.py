@@ -10,9 +10,10 @@ from scipy.optimize import OptimizeResult
 
 from madssearch.analysis.result import Result, at_knee, defer, design_of, limits_at
 from madssearch.core.arrays import Indices
-from madssearch.frontends.named.problem import NamedProblem
+from madssearch.frontends.named.variables import Variables
 from madssearch.problem.goal import flatten
 from madssearch.problem.outputs import Outputs, Values
+from madssearch.problem.problem import Problem
 from madssearch.records.history import History, outputs_at, outputs_of
 from madssearch.records.journal.format import OUTPUT, VARIABLE
 
@@ -29,7 +30,7 @@ class NamedResult(Result):
         rows = []
         for design, outputs in evaluations_of(self):
             row = {VARIABLE * (name in _LAST_COLUMNS) + name: value for name, value in design.items()}
-            for name, value in flatten(_own_values(outputs, vars(self)["problem"])).items():
+            for name, value in flatten(_own_values(outputs, design_of(self).problem)).items():
                 row[OUTPUT * (name in design or name in _LAST_COLUMNS) + name] = value
             rows.append(row)
         history, notes = self.history, [outputs.note for outputs in outputs_of(self.history)]
@@ -46,46 +47,47 @@ class NamedResult(Result):
 
 
 def evaluations_of(result: NamedResult) -> Iterator[tuple[dict[str, Any], Outputs]]:
-    variables = vars(result)["problem"].variables
+    variables = vars(result)["variables"]
     return zip(map(variables.design, result.history.x), outputs_of(result.history), strict=True)
 
 
-def with_names(result: OptimizeResult, problem: NamedProblem) -> NamedResult:
+def with_names(result: Result, variables: Variables) -> NamedResult:
     """A front is described by its knee."""
+    problem = design_of(result).problem
     result = at_knee(result) if problem.goal.several else result
     named = NamedResult(result)
     # An attribute would be an entry of the result.
-    object.__setattr__(named, "problem", problem)
+    object.__setattr__(named, "variables", variables)
     design = design_of(named)
-    named.design, named.outputs = problem.variables.design(result.x), {}
-    axes = zip(problem.variables.values(), result.x, strict=True)
+    named.design, named.outputs = variables.design(result.x), {}
+    axes = zip(variables.values(), result.x, strict=True)
     named.x = np.array([x if axis.is_label else named.design[axis.name] for axis, x in axes], dtype=float)
     if design.row is not None:
         named.outputs = _as_returned(_own_values(design.outputs, problem))
-    defer(named, "limits", partial(limits_at, design, problem.goal, problem.meaning.design))
+    defer(named, "limits", partial(limits_at, design, problem.own_goal, problem.design))
     maximized = [objective.maximize for objective in problem.goal.objectives]
     if problem.goal.several:
         named.fun = np.where(maximized, 0.0 - result.fun, result.fun)
         named.multipliers = design.multipliers()
-        defer(named, "front", partial(_front, result.history, result.rows, problem))
+        defer(named, "front", partial(_front, result.history, result.rows, problem, variables))
     elif maximized[0]:
         named.fun = 0.0 - result.fun
     return named
 
 
-def _front(history: History, rows: Indices, problem: NamedProblem) -> list[dict[str, Any]]:
+def _front(history: History, rows: Indices, problem: Problem, variables: Variables) -> list[dict[str, Any]]:
     return [
         {
-            "design": problem.variables.design(history.x[row]),
+            "design": variables.design(history.x[row]),
             "outputs": _as_returned(_own_values(outputs_at(history, row), problem)),
         }
         for row in rows
     ]
 
 
-def _own_values(outputs: Outputs, problem: NamedProblem) -> Values:
+def _own_values(outputs: Outputs, problem: Problem) -> Values:
     """Without the values of the linear equalities, which the run has added."""
-    added = set(outputs.goal.names) - set(problem.goal.names) if outputs.goal else set()
+    added = set(outputs.goal.names) - set(problem.own_goal.names) if outputs.goal else set()
     return {name: value for name, value in outputs.values.items() if name not in added}
 
 

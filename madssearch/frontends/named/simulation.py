@@ -1,10 +1,11 @@
-"""A simulation whose design and outputs have names, as a function that `minimize` can call."""
+"""A simulation whose design and outputs have names, as a function of x."""
 
 import dataclasses
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,17 +13,24 @@ import numpy as np
 from madssearch.core.arrays import Array
 from madssearch.core.errors import unknown_name
 from madssearch.engine.run import Run
-from madssearch.frontends.named.problem import NamedProblem
-from madssearch.frontends.named.variables import is_number
+from madssearch.frontends.named.problem import needed_outputs
+from madssearch.frontends.named.variables import Variables, is_number
 from madssearch.problem.goal import flatten, look_up
 from madssearch.problem.outputs import FAILURE_MAGNITUDE, Outputs, Values, is_missing, read_values
+from madssearch.problem.problem import Problem
 from madssearch.records.exchange import Evaluation
 from madssearch.records.history import outputs_of
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation(ABC):
-    problem: NamedProblem
+    problem: Problem
+    variables: Variables
+    """They give the simulation the user's own objects, where the problem has only their labels."""
+
+    @cached_property
+    def needed(self) -> list[str]:
+        return needed_outputs(self.problem.own_goal, self.variables)
 
     @abstractmethod
     def __call__(self, x: Array) -> Outputs: ...
@@ -31,13 +39,14 @@ class Simulation(ABC):
         said = returned if isinstance(returned, Outputs) else Outputs(raw=self._values(returned))
         values = said.values
         outputs = replace(
-            self.problem.meaning.judge(values, x, said), doubts=(*said.doubts, *self._clashes(values, x))
+            self.problem.evaluate_goal(values, x, said, self.problem.own_goal),
+            warnings=(*said.warnings, *self._clashes(values, x)),
         )
         if outputs.note or not values:
             return outputs
         if lacking := self._lacking(values):
             return replace(outputs, f=np.nan, note=f"there is no output {' or '.join(lacking)}")
-        for name in self.problem.needed if outputs.failed else ():
+        for name in self.needed if outputs.failed else ():
             if not (np.abs(look_up(values, name)) < FAILURE_MAGNITUDE).all():
                 value = values.get(name, "not finite")
                 shown = f"the text {value!r}" if isinstance(values.get(name), str) else str(value)
@@ -54,13 +63,13 @@ class Simulation(ABC):
         for name in self._lacking(values):
             never_seen = all(name in self._lacking(earlier.values) for earlier in outputs_of(run.history))
             if never_seen and self._is_mistyped(name, values):
-                cause = unknown_name("name", name, [*values, *self.problem.variables])
+                cause = unknown_name("name", name, [*values, *self.variables])
                 raise ValueError(f"{cause} (an output that could not be computed should be given as NaN)")
 
     def _check_unrelaxable(self, values: Values, last: int) -> None:
         """Its entries of c were counted before any output had shown its size."""
         count = 0
-        for limit in self.problem.goal.limits:
+        for limit in self.problem.own_goal.limits:
             if count <= last and limit.total(values).size != 1:
                 raise ValueError(
                     f"{limit.label} limits an array, so it cannot be unrelaxable, "
@@ -70,10 +79,8 @@ class Simulation(ABC):
 
     def _clashes(self, values: Values, x: Array) -> list[str]:
         """A function may well return its variables among its outputs, as long as they are the same."""
-        shared = [
-            name for name in self.problem.goal.names if name in values and name in self.problem.variables
-        ]
-        design = self.problem.variables.design(x) if shared else {}
+        shared = [name for name in self.problem.own_goal.names if name in values and name in self.variables]
+        design = self.variables.design(x) if shared else {}
         return [
             f"{name} is a variable, and an output with another value. The variable is what counts"
             for name in shared
@@ -85,14 +92,14 @@ class Simulation(ABC):
 
     def _lacking(self, values: Values) -> list[str]:
         names = {*values, *flatten(values)} if values else set()
-        return [name for name in self.problem.needed if name not in names and f"{name}[0]" not in names]
+        return [name for name in self.needed if name not in names and f"{name}[0]" not in names]
 
     def _values(self, returned: Any) -> Values:
         if is_missing(returned):
             return {}
         objectives, needed = (
-            [objective.name for objective in self.problem.goal.objectives],
-            self.problem.needed,
+            [objective.name for objective in self.problem.own_goal.objectives],
+            self.needed,
         )
         if is_number(returned) and len(needed) == 1 and needed[0] in objectives:
             return {needed[0]: float(returned)}
@@ -112,7 +119,7 @@ class FunctionSimulation(Simulation):
     fun: Callable[..., Any]
 
     def __call__(self, x: Array) -> Outputs:
-        return self.read(self.fun(**self.problem.variables.design(x)), x)
+        return self.read(self.fun(**self.variables.design(x)), x)
 
 
 def _as_mapping(returned: Any) -> Mapping[Any, Any] | None:

@@ -1,21 +1,19 @@
-"""`solve`: `minimize` for a problem in the user's words."""
+"""`solve`: the way in for a problem whose variables and outputs have names."""
 
-import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
-from madssearch.analysis.result import Result
-from madssearch.frontends import minimize as by_position
-from madssearch.frontends.call import refuse_unknown, takes_intermediate_result
 from madssearch.frontends.inputs import warn
-from madssearch.frontends.named.problem import EQUALITY_TOL, NamedProblem, read_named_problem
+from madssearch.frontends.named.problem import named_problem, read_variables_and_goal
 from madssearch.frontends.named.result import NamedResult, evaluations_of, with_names
 from madssearch.frontends.named.simulation import FunctionSimulation, Simulation, check_signature
 from madssearch.frontends.named.variables import Axis, is_number
+from madssearch.frontends.options import OPTIONS, refuse_unknown, with_defaults
+from madssearch.frontends.runner import run_function
 from madssearch.records.exchange import Evaluation
 
 # The options of `minimize` that count by position, and what takes their place.
@@ -29,12 +27,6 @@ _REPLACED = {
     "constraints": "subject_to",
     "equalities": "== in subject_to",
 }
-OPTIONS = {
-    name: parameter.default
-    for name, parameter in inspect.signature(by_position.minimize).parameters.items()
-    if name not in (*_REPLACED, "fun", "unknown")
-}
-"""Those that are passed on, with their defaults."""
 
 
 def solve(
@@ -78,41 +70,25 @@ def solve(
         raise TypeError(f"solve takes no {name}; use {_REPLACED[name]}")
     valid = [*OPTIONS, "minimize", "maximize", "subject_to", "start"]
     refuse_unknown({name: None for name in options if name not in OPTIONS}, valid)
-    tolerance = options.pop("equality_tol", EQUALITY_TOL)
-    problem = read_named_problem(variables, minimize, maximize, subject_to, tolerance)
-    check_signature(fun, list(problem.variables))
-    return solve_problem(FunctionSimulation(problem, fun), start, options)
+    options = with_defaults(options)
+    known, goal = read_variables_and_goal(variables, minimize, maximize, subject_to, options["equality_tol"])
+    check_signature(fun, list(known))
+    return run_simulation(FunctionSimulation(named_problem(known, goal, start, options), known, fun), options)
 
 
-def solve_problem(simulation: Simulation, start: Any, options: Mapping[str, Any]) -> NamedResult:
-    problem = simulation.problem
-    starts = problem.variables.starts(start)
-    arguments = {**options, **_by_position(options, simulation), **problem.arguments()}
-    try:
-        return with_names(by_position.minimize(simulation, starts, **arguments), problem)
-    except BaseException as error:
-        # A run inside the user's function may have left a result of its own.
-        if type(so_far := getattr(error, "result", None)) is Result:
-            error.result = with_names(so_far, problem)  # type: ignore[attr-defined]
-        raise
-
-
-def _by_position(options: Mapping[str, Any], simulation: Simulation) -> dict[str, Any]:
-    """Those of the options that `minimize` needs in another form."""
-    problem, changed = simulation.problem, {}
-    if is_number(target := options.get("f_target")) and problem.goal.objectives[0].maximize:
-        changed["f_target"] = -target  # type: ignore[operator]
-    if (labels := options.get("unrelaxable")) is not None:
-        changed["unrelaxable"] = problem.entries(labels, "unrelaxable")
-    if (xtol := options.get("xtol")) is not None:
-        sizes = dict.fromkeys(problem.variables, xtol) if is_number(xtol) else xtol
-        problem.variables.check_names(sizes, "xtol")
-        changed["xtol"] = [_frame(axis, sizes.get(name)) for name, axis in problem.variables.items()]
-    if callable(callback := options.get("callback")):
-        changed["callback"] = _with_names(callback, problem)
-    if isinstance(initial := options.get("initial"), NamedResult | list | tuple):
-        changed["initial"] = _read_initial(initial, simulation)
-    return changed
+def run_simulation(simulation: Simulation, options: Mapping[str, Any]) -> NamedResult:
+    """Solve the simulation's problem. `options` are in the user's terms, and complete."""
+    problem, variables, options = simulation.problem, simulation.variables, dict(options)
+    if is_number(options["f_target"]) and problem.goal.objectives[0].maximize:
+        options["f_target"] = -options["f_target"]
+    if (xtol := options["xtol"]) is not None:
+        sizes = dict.fromkeys(variables, xtol) if is_number(xtol) else xtol
+        variables.check_names(sizes, "xtol")
+        options["xtol"] = [_frame(axis, sizes.get(name)) for name, axis in variables.items()]
+    if isinstance(options["initial"], NamedResult | list | tuple):
+        options["initial"] = _read_initial(options["initial"], simulation)
+    present = partial(with_names, variables=variables)
+    return cast(NamedResult, run_function(problem, simulation, options, (), [simulation.observe], present))
 
 
 def _frame(axis: Axis, size: Any) -> float:
@@ -126,15 +102,9 @@ def _frame(axis: Axis, size: Any) -> float:
     return float(size / axis.line[1]) if axis.line else math.log10(1 + size)
 
 
-def _with_names(callback: Callable[..., Any], problem: NamedProblem) -> Callable[[OptimizeResult], Any]:
-    if takes_intermediate_result(callback):
-        return lambda result: callback(intermediate_result=with_names(result, problem))
-    return lambda result: callback(with_names(result, problem))
-
-
 def _read_initial(initial: Any, simulation: Simulation) -> list[Evaluation]:
     """By name, since the variables of an earlier run may have had another order, or other choices."""
-    variables, evaluations = simulation.problem.variables, []
+    variables, evaluations = simulation.variables, []
     pairs = list(evaluations_of(initial) if isinstance(initial, NamedResult) else initial)
     for pair in pairs:
         if not isinstance(pair, list | tuple) or len(pair) != 2:

@@ -13,7 +13,6 @@ from madssearch.core.arrays import Array
 from madssearch.core.errors import unknown_name
 from madssearch.frontends.inputs import warn
 from madssearch.problem.coordinates import Coordinate, Logarithm, Steps, Units
-from madssearch.problem.meaning import Meaning
 
 
 @dataclass(frozen=True)
@@ -132,8 +131,7 @@ class Axis:
     def coordinate(self) -> Coordinate | None:
         lower, upper = _ends(self.variable)
         if step := self.variable.step:
-            misses_zero = math.isfinite(lower) and not Steps(0.0, step).x(lower).is_integer()
-            return Steps(lower, float(step)) if misses_zero else None
+            return Steps.unless_through_zero(lower, step)
         if self.variable.log:
             return Logarithm(lower, upper)
         return None if self.size == 1 else Units(2.0 ** round(math.log2(self.size)))
@@ -230,15 +228,15 @@ class Variables(dict[str, Axis]):
                 raise ValueError(f"the variable {name}: {error}") from None
         return variables
 
-    @cached_property
-    def meaning(self) -> Meaning:
+    def stated(self) -> dict[str, Any]:
+        """The fields of a problem that tell the user's values from x."""
         choices = {
             name: [_label(choice) if axis.is_label else float(choice) for choice in axis.variable.choices]
             for name, axis in self.items()
             if axis.variable.choices
         }
         coordinates = {name: axis.coordinate for name, axis in self.items() if axis.coordinate}
-        return Meaning(names=list(self), choices=choices, coordinates=coordinates)
+        return {"names": list(self), "choices": choices, "coordinates": coordinates}
 
     def design(self, x: Array) -> dict[str, Any]:
         """What the user's function is called with."""

@@ -69,9 +69,7 @@ class FileRun:
         count = worker_count(workers)
         if job.block_size > 1 and not asynchronous and isinstance(workers, int):
             run = functools.partial(run_block, self._program)
-            blocks = open_block_evaluator(
-                run, job.problem, job.block_size, count, journal, job.meaning, not job.quiet
-            )
+            blocks = open_block_evaluator(run, job.problem, job.block_size, count, journal, not job.quiet)
             return job.run(blocks, job.block_size * count)
         if job.block_size > 1:
             warn("BB_MAX_BLOCK_SIZE: on a cluster and in an asynchronous run, a block is one point")
@@ -81,7 +79,6 @@ class FileRun:
             workers=workers,
             journal=journal,
             asynchronous=asynchronous,
-            meaning=job.meaning,
             announce=not job.quiet,
         )
         return job.run(evaluator, 1 if asynchronous else count)

@@ -11,15 +11,14 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from madssearch.analysis.result import at_knee
+from madssearch.analysis.result import Result, at_knee
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array
 from madssearch.core.errors import unknown_name
 from madssearch.engine.protocol import PollOrder
 from madssearch.engine.result import Status
 from madssearch.engine.run import Observer, Run, Stop, search_name
-from madssearch.frontends.driver import solve
-from madssearch.frontends.inputs import warn
+from madssearch.frontends.inputs import read_noise, warn
 from madssearch.frontends.nomad import statement, steps, table
 from madssearch.frontends.nomad.ledger import Ledger, LedgerEvaluator
 from madssearch.frontends.nomad.lines import Parameters
@@ -27,7 +26,7 @@ from madssearch.frontends.nomad.point_files import PointFile, read_evaluations
 from madssearch.frontends.nomad.records import Records
 from madssearch.frontends.options import make_settings
 from madssearch.frontends.progress import watching
-from madssearch.problem.meaning import Meaning
+from madssearch.frontends.runner import run
 from madssearch.records.exchange import Evaluation, Evaluator
 from madssearch.records.journal.reading import is_journal
 from madssearch.records.journal.stored import read_journal
@@ -60,7 +59,6 @@ class Job:
     ) -> None:
         self._parameters = parameters
         self.types = statement.read_output_types(parameters)
-        self.meaning = Meaning(self.types.goal)
         self.block_size = parameters.count("BB_MAX_BLOCK_SIZE") or 1
         self.threads = parameters.count("NB_THREADS_PARALLEL_EVAL", 0) or 1
         self.quiet = any(
@@ -72,9 +70,10 @@ class Job:
         # A resumed run finds its own evaluations in the cache too. As earlier ones they would divert it.
         own = _journalled_points(journal)
         known = [e for e in (*known, *self._read_earlier(initial, given.x0.size)) if tuple(e.x) not in own]
-        self.problem = statement.state_problem(
+        problem = statement.state_problem(
             parameters, given, starts, self.types, known, seed, self.ledger.budget
         )
+        self.problem = replace(problem, **read_noise(noisy, confidence))
         if parameters.flag("USE_CACHE_FILE_FOR_RERUN"):
             self.ledger.most_paid -= len({self.problem.key(evaluation.x) for evaluation in known})
         if parameters.flag("MEGA_SEARCH_POLL") and self.block_size * self.threads > 1:
@@ -90,10 +89,7 @@ class Job:
             ftol=ftol,
             xtol=last_frame,
             seed=seed,
-            noisy=noisy,
-            confidence=confidence,
             initial=known or None,
-            meaning=self.meaning,
             nomad=[f"{line.name} {line.value}" for line in parameters.all(*table.PASSED)],
         )
         self._earlier = settings.initial
@@ -109,7 +105,7 @@ class Job:
         if parameters.replaced:
             names = "+".join(map(search_name, settings.searches))
             used = f"the search {names}" if names else "no search"
-            method = "madssearch.pareto" if self.meaning.goal.several else "MADS"
+            method = "madssearch.pareto" if self.problem.goal.several else "MADS"
             warn(
                 f"{', '.join(parameters.replaced)}: this algorithm or tuning of NOMAD's is not used. "
                 f"In its place, {method} with {used} solves the same problem"
@@ -131,15 +127,15 @@ class Job:
         try:
             with watching(show=not self.quiet, tell_failure=True) as watcher:
                 observers: list[Observer] = [self.ledger, self._records, watcher]
-                result = solve(problem, settings, counted, observers, self._after_iteration)
+                result = run(problem, settings, counted, observers, self._after_iteration, self._present)
         except BaseException as error:
             if len(getattr(getattr(error, "result", None), "history", ())):
                 # The first error is the one to report.
                 with contextlib.suppress(OSError):
-                    self._finish(error.result)  # type: ignore[attr-defined]
+                    self._records.finish(error.result, self.evaluations)  # type: ignore[attr-defined]
             raise
         try:
-            self._finish(result)
+            self._records.finish(result, self.evaluations)
         except OSError as error:
             error.result = result  # type: ignore[attr-defined]
             raise
@@ -148,7 +144,7 @@ class Job:
     def _read_stops(self) -> tuple[float | None, Array | None]:
         """The target of f, and the last frame."""
         parameters = self._parameters
-        if not self.meaning.goal.several:
+        if not self.problem.goal.several:
             at_once = parameters.flag("STOP_IF_FEASIBLE")
             target = np.inf if at_once else parameters.number("F_TARGET", positive=False)
             return target, statement.read_last_frame(parameters, self.problem)
@@ -158,8 +154,8 @@ class Job:
             warn(f"{line.name} is not used: a front is filled in until the budget or the time is spent")
         return None, None
 
-    def _finish(self, result: OptimizeResult) -> None:
-        if self.meaning.goal.several:
+    def _present(self, result: Result) -> Result:
+        if self.problem.goal.several:
             result.update(at_knee(result))
         for name in (name for name in ("constr", "constr_se", "multipliers") if name in result):
             result[name] = result[name][: len(self.types.constraints)]
@@ -167,7 +163,7 @@ class Job:
             result.update(status=int(Status.TARGET_REACHED), message="The unrelaxable constraints are met.")
         elif self.settings.f_target == np.inf and result.status == Status.TARGET_REACHED:
             result.message = "A feasible point has been found."
-        self._records.finish(result, self.evaluations)
+        return result
 
     def _after_iteration(self, run: Run) -> None:
         # A smallest mesh or frame is an order to stop there, so no search may restart the run.

@@ -148,7 +148,6 @@ def optimize(
         job.block_size,
         job.threads,
         journal,
-        job.meaning,
         not job.quiet,
     )
     return _as_pynomad(job.run(evaluator, job.block_size * job.threads), job)
@@ -191,7 +190,7 @@ def _as_pynomad(result: OptimizeResult, job: Job) -> dict[str, Any]:
 
     ranked = sorted((e for e in job.evaluations if not e.outputs.failed), key=rank)
     feasible = _unbeaten([e for e in ranked if not (e.outputs.c > 0).any()])
-    to_beat = np.reshape([e.outputs.objectives for e in feasible], (-1, len(job.meaning.goal.objectives)))
+    to_beat = np.reshape([e.outputs.objectives for e in feasible], (-1, len(job.problem.goal.objectives)))
     promising = [
         e
         for e in ranked

@@ -12,8 +12,8 @@ from madssearch.core.text import decode, read_number, write_number, write_number
 from madssearch.evaluation.programs.output_types import OutputTypes
 from madssearch.frontends.initial import read_file
 from madssearch.frontends.inputs import warn
-from madssearch.problem.meaning import Meaning
 from madssearch.problem.outputs import Outputs
+from madssearch.problem.problem import Problem
 from madssearch.records.exchange import Evaluation
 from madssearch.records.journal.reading import is_journal
 
@@ -114,7 +114,7 @@ def read_evaluations(path: Path, n: int, types: OutputTypes) -> list[Evaluation]
     """The evaluations in a cache, a history, a journal or a plain table."""
     file = PointFile(path)
     if is_journal(path) or file.is_table:
-        return read_file(path.read_bytes(), path, Meaning(types.goal), n)
+        return read_file(path.read_bytes(), path, Problem.unbounded(n, goal=types.goal))
     return file.evaluations(n, types)
 
 

@@ -160,6 +160,7 @@ def state_problem(
             unrelaxable=types.unrelaxable,
             scale=scale,
             seed=seed,
+            goal=types.goal,
         )
     except ValueError as error:
         raise parameters.error(str(error)) from None

@@ -14,16 +14,19 @@ from madssearch.evaluation.programs.deck import Deck, Source
 from madssearch.evaluation.programs.launching import find_program, read_timeout, refuse_shell_syntax
 from madssearch.evaluation.programs.template import Place, Template
 from madssearch.frontends.inputs import warn
-from madssearch.frontends.named.problem import NamedProblem
+from madssearch.frontends.named.problem import needed_outputs
 from madssearch.frontends.named.variables import Axis, Variables, is_number
 from madssearch.frontends.study.keys import MISPLACED, TOP_KEYS, blamed, read_table, read_text, read_texts
 from madssearch.problem.fingerprint import fingerprint
+from madssearch.problem.goal import Goal
 
 
-def read_deck(simulation: Mapping[str, Any], outputs: Any, problem: NamedProblem, home: Path) -> Deck:
+def read_deck(
+    simulation: Mapping[str, Any], outputs: Any, variables: Variables, goal: Goal, home: Path
+) -> Deck:
     """`home` is the folder of the study file."""
-    variables, inputs, templates = problem.variables, dict[str, Path](), {}
-    sources = dict.fromkeys(problem.needed, Source()) | _read_sources(outputs, variables)
+    needed, inputs, templates = needed_outputs(goal, variables), dict[str, Path](), {}
+    sources = dict.fromkeys(needed, Source()) | _read_sources(outputs, variables)
     with blamed("simulation.files"):
         for given in read_texts(simulation.get("files", [])):
             _add_input(inputs, given, home)
@@ -51,7 +54,7 @@ def read_deck(simulation: Mapping[str, Any], outputs: Any, problem: NamedProblem
     for name in (name for name in variables if name not in used):
         if name in TOP_KEYS:
             raise ValueError(f"variables: {name} {MISPLACED}")
-        if name not in problem.goal.names or not problem.needed:
+        if name not in goal.names or not needed:
             warn(f"no template or command holds {{{{ {name} }}}}, so the simulation never sees {name}")
     return deck
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from madssearch.core.errors import unknown_name
-from madssearch.frontends.named.solve import OPTIONS
+from madssearch.frontends.options import OPTIONS
 
 PROBLEM_KEYS = ("minimize", "maximize", "subject_to", "variables", "simulation", "outputs")
 TOP_KEYS = (*PROBLEM_KEYS, *(name for name in OPTIONS if name not in ("callback", "on_error", "progress")))

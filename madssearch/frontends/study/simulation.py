@@ -34,19 +34,17 @@ class DeckSimulation(Simulation):
 
     def observe(self, run: Run, evaluation: Evaluation) -> None:
         is_best = run.best == run.row_of(evaluation.x)
-        self.kept.choose(self.problem.variables.design(evaluation.x), is_best=is_best)
+        self.kept.choose(self.variables.design(evaluation.x), is_best=is_best)
         super().observe(run, evaluation)
 
     def _is_mistyped(self, name: str, values: Values) -> bool:
         """A simulator leaves out a measurement that has failed, so only a near name shows a slip."""
-        others = [
-            other for other in (*values, *self.problem.variables) if other not in self.problem.goal.names
-        ]
+        others = [other for other in (*values, *self.variables) if other not in self.problem.own_goal.names]
         near = difflib.get_close_matches(name, others, 1, _ALIKE)
         return bool(near) and self.deck.sources[name] == Source() and not _differ_in_digits(name, near[0])
 
     def _run(self, x: Array, scratch: Path) -> list[Outputs]:
-        design, folder = self.problem.variables.design(x), scratch / "run"
+        design, folder = self.variables.design(x), scratch / "run"
         ending = self.deck.run(design, folder)
         found = {} if ending.fault else self.deck.find_outputs(folder, ending)
         values = {name: entry.value for name, entry in found.items() if name not in design}
@@ -61,7 +59,7 @@ class DeckSimulation(Simulation):
             # The evaluation is paid for, and worth more than its folder.
             return [
                 replace(
-                    outputs, doubts=(f"a folder could not be kept in {self.kept.home}: {error.strerror}",)
+                    outputs, warnings=(f"a folder could not be kept in {self.kept.home}: {error.strerror}",)
                 )
             ]
         where = [] if place is None else [f"its folder is {place}"]

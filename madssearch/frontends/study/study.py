@@ -4,7 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +12,11 @@ from madssearch.core.errors import unknown_name
 from madssearch.core.text import decode, read_number
 from madssearch.evaluation.programs.template import Place
 from madssearch.frontends.inputs import warn
-from madssearch.frontends.named.problem import EQUALITY_TOL, read_named_problem
+from madssearch.frontends.named.problem import named_problem, read_variables_and_goal
 from madssearch.frontends.named.result import NamedResult
-from madssearch.frontends.named.solve import solve_problem
+from madssearch.frontends.named.solve import run_simulation
 from madssearch.frontends.named.variables import Variable, is_number
+from madssearch.frontends.options import with_defaults
 from madssearch.frontends.study.deck_reading import fingerprints, read_deck
 from madssearch.frontends.study.kept_folders import KINDS, KeptFolders
 from madssearch.frontends.study.keys import MISPLACED, PROBLEM_KEYS, TOP_KEYS, blamed, read_table, read_text
@@ -29,13 +30,12 @@ _SIMULATION_KEYS = ("command", "templates", "files", "timeout", "keep")
 class Study:
     path: Path
     simulation: DeckSimulation
-    start: Mapping[str, Any] | None
     options: Mapping[str, Any]
 
     def solve(self, **overrides: Any) -> NamedResult:
         best = None
         try:
-            result = solve_problem(self.simulation, self.start, {**self.options, **overrides})
+            result = run_simulation(self.simulation, {**self.options, **overrides})
             best = result.design if result.outputs else None
         except (ValueError, TypeError) as error:
             if hasattr(error, "result"):
@@ -58,8 +58,8 @@ class Study:
         ]
 
 
-def read_study(path: Path, timeout: float | None = None) -> Study:
-    """`timeout` replaces the file's."""
+def read_study(path: Path, timeout: float | None = None, **overrides: Any) -> Study:
+    """`timeout` and the `overrides` replace the options in the file."""
     data, home = path.read_bytes(), Path(os.path.abspath(path)).parent
     with blamed(path):
         top = _parse(decode(data))
@@ -71,22 +71,22 @@ def read_study(path: Path, timeout: float | None = None) -> Study:
         with blamed("simulation"):
             simulation = read_table(top["simulation"], _SIMULATION_KEYS)
         variables, start = _read_variables(top["variables"])
-        tolerance = top.pop("equality_tol", EQUALITY_TOL)
-        stated = top.get("minimize"), top.get("maximize"), top.get("subject_to")
-        problem = read_named_problem(variables, *stated, tolerance)
-        simulation |= {} if timeout is None else {"timeout": timeout}
-        deck = read_deck(simulation, top.get("outputs", {}), problem, home)
-        if (keep := simulation.get("keep", "failed")) not in KINDS:
-            raise ValueError(f"simulation.keep: {unknown_name('value', str(keep), KINDS)}")
-        if keep == "best" and problem.goal.several:
-            raise ValueError('simulation.keep: with several objectives no design is "best"; use "all"')
         options = {key: value for key, value in top.items() if key not in PROBLEM_KEYS}
         for key in options.keys() & {"journal", "initial"}:
             with blamed(key):
                 options[key] = path.parent / os.path.expanduser(read_text(options[key]))
-        problem = replace(problem, fingerprints=fingerprints(deck, home))
+        options = with_defaults(options | overrides)
+        stated = top.get("minimize"), top.get("maximize"), top.get("subject_to")
+        known, goal = read_variables_and_goal(variables, *stated, options["equality_tol"])
+        simulation |= {} if timeout is None else {"timeout": timeout}
+        deck = read_deck(simulation, top.get("outputs", {}), known, goal, home)
+        if (keep := simulation.get("keep", "failed")) not in KINDS:
+            raise ValueError(f"simulation.keep: {unknown_name('value', str(keep), KINDS)}")
+        if keep == "best" and goal.several:
+            raise ValueError('simulation.keep: with several objectives no design is "best"; use "all"')
+        problem = named_problem(known, goal, start or None, options, fingerprints=fingerprints(deck, home))
     kept = KeptFolders(home / f"{path.stem}-runs", keep)
-    return Study(path, DeckSimulation(problem, deck, kept), start or None, options)
+    return Study(path, DeckSimulation(problem, known, deck, kept), options)
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -2,11 +2,15 @@
 
 import csv
 import re
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import MISSING, fields
+from typing import Any, TypeVar
 
 from madssearch.core.text import read_number
 
 Value = float | str
+T = TypeVar("T")
 
 # The csv module refuses longer cells, and spreadsheets cut them.
 _LONGEST_TEXT = csv.field_size_limit() // len(r"\U00000000") - 1
@@ -52,15 +56,41 @@ def read_flag(cell: str) -> bool:
     raise ValueError(f"expected True or False, but found {cell!r}")
 
 
-def write_fields(fields: Iterable[tuple[str, object]]) -> str:
+def write_fields(pairs: Iterable[tuple[str, object]]) -> str:
     """Such as `name=width | lower=0.1`. A name may stand several times."""
-    return " | ".join(f"{_field(name)}={_field(value)}" for name, value in fields)
+    return " | ".join(f"{_field(name)}={_field(value)}" for name, value in pairs)
 
 
 def read_fields(text: str) -> list[tuple[str, str]]:
     """Each name with its value, which is still escaped."""
     pairs = (part.strip().partition("=") for part in text.split("|") if part.strip())
     return [(unescape(name), value) for name, _, value in pairs]
+
+
+def fields_of(part: Any) -> Iterator[tuple[str, object]]:
+    """Those of a dataclass that differ from their defaults. A tuple repeats its name."""
+    for entry in fields(part):
+        if (value := getattr(part, entry.name)) != entry.default:
+            yield from ((entry.name, item) for item in (value if isinstance(value, tuple) else [value]))
+
+
+def from_fields(kind: type[T], pairs: Iterable[tuple[str, str]]) -> T:
+    """The reverse of `fields_of`. A field that the dataclass lacks is passed over."""
+    cells = defaultdict(list)
+    for name, cell in pairs:
+        cells[name].append(cell)
+    given = {}
+    for entry in fields(kind):  # type: ignore[arg-type]
+        if entry.name not in cells:
+            if entry.default is MISSING:
+                raise ValueError(f"the line lacks its field '{entry.name}'")
+            continue
+        is_tuple = getattr(entry.type, "__origin__", None) is tuple
+        item = entry.type.__args__[0] if is_tuple else entry.type  # type: ignore[union-attr]
+        read: Any = {str: unescape, bool: read_flag, int: int, Value: read_value}.get(item, float)
+        values = tuple(map(read, cells[entry.name]))
+        given[entry.name] = values if is_tuple else values[-1]
+    return kind(**given)
 
 
 def _field(value: object) -> str:

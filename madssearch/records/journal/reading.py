@@ -12,7 +12,8 @@ from pathlib import Path
 from madssearch.core.text import decode, read_number
 from madssearch.problem.goal import look_up, vector_name
 from madssearch.problem.outputs import Outputs
-from madssearch.records.journal import statement as statements
+from madssearch.problem.problem import Problem
+from madssearch.records.journal import header
 from madssearch.records.journal.cells import Value, read_fields, read_flag, read_value, unescape
 from madssearch.records.journal.format import (
     ASKED,
@@ -26,7 +27,6 @@ from madssearch.records.journal.format import (
     Row,
     column_name,
 )
-from madssearch.records.journal.statement import Statement, StatementReader
 from madssearch.records.table import Record, Table, looks_numeric, split
 
 _FAILURE_OF_VERSION_1 = "# early failure:"
@@ -37,16 +37,18 @@ _HEAD_BYTES = 4096
 @dataclass(eq=False)
 class Contents:
     layout: Layout = field(default_factory=Layout)
-    statements: list[Statement] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
     """One for each run that changed the problem. The last is the present one."""
+    header: list[str] = field(default_factory=list)
+    """The lines of the last problem."""
     rows: list[Row] = field(default_factory=list)
-    """Each is judged by the goal of its own run. Version 1 does not tell that goal."""
+    """f and c of each follow from the goal of its own run. Version 1 does not tell that goal."""
     asked: list[Row] = field(default_factory=list)
     """The points that an `Optimizer` has handed out."""
     cut_off: bool = False
     """Whether an unfinished last line was passed over."""
     half_stated: bool = False
-    """Whether the file ends inside a statement."""
+    """Whether the file ends inside a header."""
 
 
 def is_journal(path: str | os.PathLike[str]) -> bool:
@@ -82,7 +84,7 @@ class _Parser:
         self._contents = Contents()
         self._version = VERSION
         self._open: list[Record] | None = None
-        """The lines of a statement whose end has not come. A kill may have cut it short."""
+        """The lines of a header whose end has not come. A kill may have cut it short."""
         self._numbers_of_version_1: dict[str, list[float]] = {}
         self._columns: list[str] = []
         self._unrepeated: Counter[tuple[str, ...]] = Counter()
@@ -90,21 +92,24 @@ class _Parser:
 
     def parse(self) -> Contents:
         table, contents = self._table, self._contents
-        header = [] if table.header is None else [table.header]
-        for record in sorted([*header, *table.records], key=lambda record: record.line):
+        names = [] if table.header is None else [table.header]
+        for record in sorted([*names, *table.records], key=lambda record: record.line):
             if self._is_cut(record):
                 contents.cut_off = True
-            elif record.comment == statements.END and self._open is not None:
-                self._close_statement([*self._open, record])
+            elif record.comment == header.END and self._open is not None:
+                self._close_header([*self._open, record])
             else:
                 with table.blamed(record):
                     self._read(record)
-        if self._version == 1 and header:
-            with table.blamed(header[0]):
-                self._statement()
+        if self._version == 1 and names:
+            with table.blamed(names[0]):
+                self._problem()
         elif self._version == 1:
             with contextlib.suppress(ValueError):
-                self._statement()
+                self._problem()
+        if self._version == 1 and contents.rows:
+            start = contents.problems[0].point(contents.rows[0].design).tolist()
+            contents.problems = [header.problem_of_version_1(self._numbers_of_version_1, start)]
         contents.half_stated = self._open is not None
         marks = (table.separator, table.decimal_mark) if self._columns else ()
         contents.layout = Layout(self._version, self._columns, *marks)
@@ -124,7 +129,7 @@ class _Parser:
         if not self._columns:
             return True
         cells = dict(zip(self._columns, record.cells, strict=False))
-        variables = (column_name(VARIABLE, variable.name) for variable in self._statement().variables)
+        variables = (column_name(VARIABLE, name) for name in self._problem().names)
         if record.fault or not {*variables, "failed", "seconds", "counted", "stretch"} <= cells.keys():
             return True
         # Only we quote a plain word, and our lines end in a quote.
@@ -135,7 +140,7 @@ class _Parser:
             self._read_comment(record)
         elif self._open is not None:
             raise ValueError(
-                f"expected a line of the problem or '{statements.END}', but found {record.text!r:.60}"
+                f"expected a line of the problem or '{header.END}', but found {record.text!r:.60}"
             )
         elif record is self._table.header:
             self._columns = self._read_names(record.cells)
@@ -159,7 +164,7 @@ class _Parser:
             if (version := comment.removeprefix(TITLE).strip()) not in map(str, LAST_COLUMNS):
                 raise ValueError(f"the format has version {version}, not {VERSION}; upgrade madssearch")
             self._version = int(version)
-        elif comment == statements.BEGIN:
+        elif comment == header.BEGIN:
             self._open = []
         elif comment.startswith(ASKED):
             cells = dict(read_fields(text))
@@ -182,34 +187,35 @@ class _Parser:
             if self._numbers_of_version_1.setdefault(name, numbers) != numbers:
                 raise ValueError(f"a second, different '# {name}:' line")
 
-    def _close_statement(self, records: list[Record]) -> None:
-        reader, self._open = StatementReader(), None
+    def _close_header(self, records: list[Record]) -> None:
+        reader, self._open = header.HeaderReader(), None
         for record in records:
             with self._table.blamed(record):
                 reader.add(record.comment)
         with self._table.blamed(records[-1]):
-            self._contents.statements.append(reader.finish())
+            self._contents.problems.append(reader.finish())
+        self._contents.header = [record.comment for record in records[:-1]]
         self._note_needed()
 
-    def _statement(self) -> Statement:
-        found = self._contents.statements
+    def _problem(self) -> Problem:
+        found = self._contents.problems
         if not found and self._version == 1:
-            found.append(statements.statement_of_version_1(self._numbers_of_version_1))
+            found.append(header.problem_of_version_1(self._numbers_of_version_1))
         if not found:
-            raise ValueError(f"the lines from '{statements.BEGIN}' to '{statements.END}' are missing above")
+            raise ValueError(f"the lines from '{header.BEGIN}' to '{header.END}' are missing above")
         return found[-1]
 
     def _note_needed(self) -> None:
         """The columns that hold a number in each row that has not failed."""
-        names = set(self._statement().goal.names)
+        names = set(self._problem().goal.names)
         outputs = ((column, column.removeprefix(OUTPUT)) for column in self._columns)
         self._needed = {column for column, name in outputs if name in names or vector_name(name) in names}
 
     def _read_names(self, cells: list[str]) -> list[str]:
-        statement = self._statement()
-        variables = [column_name(VARIABLE, variable.name) for variable in statement.variables]
+        problem = self._problem()
+        variables = [column_name(VARIABLE, name) for name in problem.names]
         required = [*variables, *["f"] * (self._version == 1), *LAST_COLUMNS[self._version]]
-        known, given = {*required, *statement.goal.names}, [unescape(cell) for cell in cells]
+        known, given = {*required, *problem.goal.names}, [unescape(cell) for cell in cells]
         # A name in other letters is ours, unless ours stands there too.
         absent = {name.lower(): name for name in known - set(given)}
         names = [
@@ -228,20 +234,20 @@ class _Parser:
 
     def _read_design(self, cells: Mapping[str, str], number: Callable[[str], float]) -> dict[str, Value]:
         design: dict[str, Value] = {}
-        for variable in self._statement().variables:
-            cell = cells.get(column_name(VARIABLE, variable.name), "")
+        for name in self._problem().names:
+            cell = cells.get(column_name(VARIABLE, name), "")
             try:
-                design[variable.name] = value = number(cell)
+                design[name] = value = number(cell)
                 if not math.isfinite(value):
                     raise ValueError(f"{cell!r} is not finite")
             except ValueError as error:
-                if unescape(cell) not in variable.choices:
-                    raise ValueError(f"{variable.name}: {error}") from None
-                design[variable.name] = unescape(cell)
+                if unescape(cell) not in self._problem().choices.get(name, ()):
+                    raise ValueError(f"{name}: {error}") from None
+                design[name] = unescape(cell)
         return design
 
     def _read_row(self, cells: Mapping[str, str], number: Callable[[str], float]) -> Row:
-        design, goal = self._read_design(cells, number), self._statement().goal
+        design, goal = self._read_design(cells, number), self._problem().goal
         failed = read_flag(cells.get("failed", ""))
         others = {*LAST_COLUMNS[self._version], *(column_name(VARIABLE, name) for name in design), ""}
         values: dict[str, Value] = {}
@@ -258,7 +264,7 @@ class _Parser:
         if self._version == 1:
             outputs = Outputs() if failed else Outputs(float(look_up(values, "f")[0]), look_up(values, "c"))
         else:
-            outputs = goal.judge(values, design)
+            outputs = goal.evaluate(values, design)
             if failed and not outputs.failed:
                 # The user has struck the row out.
                 outputs = Outputs()
@@ -279,7 +285,7 @@ class _Parser:
 
     def _read_failure_of_version_1(self, line: str) -> None:
         """It holds commas, so a spreadsheet has split it into cells like any row."""
-        names = [*(variable.name for variable in self._statement().variables), "f", *LAST_COLUMNS[1]]
+        names = [*self._problem().names, "f", *LAST_COLUMNS[1]]
         text = line.strip().removesuffix('"').replace('""', '"') if re.match(r'\s*"[^"]*,', line) else line
         for separator in ",;\t":
             cells = [cell.rstrip('"') for cell in split(text.partition(":")[2], separator)[:1]]

@@ -15,7 +15,6 @@ from contextlib import suppress
 from pathlib import Path
 
 from madssearch.core.arrays import Array
-from madssearch.problem.meaning import Meaning
 from madssearch.problem.problem import Problem
 from madssearch.records.exchange import Evaluation, Evaluator, Reply, Request
 from madssearch.records.history import check_sizes
@@ -44,19 +43,12 @@ class _Stretch:
 class Journal:
     """An open, locked journal. With `announce`, it says on the standard error what it has found."""
 
-    def __init__(
-        self,
-        path: str | os.PathLike[str],
-        problem: Problem,
-        meaning: Meaning | None = None,
-        *,
-        announce: bool = False,
-    ) -> None:
+    def __init__(self, path: str | os.PathLike[str], problem: Problem, *, announce: bool = False) -> None:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise ValueError(f"journal must be the path of a file, not {path!r}")
         self.problem = problem
         self._path = Path(path).expanduser()
-        self._file = JournalFile(self._path, problem, meaning or Meaning())
+        self._file = JournalFile(self._path, problem)
         stored = self._file.stored
         stretches: dict[int, _Stretch] = defaultdict(_Stretch)
         for number, evaluation in stored:
@@ -70,7 +62,7 @@ class Journal:
         try:
             # Whoever has changed a problem with names is told what became of its evaluations.
             restated = self._file.goal_changed or self._file.bounds_changed
-            self._tell_findings(announce or (restated and bool(meaning and meaning.names)))
+            self._tell_findings(announce or (restated and bool(problem.names)))
         except BaseException:
             self._file.close()
             raise
@@ -118,8 +110,8 @@ class Journal:
 
     def _tell_findings(self, announce: bool) -> None:
         file = self._file
-        for doubt in file.doubts:
-            warnings.warn(f"the journal {self._path} {doubt}", stacklevel=1)
+        for warning in file.warnings:
+            warnings.warn(f"the journal {self._path} {warning}", stacklevel=1)
         if announce and (count := len(file.stored)):
             changes = ["objective and limits"] * file.goal_changed + ["bounds"] * file.bounds_changed
             changed = (

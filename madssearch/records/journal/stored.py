@@ -4,49 +4,62 @@ import os
 
 import numpy as np
 
-from madssearch.problem.meaning import Meaning
+from madssearch.core.arrays import Array
+from madssearch.problem.problem import Problem
 from madssearch.records.exchange import Evaluation
 from madssearch.records.journal.reading import Contents, read_contents
-from madssearch.records.rejudging import OtherProblem, rejudge
+from madssearch.records.reuse import OtherProblem, apply_goal
+
+# A spreadsheet may have rounded a point by this share.
+_ROUNDING = 1e-9
 
 
 def read_journal(path: str | os.PathLike[str]) -> list[Evaluation]:
-    """The evaluations in the order they finished, as the journal's last run judged them."""
+    """The evaluations in the order they finished, with f and c by the goal of the journal's last run."""
     return as_stated(read_contents(path))
 
 
 def as_stated(contents: Contents) -> list[Evaluation]:
     if not contents.rows:
         return []
-    statement = contents.statements[-1]
-    meaning, n = statement.meaning, len(statement.variables)
-    stored = [Evaluation(meaning.point(row.design, n), row.outputs, row.source) for row in contents.rows]
+    problem = contents.problems[-1]
+    stored = _evaluations(contents, problem)
     if contents.layout.version > 1:
         try:
-            stored = rejudge(stored, meaning, None)
+            stored = apply_goal(stored, problem, None)
         except OtherProblem as error:
             # A run that is refused for its first outputs has stored them by then.
             raise ValueError(f"the journal does not fit the problem that it states: {error}") from None
     return [evaluation for evaluation in stored if np.isfinite(evaluation.x).all()]
 
 
-def change_of_simulation(contents: Contents, meaning: Meaning) -> str:
+def change_of_simulation(contents: Contents, problem: Problem) -> str:
     """What the fingerprints show to have changed since the rows were stored, or nothing."""
-    stored = contents.statements[-1].fingerprints if contents.rows and contents.statements else {}
-    changed = (name for name, digest in stored.items() if meaning.fingerprints.get(name, digest) != digest)
+    stored = contents.problems[-1].fingerprints if contents.rows and contents.problems else {}
+    changed = (name for name, digest in stored.items() if problem.fingerprints.get(name, digest) != digest)
     return next((f"{name} has changed" for name in changed), "")
 
 
-def for_problem(contents: Contents, meaning: Meaning, n: int, *, may_call: bool = False) -> list[Evaluation]:
+def for_problem(contents: Contents, problem: Problem, *, may_call: bool = False) -> list[Evaluation]:
     """One for each row, with NaN in x for a choice that is no longer one. Raises `OtherProblem`."""
-    if not contents.statements:
+    if not contents.problems:
         return []
-    statement, names = contents.statements[-1], meaning.variable_names(n)
-    theirs = [variable.name for variable in statement.variables]
-    if len(theirs) != n:
-        raise OtherProblem(f"it has {len(theirs)} variables, and this one has {n}")
-    for name in set(names) - set(theirs):
+    stated, names = contents.problems[-1], problem.variable_names
+    if stated.n != problem.n:
+        raise OtherProblem(f"it has {stated.n} variables, and this one has {problem.n}")
+    for name in set(names) - set(stated.names):
         raise OtherProblem(f"it has no variable {name}")
-    stored = [Evaluation(meaning.point(row.design, n), row.outputs, row.source) for row in contents.rows]
-    checked = statement.goal if contents.layout.version > 1 else None
-    return rejudge(stored, meaning, checked, may_call=may_call)
+    checked = stated.goal if contents.layout.version > 1 else None
+    return apply_goal(_evaluations(contents, problem), problem, checked, may_call=may_call)
+
+
+def _evaluations(contents: Contents, problem: Problem) -> list[Evaluation]:
+    return [Evaluation(problem.point(row.design), row.outputs, row.source) for row in contents.rows]
+
+
+def fits(problem: Problem, x: Array) -> bool:
+    """Whether a stored point meets the bounds, the grids and the linear inequalities."""
+    room = _ROUNDING * np.abs(x)
+    inside = np.abs(problem.snap(x) - x) <= room + _ROUNDING * problem.granularity
+    matrix = problem.linear_matrix
+    return bool(inside.all() and (matrix @ x <= problem.linear_limit + np.abs(matrix) @ room).all())

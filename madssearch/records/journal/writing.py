@@ -7,29 +7,29 @@ from pathlib import Path
 from madssearch.core.arrays import Array
 from madssearch.core.text import encoding_of
 from madssearch.problem.goal import Goal
-from madssearch.problem.meaning import Meaning
 from madssearch.problem.problem import Problem
 from madssearch.records.exchange import Evaluation
+from madssearch.records.journal.cells import unescape
 from madssearch.records.journal.format import TITLE, VERSION, Layout, Row, asked_line
+from madssearch.records.journal.header import BEGIN, END, header_lines, variable_lines
 from madssearch.records.journal.locked_file import LockedFile
 from madssearch.records.journal.reading import Contents, parse
-from madssearch.records.journal.statement import Statement, state, statement_lines
 from madssearch.records.journal.stored import change_of_simulation, for_problem
-from madssearch.records.rejudging import OtherProblem
+from madssearch.records.reuse import OtherProblem
 
 
 class JournalFile:
     """A file that is refused is left as it was."""
 
-    def __init__(self, path: Path, problem: Problem, meaning: Meaning) -> None:
-        self._path, self._problem, self._meaning = path, problem, meaning
+    def __init__(self, path: Path, problem: Problem) -> None:
+        self._path, self._problem = path, problem
         self._layout, self._encoding, self._newline = Layout(), "utf-8", "\n"
         self._early: list[Row] = []
         """The failures that wait for the line of column names."""
         self.stored: list[tuple[int, Evaluation]] = []
-        """Each with its stretch, and judged by the present goal."""
+        """Each with its stretch, and with f and c by the present goal."""
         self.waiting: list[tuple[Array, str]] = []
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
         self.goal_changed = self.bounds_changed = False
         self._file = LockedFile(path)
         try:
@@ -39,7 +39,7 @@ class JournalFile:
             raise
 
     def add(self, evaluation: Evaluation, stretch: int) -> None:
-        row = Row(self._meaning.design(evaluation.x), evaluation.outputs, evaluation.source, stretch)
+        row = Row(self._problem.design(evaluation.x), evaluation.outputs, evaluation.source, stretch)
         if self._layout.columns or evaluation.outputs.failed:
             self._append(self._layout.row_line(row))
             self._early += [] if self._layout.columns else [row]
@@ -49,7 +49,7 @@ class JournalFile:
         self._layout = layout
 
     def add_asked(self, point: Array, source: str) -> None:
-        self._append(asked_line(self._meaning.design(point), source))
+        self._append(asked_line(self._problem.design(point), source))
 
     def close(self) -> None:
         self._file.close()
@@ -58,8 +58,7 @@ class JournalFile:
         data, title = self._file.read(), f"{TITLE} {VERSION}\n".encode()
         is_new = title.startswith(data)
         contents = Contents() if is_new else parse(data, self._path)
-        present = state(self._problem, self._meaning)
-        self._take_stock(contents, present)
+        self._take_stock(contents)
         self._layout, self._early = contents.layout, [] if contents.layout.columns else contents.rows
         self._encoding = encoding_of(data)
         self._newline = "\r\n" if "\r\n".encode(self._encoding) in data[:4096] else "\n"
@@ -67,45 +66,47 @@ class JournalFile:
             self._file.append(title[len(data) :])
         else:
             self._end_last_line(data, contents.cut_off)
-        # Version 1 keeps its columns, which hold f and c, and so its statement.
-        if contents.layout.version > 1 and (contents.statements[-1:] != [present] or contents.half_stated):
-            self._append(statement_lines(present))
+        # Version 1 keeps its columns, which hold f and c, and so its header.
+        lines = header_lines(self._problem)
+        is_stated = list(map(unescape, contents.header)) == list(map(unescape, lines))
+        if contents.layout.version > 1 and (not is_stated or contents.half_stated):
+            self._append("\n".join([BEGIN, *lines, END, ""]))
 
-    def _take_stock(self, contents: Contents, present: Statement) -> None:
-        problem, meaning = self._problem, self._meaning
-        if change := change_of_simulation(contents, meaning):
+    def _take_stock(self, contents: Contents) -> None:
+        problem = self._problem
+        if change := change_of_simulation(contents, problem):
             raise ValueError(
                 f"the journal {self._path} belongs to another problem: {change}. Name another file. "
                 "If the outputs stay the same, pass this one as `initial` to keep its evaluations"
             )
         try:
-            if contents.layout.version == 1 and not contents.statements:
+            if contents.layout.version == 1 and not contents.problems:
                 raise OtherProblem("its header is not whole")
-            evaluations = for_problem(contents, meaning, problem.n)
+            evaluations = for_problem(contents, problem)
         except OtherProblem as error:
-            hint = ", and pass this one as `initial` to keep its values of f" if meaning.constraints else ""
+            hint = ", and pass this one as `initial` to keep its values of f" if problem.functions else ""
             raise ValueError(
                 f"the journal {self._path} belongs to another problem: {error}. Name another file{hint}"
             ) from None
         evaluations = [replace(found, outside=not problem.admits(found.x)) for found in evaluations]
         self.stored = [(row.stretch, found) for row, found in zip(contents.rows, evaluations, strict=True)]
         told = {problem.key(evaluation.x) for _, evaluation in self.stored}
-        asked = [(meaning.point(row.design, problem.n), row.source) for row in contents.asked]
+        asked = [(problem.point(row.design), row.source) for row in contents.asked]
         self.waiting = list(
             {
                 problem.key(x): (x, by) for x, by in asked if problem.admits(x) and problem.key(x) not in told
             }.values()
         )
-        stated = contents.statements if contents.layout.version > 1 and self.stored else []
-        self.goal_changed = any(_limits(earlier.goal) != _limits(present.goal) for earlier in stated[-1:])
-        self.bounds_changed = any(_bounds(earlier) != _bounds(present) for earlier in stated[-1:])
+        stated = contents.problems if contents.layout.version > 1 and self.stored else []
+        self.goal_changed = any(_limits(earlier.goal) != _limits(problem.goal) for earlier in stated[-1:])
+        self.bounds_changed = any(_bounds(earlier) != _bounds(problem) for earlier in stated[-1:])
         if outside := sum(evaluation.outside for evaluation in evaluations):
-            self.doubts.append(
+            self.warnings.append(
                 f"holds {outside} points outside the present bounds, grids or linear constraints. "
                 "They stay in the file and count as paid, but are left out of the history"
             )
-        if any(earlier.options.args != present.options.args for earlier in stated):
-            self.doubts.append("was written with other args. If they change the outputs, name another file")
+        if any(earlier.args != problem.args for earlier in stated):
+            self.warnings.append("was written with other args. If they change the outputs, name another file")
 
     def _end_last_line(self, data: bytes, cut_off: bool) -> None:
         breaks = [character.encode(self._encoding) for character in "\r\n"]
@@ -123,8 +124,8 @@ class JournalFile:
         self._file.append(text.replace("\n", self._newline).encode(encoding, errors="backslashreplace"))
 
 
-def _bounds(statement: Statement) -> set[object]:
-    return {replace(variable, start=None) for variable in statement.variables}
+def _bounds(problem: Problem) -> set[object]:
+    return {replace(line, start=0.0) for line in variable_lines(problem)}
 
 
 def _limits(goal: Goal) -> Goal:

@@ -12,12 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from madssearch.problem.goal import Goal, Limit, Objective, flatten
-from madssearch.problem.meaning import Meaning
 from madssearch.problem.outputs import Outputs
 from madssearch.records.exchange import Evaluation
 from madssearch.records.journal.reading import is_journal, read_contents
 from madssearch.records.journal.replay import Journal
-from madssearch.records.journal.statement import Variable
 from madssearch.records.journal.stored import read_journal
 
 SAMPLE = Path(__file__).parent / "data" / "journal-v1.csv"
@@ -49,18 +47,18 @@ def test_the_sample_of_version_1_is_read():
     assert fourth.outputs.note == 'résultat "approché", #2'
 
 
-NAMED = Meaning(
-    Goal(
+NAMED = {
+    "goal": Goal(
         (Objective("mass"), Objective("life", maximize=True)),
         (
             Limit(("stress",), upper=(250.0,), label="stress <= 250"),
             Limit(("sag", "width"), (2.0,), (2.0,), (1.0, 0.5), 0.25, label="sag + 0.5 * width == 2"),
         ),
     ),
-    names=["width", "source"],
-    choices={"source": ["S235, rolled", "4140", 12.5]},
-    fingerprints={"the template beam.inp": "5f1c"},
-)
+    "names": ["width", "source"],
+    "choices": {"source": ["S235, rolled", "4140", 12.5]},
+    "fingerprints": {"the template beam.inp": "5f1c"},
+}
 SAID = [
     ([1.0, 0], {}, "the mesh is folded"),
     ([1.0, 1], {"mass": 7.5, "life": 1e6, "stress": np.array([240.0, 90]), "sag": 1.5, "note": "=ok"}, ""),
@@ -71,20 +69,19 @@ SAID = [
 
 def test_what_is_written_today_is_the_sample_of_version_2(tmp_path, make_problem):
     problem = make_problem(lower=0.0, upper=2.0, granularity=[0, 1], start=1.0, linear=[1, 0, 1.5])
-    with closing(Journal(tmp_path / "run.csv", problem, NAMED)) as journal:
+    problem = replace(problem, **NAMED)
+    with closing(Journal(tmp_path / "run.csv", problem)) as journal:
         journal.note_asked(np.array([0.25, 0]), "poll")
         for x, values, note in SAID:
-            outputs = NAMED.judge(values, np.array(x), Outputs(seconds=1.5, note=note))
+            outputs = problem.evaluate_goal(values, np.array(x), Outputs(seconds=1.5, note=note))
             journal.record(Evaluation(np.array(x), outputs, "poll"))
     assert (tmp_path / "run.csv").read_bytes() == SAMPLE_2.read_bytes()
 
 
 def test_the_sample_of_version_2_describes_itself():
-    statement, evaluations = read_contents(SAMPLE_2).statements[-1], read_journal(SAMPLE_2)
-    assert statement.goal == NAMED.goal and statement.meaning.choices == {
-        "source": ("S235, rolled", "4140", 12.5)
-    }
-    assert statement.variables[0] == Variable("width", 0.0, 2.0, 0.0, 1.0)
+    problem, evaluations = read_contents(SAMPLE_2).problems[-1], read_journal(SAMPLE_2)
+    assert problem.goal == NAMED["goal"] and problem.choices == {"source": ("S235, rolled", "4140", 12.5)}
+    assert [problem.lower[0], problem.upper[0], problem.granularity[0], problem.starts[0, 0]] == [0, 2, 0, 1]
     assert [e.outputs.failed for e in evaluations] == [True, False, False, True]
     assert evaluations[2].outputs.c.tolist() == [10, -155, 0.25, -0.75]
     for evaluation, (x, values, _) in zip(evaluations, SAID, strict=True):
@@ -96,15 +93,15 @@ def test_the_sample_of_version_2_describes_itself():
 def test_another_objective_and_other_choices_reuse_the_rows_but_another_template_does_not(
     tmp_path, make_problem
 ):
-    path, problem = shutil.copy(SAMPLE_2, tmp_path), make_problem(lower=0.0, upper=2.0)
+    path, problem = shutil.copy(SAMPLE_2, tmp_path), replace(make_problem(lower=0.0, upper=2.0), **NAMED)
     other = replace(
-        NAMED, own=Goal((Objective("life", True),), ()), choices={"source": [12.5, "new", "4140"]}
+        problem, goal=Goal((Objective("life", True),), ()), choices={"source": [12.5, "new", "4140"]}
     )
     with pytest.warns(UserWarning, match="1 points outside"):
-        stored = Journal(path, problem, other).close()[1:]
+        stored = Journal(path, other).close()[1:]
     assert [(e.x[1], e.outputs.f) for e in stored] == [(2, -1e6), (2, -2e6), (0, -5)]
     with pytest.raises(ValueError, match=r"the template beam\.inp has changed"):
-        Journal(path, problem, replace(NAMED, fingerprints={"the template beam.inp": "0"}))
+        Journal(path, replace(problem, fingerprints={"the template beam.inp": "0"}))
 
 
 def test_pandas_reads_one_row_per_evaluation():

@@ -4,6 +4,7 @@ import re
 import resource
 import tempfile
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,6 @@ from madssearch.evaluation.assemble import open_evaluator
 from madssearch.evaluation.programs.output_types import OutputTypes
 from madssearch.evaluation.serial import SerialEvaluator
 from madssearch.problem.goal import Goal, Objective
-from madssearch.problem.meaning import Meaning
 from madssearch.problem.outputs import Outputs
 from madssearch.records.exchange import Evaluation
 from madssearch.records.journal.replay import Journal, JournalledEvaluator
@@ -158,19 +158,19 @@ def test_a_file_cut_at_any_byte_costs_only_the_rows_cut(path, store, firsts, no_
 
 
 @pytest.mark.parametrize(
-    ("n", "meaning", "message"),
+    ("n", "stated", "message"),
     [
-        (3, Meaning(), "it has 2 variables, and this one has 3"),
-        (2, Meaning(names=["x1", "width"]), "it has no variable width"),
-        (2, Meaning(Goal((Objective("cost"),))), "it holds no output cost"),
-        (2, Meaning(OutputTypes.parse("OBJ PB PB").goal), "it has 1 constraints, and this one has 2"),
+        (3, {}, "it has 2 variables, and this one has 3"),
+        (2, {"names": ["x1", "width"]}, "it has no variable width"),
+        (2, {"goal": Goal((Objective("cost"),))}, "it holds no output cost"),
+        (2, {"goal": OutputTypes.parse("OBJ PB PB").goal}, "it has 1 constraints, and this one has 2"),
     ],
 )
-def test_another_problem_is_refused_and_the_file_kept(path, make_problem, store, n, meaning, message):
+def test_another_problem_is_refused_and_the_file_kept(path, make_problem, store, n, stated, message):
     store(1, 2)
     path.write_bytes(data := path.read_bytes()[:-9])
     with pytest.raises(ValueError, match=message):
-        Journal(path, make_problem(n), meaning)
+        Journal(path, replace(make_problem(n), **stated))
     assert path.read_bytes() == data
     assert len(Journal(path, make_problem(start=7.0)).close()) == 1
 

@@ -1,4 +1,4 @@
-"""Judging earlier evaluations by the present objective, limits and tolerances."""
+"""Reusing earlier evaluations under the present objective, limits and tolerances."""
 
 import contextlib
 import difflib
@@ -8,15 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.problem.goal import Goal, Limit, flatten, holds, look_up, vector_name
-from madssearch.problem.meaning import Meaning, read_printed
+from madssearch.problem.goal import Goal, Limit, flatten, holds, look_up, read_printed, vector_name
 from madssearch.problem.outputs import Outputs, Values
+from madssearch.problem.problem import Problem
 from madssearch.records.exchange import Evaluation
 from madssearch.records.front import MOST_OBJECTIVES
 
 # The share by which a spreadsheet may have rounded a point or a value, with room to spare.
 _ROUNDING = 1e-8
-# Stored points enough to tell how steep a constraint is.
+# So many stored points are used to estimate how steep a constraint is.
 _SAMPLE = 50
 
 
@@ -24,8 +24,8 @@ class OtherProblem(ValueError):
     """The evaluations do not tell what the present problem needs to know. The message says what that is."""
 
 
-def rejudge(
-    stored: Sequence[Evaluation], meaning: Meaning, checked: Goal | None, *, may_call: bool = False
+def apply_goal(
+    stored: Sequence[Evaluation], problem: Problem, checked: Goal | None, *, may_call: bool = False
 ) -> list[Evaluation]:
     """`checked` is the last goal whose constraint functions are known to give the stored values.
 
@@ -34,15 +34,15 @@ def rejudge(
     """
     worked = [index for index, evaluation in enumerate(stored) if not evaluation.outputs.failed]
     known = {limit.names[0]: limit.function for limit in checked.limits} if checked else {}
-    probes = _Probes(stored, meaning)
+    probes = _Probes(stored, problem)
     sizes = {}
     if worked and any(stored[index].outputs.goal is None for index in worked):
-        sizes = {name: probes.at(name, worked[-1]).size for name in meaning.beside}
-    values = [dict(_values_of(evaluation.outputs, meaning, sizes)) for evaluation in stored]
-    _check_own_outputs([values[index] for index in worked], meaning)
-    for limit in meaning.goal.limits[len(meaning.own.limits) :] if worked else ():
-        name = limit.names[0]
-        constraint, cause = meaning.beside[name], ""
+        sizes = {name: probes.at(name, worked[-1]).size for name in problem.functions}
+    values = [dict(_values_of(evaluation.outputs, problem, sizes)) for evaluation in stored]
+    _check_own_outputs([values[index] for index in worked], problem)
+    limits = {limit.names[0]: limit for limit in problem.goal.limits}
+    for name, constraint in problem.functions.items() if worked else ():
+        limit, cause = limits[name], ""
         if not all(holds(values[index], name) for index in worked):
             cause = f"it holds no values of {limit.label}"
         elif constraint.linear:
@@ -59,7 +59,7 @@ def rejudge(
             fresh = probes.at(name, index)
             values[index] = {**kept, name: fresh.item() if fresh.size == 1 else fresh}
     return [
-        replace(evaluation, outputs=meaning.judge(said, evaluation.x, evaluation.outputs))
+        replace(evaluation, outputs=problem.evaluate_goal(said, evaluation.x, evaluation.outputs))
         for evaluation, said in zip(stored, values, strict=True)
     ]
 
@@ -67,13 +67,13 @@ def rejudge(
 class _Probes:
     """Calls of the constraints at stored points, each made once."""
 
-    def __init__(self, stored: Sequence[Evaluation], meaning: Meaning) -> None:
-        self._stored, self._meaning = stored, meaning
+    def __init__(self, stored: Sequence[Evaluation], problem: Problem) -> None:
+        self._stored, self._problem = stored, problem
         self._made: dict[tuple[str, int], Array] = {}
 
     def at(self, name: str, index: int) -> Array:
         if (name, index) not in self._made:
-            value, _ = self._meaning.beside[name].measure(self._stored[index].x)
+            value, _ = self._problem.functions[name].measure(self._stored[index].x)
             self._made[name, index] = np.array(value, ndmin=1)
         return self._made[name, index]
 
@@ -107,9 +107,9 @@ def _change_over_x(values: Array, points: Array, place: int) -> Array:
     return np.asarray(np.nan_to_num(quartile) * np.abs(points[place]).max())
 
 
-def _values_of(outputs: Outputs, meaning: Meaning, sizes: dict[str, int]) -> Values:
+def _values_of(outputs: Outputs, problem: Problem, sizes: dict[str, int]) -> Values:
     """What the simulation said, by the present names."""
-    own = meaning.own
+    own = problem.own_goal
     printed: Values | None = None
     if own.printed and (outputs.goal is None or outputs.goal.printed not in ((), own.printed)):
         # BB_OUTPUT_TYPE may have given the words other roles.
@@ -123,18 +123,18 @@ def _values_of(outputs: Outputs, meaning: Meaning, sizes: dict[str, int]) -> Val
             values.update(printed)
         return values
     if outputs.failed:
-        return printed if printed is not None and own.judge(printed).failed else {}
-    return _undo_limits(outputs, meaning, sizes, printed)
+        return printed if printed is not None and own.evaluate(printed).failed else {}
+    return _undo_limits(outputs, problem, sizes, printed)
 
 
-def _undo_limits(outputs: Outputs, meaning: Meaning, sizes: dict[str, int], printed: Values | None) -> Values:
+def _undo_limits(outputs: Outputs, problem: Problem, sizes: dict[str, int], printed: Values | None) -> Values:
     """For records of f and c alone, on the assumption that the present limits made them."""
-    limits = meaning.goal.limits[len(meaning.own.limits) if printed else 0 :]
-    if not printed and meaning.own.objectives != Goal().objectives:
+    limits = problem.goal.limits[len(problem.own_goal.limits) if printed else 0 :]
+    if not printed and problem.own_goal.objectives != Goal().objectives:
         raise OtherProblem("it holds f and c, and no outputs by name")
     widths = [0 if lim.names == ("c",) else lim.width(sizes.get(lim.names[0], 1)) for lim in limits]
     spare = outputs.c.size - sum(widths)
-    if spare < 0 or (spare and meaning.own.printed and not printed):
+    if spare < 0 or (spare and problem.own_goal.printed and not printed):
         raise OtherProblem(f"it has {outputs.c.size} constraints, and this one has {sum(widths)}")
     values: dict[str, float | str | Array] = {"f": outputs.f, "c": outputs.c[:spare]}
     if printed:
@@ -146,16 +146,16 @@ def _undo_limits(outputs: Outputs, meaning: Meaning, sizes: dict[str, int], prin
     return values
 
 
-def _check_own_outputs(worked: Sequence[Values], meaning: Meaning) -> None:
-    own = meaning.own
+def _check_own_outputs(worked: Sequence[Values], problem: Problem) -> None:
+    own = problem.own_goal
     if own.printed:
         needed = sum(vector_name(name) == "c" for name in own.printed)
         for count in {look_up(values, "c").size for values in worked} - {needed}:
             raise OtherProblem(f"it has {count} constraints, and this one has {needed}")
         worked = [flatten(values) for values in worked[:1]]
     for name in own.names if worked else ():
-        if name not in meaning.names and not any(holds(values, name) for values in worked):
-            near = difflib.get_close_matches(name, list(worked[0]), n=1) if meaning.names else []
+        if name not in problem.names and not any(holds(values, name) for values in worked):
+            near = difflib.get_close_matches(name, list(worked[0]), n=1) if problem.names else []
             raise OtherProblem(f"it holds no output {name}" + "".join(f", but {other}" for other in near))
     for objective in own.objectives if worked else ():
         size = look_up(worked[0], objective.name).size

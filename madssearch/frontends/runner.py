@@ -1,0 +1,120 @@
+"""Running a `Problem`: the part that all front ends share, once each has stated its problem."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from madssearch.analysis.result import Result
+from madssearch.core.arithmetic import users_code
+from madssearch.core.errors import unknown_name
+from madssearch.engine.result import Status
+from madssearch.engine.run import IterationHook, Observer, Run, Stop
+from madssearch.engine.settings import Settings
+from madssearch.evaluation.assemble import open_evaluator, worker_count
+from madssearch.evaluation.function import FunctionBlackbox
+from madssearch.evaluation.programs.executable import Executable, goal_of
+from madssearch.frontends.driver import result_of, solve
+from madssearch.frontends.inputs import read_flag, read_problem
+from madssearch.frontends.options import read_seed, settings_from
+from madssearch.frontends.progress import warning_once, watching
+from madssearch.problem.fingerprint import fingerprint
+from madssearch.problem.goal import Goal
+from madssearch.problem.problem import Problem
+from madssearch.records.exchange import Evaluator
+
+Presenter = Callable[[Result], Result]
+"""Puts a result in the terms of one front end."""
+
+
+def run_by_position(given: Mapping[str, Any], goal: Goal) -> Result:
+    """Carry out a call of `minimize` or `pareto`. `goal` is that for a plain function's outputs."""
+    fun, args = given["fun"], given["args"] if isinstance(given["args"], tuple) else (given["args"],)
+    if not callable(fun):
+        raise TypeError(f"fun must be callable, not {fun!r}")
+    if isinstance(fun, Executable):
+        if args:
+            raise ValueError("an Executable takes no args: put them in its command")
+        if (own := goal_of(fun)).several != goal.several:
+            meant = "pareto" if own.several else "minimize"
+            raise ValueError(f"the outputs of {fun!r} have {len(own.objectives)} OBJ: use madssearch.{meant}")
+        goal = own
+    given = {**given, "seed": read_seed(given["seed"])}
+    problem = read_problem(given["x0"], given["bounds"], given, goal, args=fingerprint(*args) if args else "")
+    if isinstance(fun, Executable):
+        problem = replace(problem, unrelaxable=tuple(sorted({*problem.unrelaxable, *fun.unrelaxable})))
+    return run_function(problem, fun, given, args)
+
+
+def run_function(
+    problem: Problem,
+    fun: Callable[..., Any],
+    options: Mapping[str, Any],
+    args: tuple[Any, ...] = (),
+    observers: Sequence[Observer] = (),
+    present: Presenter = lambda result: result,
+) -> Result:
+    """Check the `options`, which are those of `minimize`, and run with `fun` as the blackbox."""
+    on_error, batch_size, workers = options["on_error"], options["batch_size"], options["workers"]
+    if on_error not in ("raise", "fail"):
+        raise ValueError(unknown_name("on_error", str(on_error), ("raise", "fail")))
+    asynchronous, progress = (read_flag(name, options[name]) for name in ("asynchronous", "progress"))
+    if asynchronous and batch_size not in (None, 1):
+        raise ValueError("an asynchronous run has no batches: leave out batch_size")
+    if batch_size is None:
+        batch_size = 1 if asynchronous else worker_count(workers)
+    settings = settings_from(problem, {**options, "batch_size": batch_size})
+    hook = None if options["callback"] is None else _calling_back(options["callback"], present)
+    evaluator = open_evaluator(
+        FunctionBlackbox(fun, problem, args, errors_fail=on_error == "fail"),
+        problem,
+        workers=workers,
+        journal=options["journal"],
+        asynchronous=asynchronous,
+        announce=progress,
+        max_time=settings.max_time,
+    )
+    with watching(show=progress, tell_failure=isinstance(fun, Executable)) as watcher:
+        return run(problem, settings, evaluator, [*observers, watcher], hook, present)
+
+
+def run(
+    problem: Problem,
+    settings: Settings,
+    evaluator: Evaluator,
+    observers: Sequence[Observer],
+    hook: IterationHook | None,
+    present: Presenter,
+) -> Result:
+    """Run to the end, and close the evaluator. An exception carries the run so far as `result`."""
+    try:
+        result = solve(problem, settings, evaluator, [*observers, warning_once()], hook)
+    except BaseException as error:
+        if type(so_far := getattr(error, "result", None)) is Result:
+            error.result = present(so_far)  # type: ignore[attr-defined]
+        raise
+    return present(result)
+
+
+def _calling_back(callback: Callable[..., Any], present: Presenter) -> IterationHook:
+    if not callable(callback):
+        raise TypeError(f"callback must be callable, not {callback!r}")
+    by_name = takes_intermediate_result(callback)
+
+    def hook(run: Run) -> None:
+        result = present(result_of(run))
+        try:
+            with users_code():
+                callback(intermediate_result=result) if by_name else callback(result)
+        except StopIteration:
+            raise Stop(Status.CALLBACK) from None
+
+    return hook
+
+
+def takes_intermediate_result(callback: Callable[..., Any]) -> bool:
+    """SciPy's test for its newer kind of callback."""
+    try:
+        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except ValueError:
+        return False

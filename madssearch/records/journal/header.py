@@ -1,0 +1,195 @@
+"""A journal's header: a `Problem` as comment lines, in the user's units, and back."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from madssearch.problem.constraint_function import ConstraintFunction
+from madssearch.problem.coordinates import Coordinate, Logarithm, Steps, Units
+from madssearch.problem.goal import EQUALITY_TOL, Goal, Limit, Objective
+from madssearch.problem.problem import DEFAULT_CONFIDENCE, Problem
+from madssearch.problem.scales import first_steps
+from madssearch.problem.space import Equalities
+from madssearch.records.journal.cells import (
+    Value,
+    fields_of,
+    from_fields,
+    read_fields,
+    unescape,
+    write_fields,
+)
+
+BEGIN, END = "# problem", "# end of problem"
+
+
+@dataclass(frozen=True)
+class VariableLine:
+    """Steps count from a finite `lower`. With choices, the numbers are indices."""
+
+    name: str
+    lower: float
+    upper: float
+    step: float = 0.0
+    start: float = np.nan
+    choices: tuple[Value, ...] = ()
+    log: bool = False
+    factor: float = 1.0
+    """The value at x = 1, if the solver counts a continuous variable in other units."""
+
+    @property
+    def coordinate(self) -> Coordinate | None:
+        if self.step:
+            return Steps.unless_through_zero(self.lower, self.step)
+        if self.log:
+            return Logarithm(self.lower, self.upper)
+        return None if self.factor == 1 else Units(self.factor)
+
+
+@dataclass(frozen=True)
+class _LinearLine:
+    """lower ≤ weights · variables ≤ upper."""
+
+    weights: tuple[float, ...]
+    upper: float
+    lower: float = -np.inf
+
+
+@dataclass(frozen=True)
+class _OptionsLine:
+    """Each is the field of that name in a problem, but for `printed`, which is its goal's."""
+
+    unrelaxable: tuple[int, ...] = ()
+    equalities: tuple[int, ...] = ()
+    equality_tol: tuple[float, ...] = ()
+    printed: tuple[str, ...] = ()
+    args: str = ""
+    categorical: tuple[int, ...] = ()
+    noisy: bool = False
+    confidence: float = DEFAULT_CONFIDENCE
+    title: str = ""
+
+
+_LINES = {
+    "variable": VariableLine,
+    "linear": _LinearLine,
+    "objective": Objective,
+    "limit": Limit,
+    "options": _OptionsLine,
+}
+# The lines whose fields are the entries of the problem's dict of that name.
+_DICTS = ("fingerprints", "units")
+
+
+def header_lines(problem: Problem) -> list[str]:
+    """Those between `BEGIN` and `END`."""
+    options = {name: getattr(problem, name) for name in vars(_OptionsLine()) if name != "printed"}
+    goal, kinds = problem.goal, {kind: word for word, kind in _LINES.items()}
+    parts = [*variable_lines(problem), *_linear_lines(problem), *goal.objectives, *goal.limits]
+    parts.append(_OptionsLine(**options, printed=goal.printed))
+    lines = [(kinds[type(part)], list(fields_of(part))) for part in parts]
+    lines += [(word, list(getattr(problem, word).items())) for word in _DICTS]
+    return [f"# {word}: {write_fields(pairs)}" for word, pairs in lines if pairs]
+
+
+def variable_lines(problem: Problem) -> Iterator[VariableLine]:
+    numbers = np.array([problem.lower, problem.upper, problem.granularity, problem.starts[0]], dtype=float)
+    for name, (lower, upper, step, start) in zip(problem.variable_names, numbers.T.tolist(), strict=True):
+        if (coordinate := problem.coordinates.get(name)) is not None:
+            lower, upper, start = (float(problem.value(name, x)) for x in (lower, upper, start))
+        step = coordinate.step if isinstance(coordinate, Steps) else step
+        factor = coordinate.step if isinstance(coordinate, Units) else 1.0
+        choices = tuple(problem.choices.get(name, ()))
+        yield VariableLine(
+            name, lower, upper, step, start, choices, isinstance(coordinate, Logarithm), factor
+        )
+
+
+def _linear_lines(problem: Problem) -> Iterator[_LinearLine]:
+    origin, unit = _affine(problem)
+    equal = problem.linear_equalities or Equalities(np.empty((0, problem.n)), np.empty(0), 0.0)
+    matrix = np.vstack([problem.linear_matrix, equal.matrix]) / unit
+    ends = np.append(problem.linear_limit, equal.value) + matrix @ origin
+    for i, (weights, end) in enumerate(zip(matrix.tolist(), ends.tolist(), strict=True)):
+        yield _LinearLine(tuple(weights), end, -np.inf if i < problem.linear_limit.size else end)
+
+
+def _affine(problem: Problem) -> Any:
+    """a and b of each variable's value a + b x. No other kind of variable is in a linear constraint."""
+    found = map(problem.coordinates.get, problem.variable_names)
+    return np.array([(getattr(each, "origin", 0.0), getattr(each, "step", 1.0)) for each in found]).T
+
+
+class HeaderReader:
+    """Takes the comments between `BEGIN` and `END`, and passes over those that it does not know."""
+
+    def __init__(self) -> None:
+        self._lines: dict[str, list[Any]] = defaultdict(list)
+        self._dicts: dict[str, Any] = {}
+
+    def add(self, comment: str) -> None:
+        word, _, text = comment.lstrip("# ").partition(":")
+        if word in _DICTS:
+            self._dicts[word] = {name: unescape(value) for name, value in read_fields(text)}
+        elif word in _LINES:
+            self._lines[word].append(from_fields(_LINES[word], read_fields(text)))
+
+    def finish(self) -> Problem:
+        variables, linear, objectives, limits, options = (self._lines[word] for word in _LINES)
+        if not variables or not objectives:
+            raise ValueError(f"the problem lacks its '# {'objective' if variables else 'variable'}:' lines")
+        stated = dict(vars(options[-1] if options else _OptionsLine()))
+        goal = Goal(tuple(objectives), tuple(limits), stated.pop("printed"))
+        return _problem(variables, linear, goal=goal, **stated, **self._dicts)
+
+
+def problem_of_version_1(lines: Mapping[str, Sequence[float]], start: Sequence[float] = ()) -> Problem:
+    """Its header has no start."""
+    for name in ("lower", "upper", "granularity"):
+        if name not in lines:
+            raise ValueError(f"the header lacks its '# {name}:' line")
+    ends = list(zip(lines["lower"], lines["upper"], lines["granularity"], strict=True))
+    rows = np.reshape(lines.get("linear", ()), (-1, len(ends) + 1)).tolist()
+    variables = [VariableLine(f"x{i + 1}", *numbers, *start[i : i + 1]) for i, numbers in enumerate(ends)]  # type: ignore[arg-type]
+    return _problem(variables, [_LinearLine(tuple(row[:-1]), row[-1]) for row in rows])
+
+
+def _problem(variables: Sequence[VariableLine], linear: Sequence[_LinearLine], **stated: Any) -> Problem:
+    """In the coordinates of the run that wrote these lines."""
+    coordinates = {v.name: v.coordinate for v in variables if v.coordinate}
+    choices = {v.name: v.choices for v in variables if v.choices}
+    names = [v.name for v in variables]
+    problem = Problem.unbounded(len(names), names=names, choices=choices, coordinates=coordinates, **stated)
+    in_x = (map(v.coordinate.x if v.coordinate else float, (v.lower, v.upper, v.start)) for v in variables)
+    lower, upper, start = np.array([list(numbers) for numbers in in_x]).T
+    (origin, unit), start = _affine(problem), np.nan_to_num(start).clip(lower, upper)
+    steps = np.array([v.step for v in variables]) / unit
+    if any(len(line.weights) != problem.n for line in linear):
+        raise ValueError(f"a '# linear:' line needs {problem.n} weights")
+    weights = np.reshape([line.weights for line in linear], (-1, problem.n))
+    low, high = np.reshape([(line.lower, line.upper) for line in linear], (-1, 2)).T - weights @ origin
+    matrix, equal = weights * unit, low == high
+    ends = np.concatenate([high, -low])
+    kept = np.isfinite(ends) & ~np.tile(equal, 2)
+    return replace(
+        _with_plane(problem, matrix[equal], high[equal]) if equal.any() else problem,
+        starts=start[None],
+        lower=lower,
+        upper=upper,
+        granularity=steps,
+        scale=first_steps(start, lower, upper, steps),
+        linear_matrix=np.vstack([matrix, -matrix])[kept],
+        linear_limit=ends[kept],
+    )
+
+
+def _with_plane(problem: Problem, matrix: Any, value: Any) -> Problem:
+    """The limits on the outputs linear1, linear2, ... take the rows of the equalities in order."""
+    functions, first, tolerance = {}, 0, EQUALITY_TOL
+    for limit in (limit for limit in problem.goal.limits if limit.any_margin and not limit.function):
+        rows, tolerance = slice(first, first := first + len(limit.lower)), limit.tolerance
+        measure, ends = Equalities(matrix[rows], value[rows], tolerance).measure, (value[rows], value[rows])
+        functions[limit.names[0]] = ConstraintFunction(measure, *ends, tolerance, linear=True)
+    return replace(problem, functions=functions, linear_equalities=Equalities(matrix, value, tolerance))
