@@ -38,8 +38,11 @@ def test_the_poll_alone_is_ended_by_what_is_left_and_not_by_its_small_steps(star
     assert "ftol" in result.message and result.fun - LEAST <= 10
 
 
-def test_a_kink_ends_by_levelling_off():
-    result = madssearch.minimize(lambda x: np.abs(x - [0.3141, 0.2718]).sum(), [2, 2], **BOX, ftol=0.01)
+@pytest.mark.parametrize("start", [[2, 2], [-1, 2.5], [1, -2]], ids=str)
+def test_a_kink_ends_by_levelling_off(start):
+    # The default search may reach xtol before the evaluations have had time to level off.
+    options = {**BOX, "search": "none", "ftol": 0.01}
+    result = madssearch.minimize(lambda x: np.abs(x - [0.3141, 0.2718]).sum(), start, **options)
     assert "ftol" in result.message and result.fun <= 0.01
 
 

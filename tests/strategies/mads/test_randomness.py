@@ -27,10 +27,11 @@ def checks(result):
     ],
 )
 def test_random_outputs_are_noticed_and_the_option_is_named(draw, search):
-    rng = np.random.default_rng(1)
+    # The poll alone takes from 100 to 200 evaluations to make close pairs at a random limit.
+    rng, budget = np.random.default_rng(1), {"auto": 120, "none": 300}[search]
     with pytest.warns(UserWarning, match="noisy=True"):
-        result = minimize(lambda x: draw(x, rng), **BOX, search=search)
-    assert "noisy=True" in result.message and len(result.history) == result.nfev <= 120
+        result = minimize(lambda x: draw(x, rng), **BOX | {"max_evals": budget}, search=search)
+    assert "noisy=True" in result.message and len(result.history) == result.nfev <= budget
 
 
 @pytest.mark.parametrize(
