@@ -91,6 +91,15 @@ def test_every_test_file_outside_whole_runs_mirrors_a_source_file():
     assert strays == {Path("test_project.py")}
 
 
+def test_every_folder_with_source_has_tests_of_its_own():
+    sources = [path for path in (ROOT / "madssearch").rglob("*.py") if path.name != "__init__.py"]
+    folders = {path.parent.relative_to(ROOT / "madssearch") for path in sources} | {Path("problems")}
+    assert Path("searches/trust_region") in folders
+    untested = {folder for folder in folders if not any((ROOT / "tests" / folder).glob("test_*.py"))}
+    # Its tests are whole runs, in test_choices.py.
+    assert untested <= {Path("strategies/categorical")}
+
+
 def test_pyproject_lists_every_subpackage():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]
     found = {
