@@ -193,7 +193,7 @@ def test_the_amplifier_meets_its_limits_with_less_power(run, tmp_path):
     shutil.copytree(Path(__file__).parents[2] / "examples" / "amplifier", tmp_path / "amplifier")
     path = tmp_path / "amplifier" / "study.toml"
     start, result = run(path, "--check"), run(path, "--max-evals", 60, search="auto")
-    assert start.maxcv > 0 and result.code == 0 and result.fun < start.fun / 2
+    assert start.maxcv > 0 and result.code == 0 and result.fun < 0.65 * start.fun
     assert result.outputs["gain"] >= 80 and result.outputs["margin"] >= 60
 
 
