@@ -18,6 +18,8 @@ from madssearch.searches.quadratic import QuadraticSearch
 from madssearch.searches.uncertainty.ensemble import EnsembleSearch
 from madssearch.searches.uncertainty.kriging import KrigingSearch
 
+__version__ = "0.2.0"
+
 __all__ = [
     "AutoSearch",
     "DesignSearch",
