@@ -1,6 +1,6 @@
 """Problems with two to four objectives. Each function takes one point, or many as the columns of x.
 
-`examples/measure_fronts.py` makes the reference fronts in `fronts.json`.
+`benchmarks/measure_fronts.py` makes the reference fronts in `fronts.json`.
 """
 
 import json

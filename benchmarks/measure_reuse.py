@@ -1,10 +1,10 @@
 """Measures the figures of docs/named.md: what a journal saves when a limit is tightened.
 
-python examples/measure_reuse.py [SEEDS]
+python benchmarks/measure_reuse.py [--seeds N] [--problems NAME ...]
 """
 
+import argparse
 import shutil
-import sys
 import tempfile
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from scipy.optimize import approx_fprime
 
 import madssearch
 import madssearch_problems
+from madssearch.benchmark.starts import instance
 
 # A limit moves as far as this share of its most telling variable would move it.
 SHARES = (0.01, 0.05)
@@ -46,6 +47,7 @@ def new_evaluations(result, stored, target):
 
 def cases(problem, seed, folder):
     """The new evaluations with the journal and without, for each active limit and each share."""
+    problem = instance(problem, seed)
     unit, none = problem.n + 1, np.zeros(problem.fun(problem.x0)[1].size)
     journal, copy = folder / f"{problem.name}-{seed}.csv", folder / "copy.csv"
     first = solve(problem, none, max_evals=FIRST_BUDGET * unit, seed=seed, journal=journal)
@@ -62,10 +64,14 @@ def cases(problem, seed, folder):
 
 
 if __name__ == "__main__":
-    seeds, ratios = range(int(sys.argv[1]) if len(sys.argv) > 1 else 1), []
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--problems", nargs="+", default=[], help="in place of the suite engineering")
+    arguments = parser.parse_args()
+    seeds, named, ratios = range(arguments.seeds), list(map(madssearch_problems.get, arguments.problems)), []
     print("| Problem | Cases | With the journal | Fresh | Ratio |")
     with tempfile.TemporaryDirectory() as scratch:
-        for problem in madssearch_problems.suite("engineering"):
+        for problem in named or madssearch_problems.suite("engineering"):
             counts = np.array([case for seed in seeds for case in cases(problem, seed, Path(scratch))])
             ratios.append(counts[:, 0] / counts[:, 1])
             again, fresh = np.median(counts, axis=0)

@@ -1,6 +1,6 @@
 """Make the reference fronts of the suite `fronts` again, with none of madssearch's solver. It takes a minute.
 
-    python examples/measure_fronts.py > problems/fronts.json
+    python benchmarks/measure_fronts.py > problems/fronts.json
 
 A dense sample of the box is polished by millions of random steps from the points that no other dominates.
 """

@@ -1,6 +1,6 @@
 """Measures the figures of docs/journal.md and docs/parallel.md, with blackboxes that really sleep.
 
-python examples/measure_reliability.py {kills,throughput,target,busy} [--help]
+python benchmarks/measure_reliability.py {kills,throughput,target,busy} [--help]
 """
 
 import argparse
@@ -8,15 +8,17 @@ import multiprocessing
 import tempfile
 import time
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas
 
 import madssearch
 import madssearch_problems
-from madssearch.records.journal.stored import read_journal
+from madssearch.benchmark.harness import find_problems
+from madssearch.benchmark.starts import instance
 
 TOLERANCE = 1e-3
 # A run gives up on the target after the time of this many evaluations.
@@ -84,8 +86,7 @@ def kill_until_done(folder, problem, options, rng, counts, most_kills):
             raise RuntimeError("a run ended with an error")
         words = [line.split() for line in ledger.read_text().partition("kill")[0].splitlines()]
         now_began, now_finished = ({x for kind, x in words if kind == it} for it in ("began", "finished"))
-        written = journal.exists() and journal.stat().st_size
-        stored = {row.x.tobytes().hex() for row in read_journal(journal)} if written else set()
+        stored = stored_points(journal, problem.n)
         counts["kills"] += run.exitcode < 0
         counts["finished evaluations"] += len(now_finished)
         counts["finished and lost"] += len(now_finished - stored)
@@ -105,6 +106,14 @@ def kill_until_done(folder, problem, options, rng, counts, most_kills):
     )
 
 
+def stored_points(journal, n):
+    try:
+        table = pandas.read_csv(journal, comment="#", float_precision="round_trip")
+    except (FileNotFoundError, pandas.errors.EmptyDataError):
+        return set()
+    return {x.tobytes().hex() for x in table.iloc[:, :n].to_numpy(dtype=float)}
+
+
 def uneven_pause(shortest):
     """Run times spread evenly from `shortest` to ten times that, fixed by the point."""
     return lambda x: shortest * np.random.default_rng(x.view(np.uint64)).uniform(1, 10)
@@ -115,13 +124,13 @@ def side_by_side(function, cases, jobs):
     with ProcessPoolExecutor(jobs) as pool:
         runs = []
         for case in cases:
+            wait(runs, timeout=STAGGER_SECONDS)
             runs.append(pool.submit(function, *case))
-            time.sleep(STAGGER_SECONDS)
         return [run.result() for run in runs]
 
 
 def timed_run(name, seed, count, sleep, to_target, threads):
-    problem = madssearch_problems.get(name)
+    problem = instance(madssearch_problems.get(name), seed)
     # Some problems load a library in their first call, which is no part of the run.
     problem.fun(np.array(problem.x0, dtype=float))
     workers = ThreadPoolExecutor(count) if threads else count
@@ -132,8 +141,8 @@ def timed_run(name, seed, count, sleep, to_target, threads):
 
 
 def compare(arguments, to_target):
-    """One worker against four, on every problem of a suite."""
-    names = [problem.name for problem in madssearch_problems.suite(arguments.suite)]
+    """One worker against four, on one problem or on each of a suite."""
+    names = [problem.name for problem in find_problems(arguments.problems)]
     cases = [(name, seed) for name in names for seed in range(arguments.seeds)]
     options = arguments.sleep, to_target, arguments.threads
     runs = side_by_side(timed_run, [(*case, k, *options) for case in cases for k in (1, 4)], arguments.jobs)
@@ -156,7 +165,8 @@ def compare(arguments, to_target):
 
 def busy_run(asynchronous, seed, sleep):
     options = {"workers": 8, "asynchronous": asynchronous, "max_evals": 240, "seed": seed}
-    result, seconds = solve(madssearch_problems.get("welded-beam"), uneven_pause(sleep), **options)
+    problem = instance(madssearch_problems.get("welded-beam"), seed)
+    result, seconds = solve(problem, uneven_pause(sleep), **options)
     share = result.history.seconds.sum() / (8 * seconds)
     return (
         f"asynchronous={asynchronous}, seed {seed}: {share:.1%} busy, "
@@ -182,7 +192,7 @@ def main():
 
     add("kills", "kill -9 at random moments, and resume", kills, kills=50, workers=1)
     throughput, target = partial(compare, to_target=False), partial(compare, to_target=True)
-    common = {"suite": "engineering", "seeds": 1, "jobs": 16, "threads": False}
+    common = {"problems": "engineering", "seeds": 1, "jobs": 16, "threads": False}
     add("throughput", "evaluations a second", throughput, sleep=20.0, **common)
     add("target", "time to the best known value", target, sleep=10.0, **common)
     add("busy", "the share of the time that 8 workers spend evaluating", busy, sleep=2.0, seeds=3)

@@ -1,6 +1,6 @@
 """How often prices and slopes are given, how often they are wrong, and what `ftol` saves.
 
-python examples/measure_report.py SUITE [--seed N]; docs/report.md has the figures.
+python benchmarks/measure_report.py SUITE [--seed N]; docs/report.md has the figures.
 """
 
 import argparse
@@ -13,6 +13,7 @@ import scipy.optimize
 import madssearch
 import madssearch_problems
 from madssearch.analysis.result import design_of
+from madssearch.benchmark.starts import instance
 from madssearch_problems import analytical, engineering, rough
 
 # In units of n + 1 evaluations: where prices are also judged on the way, and where a run is cut off.
@@ -72,8 +73,8 @@ def judge(problem, result, tallies, when):
             print(f"{problem.name}, {when}, {kind}: {ours[wrong]} for {theirs[wrong]}", flush=True)
 
 
-def measure(problem, seed, tallies):
-    def solve(ftol, budget=BUDGET):
+def measure(problem, seed, budget, tallies):
+    def solve(ftol, budget=budget):
         options = {"ftol": ftol, "seed": seed, "max_evals": budget * (problem.n + 1)}
         return madssearch.minimize(problem.fun, problem.x0, **problem.arguments(), **options)
 
@@ -95,9 +96,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suite")
     parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--problems", nargs="+", help="in place of the whole suite")
+    parser.add_argument("--budget", type=int, default=BUDGET, help="in units of n + 1")
     arguments, tallies = parser.parse_args(), defaultdict(Counter)
-    for problem in madssearch_problems.suite(arguments.suite):
-        measure(problem.with_seed(arguments.seed), arguments.seed, tallies)
+    named = [madssearch_problems.get(name) for name in arguments.problems or ()]
+    for problem in named or madssearch_problems.suite(arguments.suite):
+        measure(instance(problem, arguments.seed), arguments.seed, arguments.budget, tallies)
     for key, tally in tallies.items():
         ratio = f"evaluations {np.exp(tally.pop('log_ratio') / tally['all']):.2f}" if key[0] == "ftol" else ""
         print(*key, dict(tally), ratio)

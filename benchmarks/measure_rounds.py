@@ -1,22 +1,21 @@
 """Counts the rounds of evaluations to τ = 1e-3 with several workers, for docs/benchmarks.md.
 
-    python examples/measure_rounds.py [--sizes 1 4 16 64] [--save FILE] [--against FILE] [--dask SECONDS]
+    python benchmarks/measure_rounds.py [--sizes 1 4 16 64] [--dask SECONDS]
 
-A round is one batch. `--against` takes the serial runs from a file that another release has saved. With
-`--dask`, each evaluation sleeps so long on a local cluster, and a round is that much wall time.
+A round is one batch, and each size is compared with the first. With `--dask`, each evaluation sleeps so long
+on a local cluster, and a round is that much wall time.
 """
 
 import argparse
-import json
 import time
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 import madssearch
 import madssearch_problems
 from madssearch.benchmark.accuracy import FEASIBILITY, Accuracy
+from madssearch.benchmark.starts import instance
 
 # The problems of the suite `smooth` in 5 to 10 variables, and as many again from other suites.
 PROBLEMS = [
@@ -70,25 +69,21 @@ def main():
     parser.add_argument("--sizes", type=int, nargs="+", default=[1, 4, 16, 64])
     parser.add_argument("--problems", nargs="+", default=PROBLEMS)
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--save", type=Path)
-    parser.add_argument("--against", type=Path)
     parser.add_argument("--dask", type=float, metavar="SECONDS")
     arguments = parser.parse_args()
 
     count = partial(rounds_on_dask, seconds=arguments.dask) if arguments.dask else rounds
-    serial = json.loads(arguments.against.read_text()) if arguments.against else None
+    serial = None
     for size in arguments.sizes:
         counts = {
             name: [
-                count(madssearch_problems.get(name).with_seed(seed), size, seed)
+                count(instance(madssearch_problems.get(name), seed), size, seed)
                 for seed in range(arguments.seeds)
             ]
             for name in arguments.problems
         }
-        if size == 1 and arguments.save:
-            arguments.save.write_text(json.dumps(counts))
         serial = serial or counts
-        saved = np.array([np.divide(serial[name][: len(each)], each) for name, each in counts.items()])
+        saved = np.array([np.divide(serial[name], each) for name, each in counts.items()])
         mean = np.exp(np.log(saved).mean())
         print(f"{size} workers: {mean:.2f} times fewer rounds (median {np.median(saved):.2f})", counts)
 

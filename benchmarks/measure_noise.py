@@ -1,6 +1,6 @@
 """Measure the figures of random outputs: the true values at the design that each solver returns.
 
-    python examples/measure_noise.py runs.jsonl noisy cma --seeds 6
+    python benchmarks/measure_noise.py runs.jsonl noisy cma --seeds 6
 
 Runs are added to the file, which resumes. With no solver, the tables of the stored runs are printed.
 """
@@ -18,6 +18,7 @@ import numpy as np
 
 import madssearch
 from madssearch.benchmark.noisy_peers import cma_es, pybads
+from madssearch.benchmark.starts import instance
 from madssearch_problems import get, random_outputs
 
 GROUPS = {
@@ -45,12 +46,12 @@ def cpu_seconds():
 
 def measure(solver, name, level, budget, seed):
     if name == "call-centre":
-        problem = get("random-call-centre").with_seed(seed)
+        problem = get("random-call-centre")
         spread = problem.exact(problem.x0)[0] - problem.best_known
     else:
-        problem = random_outputs.with_random_outputs(name, level).with_seed(seed)
+        problem = random_outputs.with_random_outputs(name, level)
         spread = random_outputs.spreads(name)[0]
-    inside = []
+    problem, inside = instance(problem, seed), []
 
     def timed(x):
         began = time.process_time()

@@ -1,0 +1,301 @@
+"""How each measured table of the docs is made.
+
+A recipe takes the `Measurement` of `make_tables.py`, and yields blocks of text.
+"""
+
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+from madssearch.benchmark import Comparison, FrontComparison
+from madssearch.benchmark.accuracy import FEASIBILITY
+from madssearch.benchmark.report import text_report
+from madssearch_problems import mixed as mixed_problems
+from madssearch_problems import random_outputs
+
+HERE = Path(__file__).absolute().parent
+ABLATION, CONTROLS = HERE.parent / "examples" / "ablation.py", HERE.parent / "examples" / "controls.py"
+TAU = 1e-3
+SCIPY = ["cobyla", "cobyqa", "slsqp"]
+GLOBAL_SHAPES = {
+    "narrow wells": ("shekel", "schoen"),
+    "many small basins": ("ackley", "rastrigin", "schwefel"),
+    "a few broad basins": ("beale", "branin", "camel", "goldstein-price", "hartman"),
+}
+
+
+def summary(runs, accuracy=TAU, against=None):
+    return text_report([Comparison(runs, accuracy)], against, by_problem=True)
+
+
+def grid(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def percent_solved(comparison, solver, *groups):
+    return " / ".join(f"{100 * comparison.share_solved(solver, each):.0f}" for each in groups)
+
+
+def solved(comparison, solver):
+    return int(np.isfinite(comparison.evaluations[comparison.row(solver)]).sum())
+
+
+def ratio(comparison, solver, other):
+    """Of evaluations: the geometric mean and its 95% t interval. Unsolved counts as twice the budget."""
+    charged = np.log(np.minimum(comparison.evaluations, 2 * comparison.budgets))
+    logs = charged[comparison.row(solver)] - charged[comparison.row(other)]
+    half = stats.t.ppf(0.975, logs.size - 1) * stats.sem(logs) if logs.size > 1 else np.nan
+    return "{:.2f} ({:.2f} to {:.2f})".format(*np.exp(logs.mean() + np.array([0, -half, half])))
+
+
+def best_f(run):
+    return run.f[run.violation <= FEASIBILITY].min(initial=np.inf)
+
+
+def by_run(runs):
+    def row(run):
+        own = 1e3 * run.total_own_seconds / max(run.f.size, 1)
+        figures = [run.f.size, f"{best_f(run):.8g}", f"{own:.1f}", f"{run.peak_megabytes:.0f}"]
+        return [run.problem, run.solver, run.seed, *figures]
+
+    header = ["Problem", "Solver", "Seed", "Evaluations", "Best f", "Own ms", "Peak MB"]
+    return grid(header, sorted(map(row, runs)))
+
+
+def from_file(path, *names):
+    return {name: f"{path}:{name}" for name in names}
+
+
+def default(measure):
+    """The default search and its peers, and where a peer wins."""
+    profiled, wins = [], []
+    for suite in ("smooth", "rough", "equalities"):
+        others = [] if suite == "equalities" else ["quadratic", "nomad", "nomad-poll"]
+        runs = measure.runs(["auto", *SCIPY, *others], suite, stop_at=TAU)
+        yield f"{suite}: {summary(runs, against=[SCIPY])}"
+        profiled += runs if others else []
+    measure.figures(both := Comparison(profiled, TAU))
+    for problem, columns in both.columns_by_problem().items():
+        medians = dict(zip(both.solvers, np.median(both.evaluations[:, columns], axis=1), strict=True))
+        wins += [[peer, problem, medians[peer], medians["auto"]] for peer in SCIPY]
+    yield grid(["Peer", "Problem", "Its median", "Ours"], sorted(row for row in wins if row[2] < row[3]))
+
+
+def simulators(measure):
+    """The default search on the published simulators."""
+    aircraft, wing, styrene, solar = map(
+        measure.simulator, ("aircraft-range", "simplified-wing", "styrene", "solar1")
+    )
+    # The thresholds of the table, -3964.2 and -16.61, as errors of the best known values.
+    for problem, error in ((aircraft, "0.0000127%"), (wing, "0.012%")):
+        yield summary(measure.runs(["auto", "nomad", "cobyla"], [problem], max_evals=300), error)
+    solvers = {"auto": "auto", "nomad": "nomad"} | from_file(ABLATION, "no_forests")
+    runs = measure.runs(solvers, [styrene], max_evals=900)
+    runs += measure.runs("auto", [solar], max_evals=500, seeds=2)
+    yield by_run(runs + measure.runs("nomad", [solar], max_evals=1000))
+
+
+def cost(measure):
+    """Own time as the problem and the run grow."""
+    problems = " ".join(f"valley-n{size}" for size in ("2-m2", "10-m4", "20-m4", "50-m4", "10-m100"))
+    runs = measure.runs(["auto", "nomad"], problems, max_evals=400, seeds=1)
+    yield summary(runs)
+    [long] = measure.runs({"auto, long": "auto"}, "valley-n10-m4", max_evals=5000, seeds=1)
+    yield by_run([*runs, long])
+    each = 1e3 * np.diff(long.own_seconds)
+    yield f"Own ms in the long run: {each[:500].mean():.1f} in the first 500, {each[-500:].mean():.1f} last"
+
+
+def ablation(measure):
+    """The default search with one ingredient switched off."""
+    without = "frame_follows model_choice fallbacks logarithms pieces ellipsoid transforms planes forests"
+    solvers = {"auto": "auto", "no_restarts": "auto:restarts=false"}
+    solvers |= from_file(ABLATION, *(f"no_{name}" for name in without.split()))
+    for suite in ("smooth", "rough"):
+        table = Comparison(measure.runs(solvers, suite, seeds=1, stop_at=TAU), TAU)
+        own = {name: f"{1e3 * table.own_seconds_per_evaluation(name):.1f}" for name in solvers}
+        rows = [[s, ratio(table, s, "auto"), percent_solved(table, s, 10, 25, 100), own[s]] for s in solvers]
+        yield grid([suite, "Evaluations", "Solved", "Own ms"], rows)
+
+
+def large(measure):
+    """20 to 200 variables."""
+    solvers = ["auto", "cobyla", "slsqp", f"scaled={HERE / 'scaled_peer.py'}:slsqp"]
+    runs = measure.runs(solvers, "large", budget=25, stop_at=TAU)
+    yield summary(runs, against=[["cobyla", "slsqp"], ["cobyla", "scaled"]])
+    table = Comparison(runs, TAU)
+    rows = [[solver, percent_solved(table, solver, 5, 10, 25)] for solver in table.solvers]
+    yield grid(["Solver", "Solved within 5 / 10 / 25 (n + 1)"], rows)
+    yield by_run([run for run in runs if run.solver == "auto"])
+    problems = "body-124 valley-n50-m4 valley-n200-m4"
+    yield by_run(measure.runs({"auto, whole": "auto"}, problems, budget=10, seeds=1))
+
+
+def workers(measure):
+    """Rounds of evaluations with many workers."""
+    smoke = "--sizes 1 4 --seeds 1 --problems speed-reducer"
+    yield measure.script("measure_rounds.py", "", smoke=smoke)
+    on_dask = "--dask 5 --seeds 1 --problems hs86 hs93 hs106 speed-reducer"
+    yield measure.script("measure_rounds.py", on_dask, smoke=f"{smoke} --dask 0.1")
+
+
+def fronts(measure):
+    """Several objectives."""
+    table = FrontComparison(measure.runs(["pareto", "dmultimads", "nsga2"], "fronts", budget=50))
+    measure.figures(table)
+    yield text_report(table, by_problem=True)
+    first = FrontComparison(
+        measure.runs(from_file(CONTROLS, "first_objective"), "fronts", budget=50, seeds=1)
+    )
+    yield f"Own ms of minimize: {1e3 * first.own_seconds_per_evaluation('first_objective'):.1f}"
+
+
+def mixed(measure):
+    """Choices without order."""
+    solvers, options = ["auto", "optuna", "nomad"], {"budget": 50, "stop_at": "0.01%"}
+    held_back = measure.runs(solvers, mixed_problems.held_back(), **options)
+    runs = held_back + measure.runs(solvers, mixed_problems.tuned_on(), **options)
+    tables, rows = [Comparison(runs, TAU), Comparison(held_back, TAU), Comparison(runs, "1%")], []
+    for solver in solvers:
+        error = np.median([abs(best_f(run) / run.best_known - 1) for run in runs if run.solver == solver])
+        shares = [percent_solved(table, solver, 10, 25, 50) for table in tables]
+        own = 1e3 * tables[0].own_seconds_per_evaluation(solver)
+        rows.append([solver, *shares, f"{error:.2%}", f"{own:.0f}"])
+    yield grid(["Solver", "τ = 0.001", "Held back", "Within 1%", "Median error", "Own ms"], rows)
+
+
+def ensemble(measure):
+    """The ensemble search on whole suites."""
+    for solver, problems, seeds in (
+        ("ensemble", "engineering barrier hs19 hs83 mad6 pentagon hs114 g2", 3),
+        ("ensemble", "smooth", 1),
+        ("ensemble", "rough", 3),
+        ("ensemble", "global", 4),
+        ("global-local", "global", 1),
+    ):
+        yield f"{problems}: {summary(measure.runs(solver, problems, seeds=seeds, stop_at=TAU))}"
+    yield by_run(measure.runs(["ensemble", "none"], "g2 hs108 ackley5 shekel10", stop_at=TAU))
+    solvers = ["ensemble, whole=ensemble", "kriging", "nomad"]
+    yield summary(measure.runs(solvers, "welded-beam hs83 mad6 hs114", budget=40, seeds=1))
+
+
+def controls(measure):
+    """The ensemble search against itself with one thing spoiled."""
+    spoiled = from_file(CONTROLS, "Negated", "Shuffled", "Prediction")
+
+    def row(formulation, problems, budget):
+        solvers = {"ensemble": "ensemble", **spoiled}
+        labelled = {f"{name} {formulation}": f"{solvers[name]}:formulation={formulation}" for name in solvers}
+        table = Comparison(measure.runs(labelled, problems, seeds=4, budget=budget, stop_at=TAU), TAU)
+        counts = ", ".join(str(solved(table, solver)) for solver in table.solvers)
+        ratios = [ratio(table, table.solvers[0], control) for control in table.solvers[1:]]
+        return [formulation, problems, len(table.instances), counts, *ratios]
+
+    header = ["Formulation", "Problems", "Runs", "Solved", *spoiled]
+    suites = [("SP3", "global"), ("SP6", "global"), ("SP3", "hs19 hs83 mad6 pentagon snake")]
+    yield grid(header, [row(*case, 40) for case in suites])
+    yield grid(header, [row(f"SP{k}", "schwefel goldstein-price snake spring", 30) for k in range(1, 9)])
+    problems = "ackley5 camel goldstein-price hartman6 rastrigin2 schwefel shekel5 shekel7 schoen4"
+    solvers = {"auto": "auto"} | from_file(CONTROLS, "AutoByUncertainty")
+    table = Comparison(measure.runs(solvers, problems, seeds=2, budget=50, stop_at=TAU), TAU)
+    yield f"Restarts from the ensemble's samples: {ratio(table, 'AutoByUncertainty', 'auto')}"
+
+
+def claims(measure):
+    """The searches as published, on the paper's analytical problems."""
+    solvers = {
+        "No search": "none:order_poll=false",
+        "Quadratic": "quadratic",
+        "Smooth SP3": "ensemble:as_published=true,lam=0",
+        "Nonsmooth SP5": "ensemble:as_published=true,formulation=SP5,lam=0.01,uncertainty=nonsmooth",
+        "Kriging SP2": "kriging:as_published=true,formulation=SP2",
+    }
+    runs = measure.runs(solvers, "hs19 hs83 hs114 mad6 pentagon snake", budget=50, seeds=1, stop_at=1e-7)
+    tables = [Comparison(runs, tau) for tau in (1e-1, 1e-3, 1e-5, 1e-7)]
+    own = {solver: f"{1e3 * tables[0].own_seconds_per_evaluation(solver):.1f}" for solver in solvers}
+    rows = [[solver, *(solved(table, solver) for table in tables), own[solver]] for solver in solvers]
+    yield grid(["Problems solved", *(table.accuracy for table in tables), "Own ms"], rows)
+
+
+def claims_simulators(measure):
+    """The ensemble search on the paper's simulators."""
+    settings = {
+        measure.simulator("aircraft-range"): {"max_evals": 500, "stop_at": 1e-7},
+        measure.simulator("simplified-wing"): {"max_evals": 150, "stop_at": 1e-4, "seeds": 1},
+        measure.simulator("styrene"): {"max_evals": 150, "stop_at": 1e-4, "seeds": 1},
+        measure.simulator("solar1"): {"max_evals": 300, "seeds": 1},
+    }
+    for problem, options in settings.items():
+        yield by_run(measure.runs(["ensemble:as_published=true", "ensemble"], [problem], **options))
+
+
+def global_(measure):
+    """Problems with several optima."""
+    solvers = "auto global-local rbf-pb=global-local:model=rbf rbf sparse-grid none"
+    solvers += " nomad dual-annealing direct dycors"
+    runs = measure.runs(solvers.split(), "global", seeds=5, max_evals=800, stop_at="1%")
+    yield summary(runs, "1%", [["nomad"]])
+    measure.figures(table := Comparison(runs, "1%"))
+    done = np.isfinite(table.evaluations)
+    near_best = (done & (table.evaluations <= 10 * table.evaluations.min(axis=0))).mean(axis=1)
+    rows = [["% within 10 × the best count", done.shape[1], *(f"{100 * share:.0f}" for share in near_best)]]
+    shapes = [
+        next((shape for shape, names in GLOBAL_SHAPES.items() if problem.startswith(names)), "one valley")
+        for problem, _ in table.instances
+    ]
+    for shape in dict.fromkeys(shapes):
+        rows.append([shape, shapes.count(shape), *done[:, np.array(shapes) == shape].sum(axis=1)])
+    yield grid(["Solved", "Runs", *table.solvers], rows)
+
+
+def noise(measure):
+    """Random outputs."""
+    constrained = " ".join(random_outputs.HELD_BACK_CONSTRAINED)
+    held_back = " ".join([constrained, *random_outputs.HELD_BACK_BOUNDED])
+    bounded = random_outputs.TUNED_BOUNDED | random_outputs.HELD_BACK_BOUNDED
+    small = " ".join(name for name, (start, _) in bounded.items() if len(start) <= 4)
+    for arguments in (
+        "main.jsonl noisy --seeds 6",
+        "main.jsonl cma --seeds 3 --first-seed 100",
+        f"budgets.jsonl noisy --problems {held_back}",
+        f"budgets.jsonl noisy --budget 400 --problems {held_back}",
+        f"low.jsonl noisy --level low --problems {constrained}",
+        f"high.jsonl noisy --level high --problems {constrained}",
+        f"pybads.jsonl noisy pybads --seeds 2 --first-seed 100 --problems {small}",
+    ):
+        yield measure.script("measure_noise.py", arguments, smoke="--problems beale --seeds 1 --budget 20")
+
+
+def kills(measure):
+    """Runs that are killed and resumed (journal.md)."""
+    for count in (1, 4):
+        yield measure.script("measure_reliability.py", f"kills --workers {count}", smoke="--kills 1")
+
+
+def parallel(measure):
+    """Wall time with several processes (parallel.md)."""
+    for arguments in ("throughput --sleep 2", "target --sleep 5"):
+        yield measure.script("measure_reliability.py", arguments, smoke="--sleep 0.1 --problems spring")
+    yield measure.script("measure_reliability.py", "busy --sleep 0.5", smoke="--sleep 0.01 --seeds 1")
+
+
+def prices(measure):
+    """The prices and slopes of a report, and stopping by ftol (report.md)."""
+    for suite, smoke in (("smooth", "speed-reducer"), ("rough", "mad1")):
+        yield measure.script("measure_report.py", suite, smoke=f"--problems {smoke} --budget 6")
+
+
+def reuse(measure):
+    """What a journal saves when a limit is tightened (named.md)."""
+    yield measure.script("measure_reuse.py", "", smoke="--problems spring")
+
+
+TABLES = {
+    recipe.__name__.strip("_").replace("_", "-"): recipe
+    for recipe in (
+        *(default, simulators, cost, ablation, large, workers, fronts, mixed, ensemble, controls),
+        *(claims, claims_simulators, global_, noise, kills, parallel, prices, reuse),
+    )
+}
