@@ -28,7 +28,17 @@ SUITES: dict[str, list[str]] = {
 
 
 def suite(name: str) -> list[Problem]:
-    """The problems of a suite, such as "engineering", "paper", "smooth" or "rough"."""
+    """The problems of a suite.
+
+    Parameters
+    ----------
+    name : str
+        Such as "engineering", "paper", "smooth" or "rough". ``madssearch bench --list`` prints them all.
+
+    Returns
+    -------
+    list of Problem
+    """
     if name not in SUITES:
         raise ValueError(
             f"unknown suite {name!r}{_nearest(name, SUITES)} The suites are {', '.join(SUITES)}."
@@ -42,7 +52,17 @@ def suite(name: str) -> list[Problem]:
 
 
 def get(name: str) -> Problem:
-    """One problem of any suite, such as "welded-beam" or "hs83". Case is ignored, and _ stands for -."""
+    """One problem of any suite.
+
+    Parameters
+    ----------
+    name : str
+        Such as "welded-beam" or "hs83". Case is ignored, and _ stands for -.
+
+    Returns
+    -------
+    Problem
+    """
     wanted, known = name.lower().replace("_", "-"), []
     for suite_name in SUITES:
         try:

@@ -1,4 +1,4 @@
-"""The best known front of a problem with several objectives, and the measure by which a set is held to it."""
+"""The best known front of a problem with several objectives, and the hypervolume of a set against it."""
 
 from dataclasses import dataclass
 
@@ -11,12 +11,19 @@ REFERENCE_POINT = 1.1
 
 @dataclass(frozen=True)
 class Front:
+    """The best known front of several objectives, against which `share` scores a set of points.
+
+    Parameters
+    ----------
+    ideal, nadir : tuple of float
+        The least and the greatest value of each objective on the front.
+    hypervolume : float
+        Of the front, with each objective scaled from 0 at `ideal` to 1 at `nadir`, up to 1.1 in each.
+    """
+
     ideal: tuple[float, ...]
-    """The least value of each objective on the front."""
     nadir: tuple[float, ...]
-    """The greatest value of each objective on the front."""
     hypervolume: float
-    """Of the front, with each objective scaled from 0 at `ideal` to 1 at `nadir`."""
 
     def __post_init__(self) -> None:
         # Lists and arrays would not compare as equal fronts should.

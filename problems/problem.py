@@ -20,35 +20,61 @@ Function = Callable[[Array], tuple[Any, Array]]
 class Problem:
     """Minimise f subject to c <= 0, `constraints` and the bounds, where `fun(x)` returns `(f, c)`.
 
-    The fields carry the names and forms of `madssearch.minimize`'s arguments.
+    Each argument becomes a read-only field of the same name.
+
+    Parameters
+    ----------
+    name : str
+        By which tables and stored runs know the problem.
+    fun : callable
+        ``fun(x)`` returns ``(f, c)``, with NaN for a failure. With several objectives f is an array.
+    x0 : array_like of shape (n,)
+        The start, inside the bounds.
+    bounds : sequence of (float or None, float or None), optional
+        A pair for each variable, in which None is an open side. By default all are open.
+    integrality : array_like of bool, optional
+        Which variables are integers. By default none is.
+    categorical : sequence of int, default ()
+        The indices of those integer variables whose values are labels with no order.
+    unrelaxable : sequence of int, default ()
+        The entries of c that a solver must treat by the extreme barrier.
+    equalities : sequence of int, default ()
+        The entries of c that must be 0.
+    constraints : scipy.optimize.LinearConstraint, optional
+        Linear equalities and inequalities that a solver knows in advance. They are no part of c.
+    best_known : float, optional
+        The lowest known f of a feasible point.
+    objectives : int, optional
+        How many values f has. By default as many as `front` has, or 1.
+    front : Front, optional
+        The best known front of several objectives.
+    source : str, default ""
+        Where the problem comes from.
+    exact : callable, optional
+        For a noisy or rounded `fun`, the undisturbed function by which a benchmark scores its points.
+    seeded : callable, optional
+        For a `fun` with noise or random failures, ``seeded(seed)`` gives the function of that seed.
+    seeded_start : callable, optional
+        ``seeded_start(seed)`` gives the start of that seed. Without it, a benchmark starts seed 0 at `x0`,
+        and draws a start near `x0` for each other seed.
     """
 
     name: str
     fun: Function
     x0: Array
     bounds: tuple[tuple[float, float], ...]
-    """A pair for each variable; an open side is infinite."""
     integrality: NDArray[np.bool_]
     categorical: tuple[int, ...]
-    """Those of the integer variables whose values are labels with no order."""
     unrelaxable: tuple[int, ...]
     equalities: tuple[int, ...]
-    """The entries of c that must be 0."""
     constraints: LinearConstraint | None
-    """Linear equalities and inequalities that a solver knows in advance. They are no part of c."""
     best_known: float | None
-    """The lowest known f of a feasible point."""
     objectives: int
-    """How many values f has. With more than one it is an array."""
     front: Front | None
-    """The best known front of several objectives."""
     source: str
     exact: Function | None
-    """For a noisy or rounded `fun`, the undisturbed function by which a benchmark judges its points."""
     seeded: Callable[[int], Function] | None
-    """For a `fun` with noise or random failures, gives the function of another seed."""
     seeded_start: Callable[[int], Array] | None
-    """For a problem with a random start, gives the start of another seed."""
 
     def __init__(
         self,
@@ -162,7 +188,7 @@ class Problem:
         return excess.clip(min=0.0)
 
     def with_seed(self, seed: int) -> "Problem":
-        """The same problem with the noise, the random failures and the random start of this seed."""
+        """The same problem with the function that `seeded` gives, and the start that `seeded_start` gives."""
         problem = self if self.seeded is None else replace(self, fun=self.seeded(seed))
         return problem if self.seeded_start is None else replace(problem, x0=self.seeded_start(seed))
 

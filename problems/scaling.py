@@ -22,12 +22,12 @@ def valley(n: int, m: int) -> Problem:
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     active = max(1, min(m, n) // 2)
     slack = np.concatenate([np.zeros(active), rng.uniform(0.5, 2, m - active)])
-    pull = normals[:active].sum(axis=0)
+    gradient = normals[:active].sum(axis=0)
 
     def fun(x: Array) -> tuple[float, Array]:
         d = x - optimum
         turned = matrix @ d
-        f = (np.logaddexp(turned, -turned) - np.log(2)).sum() + d @ d / 20 - pull @ d
+        f = (np.logaddexp(turned, -turned) - np.log(2)).sum() + d @ d / 20 - gradient @ d
         return float(f), normals @ d + d @ d / (4 * n) - slack
 
     source = "madssearch; built around its optimum"

@@ -81,7 +81,7 @@ _SIMULATORS = (
 
 
 @dataclass(frozen=True)
-class _Run:
+class _SimulatorCall:
     """An executable as a function that returns (f, c), all NaN after a failure."""
 
     program: Executable
@@ -123,7 +123,7 @@ def _problem(simulator: _Simulator, path: Path) -> Problem:
     n = len(simulator.starts[0])
     return Problem(
         simulator.name,
-        _Run(program, sum(kind in ("PB", "EB") for kind in simulator.outputs.split())),
+        _SimulatorCall(program, sum(kind in ("PB", "EB") for kind in simulator.outputs.split())),
         simulator.starts[0],
         simulator.bounds or [(0, 100)] * n,
         integrality=np.isin(np.arange(n), simulator.integers),

@@ -10,8 +10,8 @@ from madssearch.core.arrays import Array, Mask
 # problems that any user would call solved.
 FEASIBILITY = 1e-6
 
-# At an infeasible start f says little, and can equal the optimum by chance. A first feasible point is
-# seldom closer to the optimum than this share of it.
+# At an infeasible start, f can be near the optimum by chance, which would leave no gap. So the gap is at
+# least this share of the optimum: a first feasible point is seldom closer than that.
 _LEAST_INFEASIBLE_GAP = 0.1
 
 

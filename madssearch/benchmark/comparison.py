@@ -63,9 +63,28 @@ class SideBySide:
 class Comparison(SideBySide):
     """Solvers side by side at one accuracy, on the instances (problem and seed) that all of them have run.
 
-    The arrays have a row per solver and a column per instance. Where budgets differ, the smallest holds for
-    all. The optimum is the best known value; if there is none, or with `optimum="runs"`, it is the lowest
-    feasible f that any of these runs found for the problem.
+    Parameters
+    ----------
+    runs : iterable of Run
+        Runs on problems with one objective. Where budgets differ, the smallest holds for all.
+    accuracy : float or str, default 1e-3
+        Moré and Wild's τ, which is a share of the gap at the start, or a relative error such as "1%".
+    optimum : {"known", "runs"}, default "known"
+        With "runs", or if a problem has no best known value, the optimum is the lowest feasible f that any of
+        these runs found for it.
+    feasibility : float, default 1e-6
+        The largest violation of a feasible point.
+
+    Attributes
+    ----------
+    solvers : list of str
+        The rows of the arrays.
+    instances : list of (str, int)
+        Their columns: a problem and a seed.
+    evaluations : ndarray of shape (solvers, instances)
+        The number of the first evaluation that solves the instance, or inf.
+    optima : ndarray of shape (instances,)
+        The f against which each instance is scored.
     """
 
     def __init__(
@@ -78,17 +97,14 @@ class Comparison(SideBySide):
     ) -> None:
         self.accuracy = Accuracy.of(accuracy)
         super().__init__(runs, optimum, feasibility, several=False)
-        lowest = self._lowest_found()
-        self.optima = np.array(
-            [
-                lowest[run.problem] if optimum == "runs" or run.best_known is None else run.best_known
-                for run in self.runs[0]
-            ]
-        )
+        known = [run.best_known if optimum == "known" else None for run in self.runs[0]]
+        self.optima = np.array(known, dtype=float)
+        for columns in self.columns_by_problem().values():
+            found = [self.best_so_far(row, each)[-1] for row in range(len(self.runs)) for each in columns]
+            self.optima[columns] = np.where(np.isnan(self.optima[columns]), min(found), self.optima[columns])
         self.evaluations: Array = np.array(
             [[self._evaluations(run, column) for column, run in enumerate(row)] for row in self.runs]
         )
-        """The number of the first evaluation that solves the instance, or inf."""
 
     def seconds(self, per_evaluation: float | None = None) -> Array:
         """Own time plus blackbox time up to that evaluation, or inf.
@@ -120,7 +136,7 @@ class Comparison(SideBySide):
         return self._curves(self.evaluations / np.where(np.isfinite(fewest), fewest, 1))
 
     def share_solved(self, solver: str, groups: float = np.inf) -> float:
-        """Within `groups` * (n + 1) evaluations."""
+        """The share of instances that `solver` solves within `groups` * (n + 1) evaluations."""
         spent = self.evaluations[self.row(solver)]
         return float(np.mean(np.isfinite(spent) & (spent <= groups * (self.n + 1))))
 
@@ -158,13 +174,6 @@ class Comparison(SideBySide):
         """The f to reach on an instance; -inf if no feasible point is known."""
         run, best = self.runs[0][column], self.optima[column]
         return self.accuracy.target(best, run.start_f, run.start_violation) if best < np.inf else -np.inf
-
-    def _lowest_found(self) -> dict[str, float]:
-        lowest: dict[str, float] = {}
-        for column, (problem, _) in enumerate(self.instances):
-            found = (self.best_so_far(row, column)[-1] for row in range(len(self.solvers)))
-            lowest[problem] = min(lowest.get(problem, np.inf), *found)
-        return lowest
 
     def _evaluations(self, run: Run, column: int) -> float:
         budget = self.budgets[column]
@@ -209,8 +218,5 @@ def _arrange(runs: list[Run]) -> tuple[list[str], list[list[Run]], int]:
     complete = [found for found in by_instance.values() if len(found) == len(solvers)]
     if not complete:
         raise ValueError(f"no problem and seed has been run by all of {', '.join(solvers) or 'no solvers'}")
-    return (
-        solvers,
-        [[found[solver] for found in complete] for solver in solvers],
-        len(by_instance) - len(complete),
-    )
+    rows = [[found[solver] for found in complete] for solver in solvers]
+    return solvers, rows, len(by_instance) - len(complete)

@@ -2,30 +2,31 @@
 
 import os
 import re
+import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import closing
 from difflib import get_close_matches
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
+from tqdm import tqdm
 
 import madssearch_problems
 from madssearch.benchmark.accuracy import Accuracy, solves
 from madssearch.benchmark.identity import describe, digest
 from madssearch.benchmark.pool import execute
-from madssearch.benchmark.progress import progress_display
+from madssearch.benchmark.recorder import read_outputs, score
 from madssearch.benchmark.references import load_object
-from madssearch.benchmark.runs import NewerFormatError, Run, read_run
+from madssearch.benchmark.runner import PlannedRun
+from madssearch.benchmark.runs import NewerFormatError, Run, read_run, summarise
 from madssearch.benchmark.solvers import FRONT_SOLVERS, Solver, resolve
+from madssearch.benchmark.starts import instance
 from madssearch.core.errors import unknown_name
 from madssearch_problems import Problem
 from madssearch_problems.catalogue import SUITES
-
-if TYPE_CHECKING:
-    from madssearch.benchmark.runner import Task
 
 
 def run(
@@ -41,13 +42,38 @@ def run(
     timeout: float | None = None,
     progress: bool = True,
 ) -> list[Run]:
-    """Run each solver on each problem with each seed, store the runs under `folder`, and return them.
+    """Run each solver on each problem with each seed, and store the runs.
 
-    A solver is a name such as "cobyla" or "ensemble:lam=0.01", a search, or a function
-    `solver(problem, max_evals, seed)` that calls `problem.fun`; a dict gives them labels. Problems are
-    `Problem`s, or names of problems or suites. A run has `budget` * (n + 1) evaluations, or else `max_evals`,
-    and `timeout` seconds. With `stop_at`, a τ or an error such as "1%", it ends once it is that close to the
-    best known value. Runs that `folder` already holds are not repeated.
+    Parameters
+    ----------
+    solvers : iterable or dict
+        Each is a name such as "cobyla" or "ensemble:lam=0.01", a search, or a function
+        ``solver(problem, max_evals, seed)`` that calls ``problem.fun``. The keys of a dict are labels.
+    problems : str or madssearch_problems.Problem, or an iterable of them
+        A string names a problem, a suite, or an object of yours as ``file.py:name``.
+    folder : str or path-like
+        Where the runs are stored. Those that it already holds are not repeated.
+    seeds : int or iterable of int, default 3
+        The seeds, or how many from 0 up. A seed sets the solver's random numbers, the problem's noise and the
+        start. Unless the problem has ``seeded_start``, seed 0 starts at ``x0`` and the others near it.
+    budget : int, default 100
+        A run has ``budget * (n + 1)`` evaluations.
+    max_evals : int, optional
+        The evaluations of a run whatever n is, in place of `budget`.
+    stop_at : float or str, optional
+        A τ such as 1e-3, or a relative error such as "1%". A run ends once it is that close to the best known
+        value. By default it goes on to the end of its budget.
+    workers : int, optional
+        How many runs are made at a time. By default, one for each core.
+    timeout : float, optional
+        The seconds after which a run is ended. By default there is no limit.
+    progress : bool, default True
+        Whether to show progress on the standard error.
+
+    Returns
+    -------
+    list of Run
+        In the order of the seeds, then of the problems, then of the solvers.
     """
     if not hasattr(os, "fork"):
         raise OSError("benchmarks need a system that can fork, such as Linux, macOS or WSL")
@@ -58,13 +84,32 @@ def run(
     resolved, chosen = _resolve_solvers(solvers), find_problems(problems)
     _check_objectives(resolved, chosen, stop_at)
     Path(folder).mkdir(parents=True, exist_ok=True)
-    tasks = list(_tasks(resolved, chosen, seeds, Path(folder), budget, max_evals, accuracy, timeout))
+    tasks = []
+    # Seed by seed, so that an interrupted benchmark can already compare all solvers.
+    for problem, seed in ((instance(problem, seed), seed) for seed in seeds for problem in chosen):
+        evaluations, target = int(max_evals or budget * (problem.n + 1)), -np.inf
+        shared = _problem_heading(problem) | {"seed": seed, "budget": evaluations}
+        if accuracy is not None and problem.best_known is not None:
+            target = accuracy.target(problem.best_known, shared["start_f"], shared["start_violation"])
+        for solver in resolved:
+            heading = {"solver": solver.name, "setup": solver.setup, **shared}
+            tasks.append(PlannedRun(solver, problem, heading, target, timeout, _path(Path(folder), heading)))
+    return _complete(tasks, workers, progress)
+
+
+def _complete(tasks: list[PlannedRun], workers: int | None, progress: bool) -> list[Run]:
+    """Make the runs that are not stored. Progress is a bar on a terminal, and a line a run otherwise."""
     runs = {task.path: stored for task in tasks if (stored := _stored(task))}
     finished = execute([task for task in tasks if task.path not in runs], workers)
-    with progress_display(len(tasks), len(runs), progress) as show, closing(finished):
+    if progress:
+        print(f"{len(tasks)} runs, of which {len(runs)} are already stored", file=sys.stderr)
+    hidden = not (progress and sys.stderr.isatty())
+    with tqdm(total=len(tasks), initial=len(runs), unit="run", disable=hidden) as bar, closing(finished):
         for task in finished:
-            runs[task.path] = cast(Run, read_run(task.path))
-            show(runs[task.path])
+            done = runs[task.path] = cast(Run, read_run(task.path))
+            bar.update()
+            if progress and (done.message or hidden):
+                bar.write(f"[{len(runs)}/{len(tasks)}] {summarise(done)}", file=sys.stderr)
     return [runs[task.path] for task in tasks]
 
 
@@ -158,14 +203,12 @@ def _outline(problem: Problem) -> list[Any]:
 
 def _problem_heading(problem: Problem) -> dict[str, Any]:
     """Evaluates the start, which also shows a broken problem before any run is paid for."""
-    from madssearch.benchmark.recorder import judge, read_outputs
-
     try:
         seen = read_outputs(problem, problem.fun(problem.x0.copy()))
-        f, violation = judge(problem, problem.x0, seen)
+        f, violation = score(problem, problem.x0, seen)
     except Exception as error:
         raise ValueError(f"problem {problem.name} fails at x0: {type(error).__name__}: {error}") from error
-    # Noise that has no seed would make every benchmark look new.
+    # The noisy f counts only if it has a seed. Otherwise the digest would differ at every call.
     repeatable = [*np.ravel(f), violation, *(np.ravel(seen.f) if problem.seeded else [])]
     return {
         "problem": problem.name,
@@ -179,48 +222,14 @@ def _problem_heading(problem: Problem) -> dict[str, Any]:
     }
 
 
-def _tasks(
-    solvers: list[Solver],
-    problems: list[Problem],
-    seeds: list[int],
-    folder: Path,
-    budget: int,
-    max_evals: int | None,
-    stop_at: Accuracy | None,
-    timeout: float | None,
-) -> Iterator["Task"]:
-    """Seed by seed, so that an interrupted benchmark can already compare all solvers."""
-    from madssearch.benchmark.runner import Task
-    from madssearch.benchmark.starts import instance
-
-    for seed in seeds:
-        for problem in (instance(problem, seed) for problem in problems):
-            start = _problem_heading(problem)
-            evaluations, target = int(max_evals or budget * (problem.n + 1)), -np.inf
-            if stop_at is not None and problem.best_known is not None:
-                target = stop_at.target(problem.best_known, start["start_f"], start["start_violation"])
-            for solver in solvers:
-                heading = {"solver": solver.name, "setup": solver.setup, **start}
-                heading |= {"seed": seed, "budget": evaluations}
-                key = digest([solver.name, solver.setup, start["problem_digest"], evaluations])
-                path = folder / _file_name(solver.name) / f"{_file_name(problem.name)}.{seed}.{key}.json"
-                yield Task(
-                    solver.solve,
-                    solver.imports,
-                    problem,
-                    heading,
-                    target,
-                    timeout,
-                    path.absolute(),
-                    solver.restarts,
-                )
+def _path(folder: Path, heading: dict[str, Any]) -> Path:
+    """The file of a run. Its key changes with anything that the run depends on."""
+    key = digest([heading[name] for name in ("solver", "setup", "problem_digest", "budget")])
+    solver, problem = (re.sub(r"[^\w=,+-]+", "_", heading[name])[:80] for name in ("solver", "problem"))
+    return folder.absolute() / solver / f"{problem}.{heading['seed']}.{key}.json"
 
 
-def _file_name(name: str) -> str:
-    return re.sub(r"[^\w=,+-]+", "_", name)[:80]
-
-
-def _stored(task: "Task") -> Run | None:
+def _stored(task: PlannedRun) -> Run | None:
     """The stored run, unless it was cut short of what is wanted now."""
     try:
         stored = read_run(task.path)

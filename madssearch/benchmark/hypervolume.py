@@ -19,7 +19,24 @@ WITHIN = (10, 25, 50)
 class FrontComparison(SideBySide):
     """Each run's share of the hypervolume of its problem's best known front.
 
-    If there is none, or with `optimum="runs"`, the front is that of all these runs together.
+    Parameters
+    ----------
+    runs : iterable of Run
+        Runs on problems with several objectives. Only the instances (problem and seed) that every solver has
+        run are compared, on the smallest of their budgets.
+    optimum : {"known", "runs"}, default "known"
+        With "runs", or if a problem has no known front, the front is that of all these runs together.
+    feasibility : float, default 1e-6
+        The largest violation of a feasible point.
+
+    Attributes
+    ----------
+    solvers : list of str
+        The rows of `shares`.
+    instances : list of (str, int)
+        Its columns: a problem and a seed.
+    fronts : dict of str to madssearch_problems.Front
+        The front against which each problem is scored.
     """
 
     def __init__(
@@ -38,7 +55,17 @@ class FrontComparison(SideBySide):
             self.fronts[problem] = known or self._joint_front(problem, columns)
 
     def shares(self, groups: float = np.inf) -> Array:
-        """Within `groups` * (n + 1) evaluations: a row per solver and a column per instance."""
+        """The share of the hypervolume that each run reached.
+
+        Parameters
+        ----------
+        groups : float, default inf
+            Only the first ``groups * (n + 1)`` evaluations count.
+
+        Returns
+        -------
+        ndarray of shape (solvers, instances)
+        """
         counts = np.minimum(groups * (self.n + 1), self.budgets).round().astype(int)
         return np.array(
             [
@@ -84,13 +111,11 @@ def summary(comparison: FrontComparison) -> list[Column]:
 
 
 def by_run(comparison: FrontComparison) -> list[Column]:
-    runs = [run for row in comparison.runs for run in row]
-    named = ("solver", "problem", "seed", "n", "objectives", "status")
+    named = ("solver", "problem", "seed", "n", "objectives", "status", "evaluations")
     return [
-        *(Column(name, "", [getattr(run, name) for run in runs]) for name in named),
-        Column("evaluations", "", [len(run.f) for run in runs]),
+        *table.run_columns(comparison, *named),
         *(Column(f"in {mark}", "", each.ravel().tolist()) for mark, each in _marks(comparison).items()),
-        Column("own seconds", "", [run.total_own_seconds for run in runs]),
+        *table.run_columns(comparison, "total_own_seconds"),
     ]
 
 

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 _PACKAGE = Path(__file__).parents[1]
-# Deeper than any solver's options; it also ends cycles.
+# Descriptions stop at this depth, which no solver's options reach, so that a cycle of references ends.
 _DEEPEST = 6
 
 
@@ -30,7 +30,7 @@ def versions(*distributions: str) -> dict[str, str]:
 
 @cache
 def own_code() -> str:
-    """A digest of the code that our searches run, which changes between releases for those who edit it."""
+    """A digest of the solver's source code, so that an edit makes stored runs stale without a new version."""
     paths = sorted(_PACKAGE.rglob("*.py"))
     solving = [path for path in paths if path.relative_to(_PACKAGE).parts[0] not in ("benchmark", "cli")]
     return digest([path.read_text(encoding="utf-8") for path in solving])

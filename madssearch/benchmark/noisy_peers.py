@@ -12,7 +12,7 @@ from madssearch_problems import Problem
 _FIRST_STEP = 0.2
 # PyBADS asks for the size of the noise, which a user would take from so many repeats of the start.
 _REPEATS = 4
-# Its model cannot hold noise much above this, and it asks that f be rescaled.
+# PyBADS cannot model noise much above this, and asks that f be rescaled.
 _MOST_NOISE = 100.0
 
 
@@ -22,7 +22,7 @@ def _refuse_equalities(name: str, problem: Problem) -> None:
 
 
 def cma_es(problem: Problem, max_evals: int, seed: int) -> Array:
-    """With pycma's augmented Lagrangian. The answer is the distribution's mean, not its luckiest draw."""
+    """With pycma's augmented Lagrangian. The answer is the distribution's mean, not the best draw."""
     import cma
 
     _refuse_equalities("cma", problem)

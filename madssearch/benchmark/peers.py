@@ -8,9 +8,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import optimize
 from scipy.linalg import qr
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
+from madssearch.benchmark.accuracy import FEASIBILITY
 from madssearch.core.arrays import Array, Mask
 from madssearch_problems import Problem
 
@@ -29,8 +31,13 @@ def cached(fun: Callable[[Array], tuple[float, Array]]) -> Callable[[Array], tup
     return look_up
 
 
+def _require_box(lower: Array, upper: Array) -> None:
+    if not np.isfinite(upper - lower).all():
+        raise ValueError("this solver needs finite bounds on every variable")
+
+
 class _Blackbox:
-    """What a careful user wraps around a simulation.
+    """The problem's function as a peer calls it.
 
     It hides fixed variables, rounds integer ones, and never pays twice for a point, although SciPy asks
     for f and for c in separate calls.
@@ -75,8 +82,7 @@ class _Blackbox:
         ]
 
     def box(self) -> list[tuple[float, float]]:
-        if not np.isfinite(self.upper - self.lower).all():
-            raise ValueError("this solver needs finite bounds on every variable")
+        _require_box(self.lower, self.upper)
         return list(zip(self.lower, self.upper, strict=True))
 
     def penalised(self, free: Array) -> float:
@@ -174,14 +180,14 @@ def trust_region(
 ) -> None:
     """SciPy's COBYLA or COBYQA. COBYQA's own `scale=True` costs extra points, and solves less."""
     scaled = _Scaled(problem, first_step)
-    # The harness ends the run; this only ends one that keeps asking for known points.
+    # The harness enforces the budget. This limit stops a run that keeps asking for cached points.
     calls = 10 * max_evals
     options = {
         "COBYLA": {"rhobeg": 1.0, "tol": last_radius, "maxiter": calls},
         "COBYQA": {"initial_tr_radius": 1.0, "final_tr_radius": last_radius, "maxfev": calls},
     }
     stated = {"bounds": scaled.bounds, "constraints": scaled.constraints}
-    minimize(scaled.objective, scaled.start, method=method, options=options[method], **stated)
+    optimize.minimize(scaled.objective, scaled.start, method=method, options=options[method], **stated)
 
 
 def slsqp(problem: Problem, max_evals: int, seed: int, *, first_step: float) -> None:
@@ -190,7 +196,7 @@ def slsqp(problem: Problem, max_evals: int, seed: int, *, first_step: float) -> 
     Dividing f by its size or by its slope at the start solves fewer problems within 25(n + 1) evaluations.
     """
     scaled = _Scaled(problem, first_step)
-    minimize(
+    optimize.minimize(
         scaled.objective,
         scaled.start,
         method="SLSQP",
@@ -202,16 +208,12 @@ def slsqp(problem: Problem, max_evals: int, seed: int, *, first_step: float) -> 
 
 
 def dual_annealing(problem: Problem, max_evals: int, seed: int) -> None:
-    from scipy import optimize
-
     blackbox = _Blackbox(problem)
     optimize.dual_annealing(blackbox.penalised, blackbox.box(), x0=blackbox.x0, maxiter=max_evals, rng=seed)
 
 
 def direct(problem: Problem, max_evals: int, seed: int) -> None:
     """SciPy's DIRECT, with the tolerances on volume and length off so that it uses its budget."""
-    from scipy import optimize
-
     blackbox = _Blackbox(problem)
     limits = {"maxfun": 2 * max_evals, "maxiter": 2 * max_evals, "vol_tol": 0.0, "len_tol": 0.0}
     optimize.direct(blackbox.penalised, blackbox.box(), **limits)
@@ -275,5 +277,40 @@ def optuna(problem: Problem, max_evals: int, seed: int) -> None:
     study = create_study(sampler=samplers.TPESampler(seed=seed))
     start = zip(blackbox.x0.tolist(), blackbox.integer, strict=True)
     study.enqueue_trial({str(i): int(value) if whole else value for i, (value, whole) in enumerate(start)})
-    # The harness ends the run. Trials at known points are free, and this only ends a run that has no others.
+    # The harness enforces the budget. This limit stops a run that keeps asking for cached points.
     study.optimize(objective, n_trials=3 * max_evals)
+
+
+def nsga2(problem: Problem, max_evals: int, seed: int, *, population: int) -> None:
+    """pymoo's NSGA-II with its default operators, from the start and a Latin hypercube. Integers are rounded.
+
+    Its default population of 100 would spend most of a small budget on the first, random generation.
+    Of 10, 14, 20 and 30, a population of 10 does best on the suite `fronts`.
+    """
+    from pymoo.algorithms.moo.nsga2 import NSGA2
+    from pymoo.core.repair import Repair
+    from pymoo.optimize import minimize
+    from pymoo.problems.functional import FunctionalProblem
+    from scipy.stats import qmc
+
+    lower, upper, fun = problem.lower, problem.upper, cached(problem.fun)
+    _require_box(lower, upper)
+
+    def rounded(x: Array) -> Array:
+        return np.where(problem.integrality, np.round(x), x)
+
+    def violation(x: Array) -> float:
+        """NSGA-II ranks infeasible points by their summed violation. A failure is the worst."""
+        f, c = fun(x)
+        return np.inf if np.isnan(f).any() else float(problem.violations(x, c).sum() - FEASIBILITY)
+
+    def objective(j: int) -> Any:
+        return lambda x: np.nan_to_num(np.ravel(fun(x)[0])[j], nan=np.inf)
+
+    objectives = [objective(j) for j in range(problem.objectives)]
+    task = FunctionalProblem(problem.n, objectives, constr_ieq=[violation], xl=lower, xu=upper)
+    drawn = lower + (upper - lower) * qmc.LatinHypercube(problem.n, rng=seed).random(population - 1)
+    repair = type("Rounding", (Repair,), {"_do": lambda self, task, x, **_: rounded(x)})()
+    algorithm = NSGA2(pop_size=population, sampling=rounded(np.vstack([problem.x0, drawn])), repair=repair)
+    # The harness enforces the budget. This limit stops a run that keeps asking for cached points.
+    minimize(task, algorithm, ("n_eval", 3 * max_evals), seed=seed)

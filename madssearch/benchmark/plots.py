@@ -1,7 +1,7 @@
 """Profiles and convergence plots. Colour, dashes and markers all tell solvers apart, also in greyscale."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,16 +9,15 @@ from madssearch.benchmark.comparison import Comparison, Curve
 from madssearch.benchmark.hypervolume import FrontComparison
 
 try:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 except ImportError as error:
     raise ImportError("plots need Matplotlib: pip install 'madssearch[plot]'") from error
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-# Okabe and Ito's colours for colour-blind readers, without the yellow that is faint on white. The three
-# lengths share no factor, so no style comes twice.
+# Okabe and Ito's colours for colour-blind readers, without the yellow that is faint on white. The numbers
+# of colours, dashes and markers are coprime, so their combinations do not repeat.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _DASHES = ("-", (0, (5, 1.5)), (0, (5, 1.5, 1, 1.5)), (0, (1, 1)))
 _MARKERS = "os^DvPX*<"
@@ -55,14 +54,9 @@ def time_profile(comparisons: Sequence[Comparison], per_evaluation: float | None
 def convergence(comparison: Comparison) -> Figure:
     """For each problem, the median over seeds of the best feasible f above the optimum."""
     problems = comparison.columns_by_problem()
-    across = min(len(problems), max(3, round(len(problems) ** 0.5)))
-    figure, panels = _grid(len(problems), across, _SMALL_PANEL, comparison.solvers)
-    for axes, problem in zip(panels, problems, strict=True):
-        _draw_convergence(axes, comparison, problems[problem])
-        axes.set_title(_literal(problem), fontsize=_FONT)
-        axes.set_xlabel("Evaluations", fontsize=_FONT)
-    for axes in panels[::across]:
-        axes.set_ylabel("Best feasible f − f*", fontsize=_FONT)
+    figure, panels = _grid(list(problems), ("Evaluations", "Best feasible f − f*"), comparison.solvers, True)
+    for axes, columns in zip(panels, problems.values(), strict=True):
+        _draw_convergence(axes, comparison, columns)
     return figure
 
 
@@ -70,29 +64,25 @@ def hypervolume(comparison: FrontComparison, by_problem: bool = False) -> Figure
     """The mean share of the best known hypervolume as evaluations are spent, over all or for each problem."""
     everything = {"Mean over problems and seeds": list(range(len(comparison.instances)))}
     groups = comparison.columns_by_problem() if by_problem else everything
-    across = min(len(groups), max(3, round(len(groups) ** 0.5)))
-    figure, panels = _grid(len(groups), across, _SMALL_PANEL if by_problem else _PANEL, comparison.solvers)
+    labels = "Evaluations / (n + 1)", "Share of hypervolume"
+    figure, panels = _grid(list(groups), labels, comparison.solvers, by_problem)
     spent = np.linspace(0, comparison.longest, _HYPERVOLUME_STEPS + 1)
     shares = np.array([comparison.shares(each) for each in spent])
-    for axes, (title, columns) in zip(panels, groups.items(), strict=True):
+    for axes, columns in zip(panels, groups.values(), strict=True):
         for row in range(len(comparison.solvers)):
             marks = (2 * row + 1, _HYPERVOLUME_STEPS // _MARKERS_PER_LINE)
             axes.plot(spent, shares[:, row, columns].mean(axis=1), markevery=marks, **_style(row))
         axes.set(xlim=(0, spent[-1]), ylim=(-0.02, max(1.0, shares.max()) + 0.02))
-        axes.set_title(_literal(title), fontsize=_FONT)
-        axes.set_xlabel("Evaluations / (n + 1)", fontsize=_FONT)
-    for axes in panels[::across]:
-        axes.set_ylabel("Share of hypervolume", fontsize=_FONT)
     return figure
 
 
-def _draw_convergence(axes: "Axes", comparison: Comparison, columns: list[int]) -> None:
+def _draw_convergence(axes: Axes, comparison: Comparison, columns: list[int]) -> None:
     optimum, budget = comparison.optima[columns[0]], comparison.budgets[columns].min()
     if not np.isfinite(optimum):
         axes.text(0.5, 0.5, "No feasible point", ha="center", transform=axes.transAxes, fontsize=_FONT)
         return
     allowed = float(np.median([comparison.target(column) for column in columns]) - optimum)
-    # An exact hit has no logarithm, and best known values have about ten digits.
+    # The gap gets a floor, since 0 has no logarithm and best known values have only about ten digits.
     floor = max(allowed * 1e-4, abs(optimum) * 1e-10) or 1e-12
     for row in range(len(comparison.solvers)):
         best = np.median([comparison.best_so_far(row, column)[:budget] for column in columns], axis=0)
@@ -109,10 +99,10 @@ def _profiles(
     comparisons: Sequence[Comparison], curves: list[dict[str, Curve]], label: str, limits: tuple[float, float]
 ) -> Figure:
     """A panel for each accuracy."""
-    across = len(comparisons) if len(comparisons) < 4 else 2
-    figure, panels = _grid(len(comparisons), across, _PANEL, comparisons[0].solvers)
+    titles = [str(each.accuracy) for each in comparisons]
+    figure, panels = _grid(titles, (label, "Instances solved"), comparisons[0].solvers, False)
     left, right = limits
-    for axes, comparison, by_solver in zip(panels, comparisons, curves, strict=True):
+    for axes, by_solver in zip(panels, curves, strict=True):
         for index, (places, shares) in enumerate(by_solver.values()):
             # Each solver's markers are shifted, so that equal curves stay visible.
             shift = (index + 0.5) / len(by_solver)
@@ -125,19 +115,15 @@ def _profiles(
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.xaxis.set_minor_formatter(NullFormatter())
         axes.yaxis.set_major_formatter(PercentFormatter(1))
-        axes.set_title(str(comparison.accuracy), fontsize=_FONT)
-        axes.set_xlabel(label, fontsize=_FONT)
-    for axes in panels[::across]:
-        axes.set_ylabel("Instances solved", fontsize=_FONT)
     return figure
 
 
 def _grid(
-    count: int, across: int, panel: tuple[float, float], solvers: Sequence[str]
-) -> tuple[Figure, list["Axes"]]:
+    titles: list[str], labels: tuple[str, str], solvers: Sequence[str], by_problem: bool
+) -> tuple[Figure, list[Axes]]:
     """Panels over one legend, which gets its own room and so never hides a curve."""
-    from matplotlib.lines import Line2D
-
+    count, panel = len(titles), _SMALL_PANEL if by_problem else _PANEL
+    across = count if count < 4 else max(3, round(count**0.5)) if by_problem else 2
     down, entry = -(-count // across), _LEGEND_HANDLE + _CHARACTER_WIDTH * max(map(len, solvers))
     # A single panel stands alone in a column or a README, and is drawn larger.
     width, height = (1.5 * panel[0], 1.2 * panel[1]) if count == 1 else (across * panel[0], down * panel[1])
@@ -155,7 +141,10 @@ def _grid(
         columnspacing=1.2,
     )
     panels = [figure.add_subplot(down, across, index + 1) for index in range(count)]
-    for axes in panels:
+    for index, axes in enumerate(panels):
+        axes.set_title(_literal(titles[index]), fontsize=_FONT)
+        axes.set_xlabel(labels[0], fontsize=_FONT)
+        axes.set_ylabel("" if index % across else labels[1], fontsize=_FONT)
         axes.grid(color="0.9", linewidth=0.6)
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=_FONT - 1)

@@ -9,14 +9,12 @@ import sys
 from collections import deque
 from collections.abc import Generator
 from contextlib import suppress
-from typing import IO, TYPE_CHECKING, cast
+from typing import IO, cast
 
 import cloudpickle
 
+from madssearch.benchmark.runner import PlannedRun
 from madssearch.core.processes import usable_cores
-
-if TYPE_CHECKING:
-    from madssearch.benchmark.runner import Task
 
 # Runs fill the cores already, and threads that spin while they wait would count as the solver's time.
 _ONE_THREAD = dict.fromkeys(
@@ -24,7 +22,7 @@ _ONE_THREAD = dict.fromkeys(
 )
 
 
-def execute(tasks: list["Task"], workers: int | None) -> Generator["Task", None, None]:
+def execute(tasks: list[PlannedRun], workers: int | None) -> Generator[PlannedRun, None, None]:
     """Yield each task once its run is stored."""
     waiting, runners = deque(tasks), []
     with selectors.DefaultSelector() as busy:
@@ -42,7 +40,7 @@ def execute(tasks: list["Task"], workers: int | None) -> Generator["Task", None,
                 for key, _ in busy.select():
                     runner, task = busy.unregister(key.fileobj).data
                     if error := json.loads(runner.stdout.readline() or '"its process died"'):
-                        raise OSError(f"{task.heading['solver']} on {task.problem.name} did not run: {error}")
+                        raise OSError(f"{task.solver.name} on {task.problem.name} did not run: {error}")
                     if waiting:
                         assign(runner)
                     yield task
@@ -64,13 +62,13 @@ def _start_runner() -> subprocess.Popen[bytes]:
     )
 
 
-def _send(runner: subprocess.Popen[bytes], task: "Task") -> None:
+def _send(runner: subprocess.Popen[bytes], task: PlannedRun) -> None:
     try:
         payload = cloudpickle.dumps(task)
     except (TypeError, pickle.PicklingError) as error:
-        names = f"{task.heading['solver']} on {task.problem.name}"
+        names = f"{task.solver.name} on {task.problem.name}"
         raise ValueError(f"{names} cannot be sent to another process: {error}") from error
     stream = cast(IO[bytes], runner.stdin)
-    # Wrapped once more, so that a task that cannot be loaded is still read to its end.
+    # The bytes are pickled again, so that the runner reads all of a task even if it cannot load it.
     pickle.dump(payload, stream)
     stream.flush()

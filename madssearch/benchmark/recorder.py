@@ -9,16 +9,17 @@ from contextlib import suppress
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
-import psutil
 
 from madssearch.benchmark.accuracy import FEASIBILITY
 from madssearch.core.arrays import Array
 from madssearch.problem.outputs import Outputs, real_vector
 from madssearch_problems import Problem
 
-# Windows lacks it. No run is recorded there, but stored runs can be listed, read and plotted.
+# Windows lacks resource, and psutil is an extra. Stored runs can be read and plotted without them.
 with suppress(ImportError):
     import resource
+
+    import psutil
 
 # Listing a process's children reads the whole process table, which costs more than most evaluations.
 _SECONDS_BETWEEN_LISTINGS = 1.0
@@ -66,7 +67,7 @@ def true_outputs(problem: Problem, x: Array, seen: Seen) -> Seen:
     return seen if seen.failed or problem.exact is None else read_outputs(problem, problem.exact(x.copy()))
 
 
-def judge(problem: Problem, x: Array, seen: Seen) -> tuple[Any, float]:
+def score(problem: Problem, x: Array, seen: Seen) -> tuple[Any, float]:
     """The f and the violation by which a point is scored, the same for every solver."""
     return _measure(problem, x, true_outputs(problem, x, seen))
 
@@ -90,8 +91,8 @@ def read_point(value: Any, n: int) -> Array | None:
     return point.astype(float) if point.shape == (n,) and point.dtype.kind in "iuf" else None
 
 
-class Standing(NamedTuple):
-    """How good a point looks to the solver, noise and all. The violation of a feasible point is 0."""
+class SeenPoint(NamedTuple):
+    """A point with the f and the violation that the solver saw, noise included. Feasible is violation 0."""
 
     violation: float
     f: float
@@ -107,25 +108,25 @@ class Meter:
         self._children: list[psutil.Process] = []
         self._children_bytes = 0
         self._listed = -np.inf
-        self._excluded = self.settled_seconds()
+        self._excluded = self.cpu_seconds()
 
     @staticmethod
-    def settled_seconds() -> float:
+    def cpu_seconds() -> float:
         """Of this process and the children that have ended."""
         ended = resource.getrusage(resource.RUSAGE_CHILDREN)
         return time.process_time() + ended.ru_utime + ended.ru_stime
 
-    def exclude_since(self, settled: float) -> None:
-        self._excluded += self.settled_seconds() - settled
+    def exclude_since(self, cpu: float) -> None:
+        self._excluded += self.cpu_seconds() - cpu
 
-    def own_seconds(self, settled: float, relist: bool) -> float:
+    def own_seconds(self, cpu: float, relist: bool) -> float:
         if relist or time.monotonic() - self._listed > _SECONDS_BETWEEN_LISTINGS:
             self._list_children()
         living = 0.0
         for child in self._children:
             with suppress(psutil.Error):
                 living += sum(child.cpu_times()[:4])
-        return settled - self._excluded + living
+        return cpu - self._excluded + living
 
     def peak_megabytes(self) -> float:
         own = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * _MAXRSS_UNIT
@@ -153,8 +154,8 @@ class Recorder:
         self._problem, self._budget, self._target, self._rows, self._end = problem, budget, target, rows, end
         self.count, self._blackbox_seconds = 0, 0.0
         self._scores: dict[bytes, tuple[float, float]] = {}
-        self._told = False
-        self.best_seen = Standing(np.inf, np.inf, problem.x0)
+        self._raised = False
+        self.best_seen = SeenPoint(np.inf, np.inf, problem.x0)
         self._lock, self._pid = threading.Lock(), os.getpid()
         self.status: str | None = None
         self.meter = Meter()
@@ -165,11 +166,11 @@ class Recorder:
         with self._lock:
             if self.status is not None:
                 self._stop(self.status)
-            settled = self.meter.settled_seconds()
+            cpu = self.meter.cpu_seconds()
             try:
-                outputs = self._evaluate(np.array(point, dtype=float).ravel(), settled)
+                outputs = self._evaluate(np.array(point, dtype=float).ravel(), cpu)
             finally:
-                self.meter.exclude_since(settled)
+                self.meter.exclude_since(cpu)
             if self.status == "target":
                 self._stop("target")
         return (_no_f(self._problem), outputs.c * np.nan) if outputs.failed else (outputs.f, outputs.c)
@@ -183,30 +184,30 @@ class Recorder:
             return {"answer": "unknown"}
         point = read_point(returned, self._problem.n)
         x = self.best_seen.x if point is None else point
-        score = self._scores.get((x + 0.0).tobytes(), (np.nan, np.nan) if point is None else None)
+        known = self._scores.get((x + 0.0).tobytes(), (np.nan, np.nan) if point is None else None)
         with np.errstate(all="ignore"):
-            f, violation = score or judge(self._problem, x, self._call(x))
+            f, violation = known or score(self._problem, x, self._call(x))
         scored = {"answer_f": f, "answer_violation": violation} if np.isfinite([f, violation]).all() else {}
         return {"answer": "best seen" if point is None else "returned", **scored}
 
     def _stop(self, status: str) -> NoReturn:
-        if self._told:
+        if self._raised:
             self._end(status)
-        self._told = True
+        self._raised = True
         raise RunOver
 
-    def _evaluate(self, x: Array, settled: float) -> Seen:
+    def _evaluate(self, x: Array, cpu: float) -> Seen:
         if x.size != self._problem.n:
             raise ValueError(f"{self._problem.name} has {self._problem.n} variables, but got {x.size}")
         self.count += 1
         # Solvers start their helper processes early, so look for them at evaluations 1, 2, 4, 8, ...
-        own = self.meter.own_seconds(settled, relist=self.count.bit_count() == 1)
+        own = self.meter.own_seconds(cpu, relist=self.count.bit_count() == 1)
         began = time.perf_counter()
         # Solvers may step outside the bounds, where a formula may be undefined: that is a failure.
         with np.errstate(all="ignore"):
             outputs = self._call(x)
             self._blackbox_seconds += time.perf_counter() - began
-            f, violation = self._scores[(x + 0.0).tobytes()] = judge(self._problem, x, outputs)
+            f, violation = self._scores[(x + 0.0).tobytes()] = score(self._problem, x, outputs)
             self._note_seen(x, outputs)
         row = [violation, own, self._blackbox_seconds, self.meter.peak_megabytes(), *np.ravel(f)]
         os.write(self._rows, np.array(row).tobytes())
@@ -218,7 +219,7 @@ class Recorder:
 
     def _note_seen(self, x: Array, outputs: Seen) -> None:
         f, violation = _measure(self._problem, x, outputs)
-        seen = Standing(0.0 if violation <= FEASIBILITY else violation, np.ravel(f)[0], x)
+        seen = SeenPoint(0.0 if violation <= FEASIBILITY else violation, np.ravel(f)[0], x)
         if seen[:2] < self.best_seen[:2]:
             self.best_seen = seen
 

@@ -3,22 +3,17 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from madssearch.benchmark import hypervolume, table
 from madssearch.benchmark.comparison import Comparison
 from madssearch.benchmark.hypervolume import FrontComparison
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
+Comparisons = Sequence[Comparison] | FrontComparison
 _DOTS_PER_INCH = 200
 
 
 def text_report(
-    comparisons: Sequence[Comparison] | FrontComparison,
-    against: Sequence[Sequence[str]] | None = None,
-    by_problem: bool = False,
+    comparisons: Comparisons, against: Sequence[Sequence[str]] | None = None, by_problem: bool = False
 ) -> str:
     if isinstance(comparisons, FrontComparison):
         return hypervolume.text(comparisons, by_problem)
@@ -40,10 +35,26 @@ def write_report(
     formats: Sequence[str] = ("png", "pdf"),
     eval_seconds: float | None = None,
 ) -> list[Path]:
-    """Write the tables, and the plots with a panel for each comparison; return the files.
+    """Write the tables and the plots of a benchmark.
 
-    `against` holds groups of rivals for the ratios, such as `[["nomad"], ["cobyla", "cobyqa"]]`. With
-    `eval_seconds`, the time profile takes every evaluation to last that long.
+    Parameters
+    ----------
+    comparisons : Comparison, sequence of Comparison, or FrontComparison
+        The profiles have a panel for each, so give one for each accuracy.
+    folder : str or path-like
+        It is made if need be, and an earlier report in it is replaced.
+    against : sequence of sequences of str, optional
+        Groups of rivals for the ratios of evaluations; the best of a group counts on each instance. By
+        default ``[["nomad"], ["cobyla", "cobyqa"]]`` as far as they were run, or else the first solver.
+    formats : sequence of str, default ("png", "pdf")
+        The plots' file types. If it is empty there are no plots, and Matplotlib is not needed.
+    eval_seconds : float, optional
+        The time profile takes every evaluation to last this long. By default it takes the measured times.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files written.
     """
     comparisons = [comparisons] if isinstance(comparisons, Comparison) else comparisons
     if eval_seconds is not None and not 0 <= eval_seconds < float("inf"):
@@ -59,9 +70,7 @@ def write_report(
         runs = _stack(comparisons, [table.by_run(each) for each in comparisons])
     table.write_csv(summary, written[1])
     table.write_csv(runs, written[2])
-    return (
-        written + _write_plots(_figures(comparisons, eval_seconds), folder, formats) if formats else written
-    )
+    return written + (_write_plots(comparisons, eval_seconds, folder, formats) if formats else [])
 
 
 def _stack(comparisons: Sequence[Comparison], tables: list[list[table.Column]]) -> list[table.Column]:
@@ -78,27 +87,25 @@ def _stack(comparisons: Sequence[Comparison], tables: list[list[table.Column]]) 
     return [table.Column("accuracy", "s", labels), *joined]
 
 
-def _figures(
-    comparisons: Sequence[Comparison] | FrontComparison, eval_seconds: float | None
-) -> dict[str, "Figure"]:
-    from madssearch.benchmark import plots
+def _write_plots(
+    comparisons: Comparisons, seconds: float | None, folder: Path, formats: Sequence[str]
+) -> list[Path]:
+    # Plots come first, since their error says how to install Matplotlib.
+    from madssearch.benchmark import plots  # isort: skip
+    from matplotlib import rc_context
 
     if isinstance(comparisons, FrontComparison):
-        return {
+        figures = {
             "hypervolume": plots.hypervolume(comparisons),
             "convergence": plots.hypervolume(comparisons, by_problem=True),
         }
-    return {
-        "data-profile": plots.data_profile(comparisons),
-        "performance-profile": plots.performance_profile(comparisons),
-        "time-profile": plots.time_profile(comparisons, eval_seconds),
-        "convergence": plots.convergence(min(comparisons, key=lambda each: each.accuracy.value)),
-    }
-
-
-def _write_plots(figures: dict[str, "Figure"], folder: Path, formats: Sequence[str]) -> list[Path]:
-    from matplotlib import rc_context
-
+    else:
+        figures = {
+            "data-profile": plots.data_profile(comparisons),
+            "performance-profile": plots.performance_profile(comparisons),
+            "time-profile": plots.time_profile(comparisons, seconds),
+            "convergence": plots.convergence(min(comparisons, key=lambda each: each.accuracy.value)),
+        }
     written = []
     # Publishers refuse the Type 3 fonts that Matplotlib embeds by default.
     with rc_context({"pdf.fonttype": 42}):

@@ -6,18 +6,21 @@ from dataclasses import replace
 import numpy as np
 
 from madssearch.benchmark.peers import cached
-from madssearch.benchmark.recorder import Recorder, Standing
+from madssearch.benchmark.recorder import Recorder, SeenPoint
 from madssearch.core.arrays import Array
 from madssearch_problems import Problem
 
-# A run that lowers f, or the violation, by less than this share has only polished the same answer.
+# A run that lowers f, or the violation, by less than this share has found the same optimum again.
 _LEAST_GAIN = 1e-6
-# After this many starts in a row with no new point, a grid has few or none left.
+# If this many starts in a row evaluate nothing new, the integer points are taken to be used up.
 _MOST_IDLE_STARTS = 100
 
 
-class Restarts:
-    """From the best point after a run that gained, which renews a spoilt model; else from a random point."""
+class PeerRestarts:
+    """Restarts from the best point after a run that improved it, and otherwise from a random point.
+
+    The first gives the solver a fresh model, in case it stopped because its own had degenerated.
+    """
 
     def __init__(self, problem: Problem, recorder: Recorder) -> None:
         self._problem, self._recorder = replace(problem, fun=cached(recorder)), recorder
@@ -40,7 +43,7 @@ class Restarts:
             start = self._inside(best.x if _gained(before, best, first_f) else self._drawn(best.x, rng))
 
     def _drawn(self, best: Array, rng: np.random.Generator) -> Array:
-        """Uniform between the bounds. An open side ends as far from the best point as it is large, or 1."""
+        """Uniform between the bounds. An open side ends max(|best|, 1) from the best point."""
         problem, reach = self._problem, np.maximum(np.abs(best), 1)
         centre, half_step = self._inside(best), 0.5 * problem.integrality
         lower = np.where(np.isfinite(problem.lower), problem.lower, centre - reach)
@@ -54,7 +57,7 @@ class Restarts:
         return np.where(problem.integrality, whole, x.clip(problem.lower, problem.upper)) + 0.0
 
 
-def _gained(before: Standing, after: Standing, first_f: float) -> bool:
+def _gained(before: SeenPoint, after: SeenPoint, first_f: float) -> bool:
     if before.violation > 0:
         return after.violation < (1 - _LEAST_GAIN) * before.violation
     return bool(before.f - after.f > _LEAST_GAIN * np.fmax(abs(before.f), abs(first_f)))

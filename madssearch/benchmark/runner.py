@@ -13,7 +13,6 @@ import sys
 import tempfile
 import time
 import traceback
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -24,28 +23,27 @@ from typing import Any, NoReturn
 import numpy as np
 
 from madssearch.benchmark.recorder import Recorder, RunOver
-from madssearch.benchmark.restarts import Restarts
+from madssearch.benchmark.restarts import PeerRestarts
 from madssearch.benchmark.runs import Run, write_run
+from madssearch.benchmark.solvers import Solver
 from madssearch.core.arrays import Array
 from madssearch_problems import Problem
 
 _POLL_SECONDS = 0.01
 _MESSAGE_CHARACTERS = 2000
-# Only the harness knew that the target was met, so what the solver would have returned cannot be told.
+# A solver that was stopped at the target did not know of it, so the point that it would return is unknown.
 _NO_ANSWER = {"target": "unknown", "crashed": "none", "timeout": "none"}
 
 
 @dataclass(frozen=True)
-class Task:
-    solve: Callable[[Problem, int, int], object]
-    imports: tuple[str, ...]
+class PlannedRun:
+    solver: Solver
     problem: Problem
     heading: dict[str, Any]
     """The fields of the `Run` that are known beforehand."""
     target: float
     timeout: float | None
     path: Path
-    restarts: bool
 
 
 def serve() -> None:
@@ -59,7 +57,7 @@ def serve() -> None:
             return
         try:
             task = pickle.loads(payload)
-            for module in task.imports:
+            for module in task.solver.imports:
                 import_module(module)
             write_run(_run(task), task.path)
         except EOFError:
@@ -70,7 +68,7 @@ def serve() -> None:
             print("null", file=replies)
 
 
-def _run(task: Task) -> Run:
+def _run(task: PlannedRun) -> Run:
     with tempfile.TemporaryDirectory(prefix="madssearch-bench-", ignore_cleanup_errors=True) as name:
         folder = Path(name)
         for file in ("rows", "output"):
@@ -84,7 +82,7 @@ def _run(task: Task) -> Run:
         code = _wait(pid, task.timeout)
         rows = np.fromfile(folder / "rows").reshape(-1, len(Recorder.ROW) + task.problem.objectives)
         ending = _ending(folder, code, rows, task.timeout)
-    # What the solver imported on the way, later runs get for free and outside their own time.
+    # Import what the solver imported during its run, so that later runs do not count that time as theirs.
     for module in ending.pop("imported", ()):
         with suppress(Exception):
             import_module(module)
@@ -100,7 +98,7 @@ def _run(task: Task) -> Run:
     )
 
 
-def _solve(task: Task, folder: Path) -> NoReturn:
+def _solve(task: PlannedRun, folder: Path) -> NoReturn:
     """The forked process. It leads a process group, so that whatever it starts can be ended with it."""
     os.setpgid(0, 0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -116,7 +114,7 @@ def _solve(task: Task, folder: Path) -> NoReturn:
         ending = {
             "status": status,
             "message": message[-_MESSAGE_CHARACTERS:],
-            "total_own_seconds": round(meter.own_seconds(meter.settled_seconds(), relist=True), 6),
+            "total_own_seconds": round(meter.own_seconds(meter.cpu_seconds(), relist=True), 6),
             "peak_megabytes": round(meter.peak_megabytes(), 1),
             "restarts": restarts.count,
             "imported": [name for name in sys.modules if name not in imported and "__main__" not in name],
@@ -130,12 +128,12 @@ def _solve(task: Task, folder: Path) -> NoReturn:
     recorder = Recorder(task.problem, budget, task.target, rows, end)
     hidden: dict[str, Any] = dict.fromkeys(("best_known", "front", "exact", "seeded", "seeded_start"))
     blind = replace(task.problem, fun=recorder, **hidden)
-    restarts, returned = Restarts(blind, recorder), None
+    restarts, returned = PeerRestarts(blind, recorder), None
     try:
-        if task.restarts:
-            restarts.run(task.solve, budget, seed)
+        if task.solver.restarts:
+            restarts.run(task.solver.solve, budget, seed)
         else:
-            returned = task.solve(blind, budget, seed)
+            returned = task.solver.solve(blind, budget, seed)
     except RunOver:
         pass
     except BaseException:

@@ -2,11 +2,10 @@
 
 import json
 import os
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, get_origin, get_type_hints
 
 import numpy as np
 
@@ -21,29 +20,63 @@ COLUMNS = ("f", "violation", "own_seconds", "blackbox_seconds")
 STATUSES = ("finished", "budget", "target", "crashed", "timeout")
 ANSWERS = ("returned", "best seen", "none", "unknown")
 
-# The JSON types that each field may have; the columns are lists.
-_NUMBER, _OPTIONAL = (int, float), (int, float, type(None))
-_TYPES: dict[str, type | tuple[type, ...]] = {
-    **dict.fromkeys(("solver", "problem", "problem_digest", "status", "message", "date"), str),
-    **dict.fromkeys(("n", "seed", "budget"), int),
-    **dict.fromkeys(("best_known", "start_f", "start_violation"), _OPTIONAL),
-    **dict.fromkeys(("answer_f", "answer_violation"), _OPTIONAL),
-    **dict.fromkeys(("total_own_seconds", "peak_megabytes"), _NUMBER),
-    **dict.fromkeys(COLUMNS, list),
-    "setup": dict,
-    "answer": str,
-    "restarts": (int, type(None)),
-}
 _NOT_IN_VERSION_1 = {"answer": "unknown", "answer_f": None, "answer_violation": None, "restarts": 0}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
-    """One solver on one problem with one seed. The four arrays have an entry per evaluation."""
+    """One solver on one problem with one seed, as `run` makes it and `load` reads it.
+
+    Parameters
+    ----------
+    solver : str
+        The solver's label.
+    setup : dict
+        Its options, digests of its code, and the versions of its packages.
+    problem : str
+        The problem's name.
+    problem_digest : str
+        It changes with the problem's definition, its start and the seed of its noise.
+    n : int
+        The number of variables.
+    best_known : float or None
+        The lowest known f of a feasible point.
+    start_f, start_violation : float or None
+        At the start; None if it fails. With several objectives `start_f` is None.
+    seed : int
+        Of the solver, the noise and the start.
+    budget : int
+        The most evaluations allowed.
+    status : str
+        The solver "finished" or "crashed", or the harness ended it: "budget", "target" or "timeout".
+    message : str
+        The cause of a crash or a time-out, and otherwise empty.
+    date : str
+        When the run ended, in UTC and ISO 8601.
+    total_own_seconds : float
+        The CPU time of the solver and its child processes, without the problem's.
+    peak_megabytes : float
+        Their largest resident memory.
+    f : ndarray of shape (evaluations,) or (evaluations, objectives)
+        Free of noise and rounding, and NaN if the evaluation failed.
+    violation : ndarray of shape (evaluations,)
+        The largest violation of a constraint, a bound or integrality; NaN if the evaluation failed.
+    own_seconds : ndarray of shape (evaluations,)
+        The CPU time that the solver and its child processes had used when it asked for the point.
+    blackbox_seconds : ndarray of shape (evaluations,)
+        The elapsed time of all evaluations up to and including this one.
+    answer : str, default "unknown"
+        The point that the run ends with: "returned" by the solver, its "best seen", "none" or "unknown".
+    answer_f, answer_violation : float, optional
+        Scored as `f` and `violation` are. None if that point fails, or there is none.
+    restarts : int, optional
+        How often the harness started a peer again. None if the run's process died.
+    front : madssearch_problems.Front, optional
+        The best known front of several objectives.
+    """
 
     solver: str
     setup: dict[str, Any]
-    """The solver's options, code and package versions."""
     problem: str
     problem_digest: str
     n: int
@@ -53,28 +86,19 @@ class Run:
     seed: int
     budget: int
     status: str
-    """The solver "finished" or "crashed", or the harness ended it: "budget", "target" or "timeout"."""
     message: str
     date: str
     total_own_seconds: float
     peak_megabytes: float
     f: Array
-    """Free of noise and rounding, and NaN if the evaluation failed. Several objectives make a row."""
     violation: Array
-    """The largest violation of a constraint, a bound or integrality; NaN if the evaluation failed."""
     own_seconds: Array
-    """The CPU time that the solver and its child processes had used when it asked for the point."""
     blackbox_seconds: Array
-    """The elapsed time of all evaluations up to and including this one."""
     answer: str = "unknown"
-    """The point that the run ends with: "returned" by the solver, its "best seen", "none" or "unknown"."""
     answer_f: float | None = None
-    """Scored as `f` is. None if that point fails, or there is none."""
     answer_violation: float | None = None
     restarts: int | None = None
-    """How often the harness started a peer again. None if the run's process died."""
     front: Front | None = None
-    """The best known front of several objectives."""
 
     @property
     def objectives(self) -> int:
@@ -85,6 +109,11 @@ class Run:
 
     def __str__(self) -> str:
         return f"{self.solver} on {self.problem}, seed {self.seed}: {len(self.f)} evaluations, {self.status}"
+
+
+def summarise(run: Run) -> str:
+    """One line, with the cause if the run crashed or timed out."""
+    return f"{run} ({run.message.splitlines()[-1]})" if run.message else str(run)
 
 
 def write_run(run: Run, path: Path) -> None:
@@ -119,8 +148,8 @@ def read_run(path: Path) -> Run | None:
         raise NewerFormatError(
             f"{path} has format version {record.get('version')!r}, and this madssearch reads 1 to {VERSION}"
         )
-    for name, kind in _TYPES.items():
-        if name not in record or not isinstance(record[name], kind):
+    for name, kind in get_type_hints(Run).items():
+        if name != "front" and not _is_of(record.get(name, ...), list if name in COLUMNS else kind):
             raise ValueError(f"{path} is damaged: {name!r} is missing or of the wrong type")
     width = (record.get("objectives"),) if record["version"] > 2 else ()
     for name in COLUMNS:
@@ -134,10 +163,16 @@ def read_run(path: Path) -> Run | None:
     return Run(**{field.name: record[field.name] for field in fields(Run)})
 
 
+def _is_of(value: Any, kind: Any) -> bool:
+    """Whether a JSON value has a field's type. A whole number is a float too."""
+    kind = dict if get_origin(kind) is dict else kind
+    return isinstance(value, kind) or (isinstance(value, int) and isinstance(0.0, kind))
+
+
 def _column(values: list[Any], shape: tuple[Any, ...]) -> Array | None:
     with suppress(TypeError, ValueError):
         cells = np.array(values, dtype=object) if values else np.empty(shape)
-        if cells.shape == shape and all(isinstance(cell, _OPTIONAL) for cell in cells.flat):
+        if cells.shape == shape and all(_is_of(cell, float | None) for cell in cells.flat):
             return cells.astype(float)
     return None
 
@@ -154,8 +189,19 @@ class NewerFormatError(ValueError):
 
 
 def load(*folders: str | os.PathLike[str]) -> list[Run]:
-    """The runs stored under these folders; of several for one solver, problem and seed, the latest."""
-    runs: list[Run] = []
+    """Read the runs that benchmarks have stored.
+
+    Parameters
+    ----------
+    *folders : str or path-like
+        Each is searched with its subfolders. JSON files of other kinds are ignored.
+
+    Returns
+    -------
+    list of Run
+        Of several for one solver, problem and seed, only the latest.
+    """
+    kept: dict[tuple[str, str, int], Run] = {}
     for folder in map(Path, folders):
         if not folder.is_dir():
             raise ValueError(f"{folder} is not a folder of benchmark results")
@@ -164,16 +210,10 @@ def load(*folders: str | os.PathLike[str]) -> list[Run]:
         found = [run for run in map(read_run, paths) if run is not None]
         if not found:
             raise ValueError(f"{folder} holds no benchmark runs; `madssearch bench` makes them")
-        runs += found
-    return _latest(runs)
-
-
-def _latest(runs: Iterable[Run]) -> list[Run]:
-    kept: dict[tuple[str, str, int], Run] = {}
-    for run in runs:
-        key = run.solver, run.problem, run.seed
-        if key not in kept or _supersedes(run, kept[key]):
-            kept[key] = run
+        for run in found:
+            key = run.solver, run.problem, run.seed
+            if key not in kept or _supersedes(run, kept[key]):
+                kept[key] = run
     return list(kept.values())
 
 

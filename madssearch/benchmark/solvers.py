@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import madssearch
-from madssearch.benchmark import front_peers, noisy_peers, peers
+from madssearch.benchmark import noisy_peers, peers
 from madssearch.benchmark.identity import describe, origin, own_code, versions
 from madssearch.benchmark.references import load_object
 from madssearch.core.errors import unknown_name
@@ -76,9 +76,7 @@ PEERS = {
 }
 FRONT_PEERS = {
     "dmultimads": replace(_nomad(*_DMULTIMADS), several=True),
-    "nsga2": Peer(
-        partial(front_peers.nsga2, population=10), ("pymoo", "scipy", "numpy"), _PYMOO, several=True
-    ),
+    "nsga2": Peer(partial(peers.nsga2, population=10), ("pymoo", "scipy", "numpy"), _PYMOO, several=True),
 }
 FRONT_SOLVERS = ("pareto", *FRONT_PEERS)
 _ALL_PEERS = PEERS | FRONT_PEERS
@@ -90,10 +88,7 @@ _RESTARTS_REVISION = 1
 _LOOP_OPTIONS = ("order_poll", "batch_size", "xtol", "noisy", "confidence")
 _OWN_PACKAGES = ("madssearch", "PyNomadBBO", "numpy", "scipy", "scikit-learn")
 _OWN_IMPORTS = ("scipy.linalg", "scipy.optimize", "scipy.spatial", "scipy.special")
-
-
-def search_types() -> dict[str, Any]:
-    return {"none": None, **SEARCHES}
+SEARCH_TYPES: dict[str, Any] = {"none": None, **SEARCHES}
 
 
 def split_label(text: str) -> tuple[str | None, str]:
@@ -126,14 +121,14 @@ def _from_text(text: str) -> Solver:
             return _own_front(_options(":".join(rest)))
         if head in _ALL_PEERS and len(parts) == 1:
             return _peer(head, _options(":".join(rest)))
-        if rest and rest[0].isidentifier() and head not in search_types():
+        if rest and rest[0].isidentifier() and head not in SEARCH_TYPES:
             found, options = load_object(head, rest[0]), _options(":".join(rest[1:]))
-        elif head in search_types():
-            found, options = search_types()[head], _options(":".join(rest))
+        elif head in SEARCH_TYPES:
+            found, options = SEARCH_TYPES[head], _options(":".join(rest))
         elif head.endswith(".py"):
             raise ValueError(f"say what to take from {head}, in the form file.py:name")
         else:
-            known = [*search_types(), *([*PEERS, *FRONT_SOLVERS] if len(parts) == 1 else ())]
+            known = [*SEARCH_TYPES, *([*PEERS, *FRONT_SOLVERS] if len(parts) == 1 else ())]
             raise ValueError(unknown_name("solver", head, known))
         if not (found is None or isinstance(found, type) or _is_search(found)):
             if len(parts) > 1:
@@ -227,34 +222,25 @@ def _users(name: str, solve: Any) -> Solver:
     return Solver(name, solve, setup, several=None)
 
 
+def _own_setup(options: dict[str, Any]) -> dict[str, Any]:
+    return {"options": describe(options), "code": own_code(), "packages": versions(*_OWN_PACKAGES)}
+
+
 def _own(name: str, searches: list[Any], loop: dict[str, Any]) -> Solver:
-    setup = {
-        "searches": describe(searches),
-        "origins": [origin(search) for search in searches if callable(search) and not _is_built_in(search)],
-        "options": describe(loop),
-        "code": own_code(),
-        "packages": versions(*_OWN_PACKAGES),
-    }
-    return Solver(name, partial(_minimize, search=searches or "none", **loop), setup, _OWN_IMPORTS)
+    users = [each for each in searches if not type(each).__module__.startswith("madssearch.")]
+    setup = {"searches": describe(searches), "origins": [origin(each) for each in users if callable(each)]}
+    solve = partial(_solve, madssearch.minimize, search=searches or "none", **loop)
+    return Solver(name, solve, setup | _own_setup(loop), _OWN_IMPORTS)
 
 
 def _own_front(options: dict[str, Any]) -> Solver:
-    setup = {"options": describe(options), "code": own_code(), "packages": versions(*_OWN_PACKAGES)}
-    return Solver("pareto", _configure("pareto", _pareto, options), setup, _OWN_IMPORTS, several=True)
+    solve = _configure("pareto", _pareto, options)
+    return Solver("pareto", solve, _own_setup(options), _OWN_IMPORTS, several=True)
 
 
 def _pareto(problem: Problem, max_evals: int, seed: int, *, batch_size: int | None = None) -> None:
-    stated = problem.arguments()
-    madssearch.pareto(
-        problem.fun, problem.x0, **stated, max_evals=max_evals, seed=seed, batch_size=batch_size
-    )
+    _solve(madssearch.pareto, problem, max_evals, seed, batch_size=batch_size)
 
 
-def _is_built_in(search: Any) -> bool:
-    return type(search).__module__.startswith("madssearch.")
-
-
-def _minimize(problem: Problem, max_evals: int, seed: int, **options: Any) -> object:
-    return madssearch.minimize(
-        problem.fun, problem.x0, **problem.arguments(), max_evals=max_evals, seed=seed, **options
-    )
+def _solve(entry: Callable[..., object], problem: Problem, max_evals: int, seed: int, **more: Any) -> object:
+    return entry(problem.fun, problem.x0, **problem.arguments(), max_evals=max_evals, seed=seed, **more)

@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from madssearch.benchmark.comparison import Comparison, SideBySide
+from madssearch.benchmark.runs import summarise
 
 WITHIN = (10, 25, 100)
-# The usual choice for rough problems, and the better of the two usual choices for smooth ones.
+# The default rivals: NOMAD is the usual choice for rough problems, and COBYLA or COBYQA for smooth ones.
 _USUAL_RIVALS = (("nomad",), ("cobyla", "cobyqa"))
+_TITLES = {"total_own_seconds": "own seconds", "peak_megabytes": "peak MB"}
 
 
 class Column(NamedTuple):
@@ -70,30 +72,23 @@ def by_problem(comparison: Comparison) -> list[Column]:
     return columns
 
 
+def run_columns(comparison: SideBySide, *fields: str) -> list[Column]:
+    """A row per run, with these of its fields."""
+    runs = [run for row in comparison.runs for run in row]
+    rows = [{**vars(run), "objectives": run.objectives, "evaluations": len(run.f)} for run in runs]
+    titles = {name: _TITLES.get(name, name.replace("_", " ")) for name in fields}
+    return [Column(title, "", [row[name] for row in rows]) for name, title in titles.items()]
+
+
 def by_run(comparison: Comparison) -> list[Column]:
-    seconds = comparison.seconds()
-    rows = [
-        {
-            "solver": run.solver,
-            "problem": run.problem,
-            "seed": run.seed,
-            "n": run.n,
-            "status": run.status,
-            "evaluations": run.f.size,
-            "evaluations to solve": comparison.evaluations[row, column],
-            "seconds to solve": seconds[row, column],
-            "best feasible f": comparison.best_so_far(row, column)[-1],
-            "own seconds": run.total_own_seconds,
-            "peak MB": run.peak_megabytes,
-            "answer": run.answer,
-            "answer f": np.nan if run.answer_f is None else run.answer_f,
-            "answer violation": np.nan if run.answer_violation is None else run.answer_violation,
-            "restarts": np.nan if run.restarts is None else run.restarts,
-        }
-        for row, runs in enumerate(comparison.runs)
-        for column, run in enumerate(runs)
+    best = [comparison.best_so_far(*place)[-1] for place in np.ndindex(comparison.evaluations.shape)]
+    return [
+        *run_columns(comparison, "solver", "problem", "seed", "n", "status", "evaluations"),
+        Column("evaluations to solve", "", comparison.evaluations.ravel().tolist()),
+        Column("seconds to solve", "", comparison.seconds().ravel().tolist()),
+        Column("best feasible f", "", best),
+        *run_columns(comparison, *_TITLES, "answer", "answer_f", "answer_violation", "restarts"),
     ]
-    return [Column(title, "", [row[title] for row in rows]) for title in rows[0]]
 
 
 def heading(comparison: SideBySide, measure: object) -> str:
@@ -111,7 +106,7 @@ def heading(comparison: SideBySide, measure: object) -> str:
         if len({json.dumps(run.setup, sort_keys=True) for run in runs}) > 1:
             lines.append(f"The runs of {solver} come from different options, code or package versions.")
         if crashed := next((run for run in runs if run.message), None):
-            lines.append(f"{crashed} ({crashed.message.splitlines()[-1]})")
+            lines.append(summarise(crashed))
     if any([run.budget for run in runs] != comparison.budgets.tolist() for runs in comparison.runs):
         lines.append("Budgets differ, so on each problem the smallest holds for all.")
     return "\n".join(lines)
@@ -136,8 +131,8 @@ def _cell(value: str | float, style: str) -> str:
     return format(value, style) if isinstance(value, str) or np.isfinite(value) else "-"
 
 
-def _csv_cell(value: str | float) -> str:
+def _csv_cell(value: str | float | None) -> str:
     if isinstance(value, str):
         # A spreadsheet would run a name that starts like a formula.
         return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
-    return f"{value:.12g}" if np.isfinite(value) else ""
+    return f"{value:.12g}" if value is not None and np.isfinite(value) else ""

@@ -120,11 +120,11 @@ def _problems(names: list[str] | None, folder: Path | None) -> list[Any]:
 
 
 def _listing() -> str:
-    from madssearch.benchmark.solvers import FRONT_SOLVERS, PEERS, search_types
+    from madssearch.benchmark.solvers import FRONT_SOLVERS, PEERS, SEARCH_TYPES
     from madssearch_problems import suite
     from madssearch_problems.catalogue import SUITES
 
-    groups = {"searches": list(search_types()), "peers": list(PEERS)}
+    groups = {"searches": list(SEARCH_TYPES), "peers": list(PEERS)}
     groups["for several objectives"] = list(FRONT_SOLVERS)
     for name in SUITES:
         try:
