@@ -15,7 +15,7 @@ from madssearch_problems import mixed as mixed_problems
 from madssearch_problems import random_outputs
 
 HERE = Path(__file__).absolute().parent
-ABLATION, CONTROLS = HERE.parent / "examples" / "ablation.py", HERE.parent / "examples" / "controls.py"
+ABLATION, CONTROLS = HERE / "ablation.py", HERE / "controls.py"
 TAU = 1e-3
 SCIPY = ["cobyla", "cobyqa", "slsqp"]
 GLOBAL_SHAPES = {
