@@ -88,7 +88,7 @@ def test_every_test_file_outside_whole_runs_mirrors_a_source_file():
 
     tests = {path.relative_to(ROOT / "tests") for path in (ROOT / "tests").rglob("test_*.py")}
     strays = {test for test in tests if test.parts[0] != "whole_runs" and not source(test).is_file()}
-    assert strays == {Path("test_project.py")}
+    assert strays == {Path("test_project.py"), Path("test_public_interface.py")}
 
 
 def test_every_folder_with_source_has_tests_of_its_own():
