@@ -2,12 +2,12 @@
 
 import ast
 import re
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
 import pytest
+
+from scripts import output_of
 
 ROOT = Path(__file__).parents[1]
 # Top to bottom.
@@ -122,13 +122,12 @@ def test_pyproject_lists_every_subpackage():
 )
 def test_the_python_blocks_of_a_page_run(page, tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
-    done = subprocess.run(
-        [sys.executable, "-c", "\n".join(blocks)], cwd=tmp_path, capture_output=True, text=True
-    )
-    assert done.returncode == 0 and done.stdout, done.stderr
+    (script := tmp_path / "blocks.py").write_text("\n".join(blocks), encoding="utf-8")
+    printed = output_of(script, tmp_path, own_process=page == "README.md")
+    assert printed
     # A comment on a line of its own shows what the block prints.
     shown = re.findall(r"^# (.*)", "\n".join(blocks), re.MULTILINE)
-    assert not shown or shown == done.stdout.splitlines()
+    assert not shown or shown == printed.splitlines()
 
 
 def anchors(page):

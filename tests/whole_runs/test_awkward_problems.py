@@ -11,11 +11,7 @@ from madssearch import minimize
 
 
 @pytest.mark.parametrize("search", ["auto", "quadratic", "none"])
-@pytest.mark.parametrize(
-    ("sizes", "f_scale", "c_scale", "offset"),
-    [((1e-14, 1e9), 1, 1, 0), (1, 1e-15, 1e15, 0), (1, 1e15, 1e-15, 0), (1, 1, 1, 1e6)],
-)
-def test_scaling_does_not_matter(search, sizes, f_scale, c_scale, offset):
+def test_scaling_does_not_matter(search):
     def solve(sizes, f_scale, c_scale, offset):
         def scaled(x):
             f, c = constrained(x / sizes)
@@ -26,7 +22,9 @@ def test_scaling_does_not_matter(search, sizes, f_scale, c_scale, offset):
         assert result.success
         return bowl(result.x / sizes) - 0.5
 
-    assert solve(sizes, f_scale, c_scale, offset) <= 2 * solve(1, 1, 1, 0) + 1e-7
+    plain = solve(1, 1, 1, 0)
+    for units in [((1e-14, 1e9), 1, 1, 0), (1, 1e-15, 1e15, 0), (1, 1e15, 1e-15, 0), (1, 1, 1, 1e6)]:
+        assert solve(*units) <= 2 * plain + 1e-7, units
 
 
 @pytest.mark.parametrize("failure", [np.nan, np.inf, -np.inf, None, 1e20, (1.0, [np.nan]), (None, None)])

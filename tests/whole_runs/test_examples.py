@@ -2,14 +2,14 @@
 
 import itertools
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.optimize
 from pytest import approx
+
+from scripts import output_of
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 # Both constraints of examples 6 and 7 are active, so x² + x = 2.5.
@@ -21,10 +21,10 @@ LEAST_AT_CORNER = (CORNER - 2) ** 2 + (CORNER**2 - 1) ** 4
 def printed(request, tmp_path):
     """The numbers on each line that the example with the test's name prints."""
     script = EXAMPLES / f"{request.node.name.removeprefix('test_')}.py"
-    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    # Worker processes must find the script's function.
+    text = output_of(script, tmp_path, own_process="parallel" in script.name)
     number = r"-?\d+\.?\d*(?:e[-+]\d+)?"
-    return [[float(word) for word in re.findall(number, line)] for line in done.stdout.splitlines()]
+    return [[float(word) for word in re.findall(number, line)] for line in text.splitlines()]
 
 
 def test_every_example_has_a_test():
