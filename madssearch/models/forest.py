@@ -4,11 +4,10 @@ They need no smoothness, and they find the few variables that a jump or a failur
 based on distances does not.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from madssearch.core.arrays import Array
+from madssearch.core.prediction import Prediction
 
 Labelled = tuple[Array, Array]
 """Points, and a value for each."""
@@ -18,24 +17,18 @@ _TREES = 12
 _LEAST_SIGMA = 1e-4
 
 
-@dataclass(frozen=True, eq=False)
-class ForestEstimate:
-    """The trees' mean and spread of f, and as `c` their votes on each hidden or pass/fail constraint."""
-
-    f: Array
-    sigma_f: Array
-    c: Array
-    sigma_c: Array
-
-
 def forest_estimate(
-    objective: Labelled, losses: list[Labelled], queries: Array, rng: np.random.Generator
-) -> ForestEstimate:
-    """Each loss has its own forest, as it depends on its own few variables."""
+    objective: Labelled, constraints: list[Labelled], queries: Array, rng: np.random.Generator
+) -> Prediction:
+    """The trees' mean and spread of f, and as `c` their votes on each hidden or pass/fail constraint.
+
+    Each of those has its own forest, as it depends on its own few variables.
+    """
     f = forest_predictions(*objective, queries, rng)
-    votes = np.array([forest_predictions(*loss, queries, rng) for loss in losses]).T
+    votes = np.array([forest_predictions(*each, queries, rng) for each in constraints]).T
     sigma = f.std(axis=0) + _LEAST_SIGMA * np.ptp(objective[1])
-    return ForestEstimate(f.mean(axis=0), sigma, votes.mean(axis=1), votes.std(axis=1))
+    mean = np.column_stack([f.mean(axis=0), votes.mean(axis=1)])
+    return Prediction(mean, lambda: sigma, lambda: votes.std(axis=1))
 
 
 def forest_predictions(points: Array, values: Array, queries: Array, rng: np.random.Generator) -> Array:

@@ -1,60 +1,69 @@
-"""Anisotropic kriging with a nugget, fitted by maximum likelihood.
+"""Kriging on any covariance function, and its refitting as evaluations come in.
 
-Formulas follow Jones, Schonlau and Welch (1998), Efficient Global Optimization of Expensive
-Black-Box Functions, with an optional linear trend in place of their constant.
+Equation numbers are those of Jones, Schonlau and Welch (1998), "Efficient global optimization of expensive
+black-box functions". A linear trend may take the place of their constant.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Protocol
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from madssearch.core.arrays import Array
+from madssearch.models.cholesky import Cholesky
+from madssearch.models.warping import Warps, log_warp
 
 # The least nugget that lets repeated points through a Cholesky factorisation, and one above which
 # the model is mostly noise.
 NUGGET_RANGE = (1e-10, 1e-1)
 # Lengths in units of the points' extent. Beyond these the likelihood is flat.
 LENGTH_RANGE = (0.02, 30.0)
-_FIRST_LENGTH = 0.7
-_FIRST_NUGGET = 1e-6
+_FIRST_LENGTH, _FIRST_NUGGET = 0.7, 1e-6
+# A fit starts from the last optimum, so a few iterations keep up with it.
+_ITERATIONS = 8
 # What is left of an output or a trend column below this share of its size is rounding error.
 _ROUNDING = 1e-9
+# In log-likelihood, since a few points fit some transform by chance.
+_TRANSFORM_PENALTY = 2.0
+# With fewer distinct values, a transform with its pole beside one of them would explain everything.
+_VALUES_FOR_TRANSFORM = 4
+
+Gradient = Callable[[Array], Array]
+"""From symmetric weights on the pairs of training points to the gradient of Σ weights · (matrix + nugget I),
+in the logarithms of a covariance's parameters."""
 
 
-@dataclass(frozen=True, eq=False)
-class Correlation:
-    """R(x, y) = exp(-½ Σ ((x - y) / lengths)²), plus `nugget` between a training point and itself."""
+class Covariance(Protocol):
+    @property
+    def nugget(self) -> float: ...
+    def between(self, a: Array, b: Array) -> tuple[Array, Gradient]: ...
+    def variances(self, points: Array) -> Array | float: ...
 
-    lengths: Array
-    nugget: float = NUGGET_RANGE[0]
+    def suited_to(self, x: Array) -> "Covariance":
+        """With parameters that make sense for these points, if they were fitted to others."""
 
-    def between(self, a: Array, b: Array) -> Array:
-        squared: Array = cdist(a / self.lengths, b / self.lengths, "sqeuclidean")
-        return np.exp(-0.5 * squared)
+    def fitted(self, x: Array, y: Array, linear_trend: bool) -> "Covariance":
+        """With the parameters that explain the data best, found from its own."""
 
 
 class Kriging:
     """A model of every column of `y` (p × k) over the rows of `x`, on one factorisation.
 
-    The columns share the correlation. Each has its own trend and process variance.
+    The columns share the covariance function. Each has its own trend and process variance.
     """
 
-    def __init__(self, x: Array, y: Array, correlation: Correlation, linear_trend: bool = False) -> None:
-        self.correlation = correlation
-        self._centre, self._extent = x.mean(axis=0), _extent(x)
-        self._x = x - self._centre
-        self._y = y
-        self._linear_trend = linear_trend
-        self._offset = y.mean(axis=0)
-        self._matrix = correlation.between(self._x, self._x)
-        self._whiten = _inverse_factor(self._matrix, correlation.nugget)
+    def __init__(self, x: Array, y: Array, covariance: Covariance, linear_trend: bool = False) -> None:
+        self.covariance, self._x, self._y, self._linear_trend = covariance, x, y, linear_trend
+        self._centre, self._extent, self._offset = x.mean(axis=0), _extent(x), y.mean(axis=0)
+        matrix, self._gradient = covariance.between(x, x)
+        self._cholesky = Cholesky(matrix, covariance.nugget)
+        self._whiten = self._cholesky.inverse_factor
 
         # A truncated SVD, because collinear points leave some trend coefficients undetermined.
-        left, values, right = np.linalg.svd(self._whiten @ self._trend(self._x), full_matrices=False)
+        left, values, right = np.linalg.svd(self._whiten @ self._trend(x), full_matrices=False)
         kept = values > _ROUNDING * values[0]
         self._trend_basis = left[:, kept]
         self._trend_map = right[kept].T / values[kept]
@@ -69,75 +78,116 @@ class Kriging:
 
     def predict(self, points: Array) -> Array:
         """The mean, one row a point and one column an output (equation 7)."""
-        points = points - self._centre
-        local = self.correlation.between(points, self._x) @ self._weights
+        local = self.covariance.between(points, self._x)[0] @ self._weights
         mean: Array = self._offset + self._trend(points) @ self._trend_weights + local
         return mean
 
-    def std(self, points: Array) -> Array:
-        """The standard error of `predict`, the trend's share included (equation 9)."""
-        return self.predict_with_std(points)[1]
-
     def predict_with_std(self, points: Array) -> tuple[Array, Array]:
-        points = points - self._centre
-        between, trend = self.correlation.between(points, self._x), self._trend(points)
+        """The mean and its standard error, the trend's share included (equation 9)."""
+        between, trend = self.covariance.between(points, self._x)[0], self._trend(points)
         whitened = between @ self._whiten.T
         trend_error = trend @ self._trend_map - whitened @ self._trend_basis
-        share = 1.0 - (whitened**2).sum(axis=1) + (trend_error**2).sum(axis=1)
+        share = self.covariance.variances(points) - (whitened**2).sum(axis=1) + (trend_error**2).sum(axis=1)
         mean = self._offset + trend @ self._trend_weights + between @ self._weights
         return mean, np.sqrt(np.maximum(share, 0.0)[:, None] * self.variance)
 
-    @cached_property
     def leave_one_out(self) -> Array:
-        """The prediction at each training point from the others, with the correlation held fixed."""
+        """The prediction at each training point from the others, with the covariance held fixed."""
         detrended = self._whiten - self._trend_basis @ (self._trend_basis.T @ self._whiten)
         precision = np.maximum((detrended**2).sum(axis=0), _ROUNDING**2)
         prediction: Array = self._y - self._weights / precision[:, None]
         return prediction
 
     def deviance(self) -> tuple[float, Array]:
-        """-2 log likelihood per value, less a constant, and its gradient in log lengths and log nugget."""
+        """-2 log likelihood per value (equation 4), less a constant, and its gradient; see `Gradient`."""
         count, outputs = self._y.shape
-        value = np.log(self.variance).mean() - 2 * np.log(self._whiten.diagonal()).mean()
+        value = np.log(self.variance).mean() + 2 * self._cholesky.half_log_determinant / count
         fit = (self._weights / self.variance) @ self._weights.T
-        sensitivity = (self._whiten.T @ self._whiten - fit / outputs) / count
-        weighted = sensitivity * self._matrix
-        u = self._x / self.correlation.lengths
-        by_length = 2 * (weighted.sum(axis=1) @ u**2 - (u * (weighted @ u)).sum(axis=0))
-        return float(value), np.append(by_length, self.correlation.nugget * sensitivity.trace())
+        return float(value), self._gradient((self._whiten.T @ self._whiten - fit / outputs) / count)
 
-    def _trend(self, centred: Array) -> Array:
-        return _trend_columns(centred / self._extent, self._linear_trend)
+    def _trend(self, points: Array) -> Array:
+        return _trend_columns((points - self._centre) / self._extent, self._linear_trend)
 
 
-def fit_correlation(
-    x: Array, y: Array, start: Correlation | None = None, linear_trend: bool = False, iterations: int = 30
-) -> Correlation:
-    """The lengths and nugget of maximum likelihood, by L-BFGS-B from `start`."""
-    extent = _extent(x)
-    start = within_range(start or Correlation(_FIRST_LENGTH * extent, _FIRST_NUGGET), x)
-    y = _beyond_trend(x, y, linear_trend)
-    if y.size == 0:
-        return start
+@dataclass(frozen=True, eq=False)
+class Correlation:
+    """exp(-½ r^power), with r in units of `lengths`, plus `nugget` between a training point and itself."""
 
-    def correlation(logs: Array) -> Correlation:
-        return Correlation(extent * np.exp(logs[:-1]), float(np.exp(logs[-1])))
+    lengths: Array
+    nugget: float = NUGGET_RANGE[0]
+    power: float = 2.0
+    """2 is the Gaussian correlation, which is the only one that has a gradient here. Less is rougher."""
 
-    result = minimize(
-        lambda logs: Kriging(x, y, correlation(logs), linear_trend).deviance(),
-        np.log(np.append(start.lengths / extent, start.nugget)),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=np.log([LENGTH_RANGE] * x.shape[1] + [NUGGET_RANGE]),
-        options={"maxiter": iterations, "maxfun": 2 * iterations, "maxls": 6, "ftol": 1e-5},
-    )
-    return correlation(result.x)
+    @classmethod
+    def first(cls, x: Array) -> "Correlation":
+        return cls(_FIRST_LENGTH * _extent(x), _FIRST_NUGGET)
+
+    def between(self, a: Array, b: Array) -> tuple[Array, Gradient]:
+        squared = cdist(a / self.lengths, b / self.lengths, "sqeuclidean")
+        matrix = np.exp(-0.5 * (squared if self.power == 2 else squared ** (self.power / 2)))
+
+        def gradient(weights: Array) -> Array:
+            by_length = weighted_squares(weights * matrix, a / self.lengths)
+            return np.append(by_length, self.nugget * weights.trace())
+
+        return matrix, gradient
+
+    def variances(self, points: Array) -> float:
+        return 1.0
+
+    def suited_to(self, x: Array) -> "Correlation":
+        return Correlation(np.clip(self.lengths, *np.multiply.outer(LENGTH_RANGE, _extent(x))), self.nugget)
+
+    def fitted(
+        self, x: Array, y: Array, linear_trend: bool = False, iterations: int = _ITERATIONS
+    ) -> "Correlation":
+        """The Gaussian correlation of maximum likelihood, by L-BFGS-B."""
+        extent, start, y = _extent(x), self.suited_to(x), _beyond_trend(x, y, linear_trend)
+        if y.size == 0:
+            return start
+
+        def correlation(logs: Array) -> Correlation:
+            return Correlation(extent * np.exp(logs[:-1]), float(np.exp(logs[-1])))
+
+        result = minimize(
+            lambda logs: Kriging(x, y, correlation(logs), linear_trend).deviance(),
+            np.log(np.append(start.lengths / extent, start.nugget)),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=np.log([LENGTH_RANGE] * x.shape[1] + [NUGGET_RANGE]),
+            options={"maxiter": iterations, "maxfun": 2 * iterations, "maxls": 6, "ftol": 1e-5},
+        )
+        return correlation(result.x)
 
 
-def within_range(correlation: Correlation, x: Array) -> Correlation:
-    """A correlation fitted to other points, with lengths that still make sense for `x`."""
-    shortest, longest = np.multiply.outer(LENGTH_RANGE, _extent(x))
-    return Correlation(np.clip(correlation.lengths, shortest, longest), correlation.nugget)
+@dataclass
+class KrigingFitter:
+    """Models the same outputs again and again. The covariance is dear to fit, so it is kept for a while."""
+
+    covariance: Covariance
+    due: float = 0.0
+
+    def fit(self, x: Array, y: Array, clock: int, wait: float, linear_trend: bool = False) -> Kriging:
+        """`clock` counts the evaluations. A covariance that is fitted now is kept for `wait` more."""
+        if clock >= self.due:
+            self.covariance, self.due = self.covariance.fitted(x, y, linear_trend), clock + wait
+        return Kriging(x, y, self.covariance.suited_to(x), linear_trend)
+
+    def warp(self, x: Array, y: Array, rates: Array, linear_trend: bool = False) -> tuple[Array, Array]:
+        """Each column of `y` under the most likely of its candidate `rates`, and those rates."""
+        warps = Warps(y, rates, _TRANSFORM_PENALTY)
+        model = Kriging(x, warps.values.reshape(len(y), -1), self.covariance.suited_to(x), linear_trend)
+        costs = warps.costs(model.variance.reshape(rates.shape), len(y))
+        distinct = 1 + np.count_nonzero(np.diff(np.sort(y, axis=0), axis=0), axis=0)
+        costs[(rates != 0) & (distinct < _VALUES_FOR_TRANSFORM)] = np.inf
+        chosen = rates[costs.argmin(axis=0), np.arange(y.shape[1])]
+        return log_warp(y, chosen), chosen
+
+
+def weighted_squares(weights: Array, points: Array) -> Array:
+    """Σᵢⱼ wᵢⱼ (xᵢ - xⱼ)² for each variable, for symmetric weights."""
+    u = points - points.mean(axis=0)
+    return np.asarray(2 * (weights.sum(axis=1) @ u**2 - (u * (weights @ u)).sum(axis=0)))
 
 
 def _extent(x: Array) -> Array:
@@ -159,14 +209,3 @@ def _beyond_trend(x: Array, y: Array, linear_trend: bool) -> Array:
     kept = size > _ROUNDING * np.abs(y).max(axis=0)
     scaled: Array = residual[:, kept] / size[kept]
     return scaled
-
-
-def _inverse_factor(matrix: Array, nugget: float) -> Array:
-    """L⁻¹ for L Lᵀ = matrix + nugget I. The nugget grows if rounding defeats the factorisation."""
-    identity = np.eye(len(matrix))
-    factor, failure = lapack.dpotrf(matrix + nugget * identity, lower=True)
-    while failure and nugget < 1:
-        nugget = max(10 * nugget, NUGGET_RANGE[0])
-        factor, failure = lapack.dpotrf(matrix + nugget * identity, lower=True)
-    inverse: Array = lapack.dtrtri(factor, lower=True)[0]
-    return inverse

@@ -4,8 +4,6 @@ Equation (6) of Vu, D'Ambrosio, Hamadi and Liberti, "Surrogate-based methods for
 """
 
 from collections.abc import Callable
-from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -20,35 +18,27 @@ _LEAST_RIDGE = 1e-14
 _FLAT_SPREAD = 1e-9
 # The multiquadric and the Gaussian are this many typical spacings wide: accurate, yet well conditioned.
 _WIDTH_IN_SPACINGS = 6.0
-_TINY = 1e-100
 # A lower bound is imposed at up to this many points, until all but this share of the deepest dip is gone.
 _MOST_SUPPORTS, _DIP_LEFT = 20, 1e-3
 
 
-class Kernel(NamedTuple):
-    """φ(r), signed so that it is conditionally positive definite, and φ'(r) / r."""
-
-    value: Callable[[Array], Array]
-    slope_over_r: Callable[[Array], Array]
-
-
-KERNELS = {
-    "cubic": Kernel(lambda r: r * r * r, lambda r: 3 * r),
-    "linear": Kernel(lambda r: -r, lambda r: -1 / (r + _TINY)),
-    "thin-plate": Kernel(lambda r: r * r * np.log(r + _TINY), lambda r: 2 * np.log(r + _TINY) + 1),
-    "multiquadric": Kernel(lambda r: -np.sqrt(1 + r * r), lambda r: -1 / np.sqrt(1 + r * r)),
-    "gaussian": Kernel(lambda r: np.exp(-r * r), lambda r: -2 * np.exp(-r * r)),
+KERNELS: dict[str, Callable[[Array], Array]] = {
+    "cubic": lambda r: r * r * r,
+    "linear": lambda r: -r,
+    "thin-plate": lambda r: r * r * np.log(r + 1e-100),
+    "multiquadric": lambda r: -np.sqrt(1 + r * r),
+    "gaussian": lambda r: np.exp(-r * r),
 }
+"""φ(r), signed so that it is conditionally positive definite."""
 
 
 class RBFInterpolant:
     """Interpolates every column of `values`, with shape (points, outputs), on one factorisation.
 
-    Any points will do: one, repeated ones, or ones in a plane. A positive `smoothing`, relative to the
-    largest kernel value, gives a smoothing spline.
+    Any points will do: one, repeated ones, or ones in a plane.
     """
 
-    def __init__(self, points: Array, values: Array, kernel: str = "cubic", smoothing: float = 0.0) -> None:
+    def __init__(self, points: Array, values: Array, kernel: str = "cubic") -> None:
         self.points, self.values, self._kernel = points, values, KERNELS[kernel]
         count = len(points)
         self._centre = points.mean(axis=0)
@@ -59,23 +49,22 @@ class RBFInterpolant:
         self.width: float = _WIDTH_IN_SPACINGS * radius * count ** (-1 / max(int(spanned.sum()), 1))
         """The length that counts as r = 1."""
 
-        columns = self._basis(points, cdist(points, points))
+        columns = self._basis(points)
         system = np.zeros((columns.shape[1],) * 2)
         system[:count], system[count:, :count] = columns, columns[:, count:].T
         size = np.abs(columns[:, :count]).max() or 1.0
-        system[np.diag_indices(count)] += max(smoothing, _LEAST_RIDGE) * size
+        system[np.diag_indices(count)] += _LEAST_RIDGE * size
         # The system is symmetric, and its transpose is in LAPACK's order.
         self._lu, self._pivots, _ = lapack.dgetrf(system.T, overwrite_a=True)
         self._offset = values.mean(axis=0)
         right = np.zeros((len(system), values.shape[1]))
         right[:count] = values - self._offset
-        self._weights: Array = lapack.dgetrs(self._lu, self._pivots, right)[0]
+        self._weights = self._solve(right)
 
-    def predict(self, points: Array, distances: Array | None = None) -> Array:
-        """A row of outputs for each point. `distances` to the training points saves computing them."""
-        distances = cdist(points, self.points) if distances is None else distances
+    def predict(self, points: Array) -> Array:
+        """A row of outputs for each point."""
         count = len(self.points)
-        radial = self._kernel.value(distances / self.width) @ self._weights[:count]
+        radial = self._kernel(cdist(points, self.points) / self.width) @ self._weights[:count]
         predictions: Array = radial + self._tail(points) @ self._weights[count:] + self._offset
         return predictions
 
@@ -89,12 +78,12 @@ class RBFInterpolant:
         plain = lifted = self.predict(points)[:, 0]
         if plain.min() >= bound:
             return plain
-        basis = self._basis(points, cdist(points, self.points))
+        basis = self._basis(points)
         supports, columns = list[int](), np.empty((len(points), 0))
         while len(supports) < _MOST_SUPPORTS and bound - lifted.min() > _DIP_LEFT * (bound - plain.min()):
             supports.append(lowest := int(lifted.argmin()))
-            radial = self._kernel.value(cdist(points, points[[lowest]])[:, 0] / self.width)
-            explained = basis @ lapack.dgetrs(self._lu, self._pivots, basis[lowest])[0]
+            radial = self._kernel(cdist(points, points[[lowest]])[:, 0] / self.width)
+            explained = basis @ self._solve(basis[lowest])
             columns = np.column_stack([columns, radial - explained])
             squares, axes = np.linalg.eigh(columns[supports])
             if squares[0] <= _FLAT_SPREAD * abs(squares[-1]):
@@ -104,14 +93,6 @@ class RBFInterpolant:
             lifted = plain + columns @ nnls((axes * roots).T, (bound - plain[supports]) @ axes / roots)[0]
         return np.maximum(lifted, bound)
 
-    def gradient(self, point: Array) -> Array:
-        """The Jacobian at one point, with shape (outputs, variables)."""
-        offsets, count = (point - self.points) / self.width, len(self.points)
-        slopes = self._kernel.slope_over_r(np.sqrt(np.einsum("ij,ij->i", offsets, offsets)))
-        radial = self._weights[:count].T @ (slopes[:, None] * offsets) / self.width
-        jacobian: Array = radial + (self._tail_axes @ self._weights[count + 1 :]).T
-        return jacobian
-
     def leave_one_out(self) -> Array:
         """The prediction at each training point from all the others, by Rippa's formula.
 
@@ -120,25 +101,23 @@ class RBFInterpolant:
         count = len(self.points)
         tail = self._tail(self.points)
         needed = (tail[:, 1:] ** 2).sum(axis=1) + 1 / count > 1 - _FLAT_SPREAD
-        diagonal = np.diag(self._inverse)[:count]
+        diagonal = self._solve(np.eye(len(self._lu))).diagonal()[:count]
         needed |= diagonal == 0
         residuals = self._weights[:count] / np.where(needed, 1.0, diagonal)[:, None]
         return np.where(needed[:, None], self._offset, self.values - residuals)
 
     def squared_power(self, points: Array) -> Array:
         """The squared power function, 1 / |μ| in Gutmann's bumpiness: 0 at the data, growing away from it."""
-        basis = self._basis(points, cdist(points, self.points))
-        solved = lapack.dgetrs(self._lu, self._pivots, basis.T)[0]
-        power: Array = np.maximum(self._kernel.value(np.zeros(1)) - np.einsum("ij,ji->i", basis, solved), 0)
+        basis = self._basis(points)
+        solved = self._solve(basis.T)
+        power: Array = np.maximum(self._kernel(np.zeros(1)) - np.einsum("ij,ji->i", basis, solved), 0)
         return power
 
-    @cached_property
-    def _inverse(self) -> Array:
-        inverse: Array = lapack.dgetrs(self._lu, self._pivots, np.eye(len(self._lu)))[0]
-        return inverse
+    def _solve(self, right: Array) -> Array:
+        return np.asarray(lapack.dgetrs(self._lu, self._pivots, right)[0])
 
     def _tail(self, points: Array) -> Array:
         return np.column_stack([np.ones(len(points)), (points - self._centre) @ self._tail_axes])
 
-    def _basis(self, points: Array, distances: Array) -> Array:
-        return np.hstack([self._kernel.value(distances / self.width), self._tail(points)])
+    def _basis(self, points: Array) -> Array:
+        return np.hstack([self._kernel(cdist(points, self.points) / self.width), self._tail(points)])

@@ -4,14 +4,14 @@ Section 2.2 of Ji, Kim and Xu, "A new framework for combining global and local m
 optimization".
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from madssearch.core.arrays import Array
-from madssearch.models.kriging import Correlation, Kriging, fit_correlation
+from madssearch.models.kriging import Correlation, Kriging
 from madssearch.models.rbf_interpolant import RBFInterpolant
 
 # The ends and the middle of the range in Table 2.
@@ -31,17 +31,6 @@ class SelectedModel(Protocol):
         """That of the first column."""
 
 
-@dataclass(frozen=True, eq=False)
-class PowerCorrelation(Correlation):
-    """exp(-½ r^power), with r in units of the lengths: rougher than the Gaussian, whose power is 2."""
-
-    power: float = 2.0
-
-    def between(self, a: Array, b: Array) -> Array:
-        squared: Array = cdist(a / self.lengths, b / self.lengths, "sqeuclidean")
-        return np.exp(-0.5 * squared ** (self.power / 2))
-
-
 class SelectedKriging:
     """Lengths by maximum likelihood, then the power of the correlation by leave-one-out error."""
 
@@ -52,18 +41,19 @@ class SelectedKriging:
         if self._correlation is not None and not choose:
             self._model = Kriging(points, outputs, self._correlation)
             return
-        smooth = fit_correlation(points, outputs, self._correlation, iterations=_LIKELIHOOD_ITERATIONS)
-        models = [
-            Kriging(points, outputs, PowerCorrelation(smooth.lengths, smooth.nugget, p)) for p in _POWERS
-        ]
-        self._model = min(models, key=lambda model: _error(model.leave_one_out, outputs))
-        self._correlation = self._model.correlation
+        start = self._correlation or Correlation.first(points)
+        smooth = start.fitted(points, outputs, iterations=_LIKELIHOOD_ITERATIONS)
+        models = {
+            each: Kriging(points, outputs, each) for each in (replace(smooth, power=p) for p in _POWERS)
+        }
+        self._correlation = min(models, key=lambda each: _error(models[each].leave_one_out(), outputs))
+        self._model = models[self._correlation]
 
     def predict(self, points: Array) -> Array:
         return self._model.predict(points)
 
     def uncertainty(self, points: Array) -> Array:
-        return self._model.std(points)[:, 0]
+        return self._model.predict_with_std(points)[1][:, 0]
 
 
 class SelectedRBF:

@@ -124,8 +124,8 @@ LEAST_KEPT_IF_MANY = 0.7
 
 # ---- Cuts for hidden constraints: planes that separate failures from good points
 
-# They are flat, so they are fitted nearby only. A step goes this share of the way from good to bad.
-PLANE_REACH, MOST_PLANES, TOWARDS_FAILURE = 10.0, 4, 0.3
+# They are flat, so they are fitted nearby only.
+PLANE_REACH, MOST_PLANES = 10.0, 4
 # A plane is ignored at least this often. Otherwise one that random failures caused would never be refuted.
 LEAST_IGNORED = 0.2
 # The first retreat behind a plane, as a share of the step that failed.

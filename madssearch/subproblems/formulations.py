@@ -1,29 +1,16 @@
 """SP1 to SP8: Appendix B of Audet, Le Digabel and Saltet (2021), after Talgorn et al. (2015)."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from madssearch.core.arrays import Array
+from madssearch.core.prediction import Prediction
 from madssearch.subproblems.criteria import SMALLEST_SIGMA, Criteria, log_sigma
 
 FORMULATIONS = ("SP1", "SP2", "SP3", "SP4", "SP5", "SP6", "SP7", "SP8")
 # SP2's p_c, which the paper leaves open. This is NOMAD's value.
 LEAST_FEASIBILITY = 0.5
-
-
-class SurrogateEstimate(Protocol):
-    """A model's view of a batch of points. The uncertainties are dear, and are read only if needed."""
-
-    @property
-    def f(self) -> Array: ...
-    @property
-    def c(self) -> Array: ...
-    @property
-    def sigma_f(self) -> Array: ...
-    @property
-    def sigma_c(self) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -34,7 +21,7 @@ class Formulation:
     lam: float
     criteria: Criteria
 
-    def __call__(self, estimate: SurrogateEstimate, f_min: float) -> Array:
+    def __call__(self, estimate: Prediction, f_min: float) -> Array:
         """Rows of the objective to minimise, then the constraints to keep at or below 0.
 
         SP3 to SP8 maximise a positive merit. Its logarithm has the same maximiser, and a slope
@@ -46,7 +33,7 @@ class Formulation:
             objective = -self._log_merit(estimate, f_min - estimate.f)
         return np.column_stack([objective, self._constraints(estimate)])
 
-    def _constraints(self, estimate: SurrogateEstimate) -> Array:
+    def _constraints(self, estimate: Prediction) -> Array:
         if self.name in ("SP1", "SP3"):
             return estimate.c - self.lam * estimate.sigma_c if self.lam else estimate.c
         if self.name == "SP2":
@@ -56,7 +43,7 @@ class Formulation:
             return tamed
         return estimate.c[:, :0]
 
-    def _log_merit(self, estimate: SurrogateEstimate, gain: Array) -> Array:
+    def _log_merit(self, estimate: Prediction, gain: Array) -> Array:
         sigma = log_sigma(estimate.sigma_f)
         if self.name == "SP3":
             return self._plus_lam_times(self.criteria.log_ei(gain, estimate.sigma_f), sigma)

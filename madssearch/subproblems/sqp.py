@@ -32,6 +32,10 @@ _ITERATIONS, _TOLERANCE = 25, 1e-7
 _DIFFERENCE_STEP = 1e-6
 
 
+LinearRows = tuple[Array, Array]
+"""A and b of A x ≤ b."""
+
+
 class SmoothModel(Protocol):
     """Outputs are f, then the constraints."""
 
@@ -64,6 +68,9 @@ class Domain:
     """The step of each variable; 0 if it is continuous."""
     matrix: Array
     limit: Array
+
+    def cut(self, rows: LinearRows) -> "Domain":
+        return replace(self, matrix=np.vstack([self.matrix, rows[0]]), limit=np.append(self.limit, rows[1]))
 
 
 @dataclass(frozen=True, eq=False)

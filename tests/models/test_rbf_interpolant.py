@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy.interpolate import RBFInterpolator
-from scipy.optimize import LinearConstraint, approx_fprime, minimize
+from scipy.optimize import LinearConstraint, minimize
 from scipy.spatial.distance import cdist
 
 from madssearch.models.rbf_interpolant import KERNELS, RBFInterpolant
@@ -33,13 +33,6 @@ def test_leave_one_out_matches_refitting(kernel):
     assert np.allclose(model.leave_one_out(), refitted)
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
-def test_the_gradient_matches_differences(kernel):
-    model = RBFInterpolant(POINTS, VALUES, kernel)
-    differences = approx_fprime(PROBES[0], lambda x: model.predict(x[None])[0], 1e-6)
-    assert np.allclose(model.gradient(PROBES[0]), differences, atol=1e-4)
-
-
 def test_the_power_function_is_the_inverse_weight_of_a_new_point_in_its_cardinal_function():
     model = RBFInterpolant(POINTS, VALUES)
     points = np.vstack([PROBES[0], POINTS])
@@ -56,7 +49,7 @@ def test_single_repeated_and_collinear_points_are_interpolated(kernel, steps):
     values = points[:, :1] ** 2
     model = RBFInterpolant(points, values, kernel)
     assert np.allclose(model.predict(points), values)
-    assert np.isfinite([*model.leave_one_out().flat, *model.gradient(points[0]).flat]).all()
+    assert np.isfinite(model.leave_one_out()).all()
     assert np.abs(model.predict(PROBES)).max() < 10
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from madssearch.core.arrays import Array
+from madssearch.core.prediction import Prediction
 from madssearch.models.ensemble.member import Member, QueryBatch, Training
 from madssearch.models.ensemble.members import DEFAULT_MEMBERS
 from madssearch.models.ensemble.uncertainty import constraint_disagreement, objective_disagreement, stencil
@@ -64,8 +65,17 @@ class Ensemble:
         self._misses = np.einsum("pbk,pk->bk", left_out[used], self.weights) - self._training.y
         self._offsets = np.tile(self._mean / self.deviation, (len(self._fits), 1, 1))
 
-    def at(self, points: Array) -> "EnsembleEstimate":
-        return EnsembleEstimate(self, self.batch(points))
+    def at(self, points: Array) -> Prediction:
+        """The prediction (1) and the uncertainty (7)."""
+        batch, kind = self.batch(points), self.options.constraint_uncertainty
+        values, weights = self.member_values(batch), self.weights
+        return Prediction(
+            np.einsum("pbk,pk->bk", values, weights) * self.deviation,
+            lambda: self.alpha(batch)[:, 0] * self.objective_ratio(batch.x),
+            lambda: (
+                self.alpha(batch)[:, 1:] * constraint_disagreement(kind, values[:, :, 1:], weights[:, 1:])
+            ),
+        )
 
     def anchor(self, point: Array, outputs: Array) -> None:
         """Shift every member so that it predicts `outputs` at `point`, which a regression does not."""
@@ -116,28 +126,6 @@ class Ensemble:
             values = np.array([fit.predict(batch)[:, 0] for fit in fits]).reshape(-1, *around.shape[:2])
             ratios.append(objective_disagreement(kind, values, weights[weights > 0]))
         return np.concatenate(ratios)
-
-
-class EnsembleEstimate:
-    """The prediction (1) and the uncertainty (7) at a batch of points."""
-
-    def __init__(self, ensemble: Ensemble, batch: QueryBatch) -> None:
-        self._ensemble, self._batch = ensemble, batch
-        self._values = ensemble.member_values(batch)
-        mean = np.einsum("pbk,pk->bk", self._values, ensemble.weights) * ensemble.deviation
-        self.f: Array = mean[:, 0]
-        self.c: Array = mean[:, 1:]
-
-    @cached_property
-    def sigma_f(self) -> Array:
-        return self._ensemble.alpha(self._batch)[:, 0] * self._ensemble.objective_ratio(self._batch.x)
-
-    @cached_property
-    def sigma_c(self) -> Array:
-        ensemble = self._ensemble
-        kind = ensemble.options.constraint_uncertainty
-        ratio = constraint_disagreement(kind, self._values[:, :, 1:], ensemble.weights[:, 1:])
-        return ensemble.alpha(self._batch)[:, 1:] * ratio
 
 
 def _moments(columns: Array, relevance: Array | None) -> tuple[Array, Array]:

@@ -9,9 +9,9 @@ from math import comb
 from typing import Literal
 
 import numpy as np
-from scipy.linalg import lapack
 
 from madssearch.core.arrays import Array
+from madssearch.models.cholesky import Cholesky
 from madssearch.models.ensemble.member import Fit, Member, QueryBatch, Training
 
 RIDGE = 1e-3
@@ -119,40 +119,20 @@ def _gaussian(squared: Array, decay: float) -> Array:
 def _regression(
     training: Training, design_of: Callable[[QueryBatch], Array], ridge: Array | float
 ) -> Fit | None:
+    """Ridge regression, whose leave-one-out predictions are y - residual / (1 - leverage)."""
     design, y = training.relevance * design_of(training.batch), training.relevance * training.y
-    if isinstance(ridge, float) and design.shape[1] >= len(design):
-        solution = _regress_on_few_points(design, y, ridge)
+    # With few points the p × p dual system is smaller, and has no 1 - leverage to cancel.
+    is_dual = isinstance(ridge, float) and design.shape[1] >= len(design)
+    cholesky = Cholesky(design @ design.T if is_dual else design.T @ design, ridge)
+    if not cholesky.is_exact:
+        return None
+    inverse = cholesky.inverse_factor
+    if is_dual:
+        dual = inverse.T @ (inverse @ y)
+        weights, errors = design.T @ dual, dual / np.einsum("ij,ij->j", inverse, inverse)[:, None]
     else:
-        solution = _regress(design, y, ridge)
-    if solution is None:
-        return None
-    weights, left_out = solution
-    return Fit(lambda batch: design_of(batch) @ weights, left_out / training.relevance)
-
-
-def _inverse_factor(gram: Array, ridge: Array | float) -> Array | None:
-    """L⁻¹ for L Lᵀ = gram + diag(ridge), which overwrites `gram`."""
-    gram.flat[:: len(gram) + 1] += ridge
-    factor, failure = lapack.dpotrf(gram, lower=True)
-    return None if failure else lapack.dtrtri(factor, lower=True)[0]
-
-
-def _regress(design: Array, y: Array, ridge: Array | float) -> tuple[Array, Array] | None:
-    """The weights, and the leave-one-out predictions y - residual / (1 - leverage)."""
-    inverse = _inverse_factor(design.T @ design, ridge)
-    if inverse is None:
-        return None
-    basis = design @ inverse.T
-    weights = inverse.T @ (basis.T @ y)
-    # A point that alone fixes a weight has leverage 1, up to rounding.
-    freedom = np.maximum(1 - np.einsum("ij,ij->i", basis, basis), 1e-14)
-    return weights, y - (y - design @ weights) / freedom[:, None]
-
-
-def _regress_on_few_points(design: Array, y: Array, ridge: float) -> tuple[Array, Array] | None:
-    """The same from the p × p dual system, which is smaller and has no 1 - leverage to cancel."""
-    inverse = _inverse_factor(design @ design.T, ridge)
-    if inverse is None:
-        return None
-    dual = inverse.T @ (inverse @ y)
-    return design.T @ dual, y - dual / np.einsum("ij,ij->j", inverse, inverse)[:, None]
+        basis = design @ inverse.T
+        weights = inverse.T @ (basis.T @ y)
+        # A point that alone fixes a weight has leverage 1, up to rounding.
+        errors = (y - design @ weights) / np.maximum(1 - np.einsum("ij,ij->i", basis, basis), 1e-14)[:, None]
+    return Fit(lambda batch: design_of(batch) @ weights, (y - errors) / training.relevance)

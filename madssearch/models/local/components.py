@@ -5,9 +5,9 @@ to what it was expected to.
 """
 
 import numpy as np
-from scipy.linalg import lapack
 
 from madssearch.core.arrays import Array
+from madssearch.models.cholesky import Cholesky
 
 # Where the data say less of a part than this share of one point, it keeps its variance.
 _INERTIA = 0.1
@@ -25,36 +25,11 @@ class Components:
         self._variances = variances
         matrix = (variances[: len(kernels)] @ self._kernels).reshape(kernels.shape[1:])
         matrix += (features.T * variances[len(kernels) :]) @ features
-        # Near and far points differ by orders of magnitude.
-        self._scale = 1 / np.sqrt(matrix.diagonal() + 1e-300)
-        matrix *= self._scale
-        matrix *= self._scale[:, None]
-        matrix.flat[:: len(matrix) + 1] += _ROUNDING * len(matrix)
-        self._factor, self._singular = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
-
-    def weights(self, values: Array) -> Array:
-        """The values over their covariance. A part's estimate is its own covariance times these."""
-        if self._singular:
-            return np.zeros_like(values)
-        weights: Array = self._scale * lapack.dpotrs(self._factor, self._scale * values, lower=True)[0]
-        return weights
-
-    def misfits(self, columns: Array) -> Array:
-        """The sum of squares of each column of values, once they are made independent with variance 1."""
-        if self._singular:
-            return np.full(columns.shape[1], np.inf)
-        whitened = lapack.dtrtrs(self._factor, columns * self._scale[:, None], lower=True)[0]
-        squares: Array = (whitened**2).sum(axis=0) + 1e-300
-        return squares
+        self.cholesky = Cholesky(matrix, _ROUNDING * len(matrix) * matrix.diagonal() + 1e-300)
+        """Of the whole covariance. A part's estimate is its own covariance times `solve(values)`."""
 
     def updated_variances(self, values: Array) -> Array:
-        if self._singular:
-            return self._variances
-        weights, features = self.weights(values), self._features
-        # The kernels are symmetric, so twice one triangle stands for the whole inverse.
-        inverse = lapack.dpotri(self._factor, lower=True)[0].T * (2 * self._scale)
-        inverse *= self._scale[:, None]
-        inverse.flat[:: len(inverse) + 1] /= 2
+        weights, inverse, features = self.cholesky.solve(values), self.cholesky.inverse(), self._features
         in_kernels = (self._kernels.reshape(-1, len(weights)) @ weights).reshape(-1, len(weights)) @ weights
         seen = np.append(in_kernels, (features @ weights) ** 2)
         expected = np.append(self._kernels @ inverse.ravel(), ((features @ inverse) * features).sum(axis=1))

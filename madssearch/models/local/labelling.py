@@ -62,7 +62,8 @@ def beam_search(sample: PieceData, prior: Prior, order: Indices) -> Indices:
     Each keeps the inverse of its Cholesky factor, to which a point adds a column. The best with several
     pieces is returned.
     """
-    block, values, size = np.ix_(order, order), sample.warped[order, 0] - sample.warped[0, 0], len(order)
+    block, size, plain = np.ix_(order, order), len(order), sample.warps.values[:, 0]
+    values = plain[order] - plain[0]
     linear, curvature = sample.linear[block], sample.curvature(prior.decay)[block]
     shared, own = linear + 10.0**prior.shared * curvature, linear + 10.0**prior.own * curvature
     variances, pieces = (shared + own).diagonal(), np.arange(_BEAM_PIECES)

@@ -21,12 +21,12 @@ class Pieces:
     def __init__(self, split: Split) -> None:
         sample, prior = split.sample, split.prior
         self._reach, self._points = sample.reach, sample.points
-        self.count, self.rate = split.count, float(sample.rates[split.transform])
+        self.count, self.rate = split.count, float(sample.warps.rates[split.transform])
         shared, own = _weights(split)
         curvatures = 10.0**prior.shared * shared[:, None] + split.curvatures[:-1] * own
         weights = sample.series(prior.decay)[:, None, None] * curvatures
         fitted = sample.linear @ own + split.curvature @ curvatures
-        values = sample.warped[:, split.transform]
+        values = sample.warps.values[:, split.transform]
         rest = values - fitted[np.arange(len(fitted)), split.labels]
         # What is left is linear but for rounding, which is least in the near points.
         scaling = np.maximum(np.sqrt(sample.squares) * self._reach, 1.0) ** -1.5

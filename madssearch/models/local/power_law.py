@@ -3,12 +3,11 @@
 import numpy as np
 
 from madssearch.core.arrays import Array, Mask
-from madssearch.models.local.reml import Expansion, LocalModel, log_warp
+from madssearch.models.local.reml import Expansion, LocalModel
+from madssearch.models.warping import LARGEST_EXPONENT, log_warp
 
 # The log-likelihood by which plain variables must win; with too few points to tell, logarithms are used.
 _PLAIN_PENALTY = 1.0
-# A solver may probe far outside the trust region.
-_LARGEST_EXPONENT = 30.0
 
 
 class LogOrPlainModel:
@@ -43,7 +42,7 @@ class LogOrPlainModel:
         slopes = self._log.gradients(point)
         if not self._any_plain:
             return slopes
-        stretch = np.exp(np.minimum(self._to_logs @ point, _LARGEST_EXPONENT) * self._logged)
+        stretch = np.exp(np.minimum(self._to_logs @ point, LARGEST_EXPONENT) * self._logged)
         plain = (self._plain.gradients(self._to_plain(point)) @ self._from_logs * stretch) @ self._to_logs
         return np.where(self._is_plain[:, None], plain, slopes)
 
@@ -62,5 +61,5 @@ class LogOrPlainModel:
 
     def _to_plain(self, points: Array) -> Array:
         logs = points @ self._to_logs.T
-        plain: Array = np.where(self._logged, np.expm1(np.minimum(logs, _LARGEST_EXPONENT)), logs)
+        plain: Array = np.where(self._logged, np.expm1(np.minimum(logs, LARGEST_EXPONENT)), logs)
         return plain @ self._from_logs.T

@@ -14,9 +14,9 @@ from itertools import combinations_with_replacement
 from math import comb, factorial, prod
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
 
 from madssearch.core.arrays import Array, Indices, Mask
+from madssearch.models.cholesky import Cholesky
 
 # A degree with more terms than this keeps only those that bias the lower degrees in a round design.
 _MOST_TERMS = {2: 350, 3: 56, 4: 35}
@@ -168,9 +168,7 @@ class _Sweeps:
         errors = np.sqrt(variance)
         weighted = self.terms / errors[:, None]
         precision = weighted.T @ weighted + np.diag((self.degrees > 0) / widths[self.degrees])
-        scale = 1 / np.sqrt(precision.diagonal())
-        equilibrated = precision * scale * scale[:, None] + 1e-12 * np.eye(scale.size)
-        root = dtrtri(dpotrf(equilibrated, lower=True)[0], lower=True)[0] * scale
+        root = Cholesky(precision, 1e-12 * precision.diagonal()).inverse_factor
         return root.T @ (root @ (weighted.T @ (self.values / errors))), root, weighted
 
     def _growth(self, shapes: Array, parts: Array, residuals: Array, leverage: Array) -> Array:

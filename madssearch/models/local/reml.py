@@ -8,9 +8,10 @@ pair of highest restricted likelihood. The origin is the centre, and the unit is
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from madssearch.core.arrays import Array, Indices
+from madssearch.models.cholesky import Cholesky
+from madssearch.models.warping import Warps, candidate_rates, log_warp
 
 
 class _Kernel(NamedTuple):
@@ -46,8 +47,6 @@ _CANDIDATES = [
 _KERNELS = np.array([kernel for kernel, _ in _CANDIDATES])
 _PENALTIES = np.array([penalty for _, penalty in _CANDIDATES])
 TRANSFORM_PENALTY = 4.0
-# How far beyond the extreme value a transform has its pole, in typical values.
-_POLE_DISTANCES = np.array([0.03, 0.3, 2.0])
 # With fewer points than this beyond the linear trend's, some transform would fit by luck.
 _POINTS_FOR_TRANSFORM = 3
 # Rows are scaled by this power of their distance. It changes no fit, but limits the rounding error.
@@ -202,25 +201,17 @@ class LocalModel:
     def _choose(self, contrasts: Array, terms: Array, values: Array, rates: Array) -> Array:
         """Set each output's kernel and transform, and return its weights on the contrasts."""
         size, outputs = contrasts.shape[1], np.arange(values.shape[1])
-        warped = log_warp(values[:, None, :], rates)
-        residuals = contrasts.T @ warped.reshape(len(values), -1)
+        warps = Warps(values, rates, TRANSFORM_PENALTY)
+        residuals = contrasts.T @ warps.values.reshape(len(values), -1)
         projected = (contrasts.T @ terms @ contrasts).reshape(len(terms), -1)
-        factors = (_KERNELS @ projected).reshape(-1, size, size)
-        diagonals = factors.reshape(len(factors), -1)[:, :: size + 1]
-        diagonals += _ROUNDING * diagonals.sum(axis=1, keepdims=True) + 1e-30
-        whitened = np.full((len(factors), *residuals.shape), np.inf)
-        for k, matrix in enumerate(factors):
-            factors[k], singular = lapack.dpotrf(matrix, lower=True)
-            if singular:
-                diagonals[k] = 1.0
-            else:
-                whitened[k] = lapack.dtrtrs(factors[k], residuals, lower=True)[0]
-        squares, log_volumes = np.einsum("kij,kij->kj", whitened, whitened), np.log(diagonals).sum(axis=1)
-        variances = squares.reshape(-1, *rates.shape) / size + (_ROUNDING * np.abs(warped).max(axis=0)) ** 2
-        # The Jacobian, as in Box and Cox, keeps a transform from winning by merely shrinking the values.
-        shrinkage = np.log1p(rates * values[:, None, :]).mean(axis=0)
-        costs = size * (0.5 * np.log(variances + 1e-300) + shrinkage) + TRANSFORM_PENALTY * (rates != 0)
-        costs += (log_volumes + _PENALTIES)[:, None, None]
+        matrices = (_KERNELS @ projected).reshape(-1, size, size)
+        factors = [Cholesky(matrix, _ROUNDING * matrix.trace() + 1e-30) for matrix in matrices]
+        whitened = np.array([factor.whiten(residuals) for factor in factors])
+        variances = np.einsum("kij,kij->kj", whitened, whitened).reshape(-1, *rates.shape) / size
+        variances += (_ROUNDING * np.abs(warps.values).max(axis=0)) ** 2
+        variances[[not factor.is_exact for factor in factors]] = np.inf
+        log_volumes = [factor.half_log_determinant for factor in factors]
+        costs = warps.costs(variances, size) + (log_volumes + _PENALTIES)[:, None, None]
         self.choice, transform = np.divmod(costs.reshape(-1, outputs.size).argmin(axis=0), len(rates))
         self.rates, self.cost = rates[transform, outputs], costs[self.choice, transform, outputs]
         self._variances = variances[self.choice, transform, outputs]
@@ -229,22 +220,5 @@ class LocalModel:
         weights = np.zeros_like(chosen)
         for k in set(self.choice[np.isfinite(self.cost)].tolist()):
             users = self.choice == k
-            weights[:, users] = lapack.dpotrs(factors[k], chosen[:, users], lower=True)[0]
+            weights[:, users] = factors[k].solve(chosen[:, users])
         return weights
-
-
-def log_warp(values: Array, rates: Array) -> Array:
-    """log(1 + a y) / a for each rate a. It keeps the order of the values, their signs, and the slope at 0."""
-    if not rates.any():
-        return values + rates
-    warped = np.log1p(np.maximum(rates * values, -1 + 1e-12)) / np.where(rates == 0, 1.0, rates)
-    return np.where(rates == 0, values, warped)
-
-
-def candidate_rates(values: Array) -> Array:
-    """No transform, then those that compress high values, then those that compress low ones."""
-    sizes = np.sort(np.abs(values), axis=0)
-    gaps = _POLE_DISTANCES[:, None] * np.maximum(sizes[len(sizes) // 2], 1e-9 * sizes[-1] + 1e-100)
-    high = 1 / (gaps - np.minimum(values.min(axis=0), 0))
-    low = -1 / (gaps + np.maximum(values.max(axis=0), 0))
-    return np.vstack([np.zeros(values.shape[1]), high, low])

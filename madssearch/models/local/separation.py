@@ -1,4 +1,4 @@
-"""A classifier for failed evaluations: planes that separate them from the points that worked."""
+"""The local model of hidden constraints: planes that separate failed points from those that worked."""
 
 from dataclasses import dataclass
 
@@ -9,6 +9,8 @@ from madssearch.core.arrays import Array
 
 # A margin thinner than this, in trust radii, is no evidence of a boundary.
 _THINNEST_MARGIN = 1e-4
+# A cut lies this share of the way from the last good point to the first bad one.
+_TOWARDS_FAILURE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,12 @@ class Plane:
     good: float
     bad: float
     count: int
+
+
+def cuts(planes: list[Plane], n: int) -> tuple[Array, Array]:
+    """A and b of the linear constraints A x ≤ b that keep a step on the good side of the planes."""
+    limits = [plane.good + _TOWARDS_FAILURE * (plane.bad - plane.good) for plane in planes]
+    return np.reshape([plane.normal for plane in planes], (len(planes), n)), np.array(limits)
 
 
 def separating_planes(good: Array, bad: Array, most: int) -> list[Plane]:

@@ -8,11 +8,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.special import log_ndtr
 
 from madssearch.core.arrays import Array, Indices, Mask
-from madssearch.models.local.reml import TRANSFORM_PENALTY, candidate_rates, log_warp, taylor
+from madssearch.models.cholesky import Cholesky
+from madssearch.models.local.reml import TRANSFORM_PENALTY, taylor
+from madssearch.models.warping import Warps, candidate_rates
 
 # Model-selection penalties in log-likelihood, since the best of many splits fits a little by chance: for each
 # piece, for each power of ten by which the curvature is unusual, and for each by which its parts differ.
@@ -73,11 +74,8 @@ class PieceData:
         self.terms = np.array([second, second * t, second * second, np.outer(squares, squares)])
         self.rounding = _ROUNDING * len(t) * self.linear.diagonal()
         self._usual_curvature = min(_USUAL_CURVATURE * (self.reach * radius) ** 2, _MOST_USUAL_CURVATURE)
-        self.rates = candidate_rates(values[:, None])[:, 0]
-        self.warped = log_warp(values[:, None], self.rates)
-        self.residuals = contrasts.T @ self.warped
-        shrinkage = np.log1p(self.rates * values[:, None]).mean(axis=0)
-        self.warp_costs = contrasts.shape[1] * shrinkage + TRANSFORM_PENALTY * (self.rates != 0)
+        self.warps = Warps(values, candidate_rates(values), TRANSFORM_PENALTY)
+        self.residuals = contrasts.T @ self.warps.values
         self._curvatures: dict[int, Array] = {}
         self._splits: dict[tuple[tuple[int, ...], Prior], Split] = {}
 
@@ -130,25 +128,24 @@ class Split:
         )
         kernel = 10.0**prior.shared * self.curvature + self._within
         kernel.flat[:: len(labels) + 1] += sample.rounding
-        self._factor, singular = lapack.dpotrf(sample.contrasts.T @ kernel @ sample.contrasts, lower=True)
+        self._cholesky = Cholesky(sample.contrasts.T @ kernel @ sample.contrasts)
         self._least_cost = np.inf
         """The cost if no piece were above a point of another."""
-        if singular or self.count > _MOST_PIECES:
+        if not self._cholesky.is_exact or self.count > _MOST_PIECES:
             return
-        white = lapack.dtrtrs(self._factor, sample.residuals, lower=True)[0]
+        white = self._cholesky.whiten(sample.residuals)
         variances = (white * white).sum(axis=0) / len(white) + 1e-300
-        costs = 0.5 * len(white) * np.log(variances) + sample.warp_costs
+        costs = sample.warps.costs(variances, len(white))
         self.transform = int(costs.argmin())
         self.white, self.variance = white[:, self.transform], variances[self.transform]
         unusual, uneven = abs(max(prior.own, prior.shared)), abs(prior.own - prior.shared) + prior.flatness
         penalty = PER_PIECE * self.count + _PER_UNUSUAL * unusual + _PER_UNEVEN * uneven
-        self._least_cost = costs[self.transform] + np.log(self._factor.diagonal()).sum() + penalty
+        self._least_cost = costs[self.transform] + self._cholesky.half_log_determinant + penalty
 
     @cached_property
     def whiten(self) -> Array:
         """Takes values to independent contrasts."""
-        whiten: Array = lapack.dtrtri(self._factor, lower=True)[0] @ self.sample.contrasts.T
-        return whiten
+        return self._cholesky.inverse_factor @ self.sample.contrasts.T
 
     @cached_property
     def gaps(self) -> PieceGaps:

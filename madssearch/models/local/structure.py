@@ -10,7 +10,7 @@ import numpy as np
 
 from madssearch.core.arrays import Array
 from madssearch.models.local.components import Components
-from madssearch.models.local.reml import candidate_rates, log_warp
+from madssearch.models.warping import Warps, candidate_rates, unwarp
 
 
 class _Parts(NamedTuple):
@@ -52,12 +52,10 @@ _FREE_SLOPES = 100.0
 # The squared relevances keep this share at each fit: a slope that passes through 0 still matters.
 _MEMORY = 0.7
 # The exponent moves by Gauss and Newton, within these limits. Physical laws seldom have higher powers.
-_EXPONENT_STEP, _LARGEST_EXPONENT = 1.0, 5.0
+_EXPONENT_STEP, _HIGHEST_POWER = 1.0, 5.0
 _DIFFERENCE = 1e-4
 # The output's transform is refined by these factors, and must gain this much in log-likelihood.
 _WARP_FACTORS, _WARP_PENALTY = np.array([1.0, 0.7, 1.4]), 10.0
-# A solver may probe far outside the trust region.
-LARGEST_LOGARITHM = 30.0
 
 
 class FitState(NamedTuple):
@@ -123,33 +121,32 @@ class DesignMatrices:
     def fit(self, changes: Array, state: FitState, kernels: Array, sweeps: int) -> tuple[FitState, Terms]:
         """From the output's `changes` since the centre. `kernels` is from `empty_kernels`."""
         v, own, slope = self.offsets, state.relevances, state.gradient / state.unit
-        trend = powers(v, self.rates * state.exponent)
+        trend = unwarp(v, self.rates * state.exponent)
         self._fill_own_kernels(kernels, trend, own)
-        shapes, warps = self._shapes(state), _warps(changes, state.warp)
-        warped = log_warp(changes[:, None], warps) / state.unit - (trend @ slope)[:, None]
-        # The Jacobian, as in Box and Cox, keeps a transform from winning by merely shrinking the values.
-        shrinkage = np.log1p(changes[:, None] * warps).mean(axis=0)
+        shapes = self._shapes(state)
+        warps = Warps(changes, candidate_rates(changes, state.warp * _WARP_FACTORS), _WARP_PENALTY)
+        warped = warps.values / state.unit - (trend @ slope)[:, None]
 
         choice, variances = 0, state.variances.copy()
         needed = np.mean(warped[:, 0] ** 2 / (self._squares.sum(axis=1) + 1e-300))
         variances[0] = 1 + _FREE_SLOPES * own.size * needed
         for _ in range(sweeps):
             process = Components(kernels, shapes, variances)
-            costs = (len(v) - own.size) * (0.5 * np.log(process.misfits(warped)) + shrinkage)
-            choice = int((costs + _WARP_PENALTY * (warps != 0)).argmin())
+            misfits = (process.cholesky.whiten(warped) ** 2).sum(axis=0)
+            choice = int(warps.costs(misfits, len(v) - own.size).argmin())
             updated = process.updated_variances(warped[:, choice])
             variances[1:-1] = np.maximum(updated, _LEAST_SHARE * _first_variances(own.size))[1:-1]
 
         process, part = Components(kernels, shapes, variances), _Parts(*variances)
-        weights = state.unit * process.weights(warped[:, choice])
+        weights = state.unit * process.cholesky.solve(warped[:, choice])
         size = _Parts(*variances * np.append(np.zeros(_KERNELS), shapes @ weights))
         terms = self._terms(state, part, size, weights)
         correction = part.own_slopes * own**2 * (weights @ trend) + part.any_slopes * (weights @ v)
         gradient = state.gradient + correction
         step = np.clip(size.exponent / state.unit, -_EXPONENT_STEP, _EXPONENT_STEP)
-        exponent = np.clip(state.exponent + step, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+        exponent = np.clip(state.exponent + step, -_HIGHEST_POWER, _HIGHEST_POWER)
         relevances = self._relevances(own, gradient, terms)
-        return FitState(gradient, state.unit, relevances, exponent, variances, warps[choice]), terms
+        return FitState(gradient, state.unit, relevances, exponent, variances, warps.rates[choice]), terms
 
     def _fill_own_kernels(self, kernels: Array, trend: Array, own: Array) -> None:
         """In place, since most of a fit's time goes into these."""
@@ -213,18 +210,9 @@ class DesignMatrices:
         return relevances
 
 
-def powers(offsets: Array, rates: Array) -> Array:
-    """Box and Cox's transform of variables that are given in logarithms. A rate of 0 changes nothing."""
-    if not rates.any():
-        return offsets
-    rates = np.where(np.abs(rates) < 1e-10, 1e-10, rates)
-    transformed: Array = np.expm1(np.minimum(rates * offsets, LARGEST_LOGARITHM)) / rates
-    return transformed
-
-
 def power_slopes(offsets: Array, rates: Array, exponents: Array | float) -> Array:
-    """The derivative of `powers(offsets, rates * exponents)` by the exponent."""
-    above, below = (powers(offsets, rates * (exponents + step)) for step in (_DIFFERENCE, -_DIFFERENCE))
+    """The derivative of `unwarp(offsets, rates * exponents)` by the exponent."""
+    above, below = (unwarp(offsets, rates * (exponents + step)) for step in (_DIFFERENCE, -_DIFFERENCE))
     return (above - below) / (2 * _DIFFERENCE)
 
 
@@ -236,13 +224,6 @@ def _pairs(relevances: Array) -> Array:
 def _direction(slope: Array) -> Array:
     direction: Array = slope / (np.linalg.norm(slope) + 1e-100)
     return direction
-
-
-def _warps(changes: Array, last: float) -> Array:
-    """The rates to try, with the `last` one first if it suits these values."""
-    rates = np.append(last * _WARP_FACTORS, candidate_rates(changes[:, None]))
-    suited: Array = rates[(changes[:, None] * rates > -1 + 1e-6).all(axis=0)]
-    return suited
 
 
 def _first_variances(n: int) -> Array:

@@ -6,13 +6,12 @@ import numpy as np
 
 from madssearch.core.arrays import Array
 from madssearch.models.local.structure import (
-    LARGEST_LOGARITHM,
     DesignMatrices,
     FitState,
     Terms,
     power_slopes,
-    powers,
 )
+from madssearch.models.warping import LARGEST_EXPONENT, unwarp
 
 # A fit costs n³, so it is repeated only after n over this many new points. Fitting at each gains nothing.
 _FITS_PER_N_POINTS = 40
@@ -49,7 +48,7 @@ class StructuredFit:
         )
         self.centre, self.is_complete = coordinates.centre, len(offsets) >= coordinates.centre.size
         if earlier is None:
-            slopes = _slopes(powers(offsets, coordinates.rates), changes, distances)
+            slopes = _slopes(unwarp(offsets, coordinates.rates), changes, distances)
             states = [FitState.first(slope, value) for slope, value in zip(slopes, values[0], strict=True)]
         else:
             slopes = earlier.gradients(self.centre - earlier.centre)
@@ -73,17 +72,17 @@ class StructuredFit:
         self._hessians: dict[int, Array] = {}
 
     def predict(self, v: Array) -> Array:
-        return powers(self._warped(v), self._warps)
+        return unwarp(self._warped(v), self._warps)
 
     def gradients(self, v: Array) -> Array:
         slopes = self._warped_gradients(v)
         if self._warps.any():
-            slopes *= np.exp(np.minimum(self._warps * self._warped(v), LARGEST_LOGARITHM))[:, None]
+            slopes *= np.exp(np.minimum(self._warps * self._warped(v), LARGEST_EXPONENT))[:, None]
         return slopes
 
     def _warped(self, v: Array) -> Array:
         design, t = self._design, self._terms
-        values: Array = (self._slopes * powers(v, design.rates * self._exponents)).sum(axis=1)
+        values: Array = (self._slopes * unwarp(v, design.rates * self._exponents)).sum(axis=1)
         if t is None:
             return values
         along, own, shared = t.direction @ v, (t.relevances * v) @ design.offsets.T, design.weighted @ v
@@ -99,7 +98,7 @@ class StructuredFit:
 
     def _warped_gradients(self, v: Array) -> Array:
         design, t = self._design, self._terms
-        stretch = np.exp(np.minimum(design.rates * self._exponents * v, LARGEST_LOGARITHM))
+        stretch = np.exp(np.minimum(design.rates * self._exponents * v, LARGEST_EXPONENT))
         slopes: Array = self._slopes * stretch
         if t is None:
             return slopes

@@ -8,31 +8,33 @@ from madssearch.core.arrays import Array
 
 
 class TaylorModel:
-    """The second-order expansion about the origin of a function of rows, by differences of length `step`."""
+    """The second-order expansion about the origin of a function of rows, by central differences."""
 
-    def __init__(self, function: Callable[[Array], Array], n: int, step: float) -> None:
-        axes, (first, second) = step * np.eye(n), np.triu_indices(n, 1)
-        values = function(np.vstack([np.zeros(n), axes, -axes, axes[first] + axes[second]]))
+    def __init__(self, function: Callable[[Array], Array], n: int, step: float, coupled: bool = True) -> None:
+        """Unless `coupled`, the Hessians are diagonal, which takes 2n + 1 points and not n² + n + 1."""
+        axes, (first, second) = step * np.eye(n), np.triu_indices(n if coupled else 0, 1)
+        steps = np.vstack([axes, axes[first] + axes[second]])
+        values = function(np.vstack([np.zeros(n), steps, -steps]))
         self._origin = values[0]
-        ahead, behind, across = np.split(values[1:] - values[0], [n, 2 * n])
-        self._slopes = (ahead - behind).T / (2 * step)
-        self._hessians = np.empty((values.shape[1], n, n))
-        self._hessians[:, range(n), range(n)] = (ahead + behind).T / step**2
-        mixed = (across - ahead[first] - ahead[second]).T / step**2
-        self._hessians[:, first, second] = self._hessians[:, second, first] = mixed
+        ahead, behind = np.split(values[1:] - values[0], 2)
+        self.slopes: Array = (ahead - behind)[:n].T / (2 * step)
+        bends = (ahead + behind).T / step**2
+        self.hessians: Array = bends[:, :n, None] * np.eye(n)
+        mixed = (bends[:, n:] - bends[:, first] - bends[:, second]) / 2
+        self.hessians[:, first, second] = self.hessians[:, second, first] = mixed
 
     def predict(self, points: Array) -> Array:
         """A row of outputs for each row of points, or one vector for one point."""
-        curved = np.einsum("k...i,...i->...k", points @ self._hessians, points)
-        values: Array = self._origin + points @ self._slopes.T + 0.5 * curved
+        curved = np.einsum("k...i,...i->...k", points @ self.hessians, points)
+        values: Array = self._origin + points @ self.slopes.T + 0.5 * curved
         return values
 
     def gradients(self, point: Array) -> Array:
-        slopes: Array = self._slopes + self._hessians @ point
+        slopes: Array = self.slopes + self.hessians @ point
         return slopes
 
     def hessian(self, output: int) -> Array:
-        return np.array(self._hessians[output])
+        return np.array(self.hessians[output])
 
     def warp(self, values: Array) -> Array:
         """Outputs on the scale that the model predicts, which here is their own."""

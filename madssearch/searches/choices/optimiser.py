@@ -6,9 +6,11 @@ from scipy.spatial.distance import cdist
 from madssearch.core.arrays import Array, Indices
 from madssearch.engine.protocol import SearchState
 from madssearch.models.designs import latin_hypercube
+from madssearch.models.kriging import KrigingFitter
+from madssearch.models.mixed_covariance import MixedCovariance
 from madssearch.problem.labels import Labels
 from madssearch.searches.box import Box
-from madssearch.searches.choices.acquisition import MixedAcquisition, WarmStart
+from madssearch.searches.choices.acquisition import MixedAcquisition
 from madssearch.searches.thinning import evenly, thinned
 from madssearch.searches.trust_region.shape import Logarithms
 
@@ -32,7 +34,7 @@ class MixedAcquisitionOptimiser:
         self._state, self._rng, self._labels = state, state.rng, Labels(state.problem)
         self._axes = ~np.isin(state.problem.free, state.problem.categorical)
         self._n = int(self._axes.sum())
-        self._memory: dict[str, WarmStart] = {}
+        self._fitters: dict[str, KrigingFitter] = {}
         self._survivors = np.empty((0, state.problem.n))
         self._fitted_at = 0
         self._measure_box()
@@ -49,7 +51,7 @@ class MixedAcquisitionOptimiser:
 
     def order(self, points: Array) -> Indices:
         self._update()
-        return np.argsort(-self._log_acquisition(self._from_user(points)), kind="stable")
+        return np.argsort(-self._acquisition.log_value(self._from_user(points)), kind="stable")
 
     def propose(self, count: int, sigma_factor: float, choices: Array | None = None) -> Array:
         self._update()
@@ -59,7 +61,7 @@ class MixedAcquisitionOptimiser:
             children = self._admissible(children)
             found, log_value = (
                 np.vstack([found, children]),
-                np.append(log_value, self._log_acquisition(children, sigma_factor)),
+                np.append(log_value, self._acquisition.log_value(children, sigma_factor)),
             )
             if not len(found):
                 return self._survivors[:0]
@@ -113,9 +115,6 @@ class MixedAcquisitionOptimiser:
         apart = cdist(stretched, known * self._stretch).min(axis=1) > _APART
         return np.asarray(points[apart & (cdist(stretched, best)[:, 0] > _APART_FROM_BEST)])
 
-    def _log_acquisition(self, points: Array, sigma_factor: float = 1.0) -> Array:
-        return self._acquisition.log_value(points[:, : self._n], points[:, self._n :], sigma_factor)
-
     def _update(self) -> None:
         history = self._state.history
         if self._fitted_at == len(history):
@@ -131,8 +130,8 @@ class MixedAcquisitionOptimiser:
                 break
         half = _MOST_POINTS // 2
         self._training = np.append(rows[:half], evenly(rows[half:], half))
-        numbers, labels = np.split(self._known[self._training], [self._n], axis=1)
-        self._acquisition = MixedAcquisition(self._box.view, self._training, numbers, labels, self._memory)
+        points, prior = self._known[self._training], MixedCovariance(self._n, len(self._labels.variables))
+        self._acquisition = MixedAcquisition(self._box.view, self._training, points, prior, self._fitters)
 
     def _measure_box(self) -> None:
         """An open side of the box follows the best point."""

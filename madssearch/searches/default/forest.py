@@ -10,7 +10,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from madssearch.core.arrays import Array, Indices, Mask
-from madssearch.models.forest import ForestEstimate, forest_estimate
+from madssearch.core.prediction import Prediction
+from madssearch.models.forest import forest_estimate
 from madssearch.problem.outputs import pass_fail
 from madssearch.searches import tuning
 from madssearch.searches.box import Box
@@ -97,7 +98,7 @@ def _training_rows(box: Box) -> Indices:
     )
 
 
-def _estimate(box: Box, rows: Indices, samples: Array) -> ForestEstimate:
+def _estimate(box: Box, rows: Indices, samples: Array) -> Prediction:
     """Of f less the best known, and of failures, each pass/fail constraint, and last all the others."""
     history, points = box.history, box.points
     worked = rows[~box.view.failed[rows]]

@@ -7,7 +7,7 @@ import numpy as np
 
 from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.models.local.reml import LocalModel
-from madssearch.models.local.separation import Plane, separating_planes
+from madssearch.models.local.separation import Plane, cuts, separating_planes
 from madssearch.models.local.structured import StructuredModel
 from madssearch.problem.outputs import pass_fail, tolerances
 from madssearch.records.ranking import best_first, merit
@@ -250,10 +250,7 @@ class LocalFit:
 
     def domain(self, size: float = 1.0) -> Domain:
         """The region at `size` times its radius, inside the cuts."""
-        domain, planes = self.region.domain(size), self.active_cuts()
-        limits = [plane.good + tuning.TOWARDS_FAILURE * (plane.bad - plane.good) for plane in planes]
-        matrix = np.vstack([domain.matrix, *(plane.normal for plane in planes)])
-        return replace(domain, matrix=matrix, limit=np.concatenate([domain.limit, limits]))
+        return self.region.domain(size).cut(cuts(self.active_cuts(), self._view.n))
 
     def modelled(self, rows: Indices) -> Array:
         """f from its value at the centre, and the constraints with the pass/fail ones out of the way."""

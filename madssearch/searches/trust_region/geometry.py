@@ -1,9 +1,9 @@
 """Geometry steps: points that improve the models rather than the objective. Lengths are in trust radii."""
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from madssearch.core.arrays import Array, Indices, Mask
+from madssearch.models.cholesky import Cholesky
 from madssearch.searches import tuning
 from madssearch.searches.trust_region.fit import LocalFit
 from madssearch.subproblems.sqp import Domain
@@ -57,10 +57,11 @@ def stencil(fit: LocalFit, planned: list[Array], anchor: Array, distance: float,
     merits, offsets = fit.merit(fit.model.predict(steps)), (steps - anchor) / distance
 
     # A Cholesky factorisation with pivoting: each row is what one more point explains of the candidates.
-    errors = np.diag(tuning.STENCIL_REMAINDER * (known**2).sum(axis=1) ** 2 + 1e-8)
-    factor = np.linalg.cholesky(_covariance(known, known) + errors)
+    cholesky = Cholesky(
+        _covariance(known, known), tuning.STENCIL_REMAINDER * (known**2).sum(axis=1) ** 2 + 1e-8
+    )
     explained = np.zeros((len(known) + count, len(points)))
-    explained[: len(known)] = solve_triangular(factor, _covariance(known, offsets), lower=True)
+    explained[: len(known)] = cholesky.whiten(_covariance(known, offsets))
     squares = (offsets**2).sum(axis=1)
     information = (squares + tuning.STENCIL_CURVATURE * squares**2) / np.maximum(squares, 1) - (
         explained**2

@@ -7,8 +7,9 @@ import numpy as np
 from madssearch.core.arrays import Array, Indices
 from madssearch.models.local.labelling import best_split
 from madssearch.models.local.pieces import Pieces
-from madssearch.models.local.reml import LocalModel, log_warp
+from madssearch.models.local.reml import LocalModel
 from madssearch.models.local.splits import PieceData, Prior, Split
+from madssearch.models.warping import log_warp
 from madssearch.searches import tuning
 from madssearch.searches.trust_region.options import Model
 from madssearch.searches.trust_region.shape import Ellipsoid

@@ -8,6 +8,7 @@ import numpy as np
 from madssearch.core.arrays import Array
 from madssearch.searches import tuning
 from madssearch.searches.view import ScaledView
+from madssearch.subproblems.ellipsoid import EllipsoidalRegion
 from madssearch.subproblems.sqp import Domain
 
 
@@ -47,7 +48,7 @@ class Logarithms:
 
 
 @dataclass(frozen=True, eq=False)
-class Ellipsoid:
+class Ellipsoid(EllipsoidalRegion):
     """A trust region. In its local coordinates the centre is the origin and the region the unit ball."""
 
     view: ScaledView
@@ -62,10 +63,6 @@ class Ellipsoid:
     @cached_property
     def axes(self) -> Array:
         return self.radius * self.units[:, None] * self.shape
-
-    @cached_property
-    def inverse(self) -> Array:
-        return np.asarray(np.linalg.inv(self.axes), dtype=float)
 
     @cached_property
     def extent(self) -> Array:
@@ -97,23 +94,10 @@ class Ellipsoid:
 
     def domain(self, size: float = 1.0) -> Domain:
         """The region at `size` times its radius, within the bounds and the linear constraints."""
-        view = self.view
-        discrete = view.granularity > 0
-        own_axis = np.where(discrete, self.axes.diagonal(), 1.0)
-        grid = view.granularity / own_axis
-        reach = np.round(size / np.where(discrete, grid, 1.0) + tuning.GRID_ALLOWANCE) * grid
-        below, above = self.room(size)
-        matrix, limit = view.linear
+        view, (matrix, limit) = self.view, self.view.linear
         # Rounding to the mesh must not carry a step across a linear constraint.
-        slack = limit - matrix @ self.centre - np.abs(matrix) @ (view.mesh * ~discrete)
-        return Domain(
-            radius=size,
-            lower=np.where(discrete, np.maximum(-below / own_axis, -reach), -size),
-            upper=np.where(discrete, np.minimum(above / own_axis, reach), size),
-            grid=grid,
-            matrix=np.vstack([matrix @ self.axes, self.axes[~discrete], -self.axes[~discrete]]),
-            limit=np.concatenate([slack, above[~discrete], below[~discrete]]),
-        )
+        slack = limit - matrix @ self.centre - np.abs(matrix) @ (view.mesh * (view.granularity == 0))
+        return self._ball(size, self.room(size), (matrix, slack), view.granularity, tuning.GRID_ALLOWANCE)
 
     def rescaled(self, sensitivities: Array) -> "Ellipsoid":
         """Lengthen the axes of open variables that hardly matter: a start is a poor guide to their scale."""

@@ -1,22 +1,20 @@
 """The search on kriging models, with the true Gaussian EI, PI and P."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from madssearch.core.arrays import Array
+from madssearch.core.prediction import Prediction
 from madssearch.engine.protocol import SearchState
-from madssearch.models.kriging import Correlation, Kriging, fit_correlation, within_range
+from madssearch.models.kriging import Correlation, KrigingFitter
 from madssearch.searches.uncertainty.search import UncertaintySearch
 from madssearch.searches.uncertainty.surrogate import Fitter, TrainingSet
 from madssearch.subproblems.criteria import Gaussian
 
 # The likelihood is maximised again once this share of the training set may be new, or this many points.
 _REFIT_SHARE, _REFIT_POINTS = 0.25, 5
-# It starts from the last optimum, so a few iterations keep up with it.
-_REFIT_ITERATIONS = 8
 
 
 @dataclass(frozen=True)
@@ -31,60 +29,36 @@ class KrigingSearch(UncertaintySearch):
     name: ClassVar[str] = "kriging"
 
     def _fitter(self, state: SearchState) -> Fitter:
-        known = _Correlations()
-        return lambda sample: _Models(known.fit(sample, len(state.history)))
+        fitters: dict[int, KrigingFitter] = {}
+        return lambda sample: _KrigingSurrogate(sample, fitters, len(state.history))
 
     def _criteria(self) -> Gaussian:
         return Gaussian()
 
 
-@dataclass
-class _Correlations:
-    """The objective's correlation, and one that the constraints share so that they cost one fit."""
+class _KrigingSurrogate:
+    """The objective has its own correlation. The constraints share one, so that they cost one fit."""
 
-    latest: dict[int, Correlation] = field(default_factory=dict)
-    refit_at: float = 0
-
-    def fit(self, sample: TrainingSet, evaluations: int) -> list[Kriging]:
+    def __init__(self, sample: TrainingSet, fitters: dict[int, KrigingFitter], clock: int) -> None:
         x, (count, n) = sample.x, sample.x.shape
+        wait = max(_REFIT_SHARE * count, min(count, _REFIT_POINTS))
         # A linear trend makes linear outputs exact, once there are points to spare for the rest.
-        linear = count > n + 2
-        is_due = evaluations >= self.refit_at
-        if is_due:
-            self.refit_at = evaluations + max(_REFIT_SHARE * count, min(count, _REFIT_POINTS))
-        models = []
-        for group, y in enumerate(part for part in (sample.y[:, :1], sample.y[:, 1:]) if part.size):
-            start = self.latest.get(group)
-            if is_due or start is None:
-                self.latest[group] = fit_correlation(x, y, start, linear, _REFIT_ITERATIONS)
-            models.append(Kriging(x, y, within_range(self.latest[group], x), linear))
-        return models
-
-
-class _Models:
-    def __init__(self, models: list[Kriging]) -> None:
-        self._models = models
+        self._models = [
+            fitters.setdefault(group, KrigingFitter(Correlation.first(x))).fit(
+                x, y, clock, wait, count > n + 2
+            )
+            for group, y in enumerate(np.hsplit(sample.y, [1]))
+            if y.size
+        ]
         self._shift: Array | float = 0.0
 
-    def at(self, points: Array) -> "_Estimate":
-        return _Estimate(self._models, points, self._mean(points) + self._shift)
+    def at(self, points: Array) -> Prediction:
+        objective, *constraints = self._models
+        return Prediction(
+            np.hstack([model.predict(points) for model in self._models]) + self._shift,
+            lambda: objective.predict_with_std(points)[1][:, 0],
+            lambda: constraints[0].predict_with_std(points)[1] if constraints else points[:, :0],
+        )
 
     def anchor(self, point: Array, outputs: Array) -> None:
-        self._shift = outputs - self._mean(point[None])
-
-    def _mean(self, points: Array) -> Array:
-        return np.concatenate([model.predict(points) for model in self._models], axis=1)
-
-
-class _Estimate:
-    def __init__(self, models: list[Kriging], points: Array, mean: Array) -> None:
-        self._models, self._points = models, points
-        self.f, self.c = mean[:, 0], mean[:, 1:]
-
-    @cached_property
-    def sigma_f(self) -> Array:
-        return self._models[0].std(self._points)[:, 0]
-
-    @cached_property
-    def sigma_c(self) -> Array:
-        return self._models[1].std(self._points) if self.c.size else self.c
+        self._shift += outputs - self.at(point[None]).mean

@@ -3,12 +3,13 @@
 import numpy as np
 
 from madssearch.core.arrays import Array
+from madssearch.core.prediction import Prediction
 from madssearch.models.local.quadratic import QuadraticModel
 from madssearch.models.local.taylor import TaylorModel
 from madssearch.searches.trust_region.options import Model, TrustRegionOptions, reml_model
 from madssearch.searches.trust_region.shape import Ellipsoid
 from madssearch.searches.uncertainty.surrogate import Fitter, Surrogate, TrainingSet
-from madssearch.subproblems.formulations import Formulation, SurrogateEstimate
+from madssearch.subproblems.formulations import Formulation
 from madssearch.subproblems.solver import Effort, SubproblemBox, solve
 from madssearch.subproblems.sqp import Domain
 
@@ -97,11 +98,11 @@ class _SurrogateExpansion(TaylorModel):
         differs = len(steps) and np.linalg.norm(steps[0] - optimum) >= _SAME_STEP * np.linalg.norm(optimum)
         return np.array(steps[0]) if differs else None
 
-    def _at(self, steps: Array) -> SurrogateEstimate:
+    def _at(self, steps: Array) -> Prediction:
         return self._surrogate.at(steps @ self._region.axes.T)
 
     def _outputs(self, steps: Array) -> Array:
-        estimate, modelled = self._at(steps), self._units > 0
+        modelled = self._units > 0
         outputs = np.tile(self._centre, (len(steps), 1))
-        outputs[:, modelled] = np.column_stack([estimate.f, estimate.c]) * self._units[modelled]
+        outputs[:, modelled] = self._at(steps).mean * self._units[modelled]
         return outputs

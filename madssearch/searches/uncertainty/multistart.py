@@ -1,7 +1,5 @@
 """Looking for other optima at the samples that a formulation chooses, on a model of the whole box."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -14,7 +12,7 @@ from madssearch.searches.default.forest import success_probability
 from madssearch.searches.default.restarts import Multistart
 from madssearch.searches.global_.design import distinct_new, new_design
 from madssearch.searches.uncertainty.surrogate import Fitter, TrainingSet
-from madssearch.subproblems.formulations import Formulation, SurrogateEstimate
+from madssearch.subproblems.formulations import Formulation
 
 # Lengths are in widths of the box.
 # A descent costs many times a round of this many (n + 1) samples, so a well chosen start repays them.
@@ -67,25 +65,12 @@ def chosen_samples(
         risky |= chances < chances.max() / 2
     ruled_out, chosen = risky.astype(float), []
     for _ in range(count):
-        scores = formulation(_Discounted.of(estimate, np.minimum(gaps / to_training, 1)), 0.0)
+        # σ falls towards the points that the model has not seen: thinned out, failed, running or just chosen.
+        scores = formulation(estimate.with_sigma_times(np.minimum(gaps / to_training, 1)), 0.0)
         chosen.append(best_first(scores, ruled_out)[0])
         ruled_out[chosen[-1]] = np.inf
         gaps = np.minimum(gaps, cdist(pool, pool[chosen[-1:]])[:, 0])
     return pool[chosen]
-
-
-@dataclass(frozen=True, eq=False)
-class _Discounted:
-    """σ falls towards the points that the model has not seen: thinned out, failed, running or just chosen."""
-
-    f: Array
-    c: Array
-    sigma_f: Array
-    sigma_c: Array
-
-    @classmethod
-    def of(cls, estimate: SurrogateEstimate, shares: Array) -> "_Discounted":
-        return cls(estimate.f, estimate.c, estimate.sigma_f * shares, estimate.sigma_c * shares[:, None])
 
 
 def _around(box: Box, rows: Indices) -> Array:

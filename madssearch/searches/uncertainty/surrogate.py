@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from madssearch.core.arrays import Array
-from madssearch.subproblems.formulations import SurrogateEstimate
+from madssearch.core.prediction import Prediction
 
 
 class Surrogate(Protocol):
-    def at(self, points: Array) -> SurrogateEstimate: ...
+    def at(self, points: Array) -> Prediction: ...
 
     def anchor(self, point: Array, outputs: Array) -> None:
         """Shift the predictions so that they are `outputs` at `point`."""

@@ -9,7 +9,8 @@ from scipy.linalg import solve_triangular
 from madssearch.core.arrays import Array, Mask
 from madssearch.problem.labels import holding_labels
 from madssearch.problem.problem import Problem
-from madssearch.subproblems.sqp import Domain
+from madssearch.subproblems.ellipsoid import EllipsoidalRegion
+from madssearch.subproblems.sqp import Domain, LinearRows
 
 # The least reach along a grid, in its steps: about half of the samples then leave the centre's value.
 _LEAST_STEPS = 1.0
@@ -21,7 +22,7 @@ _PROJECTIONS = 30
 
 
 @dataclass(frozen=True, eq=False)
-class SamplingRegion:
+class SamplingRegion(EllipsoidalRegion):
     """Its own coordinates z make it the unit ball. A variable on a grid has a coordinate to itself."""
 
     problem: Problem
@@ -41,9 +42,9 @@ class SamplingRegion:
     def _centre(self) -> Array:
         return self.problem.to_scaled(self.x)
 
-    @cached_property
-    def _inverse(self) -> Array:
-        return np.asarray(np.linalg.inv(self.shape))
+    @property
+    def axes(self) -> Array:
+        return self.shape
 
     @cached_property
     def _grid(self) -> Array:
@@ -62,7 +63,7 @@ class SamplingRegion:
     def frame(self) -> Array:
         """How far it reaches from the centre along each variable, in the user's units."""
         sizes = np.zeros(self.problem.n)
-        sizes[self.problem.free] = 1 / np.linalg.norm(self._inverse, axis=0)
+        sizes[self.problem.free] = 1 / np.linalg.norm(self.inverse, axis=0)
         return sizes * self.problem.scale
 
     def shares_labels(self, points: Array) -> Mask:
@@ -73,7 +74,7 @@ class SamplingRegion:
         return replace(self, x=np.array(x))
 
     def coordinates(self, points: Array) -> Array:
-        return (self.problem.to_scaled(points) - self._centre) @ self._inverse.T
+        return (self.problem.to_scaled(points) - self._centre) @ self.inverse.T
 
     def points(self, coordinates: Array) -> Array:
         """In the user's units, on the grids and inside the bounds."""
@@ -111,30 +112,19 @@ class SamplingRegion:
         back = np.argsort(order)
         return replace(self, shape=triangle[back][:, back])
 
-    def domain(self, radius: float, cuts: tuple[Array, Array] | None = None) -> Domain:
-        """Where a step may end. `cuts` are further rows A z ≤ b."""
-        on_grid, lengths = self._grid > 0, self.shape.diagonal()
-        lower, upper = self.problem.scaled_bounds - self._centre
-        grid = self._grid / lengths
-        reach = np.where(on_grid, np.ceil(radius / np.where(on_grid, grid, 1) - 1e-9) * grid, radius)
-        linear, limit = self.problem.scaled_linear
-        # A little inside, as the user's linear constraints forgive no rounding.
-        inside = 1e-6 * np.linalg.norm((linear @ self.shape)[:, ~on_grid], axis=1)
-        rows = [linear @ self.shape, self.shape[~on_grid], -self.shape[~on_grid]]
-        limits = [limit - linear @ self._centre - inside, upper[~on_grid], -lower[~on_grid]]
-        if cuts is not None:
-            rows, limits = [*rows, cuts[0]], [*limits, cuts[1]]
-        finite = np.isfinite(np.concatenate(limits))
-        return Domain(
-            radius,
-            np.where(on_grid, np.maximum(lower / lengths, -reach), -reach),
-            np.where(on_grid, np.minimum(upper / lengths, reach), reach),
-            grid,
-            np.vstack(rows)[finite],
-            np.concatenate(limits)[finite],
+    def domain(self, radius: float, cuts: LinearRows | None = None) -> Domain:
+        """Where a step may end. Along a grid, the reach is rounded up."""
+        (lower, upper), (linear, limit) = (
+            self.problem.scaled_bounds - self._centre,
+            self.problem.scaled_linear,
         )
+        # A little inside, as the user's linear constraints forgive no rounding.
+        inside = 1e-6 * np.linalg.norm((linear @ self.shape)[:, self._grid == 0], axis=1)
+        slack = limit - linear @ self._centre - inside
+        domain = self._ball(radius, (-lower, upper), (linear, slack), self._grid, 0.5 - 1e-9)
+        return domain if cuts is None else domain.cut(cuts)
 
-    def sample(self, rng: np.random.Generator, count: int, cuts: tuple[Array, Array] | None) -> Array:
+    def sample(self, rng: np.random.Generator, count: int, cuts: LinearRows | None) -> Array:
         """Allowed points near the surface, in opposite pairs along random orthogonal axes."""
         if not (n := self._grid.size):
             return np.tile(self.x, (count, 1))
@@ -150,7 +140,7 @@ class SamplingRegion:
         normals, limits = domain.matrix / lengths[:, None], domain.limit / lengths
         # Half of the points beyond a boundary are projected and half reflected, so that a corner is filled.
         back = rng.choice([1.0, 2.0], (count, 1))
-        for _ in range(_PROJECTIONS if limits.size else 0):
+        for _ in range(_PROJECTIONS if np.isfinite(limits).any() else 0):
             beyond = z @ normals.T - limits
             if beyond.max() <= 1e-9:
                 break

@@ -8,7 +8,8 @@ import numpy as np
 
 from madssearch.core.arrays import Array, Mask
 from madssearch.models.local.regression import Means, Regression
-from madssearch.models.local.separation import separating_planes
+from madssearch.models.local.separation import cuts, separating_planes
+from madssearch.models.local.taylor import TaylorModel
 from madssearch.problem.outputs import pass_fail
 from madssearch.records.history import History
 from madssearch.strategies.noisy import tuning
@@ -85,16 +86,9 @@ class Surface:
 
     def derivatives(self, z: Array) -> tuple[Array, Array]:
         """The gradient and the Hessian of each column of `standard_form`, by long differences."""
-        n, step = z.size, tuning.DIFFERENCE
-        axes = step * np.eye(n)
-        centre, ahead, behind = (self._predict(z + each) for each in (np.zeros((1, n)), axes, -axes))
-        bends = (ahead + behind - 2 * centre) / step**2
-        hessians = bends.T[:, :, None] * np.eye(n)
-        for i in range(n - 1 if n <= tuning.MOST_COUPLED else 0):
-            pairs = axes[i] + axes[i + 1 :]
-            along = (self._predict(z + pairs) + self._predict(z - pairs) - 2 * centre) / step**2
-            hessians[:, i, i + 1 :] = hessians[:, i + 1 :, i] = ((along - bends[i] - bends[i + 1 :]) / 2).T
-        return ((ahead - behind) / (2 * step)).T, hessians
+        coupled = z.size <= tuning.MOST_COUPLED
+        model = TaylorModel(lambda steps: self._predict(z + steps), z.size, tuning.DIFFERENCE, coupled)
+        return model.slopes, model.hessians
 
     @cached_property
     def slopes(self) -> Array:
@@ -127,9 +121,9 @@ class Surface:
         good, bad_rows = order[~bad[order]], order[bad[order]][: tuning.MOST_BAD]
         planes = separating_planes(z[good], z[bad_rows], n + 1) if len(good) and len(bad_rows) > 1 else []
         # Failures that strike at random share no plane.
-        planes = [plane for plane in planes if plane.count >= max(2, tuning.WALL_SHARE * len(bad_rows))]
-        limits = [plane.good + tuning.WALL_PLACE * (plane.bad - plane.good) for plane in planes]
-        return np.reshape([plane.normal for plane in planes], (len(planes), n)), np.array(limits)
+        return cuts(
+            [plane for plane in planes if plane.count >= max(2, tuning.WALL_SHARE * len(bad_rows))], n
+        )
 
     def move(
         self, x: Array, radius: float, shift: Array | float = 0.0, *, keep_grids: bool = False
@@ -157,8 +151,8 @@ class Surface:
     def _domain(self, x: Array, radius: float, keep_grids: bool) -> Domain:
         normals, limits = self.cuts
         # A point that has worked is never cut off.
-        cuts = normals, np.maximum(limits - normals @ self.region.coordinates(x), 0)
-        domain = self.region.at(x).domain(radius, cuts)
+        slack = np.maximum(limits - normals @ self.region.coordinates(x), 0)
+        domain = self.region.at(x).domain(radius, (normals, slack))
         fixed = keep_grids & (domain.grid > 0)
         return replace(domain, lower=domain.lower * ~fixed, upper=domain.upper * ~fixed)
 

@@ -1,34 +1,23 @@
 """The surrogate of a front: lower confidence bounds on the objectives, and the probability of feasibility."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from madssearch.core.arrays import Array, Indices
-from madssearch.models.kriging import Correlation, Kriging, fit_correlation, within_range
-from madssearch.models.local.reml import LocalModel, candidate_rates, log_warp
+from madssearch.models.kriging import Correlation, Kriging, KrigingFitter
+from madssearch.models.local.reml import LocalModel
+from madssearch.models.warping import candidate_rates, unwarp
 from madssearch.problem.outputs import pass_fail
 from madssearch.strategies.pareto.known_front import KnownFront
 from madssearch.subproblems.criteria import Gaussian
 
-# A correlation is fitted again, in a few steps from the last, when the history has grown by this factor.
-_REFIT_GROWTH, _ITERATIONS = 1.5, 8
-# In log-likelihood. A few points fit some transform by luck.
-_TRANSFORM_PENALTY = 2.0
-# With fewer distinct values, a pole beside one of them would explain everything.
-_VALUES_FOR_TRANSFORM = 4
+# A correlation is fitted again when the history has grown by this share.
+_REFIT_SHARE = 0.5
 # A linear trend needs this many points for each of its terms.
 _POINTS_PER_TERM = 3
-_LARGEST_EXPONENT = 50.0
 
-Memory = dict[tuple[str, int], tuple[Correlation, int]]
-"""By name and number of inputs: a correlation, and the size of the history when that was fitted."""
-
-
-class _WarpedKriging(NamedTuple):
-    kriging: Kriging
-    rates: Array
+Memory = dict[tuple[str, int], KrigingFitter]
+"""By the name of the outputs and the number of inputs."""
 
 
 class FrontSurrogate:
@@ -66,37 +55,20 @@ class FrontSurrogate:
         if isinstance(models := self._objectives, LocalModel):
             warped, rates = models.predict(inputs), models.rates
         else:
-            means, sigmas = np.concatenate(
-                [model.kriging.predict_with_std(inputs) for model in models], axis=2
-            )
-            warped, rates = means - self._kappa * sigmas, np.concatenate([model.rates for model in models])
-        grown = np.expm1(np.minimum(rates * warped, _LARGEST_EXPONENT))
-        return np.asarray(self._lowest + self._ranges * np.divide(grown, rates, out=warped, where=rates != 0))
+            means, sigmas = np.concatenate([model.predict_with_std(inputs) for model, _ in models], axis=2)
+            warped, rates = means - self._kappa * sigmas, np.concatenate([rates for _, rates in models])
+        return np.asarray(self._lowest + self._ranges * unwarp(warped, rates))
 
     def log_feasibility(self, inputs: Array) -> Array:
         total = np.zeros(len(inputs))
-        for model in self._constraints:
-            total += Gaussian().log_p(*model.kriging.predict_with_std(inputs))
+        for model, _ in self._constraints:
+            total += Gaussian().log_p(*model.predict_with_std(inputs))
         return total
 
-    def _fit(self, name: str, inputs: Array, values: Array) -> _WarpedKriging:
-        """One model of all the columns, each in the most likely of some logarithms that keep its signs."""
-        key = name, inputs.shape[1]
+    def _fit(self, name: str, inputs: Array, values: Array) -> tuple[Kriging, Array]:
+        """One model of all the columns, each under its most likely transform, and the rates of those."""
         trend = len(inputs) >= _POINTS_PER_TERM * (inputs.shape[1] + 1)
-        last, size = self._memory.get(key) or (
-            fit_correlation(inputs, values, None, trend, _ITERATIONS),
-            0,
-        )
-        correlation, rates = within_range(last, inputs), candidate_rates(values)
-        versions = log_warp(values[:, None], rates).reshape(len(values), -1)
-        variances = Kriging(inputs, versions, correlation, trend).variance.reshape(rates.shape)
-        jacobians = np.log1p(rates * values[:, None]).sum(axis=0)
-        costs = len(values) / 2 * np.log(variances + 1e-300) + jacobians + _TRANSFORM_PENALTY * (rates != 0)
-        distinct = 1 + np.count_nonzero(np.diff(np.sort(values, axis=0), axis=0), axis=0)
-        costs[1:, distinct < _VALUES_FOR_TRANSFORM] = np.inf
-        chosen = rates[costs.argmin(axis=0), np.arange(values.shape[1])]
-        warped = log_warp(values, chosen)
-        if self._size >= _REFIT_GROWTH * size:
-            correlation = fit_correlation(inputs, warped, correlation, trend, _ITERATIONS)
-            self._memory[key] = correlation, self._size
-        return _WarpedKriging(Kriging(inputs, warped, correlation, trend), chosen)
+        if (key := (name, inputs.shape[1])) not in self._memory:
+            self._memory[key] = KrigingFitter(Correlation.first(inputs).fitted(inputs, values, trend))
+        warped, rates = self._memory[key].warp(inputs, values, candidate_rates(values), trend)
+        return self._memory[key].fit(inputs, warped, self._size, _REFIT_SHARE * self._size, trend), rates

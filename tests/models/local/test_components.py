@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
@@ -16,11 +15,10 @@ def covariance(variances):
     return np.tensordot(variances[:2], KERNELS, 1) + variances[2] * SHAPE.T @ SHAPE
 
 
-def test_weights_and_misfits_match_a_direct_solve():
+def test_the_factorisation_matches_a_direct_solve():
     variances = np.array([2.0, 0.1, 7.0])
     process, expected = Components(KERNELS, SHAPE, variances), np.linalg.solve(covariance(variances), VALUES)
-    np.testing.assert_allclose(process.weights(VALUES), expected, atol=1e-6)
-    assert process.misfits(VALUES[:, None]) == pytest.approx([VALUES @ expected], rel=1e-6)
+    np.testing.assert_allclose(process.cholesky.solve(VALUES), expected, atol=1e-6)
 
 
 def test_sweeps_reach_the_most_likely_variances():

@@ -23,7 +23,7 @@ def test_pieces_stay_below_the_points_of_the_others_even_if_they_have_too_few_of
     sample, labels, _ = sample_of(highest, seed, count=8)
     split = sample.split(labels, Prior())
     predicted = Pieces(split).predict(sample.points * sample.reach)
-    np.testing.assert_allclose(predicted.max(axis=1), sample.warped[:, split.transform], atol=1e-5)
+    np.testing.assert_allclose(predicted.max(axis=1), sample.warps.values[:, split.transform], atol=1e-5)
 
 
 @settings(max_examples=10, deadline=None, derandomize=True)

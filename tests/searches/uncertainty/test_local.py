@@ -1,11 +1,10 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
 from controls import CONTROLS
 from disc_problem import solve
 from madssearch import EnsembleSearch
+from madssearch.core.prediction import Prediction
 from madssearch.searches.trust_region.local_search import local_search
 from madssearch.searches.uncertainty.local import trust_region_options
 from madssearch.subproblems.criteria import Gaussian
@@ -27,18 +26,17 @@ def test_the_training_set_is_the_nearest_good_points_however_long_the_history():
 
 
 class Slope:
-    """Falls along the first variable, and is in doubt along the second."""
+    """Falls along the first variable, and is uncertain along the second."""
 
     def at(self, points):
-        none = points[:, :0]
-        return SimpleNamespace(f=-points[:, 0], c=none, sigma_f=np.exp(3 * points[:, 1]), sigma_c=none)
+        return Prediction(-points[:, :1], lambda: np.exp(3 * points[:, 1]), lambda: points[:, :0])
 
     def anchor(self, point, outputs):
         pass
 
 
-def heads_for_doubt(search, sign=1):
-    """Whether the first model step leans towards doubt with every seed, or with `sign` -1 to a sure gain."""
+def heads_for_uncertainty(search, sign=1):
+    """Whether the first model step leans to a larger σ with every seed, or with `sign` -1 to a smaller."""
 
     def step(state):
         return local_search(state, trust_region_options(lambda sample: Slope(), search._formulation()))
@@ -52,5 +50,5 @@ def heads_for_doubt(search, sign=1):
 def test_uncertainty_turns_the_step_and_no_control_does(formulation):
     # A gain is surest where σ is least, and SP8 asks for nothing else.
     sign = -1 if formulation == "SP8" else 1
-    assert heads_for_doubt(EnsembleSearch(formulation, 1), sign)
-    assert not any(heads_for_doubt(control(formulation, 1), sign) for control in CONTROLS)
+    assert heads_for_uncertainty(EnsembleSearch(formulation, 1), sign)
+    assert not any(heads_for_uncertainty(control(formulation, 1), sign) for control in CONTROLS)

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from madssearch.models.mixed_kriging import MixedKriging, Pairs, fit_parameters, prior
+from madssearch.models.kriging import Kriging
+from madssearch.models.mixed_covariance import MixedCovariance
 
 
 def data(count=30, seed=0):
@@ -16,16 +17,23 @@ def output(numbers, labels):
 
 
 def predict(numbers, labels, values, *at):
-    training = Pairs.of(numbers, labels, numbers, labels)
-    logs = fit_parameters(training, values, prior(2, 2)[0])
-    return MixedKriging(training, values, logs).predict(Pairs.of(*at, numbers, labels))
+    x = np.hstack([numbers, labels])
+    model = Kriging(x, values, MixedCovariance(2, 2).fitted(x, values))
+    return np.array(model.predict_with_std(np.hstack(at)))[:, :, 0]
 
 
 def test_the_gradient_matches_finite_differences():
-    training, values = Pairs.of(*data(), *data()), output(*data())
-    logs = prior(2, 2)[0] + np.random.default_rng(1).normal(size=11)
-    differences = approx_fprime(logs, lambda logs: MixedKriging(training, values, logs).cost[0], 1e-6)
-    np.testing.assert_allclose(MixedKriging(training, values, logs).gradient(), differences, atol=1e-3)
+    def deviance(scores):
+        return Kriging(np.hstack(data()), output(*data()), MixedCovariance(2, 2, scores)).deviance()
+
+    scores = 0.5 * np.random.default_rng(1).normal(size=11)
+    differences = approx_fprime(scores, lambda scores: deviance(scores)[0], 1e-6)
+    np.testing.assert_allclose(deviance(scores)[1] * MixedCovariance(2, 2).deviations, differences, atol=1e-4)
+
+
+def test_the_variances_are_the_diagonal():
+    x, covariance = np.hstack(data()), MixedCovariance(2, 2, np.linspace(-1, 1, 11))
+    np.testing.assert_allclose(covariance.variances(x), covariance.between(x, x)[0].diagonal())
 
 
 def test_renumbering_the_labels_changes_no_prediction():
