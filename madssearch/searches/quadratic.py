@@ -12,10 +12,16 @@ from madssearch.searches.trust_region.options import TrustRegionOptions, quadrat
 
 @dataclass(frozen=True)
 class QuadraticSearch:
-    """Minimises quadratic models of f and of each constraint in a trust region.
+    """The search "quadratic": minimises quadratic models of f and of each constraint in a trust region.
 
-    The models come from the nearby points: by least Frobenius norm while those are few, by regression
-    once they are many. Each step keeps enough margin to stay predicted feasible on the mesh.
+    The models come from the nearby points, as in [1]_: by least Frobenius norm while those are few, and by
+    regression once they are many. Each step keeps enough margin to stay predicted feasible on the mesh.
+    It has no parameters, and never restarts.
+
+    References
+    ----------
+    .. [1] Conn and Le Digabel (2013), "Use of quadratic models with mesh-adaptive direct search for
+       constrained black box optimization".
     """
 
     name: ClassVar[str] = "quadratic"

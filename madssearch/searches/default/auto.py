@@ -38,9 +38,27 @@ Mode = Generator[Move | None, None, str]
 
 @dataclass(frozen=True)
 class AutoSearch:
-    """Model steps in a trust region, with ways past kinks, noise and failed evaluations.
+    """The default search, "auto": a model-based trust-region method, with restarts.
 
-    With `restarts`, the budget that is left after convergence goes into looking for a better optimum.
+    Each output gets the local model of highest restricted likelihood, after the quadratic search of [1]_.
+    Where smooth models fail, it turns to a proximal bundle method at kinks [2]_, to wider regions in
+    deterministic noise [3]_, and to randomised trees among hidden constraints [4]_.
+
+    Parameters
+    ----------
+    restarts : bool, default True
+        Whether the budget that is left after convergence goes into looking for a better optimum, from the
+        designs of [5]_. A run without a budget, or with `xtol` or `ftol`, never restarts.
+
+    References
+    ----------
+    .. [1] Conn and Le Digabel (2013), "Use of quadratic models with mesh-adaptive direct search for
+       constrained black box optimization".
+    .. [2] Kiwiel, "Proximity control in bundle methods for convex nondifferentiable minimization".
+    .. [3] Sun and Nocedal, "A trust region method for noisy unconstrained optimization".
+    .. [4] Geurts, Ernst and Wehenkel (2006), "Extremely randomized trees".
+    .. [5] Ji, Kim and Xu (2013), "A new framework for combining global and local methods in black box
+       optimization".
     """
 
     restarts: bool = True

@@ -36,10 +36,20 @@ _EDGE_FACTOR = 4
 
 @dataclass(frozen=True)
 class DesignSearch(BoxSearch):
-    """Evaluates a space-filling design once, at the start: `search=[DesignSearch(), "auto"]`.
+    """The search "design": evaluates a space-filling design once, at the start of a run.
 
-    `design` is "sobol", "maximin", "symmetric", "factorial", "imse" or "entropy".
-    `points` defaults to 2(n + 1).
+    It goes first in a list, as in ``search=[DesignSearch(), "auto"]``, and needs finite bounds.
+
+    Parameters
+    ----------
+    design : {"sobol", "maximin", "symmetric", "factorial", "imse", "entropy"}, default "maximin"
+        The kind of design; see section 2 of [1]_.
+    points : int or None, default None
+        Its size. None is 2(n + 1).
+
+    References
+    ----------
+    .. [1] Vu, D'Ambrosio, Hamadi and Liberti (2017), "Surrogate-based methods for black-box optimization".
     """
 
     design: str = "maximin"

@@ -44,11 +44,25 @@ _NEW_SHARE = 0.2
 
 @dataclass(frozen=True)
 class GlobalLocalSearch(BoxSearch):
-    """Takes a global or a local step, whichever has the larger expected improvement.
+    """The search "global-local": a global or a local step, whichever has the larger expected improvement.
 
-    `model` is "kriging" (KR-PB) or "rbf" (RBF-PB). The run starts from a `design` of `points` points, by
-    default 2(n + 1). It restarts with as many when progress stalls, or when the local region is smaller
-    than `min_radius`, in widths of the box.
+    It is Algorithm 1 of [1]_, and needs finite bounds. It restarts from a new design when progress stalls.
+
+    Parameters
+    ----------
+    model : {"kriging", "rbf"}, default "kriging"
+        The surrogate, which makes the method KR-PB or RBF-PB.
+    design : {"sobol", "maximin", "symmetric", "factorial", "imse", "entropy"}, default "maximin"
+        The kind of the first design.
+    points : int or None, default None
+        The size of each design. None is 2(n + 1).
+    min_radius : float, default 1e-3
+        It also restarts when the local region is smaller than this, in widths of the box. Between 0 and 1.
+
+    References
+    ----------
+    .. [1] Ji, Kim and Xu (2013), "A new framework for combining global and local methods in black box
+       optimization".
     """
 
     model: str = "kriging"

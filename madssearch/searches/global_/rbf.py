@@ -45,12 +45,29 @@ _SURROGATE_EFFORT = Effort(samples=16, gradients=15, rounds=0)
 
 @dataclass(frozen=True)
 class RBFSearch(BoxSearch):
-    """Evaluates the sample that best weighs an RBF's prediction against distance from the known points.
+    """The search "rbf": the sample that best weighs an RBF's prediction against distance from known points.
 
-    `merit` is "weighted", "gutmann", "cors" or "qualsolve". `kernel` is "cubic", "linear", "thin-plate",
-    "multiquadric" or "gaussian". Each phase starts from a `design` of `points` points, by default
-    max(20, 2n), and ends when all samples are within `min_distance` of known points, in widths of the box.
-    `lower_bound` is a value that f is known never to go below, and the RBF is kept above it.
+    It follows [1]_, and needs finite bounds. It restarts from a new design when its samples are used up.
+
+    Parameters
+    ----------
+    merit : {"weighted", "gutmann", "cors", "qualsolve"}, default "weighted"
+        The merit function of [1]_, or one from section 4 of [2]_.
+    kernel : {"cubic", "linear", "thin-plate", "multiquadric", "gaussian"}, default "cubic"
+        The radial basis function. Each has a linear tail.
+    design : {"sobol", "maximin", "symmetric", "factorial", "imse", "entropy"}, default "sobol"
+        The kind of design at each start.
+    points : int or None, default None
+        Its size. None is max(20, 2n).
+    min_distance : float, default 1e-3
+        The least distance of a sample from the known points, in widths of the box. Between 0 and 1.
+    lower_bound : float or None, default None
+        A value that f is known never to go below. The RBF is kept above it, as in section 3.2 of [2]_.
+
+    References
+    ----------
+    .. [1] MathWorks, "Surrogate optimization algorithm".
+    .. [2] Vu, D'Ambrosio, Hamadi and Liberti (2017), "Surrogate-based methods for black-box optimization".
     """
 
     merit: str = "weighted"

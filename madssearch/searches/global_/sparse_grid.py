@@ -39,12 +39,29 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class SparseGridSearch(BoxSearch):
-    """Minimises a polynomial through a Smolyak grid, then does so again in a smaller box.
+    """The search "sparse-grid": minimises a polynomial through a Smolyak grid, in ever smaller boxes [1]_.
 
-    Each grid starts whole at `level`, and grows towards `max_level` until it has `max_points` points, by
-    default 2n more than a quadratic has terms. `grid_weight` is the weight of a low level, against a low
-    predicted f, in choosing them. Each box has `shrink` times the sides of the last. Below `min_size`, in
-    widths of the bounds, the search restarts elsewhere.
+    It needs finite bounds.
+
+    Parameters
+    ----------
+    level : int, default 1
+        Each grid starts whole at this level, from 1 to 6. It may have at most 5,000 points.
+    max_level : int, default 3
+        The highest level of a point that is added, from `level` to 6.
+    max_points : int or None, default None
+        A grid stops growing at this size. None is (n + 1)(n + 2)/2 + 2n, and at most 200.
+    grid_weight : float, default 0.5
+        The weight of a low level, against a low predicted f, in choosing the points to add. Between 0 and 1.
+    shrink : float, default 0.5
+        The sides of each box, relative to the last. Between 0 and 1.
+    min_size : float, default 0.05
+        Below this side, in widths of the bounds, the search restarts elsewhere. Between 0 and 1.
+
+    References
+    ----------
+    .. [1] Kieslich, Boukouvala and Floudas (2018), "Optimization of black-box problems using Smolyak grids
+       and polynomial approximations".
     """
 
     level: int = 1

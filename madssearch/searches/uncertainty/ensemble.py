@@ -24,16 +24,34 @@ _PI_SLOPE = {"smooth": 0.1, "nonsmooth": 0.5}
 
 @dataclass(frozen=True)
 class EnsembleSearch(UncertaintySearch):
-    """Many cheap models, weighted by how well they rank points. Where they disagree is the uncertainty.
+    """The search "ensemble": many cheap models, whose disagreement is the uncertainty of their aggregate [1]_.
 
-    formulation: the subproblem, "SP1" to "SP8".
-    lam: its weight λ on exploration. SP4 and SP8 have none.
-    uncertainty: "smooth" or "nonsmooth", for the objective and, by default, for the constraints.
-    constraint_uncertainty: the same choice for the constraints alone.
-    weighting: "select" (the best few models), "total", "best" or "power".
-    members: any of "default" (the 18 models), its parts "polynomial", "smoothing", "rbf" and
-        "neighbour", "svr", and scikit-learn regressors.
-    as_published: run Algorithm 3 of the paper, with no addition.
+    Parameters
+    ----------
+    formulation : {"SP1", "SP2", "SP3", "SP4", "SP5", "SP6", "SP7", "SP8"}, default "SP3"
+        The subproblem, from Appendix B of [1]_.
+    lam : float, default 0.1
+        Its weight λ ≥ 0 on exploration. SP4 and SP8 have none.
+    uncertainty : {"smooth", "nonsmooth"}, default "smooth"
+        The measure of disagreement: equation (2) or (3) of [1]_ for the objective, and by default (4) or (5)
+        for the constraints.
+    constraint_uncertainty : {"smooth", "nonsmooth"} or None, default None
+        The same choice for the constraints alone. None follows `uncertainty`.
+    weighting : {"select", "total", "best", "power"}, default "select"
+        How the members' weights follow from their cross-validated order errors [2]_. "select" keeps the best
+        few.
+    members : sequence of str or scikit-learn regressors, default ("default",)
+        The names are "default" (the 18 models of [1]_), its parts "polynomial", "smoothing", "rbf" and
+        "neighbour", and "svr".
+    as_published : bool, default False
+        Run Algorithm 3 of [1]_, with no trust region and no restarts. Keyword only.
+
+    References
+    ----------
+    .. [1] Audet, Le Digabel and Saltet (2021), "Quantifying uncertainty with ensembles of surrogates for
+       blackbox optimization".
+    .. [2] Audet, Kokkolaras, Le Digabel and Talgorn (2018), "Order-based error for managing ensembles of
+       surrogates in mesh adaptive direct search".
     """
 
     name: ClassVar[str] = "ensemble"

@@ -19,11 +19,23 @@ _REFIT_SHARE, _REFIT_POINTS = 0.25, 5
 
 @dataclass(frozen=True)
 class KrigingSearch(UncertaintySearch):
-    """Anisotropic kriging models, with their standard error as the uncertainty.
+    """The search "kriging": the subproblems of [1]_ on kriging models [2]_ and their standard error.
 
-    formulation: the subproblem, "SP1" to "SP8".
-    lam: its weight λ on exploration. SP4 and SP8 have none.
-    as_published: run Algorithm 3 of Audet, Le Digabel and Saltet (2021), with no addition.
+    Parameters
+    ----------
+    formulation : {"SP1", "SP2", "SP3", "SP4", "SP5", "SP6", "SP7", "SP8"}, default "SP3"
+        The subproblem, from Appendix B of [1]_.
+    lam : float, default 0.1
+        Its weight λ ≥ 0 on exploration. SP4 and SP8 have none.
+    as_published : bool, default False
+        Run Algorithm 3 of [1]_, with no trust region and no restarts. Keyword only.
+
+    References
+    ----------
+    .. [1] Audet, Le Digabel and Saltet (2021), "Quantifying uncertainty with ensembles of surrogates for
+       blackbox optimization".
+    .. [2] Jones, Schonlau and Welch (1998), "Efficient global optimization of expensive black-box
+       functions".
     """
 
     name: ClassVar[str] = "kriging"
