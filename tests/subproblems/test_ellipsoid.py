@@ -23,4 +23,6 @@ def test_the_domain_holds_exactly_the_steps_within_bounds_linear_constraints_and
 def test_a_grid_variable_reaches_whole_steps(allowance, reach):
     room, none = np.full((2, 3), np.inf), (np.empty((0, 3)), np.empty(0))
     domain = Slanted()._ball(1, room, none, np.array([0, 0, 1.0]), allowance)
-    assert 2.5 * np.array([-domain.lower[2], domain.upper[2], domain.grid[2]]) == pytest.approx([reach, reach, 1])
+    assert 2.5 * np.array([-domain.lower[2], domain.upper[2], domain.grid[2]]) == pytest.approx(
+        [reach, reach, 1]
+    )

@@ -24,7 +24,7 @@ _PI_SLOPE = {"smooth": 0.1, "nonsmooth": 0.5}
 
 @dataclass(frozen=True)
 class EnsembleSearch(UncertaintySearch):
-    """The search "ensemble": many cheap models, whose disagreement is the uncertainty of their aggregate [1]_.
+    """The search "ensemble": an aggregate of cheap models, whose disagreement is its uncertainty [1]_.
 
     Parameters
     ----------
