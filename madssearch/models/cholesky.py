@@ -1,5 +1,6 @@
 """The Cholesky factorisation behind every Gaussian model and ridge regression, and what follows from it."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -49,8 +50,9 @@ class Cholesky:
 
 
 def _factor(matrix: Array, ridge: Array | float) -> Array | None:
-    shifted = np.array(matrix, order="F")
+    shifted = matrix.copy()
     shifted.flat[:: len(matrix) + 1] += ridge
-    factor, failure = lapack.dpotrf(shifted, lower=True, overwrite_a=True)
+    # The matrix is symmetric, and its transpose is in LAPACK's order.
+    factor, failure = lapack.dpotrf(shifted.T, lower=True, overwrite_a=True)
     # Some builds of LAPACK let NaN through, which then reaches the last entry.
-    return None if failure or not np.isfinite(factor[-1, -1]) else np.asarray(factor)
+    return None if failure or not math.isfinite(factor[-1, -1]) else np.asarray(factor)

@@ -33,29 +33,30 @@ class MixedCovariance:
         rows += [_SHARED_SHAPE, _LABEL_SHAPE, _SHARED_SLOPE, _LABEL_SLOPE, _NUGGET]
         typical, self.deviations = np.array(rows).T
         self._n, self._k, self._scores = n, k, scores + np.zeros(len(rows))
-        self._roughness, self._unlikeness, self._levels, self._weights = np.split(
-            typical * np.exp(self.deviations * scores), [n, n + k, n + 2 * k]
-        )
+        values = typical * np.exp(self.deviations * scores)
+        self._roughness, self._weights = values[:n], values[n + 2 * k :]
+        self._unlikeness, self._levels = values[n : n + 2 * k].reshape(2, k)
         self.nugget = float(self._weights[-1])
 
     def between(self, a: Array, b: Array) -> tuple[Array, Gradient]:
         n, (shared, own, shared_slope, own_slope, _) = self._n, self._weights
-        same = (a.T[n:, :, None] == b.T[n:, None, :]).astype(float)
+        same = (a.T[n:, :, None] == b.T[n:, None, :].copy()).astype(float, order="C").reshape(self._k, -1)
         stretch = np.sqrt(5 * self._roughness)
         distance = cdist(a[:, :n] * stretch, b[:, :n] * stretch)
         decay, products = np.exp(-distance), a[:, :n] @ b[:, :n].T
-        matern = (1 + distance + distance**2 / 3) * decay
+        radial = (1 + distance) * decay
+        matern = radial + distance * distance * decay / 3
         mixes = np.array([self._unlikeness, self._levels, np.full(self._k, 1 / self._k)])
-        alike, levels, share = np.tensordot(mixes, same, 1)
+        alike, levels, share = (mixes @ same).reshape(3, len(a), len(b))
         likeness = np.exp(alike - self._unlikeness.sum())
         shapes = likeness + shared + own * share
 
         def gradient(weights: Array) -> Array:
-            squares = weighted_squares(weights * shapes * (1 + distance) * decay, a[:, :n])
+            squares = weighted_squares(weights * shapes * radial, a[:, :n])
             shaped, sloped = weights * matern, weights * products
-            by_likeness = np.tensordot(same, shaped * likeness) - np.vdot(shaped, likeness)
+            by_likeness = same @ (shaped * likeness).ravel() - np.vdot(shaped, likeness)
             sums = [shaped.sum(), np.vdot(shaped, share), sloped.sum(), np.vdot(sloped, share)]
-            by_labels = self._unlikeness * by_likeness, self._levels * np.tensordot(same, weights)
+            by_labels = self._unlikeness * by_likeness, self._levels * (same @ weights.ravel())
             by_weights = self._weights * [*sums, weights.trace()]
             return np.concatenate([-5 / 6 * self._roughness * squares, *by_labels, by_weights])
 

@@ -206,8 +206,10 @@ class LocalModel:
         projected = (contrasts.T @ terms @ contrasts).reshape(len(terms), -1)
         matrices = (_KERNELS @ projected).reshape(-1, size, size)
         factors = [Cholesky(matrix, _ROUNDING * matrix.trace() + 1e-30) for matrix in matrices]
-        whitened = np.array([factor.whiten(residuals) for factor in factors])
-        variances = np.einsum("kij,kij->kj", whitened, whitened).reshape(-1, *rates.shape) / size
+        squares = np.array(
+            [np.einsum("ij,ij->j", w, w) for w in (each.whiten(residuals) for each in factors)]
+        )
+        variances = squares.reshape(-1, *rates.shape) / size
         variances += (_ROUNDING * np.abs(warps.values).max(axis=0)) ** 2
         variances[[not factor.is_exact for factor in factors]] = np.inf
         log_volumes = [factor.half_log_determinant for factor in factors]
