@@ -101,6 +101,19 @@ class Box:
     def uniform(self, count: int) -> Array:
         return self.even(self.rng.random((count, self.n)))
 
+    def mutants(self, parents: Indices, count: int, decay: float, lengths: tuple[float, float]) -> Array:
+        """Random steps from these rows, each of which is chosen `1 - decay` times as often as the one before.
+
+        A step moves its own share of the variables, and has a log-uniform length between the two `lengths`.
+        It may leave the cube.
+        """
+        rng, (shortest, longest) = self.rng, lengths
+        ranks = np.minimum(rng.geometric(decay, count), len(parents)) - 1
+        draws = rng.random((count, self.n))
+        moves = draws <= np.maximum(rng.random((count, 1)), draws.min(axis=1, keepdims=True))
+        sizes = np.maximum(shortest * (longest / shortest) ** rng.random((count, 1)), self.steps)
+        return np.asarray(self.points[parents[ranks]] + moves * sizes * rng.normal(size=draws.shape))
+
     def even(self, points: Array) -> Array:
         """Stretch points of the cube, so that rounding gives the ends of a grid their full share."""
         return points * (1 + self.steps) - self.steps / 2

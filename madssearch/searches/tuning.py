@@ -46,8 +46,6 @@ IDLE_BEYOND_POLL = 6
 STALLED_RADIUS, STEPS_REMEMBERED = 0.005, 5
 # An exact step proves the models over its own length, and at least over this one.
 LEAST_PROVEN = 0.1
-# A smaller multiplier counts as this, since a nearly active constraint may become active.
-LEAST_MULTIPLIER = 0.1
 # An exact penalty must exceed the multipliers, whose estimates are wild where constraints are dependent.
 PENALTY_OVER_MULTIPLIERS, LARGEST_MULTIPLIER = 1.5, 100.0
 
@@ -98,9 +96,6 @@ NARROWEST_STENCIL = 0.5
 STENCIL_CURVATURE, STENCIL_REMAINDER = 0.1, 1e-3
 # These bound the cost of a stencil: the known points that it heeds, and the random directions for each point.
 STENCIL_NEIGHBOURS, STENCIL_DIRECTIONS = 200, 3
-# One place in this many goes to the longest step with wider margins, which cost these shares of its gain.
-# Only a feasible point counts, and a second try would take a round.
-PLACES_PER_MARGIN, MARGIN_COSTS = 7, (0.03, 0.003, 0.2, 0.01)
 # A batch of k points teaches the region's shape as much as this many times √k steps, but never enough to go
 # more than this share of the way to equal curvatures.
 STEPS_PER_BATCH, FASTEST_CURVATURE_RATE = 2.0, 0.8
@@ -183,6 +178,8 @@ STRAIGHT, PROBES, PROBE_OFFSET = 0.05, 3, 30
 PERTURBATION, MOST_PERTURBED = 0.1, 10.0
 # A plane of f is lowered by this times its squared distance, lest it bar the way where f is not convex.
 LOCALITY = 0.003
+# The merit's penalty on the violation stays above this, also while no constraint is active.
+LEAST_PENALTY = 0.1
 # Kiwiel's rule: the ratios of a serious step, of one that widens the reach, and of one that narrows it.
 SERIOUS_STEP, WIDENING_STEP, NARROWING_STEP = 0.01, 0.5, -3.0
 REACH_GROWTH, REACH_SHRINK = 3.0, 0.6
@@ -207,7 +204,7 @@ HIDDEN_SHARE = 0.1
 # Samples stem from good points in different places, each chosen less often than the next better one.
 PARENTS, PARENT_SPACING, PARENT_DECAY = 12, 0.3, 0.4
 # Anything finer is left to a descent, whose clusters would outweigh the rest in a forest.
-SHORTEST_MUTATION, LONGEST_MUTATION, FOREST_RESOLUTION = 0.05, 0.6, 0.03
+MUTATION_LENGTHS, FOREST_RESOLUTION = (0.05, 0.6), 0.03
 # A fit is dear, so several points are chosen from each, about this far apart.
 POINTS_PER_FOREST, FOREST_APART = 6, 0.3
 # These bound the cost of a fit, however long the run.

@@ -48,12 +48,12 @@ class MixedAcquisition:
         if not works.all():
             self._constraints.append(fit("failure", points, np.where(works, -1.0, 1.0), []))
 
-    def log_value(self, points: Array, sigma_factor: float = 1.0) -> Array:
-        """log EI·P, or log P while no point is feasible. `sigma_factor` multiplies σ of f."""
+    def log_value(self, points: Array, kappa: float = 1.0) -> Array:
+        """log EI·P, or log P while no point is feasible. `kappa` multiplies σ of f."""
         criteria, total = Gaussian(), np.zeros(len(points))
         if self._objective is not None:
             mean, sigma = self._objective.predict_with_std(points)
-            total += criteria.log_ei(-mean, sigma_factor * sigma)[:, 0]
+            total += criteria.log_ei(-mean, kappa * sigma)[:, 0]
         for model in self._constraints:
             total += criteria.log_p(*model.predict_with_std(points))
         return total

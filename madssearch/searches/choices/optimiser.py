@@ -53,7 +53,7 @@ class MixedAcquisitionOptimiser:
         self._update()
         return np.argsort(-self._acquisition.log_value(self._from_user(points)), kind="stable")
 
-    def propose(self, count: int, sigma_factor: float, choices: Array | None = None) -> Array:
+    def propose(self, count: int, kappa: float, choices: Array | None = None) -> Array:
         self._update()
         found, log_value = np.empty((0, self._n + len(self._labels.variables))), np.empty(0)
         children = self._first_generation(choices)
@@ -61,7 +61,7 @@ class MixedAcquisitionOptimiser:
             children = self._admissible(children)
             found, log_value = (
                 np.vstack([found, children]),
-                np.append(log_value, self._acquisition.log_value(children, sigma_factor)),
+                np.append(log_value, self._acquisition.log_value(children, kappa)),
             )
             if not len(found):
                 return self._survivors[:0]

@@ -150,7 +150,7 @@ class BundleDescent:
             return None
         offset, multipliers = found
         per_constraint = multipliers[: heights[:, 1:].size].reshape(len(heights), -1).sum(axis=0)
-        self._penalty = max(self._penalty / 2, tuning.LEAST_MULTIPLIER, 2 * per_constraint.max(initial=0))
+        self._penalty = max(self._penalty / 2, tuning.LEAST_PENALTY, 2 * per_constraint.max(initial=0))
         gain = max(self._merit(level) - self._merit((heights + slopes @ offset).max(axis=0)), 1e-100)
         lift = tuning.PERTURBATION * gain * self._view.state.rng.random(heights.shape)
         lift[:, 1:] /= max(self._penalty, 1)

@@ -60,18 +60,10 @@ def _flags(view: ScaledView) -> Indices:
 
 
 def _mutants(box: Box) -> Array:
-    rng, shape = box.rng, (tuning.FOREST_SAMPLES, box.n)
     feasible = np.flatnonzero(box.history.maxcv == 0)
     parents = thinned(box.points, box.ranking.best_first(feasible), tuning.PARENTS, tuning.PARENT_SPACING)
-    ranks = np.minimum(rng.geometric(tuning.PARENT_DECAY, tuning.FOREST_SAMPLES), len(parents)) - 1
-    # Each sample has its own share of variables that move, and at least one does.
-    draws = rng.random(shape)
-    moves = draws <= np.maximum(rng.random((tuning.FOREST_SAMPLES, 1)), draws.min(axis=1, keepdims=True))
-    lengths = tuning.SHORTEST_MUTATION * (tuning.LONGEST_MUTATION / tuning.SHORTEST_MUTATION) ** rng.random(
-        (tuning.FOREST_SAMPLES, 1)
-    )
-    steps = moves * np.maximum(lengths, box.steps) * rng.normal(size=shape)
-    return box.valid(np.clip(box.points[parents[ranks]] + steps, 0, 1))
+    mutants = box.mutants(parents, tuning.FOREST_SAMPLES, tuning.PARENT_DECAY, tuning.MUTATION_LENGTHS)
+    return box.valid(np.clip(mutants, 0, 1))
 
 
 def _choose(box: Box, samples: Array) -> Array:

@@ -114,11 +114,7 @@ class BatchBuilder:
                 nearest = min(np.linalg.norm(trial.step - other.step) for other in self.trials)
                 if nearest > tuning.LENGTHS_APART * reach and self._add(trial.point):
                     self.trials.append(trial)
-        steps = self.points[first:]
-        if longest.multipliers.any():
-            for cost in tuning.MARGIN_COSTS[: self._room // tuning.PLACES_PER_MARGIN]:
-                self._add(fit.extended(longest, 1.0, cost))
-        return steps
+        return self.points[first:]
 
     def _add_feasible(self) -> None:
         """Add the nearest feasible point to an infeasible centre, so that the run has an answer there."""

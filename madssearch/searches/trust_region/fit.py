@@ -175,16 +175,11 @@ class LocalFit:
         """The same within `size` radii, and at the penalty that `model_step` has set."""
         return self._backed_off(self._problem.solve(self.domain(size)))
 
-    def extended(self, trial: Trial, factor: float, cost: float = 0.0) -> Array:
-        """The mesh point at a multiple of a step, with a second-order correction for the constraints.
-
-        Its margins are the step's, and more for a `cost`, which is a share of the step's gain.
-        """
+    def extended(self, trial: Trial, factor: float) -> Array:
+        """The mesh point at a multiple of a step, with a second-order correction for the constraints."""
         step = self.region.to_local(self.region.to_mesh(factor * trial.step))
         kept = np.maximum(-trial.predicted[1:], 0) * (trial.multipliers > 0)
-        total = max(float(trial.multipliers.sum()), tuning.LEAST_MULTIPLIER)
-        bought = cost * trial.gain / total * self._problem.slopes[1:]
-        margins = self._within_tolerances(self._rounding_margins(step) + kept + bought)
+        margins = self._within_tolerances(self._rounding_margins(step) + kept)
         domain = self.domain(factor * float(np.linalg.norm(trial.step)))
         moved = self._problem.back_off(ModelStep(step, trial.multipliers, domain), margins)
         return self.region.to_mesh(step if moved is None else moved)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from madssearch.core.arrays import Array, Indices, Mask
+from madssearch.core.arrays import Array, Mask
 from madssearch.engine.protocol import SearchState
 from madssearch.models.outliers import compress_high
 from madssearch.records.ranking import best_first
@@ -21,9 +21,8 @@ _SAMPLES_PER_ROUND = 2
 _SPACING, _MOST_POINTS, _POINTS_PER_VARIABLE = 0.03, 120, 25
 # Candidates from all over the box, and from around good points, each less often than the next better one.
 _UNIFORM, _AROUND, _PARENT_DECAY = 300, 200, 0.3
-# The latter lie between the spacing and this many times it from their parent, and move up to this share of
-# the variables. It is above 1 so that many move all.
-_REACH, _MOST_MOVED = 10, 1.3
+# The latter lie between the spacing and this distance from their parent.
+_REACH = 0.3
 # σ is largest in the corners, where optima seldom are, so a gap counts only up to this many times the
 # distance from the bounds, itself at least the second number.
 _EDGE_FACTOR, _LEAST_TO_EDGE = 4, 0.01
@@ -50,7 +49,9 @@ def chosen_samples(
 ) -> Array:
     """New points from one fit. With `hidden_constraints`, those that a forest expects to fail come last."""
     rows = box.spread_out(box.ranking.good_rows, min(_MOST_POINTS, _POINTS_PER_VARIABLE * box.n), _SPACING)
-    pool = distinct_new(box, box.valid(np.vstack([box.uniform(_UNIFORM + count), _around(box, rows)])))
+    around = box.mutants(box.ranking.best_first(rows), _AROUND, _PARENT_DECAY, (_SPACING, _REACH))
+    reflected = np.abs(1 - np.abs(1 - around))
+    pool = distinct_new(box, box.valid(np.vstack([box.uniform(_UNIFORM + count), reflected])))
     outputs = box.ranking.outputs(rows)
     outputs[:, 0] = compress_high(outputs[:, 0])
     outputs[:, 0] -= outputs[0, 0]
@@ -71,15 +72,6 @@ def chosen_samples(
         ruled_out[chosen[-1]] = np.inf
         gaps = np.minimum(gaps, cdist(pool, pool[chosen[-1:]])[:, 0])
     return pool[chosen]
-
-
-def _around(box: Box, rows: Indices) -> Array:
-    rng, ranked = box.rng, box.ranking.best_first(rows)
-    parents = box.points[ranked[np.minimum(rng.geometric(_PARENT_DECAY, _AROUND), len(rows)) - 1]]
-    moves = rng.random(parents.shape) <= rng.uniform(1 / box.n, _MOST_MOVED, (_AROUND, 1))
-    steps = moves * rng.normal(size=parents.shape) * _SPACING * _REACH ** rng.random((_AROUND, 1))
-    reflected: Array = np.abs(1 - np.abs(1 - parents - steps))
-    return reflected
 
 
 def _gaps(box: Box, samples: Array) -> tuple[Array, Mask]:

@@ -216,7 +216,7 @@ class Refiner:
         """The surface's cuts in the present region's coordinates, a little further out."""
         old, new = self._surface.region, self.region
         normals, limits = self._surface.cuts
-        limits = np.maximum(limits - normals @ old.coordinates(new.x), 0) + tuning.WALL_TEST
+        limits = np.maximum(limits - normals @ old.coordinates(new.x), 0) + tuning.CUT_TEST
         return normals @ np.linalg.solve(old.shape, new.shape), limits
 
     def _resolution(self) -> Array:

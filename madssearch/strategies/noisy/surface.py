@@ -117,13 +117,11 @@ class Surface:
         )
         distance = np.linalg.norm(z, axis=1)
         order = np.argsort(distance, kind="stable")
-        order = order[(distance[order] < tuning.WALL_REACH) & self.region.shares_labels(history.x[order])]
+        order = order[(distance[order] < tuning.CUT_REACH) & self.region.shares_labels(history.x[order])]
         good, bad_rows = order[~bad[order]], order[bad[order]][: tuning.MOST_BAD]
         planes = separating_planes(z[good], z[bad_rows], n + 1) if len(good) and len(bad_rows) > 1 else []
         # Failures that strike at random share no plane.
-        return cuts(
-            [plane for plane in planes if plane.count >= max(2, tuning.WALL_SHARE * len(bad_rows))], n
-        )
+        return cuts([plane for plane in planes if plane.count >= max(2, tuning.CUT_SHARE * len(bad_rows))], n)
 
     def move(
         self, x: Array, radius: float, shift: Array | float = 0.0, *, keep_grids: bool = False

@@ -21,13 +21,10 @@ LONG_STEP, PULL_FADES = 0.2, 0.7
 # The cosine that counts as turning back. Steps that are only noise have one near 0.
 TURN_BACK = -0.5
 
-# Walls against failures come from the nearest bad points within this distance, and each needs a share of
-# them.
-WALL_REACH, MOST_BAD, WALL_SHARE = 2.5, 20, 0.25
-# Where a wall stands, from the last good point to the first bad one.
-WALL_PLACE = 0.3
-# Samples go this far beyond it, so that a wall that stands too near can move.
-WALL_TEST = 0.05
+# Cuts come from the nearest bad points within this distance. Each needs a share of them.
+CUT_REACH, MOST_BAD, CUT_SHARE = 2.5, 20, 0.25
+# Samples go this far beyond a cut, so that one that lies too near can move.
+CUT_TEST = 0.05
 
 # The region.
 # It is sized so that the Lagrangian rises by this many σ at its surface. Less loses the slopes in noise, and
