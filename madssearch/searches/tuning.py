@@ -116,6 +116,10 @@ ON_BOUND = 0.01
 STEPS_AFTER_GEOMETRY = 4
 # Stale slopes spoil a step more often than its length does, so the region keeps this share.
 LEAST_KEPT_IF_MANY = 0.7
+# Steps back off from a constraint by its model's last error, for up to this share of their predicted gain.
+# Otherwise few are feasible if the constraints have deterministic noise. In few variables it gains nothing.
+# A constraint that is only nearly active counts as if it had this multiplier.
+MARGIN_SHARE, LEAST_MULTIPLIER = 0.3, 0.1
 
 # ---- Cuts for hidden constraints: planes that separate failures from good points
 

@@ -1,4 +1,4 @@
-"""The default search where it models structure and takes surveys."""
+"""The default search where it models structure and takes geometry steps in sets."""
 
 import zlib
 
@@ -24,7 +24,7 @@ def test_a_network_of_60_pipes_is_sized_in_a_few_gradients():
     assert (first_design.sum(axis=0) == 1).all() and (first_design.sum(axis=1) == 1).all()
 
 
-def test_failures_do_not_stop_the_surveys():
+def test_failures_do_not_stop_the_geometry_steps():
     def flaky(x):
         return None if zlib.crc32(x.tobytes()) % 7 == 0 and (x != BEAM.x0).any() else BEAM.fun(x)
 
@@ -33,7 +33,7 @@ def test_failures_do_not_stop_the_surveys():
 
 
 @pytest.mark.parametrize("options", [{"batch_size": 2}, {"integrality": np.arange(20) >= 10, "tau": 1e-2}])
-def test_surveys_work_in_batches_and_on_grids(options):
+def test_geometry_steps_work_in_batches_and_on_grids(options):
     assert solved(BEAM, within=8, **options).status == 1
 
 
@@ -59,12 +59,12 @@ def test_a_budget_below_one_gradient_still_buys_steps():
 
 
 @pytest.mark.parametrize("seed", [1, 2])
-def test_a_descent_outside_rippled_limits_does_not_keep_its_gains_from_the_answer(seed):
+def test_a_descent_outside_noisy_constraints_does_not_keep_its_gains_from_the_answer(seed):
     waves = 40 * np.random.default_rng(seed).normal(size=(21, 20))
 
-    def rippled(x):
+    def noisy(x):
         f, c = BEAM.fun(x)
         return f, c + 1e-3 * np.sin(waves @ x)
 
-    result = minimize(rippled, BEAM.x0, bounds=BEAM.bounds, max_evals=200, seed=0)
+    result = minimize(noisy, BEAM.x0, bounds=BEAM.bounds, max_evals=200, seed=0)
     assert result.maxcv == 0 and result.fun < 1.015 * BEAM.best_known

@@ -53,6 +53,7 @@ class Descent:
         """The rows so far whose curvature the region has taken up."""
         self._rows: Indices = np.arange(self._seen) if rows is None else rows
         self._trials: list[Trial] = []
+        self._last_errors: tuple[Array, float] | None = None
         self.kinks = KinkDetector()
         self._failed: Array | None = None
         self._failures = 0
@@ -125,6 +126,7 @@ class Descent:
         if fresh > 1 and has_curvature and self._options.ellipsoid:
             self.region = self.region.after_batch(fit.curvatures(), fresh)
             fit = self._refit()
+        fit.last_errors = self._last_errors
         retreat = None if self._failed is None else retreat_point(fit, self._failed, self._failures)
         status = DescentStatus(
             self._trials,
@@ -236,6 +238,7 @@ class Descent:
         self._small_gains = self._small_gains + 1 if is_small and factor < 1 else 0
         if fit.is_structured:
             factor = max(factor, tuning.LEAST_KEPT_IF_MANY)
+            self._last_errors = np.abs(actual - trial.predicted)[1:], length * fit.region.radius
         if self._options.ellipsoid:
             curvatures = fit.curvatures(trial.multipliers) if fit.point_count > view.n + 1 else []
             self.region = self.region.reshaped(curvatures, trial.step if ratio > tuning.GOOD else None)

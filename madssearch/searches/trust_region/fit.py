@@ -81,6 +81,8 @@ class LocalFit:
         bad = (self._view.failed[self.nearby] if options.fitted_flags else self.is_bad(self.nearby))[:size]
         self.predicted_reduction = 0.0
         """What the last model step would have gained, in units of f, had there been no mesh."""
+        self.last_errors: tuple[Array, float] | None = None
+        """The constraint models' errors at the last step, and its length, if steps are to allow for them."""
         self.planes: list[Plane] = []
         self._record: _CutRecord = self._view.state.memory.setdefault("cut record", _CutRecord())
         if options.planes and bad.any():
@@ -185,11 +187,15 @@ class LocalFit:
         return self.region.to_mesh(step if moved is None else moved)
 
     def _backed_off(self, step: ModelStep) -> Trial | None:
-        """The step, moved inside the constraints by what rounding to the mesh can add, if it still gains."""
+        """The step, moved inside the constraints by what rounding and errors can add, if it still gains."""
         point, predicted = step.point, self.model.predict(step.point)
-        if self._gain(predicted) > 0 and predicted.size > 1:
-            moved = self._problem.back_off(step, self._within_tolerances(self._rounding_margins(point)))
-            point = point if moved is None else moved
+        if (gain := self._gain(predicted)) > 0 and predicted.size > 1:
+            rounding = self._rounding_margins(point)
+            for errors in (*self._error_margins(step, predicted[1:], gain), 0.0):
+                moved = self._problem.back_off(step, self._within_tolerances(rounding + errors))
+                if moved is not None:
+                    point = moved
+                    break
         trial = self._trial(point, step.multipliers, step.domain.radius)
         return trial if trial is not None and trial.gain > 1e-9 else None
 
@@ -268,6 +274,16 @@ class LocalFit:
 
     def _within_tolerances(self, margins: Array) -> Array:
         return np.minimum(margins, tuning.MARGIN_IN_TOLERANCE * self.tolerances)
+
+    def _error_margins(self, step: ModelStep, predicted_c: Array, gain: float) -> list[Array]:
+        """The `last_errors`, if any, which fall with the square of the step, as far as the gain pays."""
+        if self.last_errors is None:
+            return []
+        errors, length = self.last_errors
+        wanted = errors * min(1.0, float(np.linalg.norm(step.point)) * self.region.radius / length) ** 2
+        multipliers = np.maximum(step.multipliers, tuning.LEAST_MULTIPLIER * (predicted_c + wanted > 0))
+        cost = float(multipliers @ (wanted / self._problem.slopes[1:]))
+        return [wanted * min(1.0, tuning.MARGIN_SHARE * gain / max(cost, 1e-100))]
 
     def _raise_penalty(self, predicted: Array, multipliers: Array) -> None:
         """Keep the penalty exact, and high enough that a step back to feasibility is a gain."""
