@@ -12,7 +12,7 @@ import scipy.optimize
 
 import madssearch
 import madssearch_problems
-from madssearch.analysis.result import design_of
+from madssearch.analysis.result import answer_of
 from madssearch.benchmark.starts import instance
 from madssearch_problems import analytical, engineering, rough
 
@@ -56,11 +56,11 @@ def exact(problem, x, units):
 
 def judge(problem, result, tallies, when):
     """A figure is wrong if it is off by 5% and by a thousandth of its scale."""
-    design = design_of(result)
+    design = answer_of(result)
     units = np.maximum(design.problem.scale, 0.1 * np.abs(result.x))
     units = np.where(problem.lower > 0, np.minimum(units, result.x), units)
     multipliers, scales, gradient = exact(problem, result.x, units)
-    active, slopes = multipliers > 1e-3 * scales, design.prices.slopes[0] * units
+    active, slopes = multipliers > 1e-3 * scales, design.sensitivities.slopes[0] * units
     for kind, rows, ours, theirs, scale in (
         ("active", active, result.multipliers, multipliers, scales),
         ("inactive", ~active, result.multipliers, multipliers, scales),

@@ -1,30 +1,37 @@
-"""How each limit stands at one design. It needs only a goal and evaluations, so a journal can tell it too."""
+"""How each limit stands at one design."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from madssearch.analysis.result import Answer
 from madssearch.core.arrays import Array
-from madssearch.problem.goal import Goal, Limit
+from madssearch.problem.goal import Limit
 from madssearch.problem.outputs import Values
+from madssearch.records.history import outputs_at
 
 # A limit is active within this share of its number, of its band, or of its early spread, whichever is least.
 _ACTIVE_SHARE = 1e-3
 # Later evaluations crowd around the best, and say little of an output's scale.
-EARLY_EVALUATIONS = 20
+_EARLY_EVALUATIONS = 20
 
 
 def describe_limits(
-    goal: Goal, at: Values, early: Sequence[Values], of_c: Array, of_linear: Array, *, random: bool = False
+    answer: Answer, limits: Sequence[Limit], columns: Sequence[int] | slice = slice(None)
 ) -> dict[str, dict[str, Any]]:
-    """By label. `at` has the variables and outputs of the design; `early`, those of the first successes.
-
-    The multipliers are those of the entries of c, and of the linear rows that the enforced limits make.
-    If the outputs are `random`, a slack may be a margin of safety, and so does not show a limit to be free.
-    """
+    """By label. `columns` are the inequalities that the limits make, if these are not all in their order."""
+    problem, history, design = answer.problem, answer.history, answer.solution.design
+    if design is None:
+        return {}
+    at = {**design.outputs.values, **problem.design(design.x)}
+    rows = np.flatnonzero(~history.failed)[:_EARLY_EVALUATIONS]
+    early = [{**outputs_at(history, row).values, **problem.design(history.x[row])} for row in rows]
+    of_c, of_linear = answer.sensitivities.constraints[columns], answer.sensitivities.linear
+    # With random outputs a slack may be a margin of safety, and so does not show a limit to be inactive.
+    random = answer.solution.confidence is not None
     described, multipliers = {}, {False: iter(of_c), True: iter(of_linear)}
-    for limit in goal.limits:
+    for limit in limits:
         size = limit.total(at).size
         has_ends = np.isfinite([np.full(size, limit.lower), np.full(size, limit.upper)])
         sides = np.zeros(has_ends.shape)
@@ -33,7 +40,7 @@ def describe_limits(
             sides[:] = np.nan
         else:
             sides[has_ends] = [next(multipliers[limit.enforced], np.nan) for _ in range(has_ends.sum())]
-        rise = sides.sum(axis=1) * (1, -1) * (-1 if goal.objectives[0].maximize else 1)
+        rise = sides.sum(axis=1) * (1, -1) * (-1 if problem.goal.objectives[0].maximize else 1)
         described[limit.label] = _describe(limit, at, early, rise, random and not limit.enforced)
     return described
 

@@ -11,7 +11,7 @@ from madssearch.records.history import History, outputs_of
 
 
 def mean_outputs(history: History, row: int, means: Array, on_grid: Mask) -> Outputs:
-    """From the confirming draws around a row, whose f and c have these `means`.
+    """From the confirming draws around a row, whose objectives and c have these `means`.
 
     f and c serve as control variates, so an output that one of them is made of agrees with it. An output that
     does not vary at any one point keeps the row's own value.
@@ -20,7 +20,7 @@ def mean_outputs(history: History, row: int, means: Array, on_grid: Mask) -> Out
     near = (history.source == CONFIRM) & (history.x == x)[:, on_grid].all(axis=1)
     rows = np.flatnonzero(~history.failed & (near if near[row] else (history.x == x).all(axis=1)))
     _, first, point = np.unique(history.x[rows], axis=0, return_index=True, return_inverse=True)
-    controls = np.column_stack([history.f[rows], history.c[rows]])
+    controls = np.column_stack([history.objectives[rows], history.c[rows]])
     random = (controls != controls[first[point]]).any(axis=0)
     controls = (controls - means)[:, random] / controls[:, random].std(axis=0)
     terms = np.column_stack([np.ones(len(rows)), controls])
@@ -35,4 +35,5 @@ def mean_outputs(history: History, row: int, means: Array, on_grid: Mask) -> Out
             fitted = centre + np.linalg.lstsq(terms, table - centre)[0][0]
             mean = np.where(varies, fitted, np.ravel(own)).reshape(np.shape(own))
             values[name] = mean if mean.ndim else float(mean)
-    return replace(said[row], f=float(means[0]), c=means[1:], raw=values)
+    f, *others = means[: history.objectives.shape[1]].tolist()
+    return replace(said[row], f=f, others=tuple(others), c=means[1 + len(others) :], raw=values)

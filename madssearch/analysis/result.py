@@ -1,80 +1,46 @@
-"""A result with `multipliers`. They take a few fits, so a run in progress works them out only on demand."""
+"""A `Solution` as SciPy's `OptimizeResult`."""
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from madssearch.analysis.limits import EARLY_EVALUATIONS, describe_limits
-from madssearch.analysis.means import mean_outputs
 from madssearch.analysis.sensitivities import Sensitivities, estimate_sensitivities
+from madssearch.analysis.solution import ReturnedDesign, Solution
 from madssearch.core.arrays import Array
 from madssearch.engine.result import Status
-from madssearch.problem.goal import Goal
-from madssearch.problem.outputs import Outputs, Values
 from madssearch.problem.problem import Problem
 from madssearch.records.history import History, outputs_of
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
-    """The point that a result reports, among the evaluations of its run."""
+class Answer:
+    """A solution, with the problem that it solves and the evaluations that it rests on."""
 
     problem: Problem
     history: History
-    x: Array
-    means: Array | None = None
-    """In a noisy run, the estimates of f and c."""
-    noisy_prices: Array | None = None
-    """And the multipliers of the inequalities, which no single draws can tell."""
+    solution: Solution
 
     @cached_property
-    def row(self) -> int | None:
-        """None if no evaluation has worked."""
-        rows = np.flatnonzero(~self.history.failed & (self.history.x == self.x).all(axis=1))
-        return int(rows[-1]) if rows.size else None
-
-    @cached_property
-    def prices(self) -> Sensitivities:
-        # A design on a front is the optimum of no one objective, so its limits have no price.
-        if self.means is None and self.history.objectives.shape[1] == 1:
-            return estimate_sensitivities(self.problem, self.history, self.row)
-        unknown = estimate_sensitivities(self.problem, self.history, None)
-        return unknown if self.noisy_prices is None else replace(unknown, constraints=self.noisy_prices)
-
-    @cached_property
-    def outputs(self) -> Outputs:
-        """All that the simulation said there; in a noisy run, the means."""
-        assert self.row is not None
-        if self.means is None:
-            return outputs_of(self.history)[self.row]
-        return mean_outputs(self.history, self.row, self.means, self.problem.granularity > 0)
+    def sensitivities(self) -> Sensitivities:
+        """Estimated when they are first asked for, so that a callback that does not ask costs no fit."""
+        solution = self.solution
+        # Single draws show no slopes, and a design on a front is the optimum of no one objective.
+        is_optimum = solution.confidence is None and solution.front is None
+        row = solution.design.row if solution.design and is_optimum else None
+        return solution.sensitivities or estimate_sensitivities(self.problem, self.history, row)
 
     def multipliers(self) -> Array:
-        """One for each entry of c. An equality has two inequalities, of which one at most has a price."""
-        m = 0 if self.row is None else self.history.c.shape[1]
-        multipliers = self.prices.constraints[:m].copy()
-        if m and (mirrored := self.prices.constraints[m:]).size == len(self.problem.equalities):
+        """One for each entry of c. An equality has two inequalities, of which at most one is active."""
+        m = 0 if self.solution.design is None else self.solution.design.outputs.c.size
+        multipliers = self.sensitivities.constraints[:m].copy()
+        if m and (mirrored := self.sensitivities.constraints[m:]).size == len(self.problem.equalities):
             multipliers[list(self.problem.equalities)] += mirrored
         return multipliers
-
-
-def limits_at(design: Design, goal: Goal, variables: Callable[[Array], Values]) -> dict[str, dict[str, Any]]:
-    """The `limits` of a result or a report. `variables` gives the values of a point by name."""
-    if design.row is None:
-        return {}
-    history, outputs = design.history, outputs_of(design.history)
-    rows = np.flatnonzero(~history.failed)[:EARLY_EVALUATIONS]
-    at = {**design.outputs.values, **variables(design.x)}
-    early = [{**outputs[row].values, **variables(history.x[row])} for row in rows]
-    prices = design.prices
-    return describe_limits(
-        goal, at, early, prices.constraints, prices.linear, random=design.means is not None
-    )
 
 
 class Result(OptimizeResult):  # type: ignore[misc]
@@ -97,39 +63,52 @@ class Result(OptimizeResult):  # type: ignore[misc]
         return self[name] if name in self else default  # noqa: SIM401
 
 
-def with_multipliers(result: OptimizeResult, problem: Problem, noisy_prices: Array | None = None) -> Result:
-    means = np.append(result.fun, result.constr) if "fun_se" in result else None
-    priced, design = (
-        Result(result),
-        Design(replace(problem, functions={}), result.history, np.array(result.x), means, noisy_prices),
+def as_result(answer: Answer, *, at_knee: bool = False) -> Result:
+    """A front has a row of x, fun and constr for each design. `at_knee` gives only the knee's."""
+    solution, result = answer.solution, Result()
+    if solution.front is None or at_knee:
+        result.update(_entries(answer, solution.design))
+    else:
+        entries = [_entries(answer, design) for design in solution.front]
+        # A failed evaluation may still have shown the number of objectives.
+        history, outputs = answer.history, [] if entries else outputs_of(answer.history)
+        count = max((len(said.objectives) for said in outputs), default=history.objectives.shape[1])
+        widths = {"x": answer.problem.n, "fun": count, "constr": history.c.shape[1]}
+        for name in _entries(answer, None):
+            empty = np.empty((0, widths[name.removesuffix("_se")]))
+            result[name] = np.array([entry[name] for entry in entries]) if entries else empty
+    message = re.sub(r"history\.x\[\d+\]", "x", solution.message) if at_knee else solution.message
+    result.update(
+        maxcv=solution.maxcv, success=solution.success, status=int(solution.status), message=message
     )
-    priced.__dict__["_design"] = design
-    defer(priced, "multipliers", design.multipliers)
-    return priced
-
-
-def with_knee(front: OptimizeResult, problem: Problem, x: Array) -> Result:
-    """The result of a run with several objectives. Its design is `x`, the knee if there is one."""
-    result = Result(front)
-    result.__dict__["_design"] = Design(replace(problem, functions={}), front.history, x)
+    result.update(nfev=solution.nfev, nit=solution.nit, history=answer.history)
+    result.__dict__["_answer"] = answer
+    if solution.front is not None:
+        result.update(
+            rows=np.array([design.row for design in solution.front], dtype=np.intp), knee=solution.knee
+        )
+    if solution.front is None or at_knee:
+        defer(result, "multipliers", answer.multipliers)
     return result
 
 
-def at_knee(front: Result) -> Result:
-    """As `minimize` would describe that design, but `fun` has every objective, and no price is known."""
-    design, result = design_of(front), Result(front)
-    history, row = design.history, design.row
-    result.x, result.message = np.array(design.x), re.sub(r"history\.x\[\d+\]", "x", front.message)
-    result.fun = (
-        np.full(history.objectives.shape[1], np.nan) if row is None else history.objectives[row].copy()
-    )
-    result.constr = np.empty(0) if row is None else history.c[row].copy()
-    return result
+def _entries(answer: Answer, design: ReturnedDesign | None) -> dict[str, Any]:
+    """x, fun and constr, and their standard errors if the outputs are random."""
+    count, is_front = answer.history.objectives.shape[1], answer.solution.front is not None
+    values = np.append(design.outputs.objectives, design.outputs.c) if design else np.full(count, np.nan)
+    vectors = {"": values}
+    if answer.solution.confidence is not None:
+        vectors["_se"] = np.nan * values if design is None or design.errors is None else design.errors.copy()
+    entries: dict[str, Any] = {"x": np.array(design.x if design else answer.problem.starts[0])}
+    for suffix, vector in vectors.items():
+        entries[f"fun{suffix}"] = vector[:count] if is_front else float(vector[0])
+        entries[f"constr{suffix}"] = vector[count:]
+    return entries
 
 
-def design_of(result: Result) -> Design:
-    design: Design = vars(result)["_design"]
-    return design
+def answer_of(result: OptimizeResult) -> Answer:
+    answer: Answer = vars(result)["_answer"]
+    return answer
 
 
 def defer(result: Result, name: str, compute: Callable[[], Any]) -> None:

@@ -1,6 +1,5 @@
 """`madssearch report JOURNAL`: a summary, a plot and a page for a run, finished or not."""
 
-from collections import Counter
 from contextlib import nullcontext
 from importlib.util import find_spec
 from pathlib import Path
@@ -8,16 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from madssearch.core.arrays import Array, Indices, Mask
-from madssearch.records.exchange import Evaluation
+from madssearch.analysis.journalled import read_answer
+from madssearch.core.arrays import Array, Mask
 from madssearch.records.history import History
 from madssearch.records.journal.reading import read_contents
 from madssearch.records.journal.stored import as_stated, fits
-from madssearch.report.outcome import records
 from madssearch.report.page import as_page
 from madssearch.report.plots import draw_front, f_range, style
-from madssearch.report.subject import Subject, of_journal
-from madssearch.report.text import as_text
+from madssearch.report.subject import Subject
+from madssearch.report.summary import summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,15 +28,16 @@ _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#
 def report_journal(path: Path, output: Path | None) -> int:
     """Print the summary and save the plot and the page: as `output`, in that folder, or by the journal."""
     contents = read_contents(path)
-    stored = as_stated(contents)
+    stored = [evaluation for evaluation in as_stated(contents) if not evaluation.fidelity]
     evaluations = [evaluation for evaluation in stored if fits(contents.problems[-1], evaluation.x)]
     if len(evaluations) < len(stored):
         print(f"{len(stored) - len(evaluations)} points outside the last run's bounds are left out")
-    if not evaluations:
+    answer = read_answer(contents, evaluations) if contents.problems else None
+    if answer is None or not len(answer.history):
         print(f"{path} holds no evaluations yet")
         return 0
-    subject = of_journal(contents.problems[-1], evaluations)
-    print(f"{summary(subject, evaluations)}\n\n{as_text(subject)}")
+    subject = Subject(answer)
+    print(summary(subject))
     if output is None or output.is_dir() or not output.suffix:
         output = (output or path.parent) / f"{path.stem}.png"
     page = output.with_suffix(".html")
@@ -57,39 +56,6 @@ def report_journal(path: Path, output: Path | None) -> int:
         figure.savefig(output, dpi=150)
     print(f"plot: {output}")
     return 0
-
-
-def summary(subject: Subject, evaluations: list[Evaluation]) -> str:
-    """A front has no best point, and of random outputs the best draw is only the luckiest."""
-    history = subject.history
-    feasible, infeasible = history.maxcv == 0, history.maxcv > 0
-    lines = [
-        f"{len(history)} evaluations: {feasible.sum()} feasible, {infeasible.sum()} infeasible, "
-        f"{history.failed.sum()} failed; {history.seconds.sum():.4g} s in the blackbox"
-    ]
-    leaders = records(history)
-    if leaders.size and not (subject.is_random or subject.is_front):
-        best = leaders[-1]
-        kind = "best feasible" if feasible[best] else f"least infeasible (by {history.maxcv[best]:.3g})"
-        lines.append(f"{kind}: f = {history.f[best]:.10g} at evaluation {best + 1}")
-        lines.append(f"x = {evaluations[best].x.tolist()}")
-    sources = history.source
-    counts = {name: Counter(sources[rows]) for name, rows in _columns(history, leaders).items()}
-    width = max(len(name) for name in [*sources, "source"])
-    lines += ["", "source".ljust(width) + "".join(f"  {name}" for name in counts)]
-    for source in dict.fromkeys(sources):
-        cells = (f"  {count[source]:{len(name)}}" for name, count in counts.items())
-        lines.append(source.ljust(width) + "".join(cells))
-    return "\n".join(lines)
-
-
-def _columns(history: History, leaders: Indices) -> dict[str, Indices | Mask]:
-    return {
-        "evaluations": np.arange(len(history)),
-        "feasible": history.maxcv == 0,
-        "failed": history.failed,
-        "improvements": leaders[1:],
-    }
 
 
 def draw(history: History, title: str) -> "Figure":

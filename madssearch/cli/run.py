@@ -5,6 +5,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from madssearch.analysis.journalled import store
 from madssearch.cli.running import (
     EXIT_CODES,
     add_shared_flags,
@@ -16,7 +17,7 @@ from madssearch.cli.running import (
 from madssearch.cli.study import run_study
 from madssearch.core.processes import join_command
 from madssearch.frontends.nomad.file_run import FileRun
-from madssearch.frontends.nomad.job import Job
+from madssearch.frontends.nomad.job import NomadJob
 from madssearch.records.journal.replay import Journal
 
 
@@ -91,10 +92,12 @@ def _run(arguments: argparse.Namespace) -> int:
         )
 
 
-def _rescue(job: Job, file: Path) -> str | None:
+def _rescue(job: NomadJob, file: Path) -> str | None:
     def write(path: Path) -> None:
         with closing(Journal(path, job.problem)) as journal:
             for evaluation in job.ledger.evaluations:
                 journal.record(evaluation)
+            if job.answer is not None:
+                store(journal, job.answer)
 
     return rescue(file, write) if job.ledger.evaluations else None

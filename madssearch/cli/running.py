@@ -15,10 +15,12 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from madssearch.analysis.result import at_knee
-from madssearch.cli.summary import Exit, as_json, as_text, exit_code
+from madssearch.analysis.result import answer_of, as_result
+from madssearch.cli.summary import Exit, as_json, exit_code
 from madssearch.evaluation.pools.cluster import connect
 from madssearch.frontends.inputs import warn
+from madssearch.report.subject import of_result
+from madssearch.report.summary import summary
 
 EXIT_CODES = """\
 exit codes:
@@ -120,11 +122,11 @@ def run_and_report(
             raise
         code, fault = Exit.BROKEN_OFF, str(error) or type(error).__name__
         result, resume = error.result, how_to_resume()  # type: ignore[attr-defined]
-    result = at_knee(result) if result.x.ndim > 1 else result
+    result = as_result(answer_of(result), at_knee=True) if result.x.ndim > 1 else result
     if arguments.json:
         print(as_json(result, {"best_known": best_known, "error": fault, "resume": resume}))
     else:
-        print(as_text(result, best_known) + (f"\n\nTo resume: {resume}" if resume else ""))
+        print(summary(of_result(result), best_known) + (f"\n\nTo resume: {resume}" if resume else ""))
     if fault is not None:
         print(f"madssearch: error: {fault}", file=sys.stderr)
     return int(exit_code(result) if code is None else code)

@@ -16,7 +16,7 @@ from madssearch.evaluation.programs.printed import printable
 from madssearch.frontends.named.result import NamedResult
 from madssearch.frontends.options import read_count
 from madssearch.frontends.study.keys import blamed
-from madssearch.frontends.study.study import Study, read_study
+from madssearch.frontends.study.study import StudyFile, read_study
 from madssearch.records.history import outputs_of
 
 # Of a longer deck, `--check` shows only the lines that were filled in.
@@ -63,7 +63,7 @@ def run_study(arguments: argparse.Namespace) -> int:
         return run_and_report(arguments, run, how_to_resume)
 
 
-def _check(study: Study, *, as_data: bool) -> int:
+def _check(study: StudyFile, *, as_data: bool) -> int:
     with blamed(study.path):
         read_count("max_evals", 1 if (budget := study.options["max_evals"]) is None else budget)
     simulation, slip = study.simulation, None
@@ -84,7 +84,7 @@ def _check(study: Study, *, as_data: bool) -> int:
     return Exit.FEASIBLE if result.outputs else Exit.ALL_FAILED
 
 
-def _describe(study: Study, result: NamedResult) -> list[str]:
+def _describe(study: StudyFile, result: NamedResult) -> list[str]:
     deck, design, outputs = study.simulation.deck, result.design, outputs_of(result.history)[0]
     lines = [f"Start: {study.simulation.problem.spell(result.history.x[0])}"]
     for name, template in deck.templates.items():

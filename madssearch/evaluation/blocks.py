@@ -55,7 +55,10 @@ class BlockEvaluator:
     def _evaluate_block(self, request: Request, first: int, cancel: threading.Event | None) -> None:
         points = request.points[first : first + self._size]
         pairs = zip(points, self._run(points.copy(), cancel), strict=True)
-        evaluations = [Evaluation(point.copy(), outputs, request.source) for point, outputs in pairs]
+        evaluations = [
+            Evaluation(point.copy(), outputs, request.source, step=request.step, fidelity=request.fidelity)
+            for point, outputs in pairs
+        ]
         with self._lock:
             self._finished[first] = evaluations
             if self._on_finish is not None:

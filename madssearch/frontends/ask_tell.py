@@ -1,5 +1,6 @@
 """`Optimizer`: the loop for users who run the evaluations themselves."""
 
+import contextlib
 import os
 import time
 from collections.abc import Iterable, Sequence
@@ -10,6 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import LinearConstraint, OptimizeResult
 
+from madssearch.analysis.journalled import store
+from madssearch.analysis.result import answer_of
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array
 from madssearch.engine.protocol import Search
@@ -70,8 +73,9 @@ class Optimizer:
         problem = read_problem(x0, bounds, given, Goal())
         self._run, self._loop = begin(problem, settings_from(problem, given), [warning_once()])
         self._journal = None if journal is None else Journal(journal, problem)
-        self._inherited = [] if self._journal is None else self._journal.waiting
-        """The points, with their sources, that an earlier `Optimizer` on the journal still waited for."""
+        waiting = () if self._journal is None else self._journal.waiting.values()
+        self._inherited = [(asked.points[0], asked) for asked in waiting]
+        """The points, with their requests, that an earlier `Optimizer` on the journal still waited for."""
         self._request: Request | None = None
         self._unasked: list[Array] = []
         self._asked: list[tuple[Array, float]] = []
@@ -93,7 +97,7 @@ class Optimizer:
         if not self._unasked:
             return None
         if self._journal is not None and self._request is not None:
-            self._journal.note_asked(self._unasked[0], self._request.source)
+            self._journal.note_asked(self._unasked[0], self._request)
         self._asked.append((self._unasked.pop(0), time.perf_counter()))
         return self._asked[-1][0].copy()
 
@@ -109,16 +113,15 @@ class Optimizer:
         now = time.perf_counter()
         asked_at = next((time for asked, time in self._asked if asked is point), now)
         requested = any(point is other for other in [*self._unasked, *(asked for asked, _ in self._asked)])
-        source = (
-            self._request.source if requested else next(by for old, by in self._inherited if old is point)
-        )
-        evaluation = Evaluation(point, replace(outputs, seconds=now - asked_at), source)
+        by = self._request if requested else next(by for old, by in self._inherited if old is point)
+        outputs = replace(outputs, seconds=now - asked_at)
+        evaluation = Evaluation(point, outputs, by.source, step=by.step, fidelity=by.fidelity)
         if self._journal is not None:
             self._journal.record(evaluation, asked_for=requested)
         key = problem.key
         self._inherited = [(old, by) for old, by in self._inherited if key(old) != key(point)]
         self._asked = [pair for pair in self._asked if pair[0] is not point]
-        # A point from before takes its share of the budget, so the loop is asked anew for the others.
+        # An inherited point takes a share of the budget, so the run must choose the unasked points anew.
         self._unasked = [other for other in self._unasked if other is not point and requested]
         self._finished.append(evaluation)
         if not self._asked and not self._unasked:
@@ -135,9 +138,12 @@ class Optimizer:
         finished = self._take_finished()
         self._request, self._asked, self._unasked = None, [], []
         journal, self._journal = self._journal, None
-        record_leftovers(self._run, [*finished, *([] if journal is None else journal.close())])
-        if self._run.status == Status.RUNNING:
-            self._run.status = Status.CALLBACK
+        with journal.kept_open() if journal else contextlib.nullcontext():
+            record_leftovers(self._run, [*finished, *(journal.close() if journal else [])])
+            if self._run.status == Status.RUNNING:
+                self._run.status = Status.CALLBACK
+            if journal:
+                store(journal, answer_of(self.result()))
 
     def _advance(self, reply: Reply | None) -> None:
         with carrying_result(self._run):
@@ -151,6 +157,7 @@ class Optimizer:
                         return
                     reply = Reply(self._take_finished())
             except BaseException:
+                self._run.status = Status.INTERRUPTED
                 self.close()
                 raise
         self.close()

@@ -2,10 +2,10 @@
 
 import contextlib
 from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
 
-from scipy.optimize import OptimizeResult
-
-from madssearch.analysis.result import with_knee, with_multipliers
+from madssearch.analysis.result import Answer, Result, as_result
+from madssearch.analysis.solution import make_solution
 from madssearch.core.arithmetic import own_arithmetic, users_code
 from madssearch.engine.result import Status
 from madssearch.engine.run import IterationHook, Observer, Run
@@ -26,7 +26,7 @@ def solve(
     evaluator: Evaluator,
     observers: Sequence[Observer] = (),
     after_iteration: IterationHook | None = None,
-) -> OptimizeResult:
+) -> Result:
     """Run to the end, and close the evaluator. Any exception leaves with the run so far as `result`.
 
     An observer is called as `observer(run, evaluation)` after each evaluation is recorded.
@@ -50,12 +50,13 @@ def solve(
     return result_of(run)
 
 
-def result_of(run: Run) -> OptimizeResult:
-    strategy = run.strategy
-    if isinstance(strategy, Pareto):
-        return with_knee(strategy.result(), run.problem, strategy.design())
+def result_of(run: Run) -> Result:
+    strategy, found = run.strategy, run.strategy.result()
+    x = strategy.design() if isinstance(strategy, Pareto) else found.x
     multipliers = strategy.view.multipliers if isinstance(strategy, Noisy) else None
-    return with_multipliers(strategy.result(), run.problem, multipliers)
+    # The SciPy constraints may be lambdas, which would keep the result from being pickled.
+    problem = replace(run.problem, functions={})
+    return as_result(Answer(problem, found.history, make_solution(problem, found, x, multipliers)))
 
 
 def begin(

@@ -63,7 +63,8 @@ def read_file(data: bytes, path: object, problem: Problem) -> list[Evaluation]:
         raise ValueError(f"initial: the journal {path} belongs to another problem: {error}") from None
     if change := change_of_simulation(contents, problem):
         warn(f"initial: {change} since {path} was written. Its outputs are used all the same")
-    return _with_whole_c(stored, [row.outputs for row in contents.rows], problem)
+    converted = _with_whole_c(stored, [row.outputs for row in contents.rows], problem)
+    return [evaluation for evaluation in converted if not evaluation.fidelity]
 
 
 def _from_history(history: History, problem: Problem) -> list[Evaluation]:

@@ -23,6 +23,7 @@ from madssearch.problem.outputs import FAILURE_MAGNITUDE, real_array
 from madssearch.problem.problem import DEFAULT_CONFIDENCE, Problem
 from madssearch.problem.scales import FIRST_STEP_SHARE, first_steps
 from madssearch.problem.space import Equalities
+from madssearch.records.journal.stored import noisy_confidence
 
 MOST_VARIABLES = 1000
 # Many codes write 1e20 for an open bound. It is meant as a number if the start, or the other bound, is on
@@ -60,17 +61,23 @@ def read_problem(x0: Any, bounds: Any, given: Mapping[str, Any], goal: Goal, **s
         functions=known.functions,
         equalities=indices,
         equality_tol=tuple(np.broadcast_to(tolerances, len(indices)).tolist()),
-        **read_noise(given["noisy"], given.get("confidence")),
+        **read_noise(given["noisy"], given.get("confidence"), given["journal"]),
         **stated,
     )
 
 
-def read_noise(noisy: Any, confidence: Any) -> dict[str, Any]:
-    """These two fields of a problem."""
+def read_noise(noisy: Any, confidence: Any, journal: Any) -> dict[str, Any]:
+    """These two fields of a problem. Outputs stay random if the journal says that they are."""
     if confidence is not None and not (isinstance(confidence, numbers.Real) and 0.5 <= float(confidence) < 1):
         raise ValueError(f"confidence must be at least 0.5 and below 1, such as 0.95, not {confidence!r}")
     if read_flag("noisy", noisy):
         return {"noisy": True, "confidence": float(confidence or DEFAULT_CONFIDENCE)}
+    if (stored := noisy_confidence(journal)) is not None:
+        warn(
+            f"the journal {journal} holds random outputs, so the run goes on with noisy=True. "
+            "If they are exact, name another journal and pass this one as `initial`"
+        )
+        return read_noise(True, stored if confidence in (None, DEFAULT_CONFIDENCE) else confidence, None)
     if confidence not in (None, DEFAULT_CONFIDENCE):
         warn("confidence has no effect without noisy=True")
     return {}

@@ -94,7 +94,7 @@ class Driver(driver.Driver):  # type: ignore[misc]
         problem = named_problem(variables, goal, start, options, fingerprints=self._fingerprints())
         self._last_good_state = self._problem().model._outputs.asarray(copy=True)
         try:
-            self.solution = run_simulation(_Model(problem, variables, self), options)
+            self.solution = run_simulation(_ModelSimulation(problem, variables, self), options)
         except BaseException as error:
             if isinstance(so_far := getattr(error, "result", None), NamedResult):
                 self.solution = so_far
@@ -195,7 +195,7 @@ class Driver(driver.Driver):  # type: ignore[misc]
 
 
 @dataclass(frozen=True, eq=False)
-class _Model(Simulation):
+class _ModelSimulation(Simulation):
     driver: Driver
 
     def __call__(self, x: Array) -> Outputs:

@@ -23,7 +23,7 @@ _PACE_WINDOW = 30
 @contextlib.contextmanager
 def watching(*, show: bool, tell_failure: bool = False) -> Iterator[Observer]:
     """An observer of one run. With `tell_failure`, the first failure is a warning if nothing is shown."""
-    progress = _Progress(show, tell_failure)
+    progress = _Display(show, tell_failure)
     try:
         yield progress
     finally:
@@ -42,7 +42,7 @@ def warning_once() -> Observer:
     return observe
 
 
-class _Progress:
+class _Display:
     def __init__(self, show: bool, tell_failure: bool) -> None:
         self._show, self._tell_failure = show, tell_failure
         self._started = time.monotonic()

@@ -1,11 +1,13 @@
 """Running a `Problem`: the part that all front ends share, once each has stated its problem."""
 
+import contextlib
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from madssearch.analysis.result import Result
+from madssearch.analysis.journalled import store
+from madssearch.analysis.result import Result, answer_of
 from madssearch.core.arithmetic import users_code
 from madssearch.core.errors import unknown_name
 from madssearch.engine.result import Status
@@ -22,6 +24,7 @@ from madssearch.problem.fingerprint import fingerprint
 from madssearch.problem.goal import Goal
 from madssearch.problem.problem import Problem
 from madssearch.records.exchange import Evaluator
+from madssearch.records.journal.replay import Journal, journal_of
 
 Presenter = Callable[[Result], Result]
 """Puts a result in the terms of one front end."""
@@ -75,7 +78,7 @@ def run_function(
         max_time=settings.max_time,
     )
     with watching(show=progress, tell_failure=isinstance(fun, Executable)) as watcher:
-        return run(problem, settings, evaluator, [*observers, watcher], hook, present)
+        return run(problem, settings, evaluator, [*observers, watcher], hook, present, journal_of(evaluator))
 
 
 def run(
@@ -85,15 +88,21 @@ def run(
     observers: Sequence[Observer],
     hook: IterationHook | None,
     present: Presenter,
+    journal: Journal | None,
 ) -> Result:
-    """Run to the end, and close the evaluator. An exception carries the run so far as `result`."""
-    try:
-        result = solve(problem, settings, evaluator, [*observers, warning_once()], hook)
-    except BaseException as error:
-        if type(so_far := getattr(error, "result", None)) is Result:
-            error.result = present(so_far)  # type: ignore[attr-defined]
-        raise
-    return present(result)
+    """Run to the end, close the evaluator and store the solution. An exception carries it as `result`."""
+    with journal.kept_open() if journal else contextlib.nullcontext():
+        try:
+            result = present(solve(problem, settings, evaluator, [*observers, warning_once()], hook))
+        except BaseException as error:
+            if type(so_far := getattr(error, "result", None)) is Result:
+                error.result = so_far = present(so_far)  # type: ignore[attr-defined]
+                # The first error is the one to report.
+                with contextlib.suppress(Exception):
+                    store(journal, answer_of(so_far))
+            raise
+        store(journal, answer_of(result))
+    return result
 
 
 def _calling_back(callback: Callable[..., Any], present: Presenter) -> IterationHook:

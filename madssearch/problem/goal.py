@@ -151,7 +151,15 @@ def flatten(values: Values) -> dict[str, float | str]:
 
 
 def holds(values: Mapping[str, object], name: str) -> bool:
-    return name == "c" or name in values or entry_name(name, 0) in values
+    return name == "c" or name in values or entry_name(name, 0) in values or _entry(values, name).size > 0
+
+
+def _entry(values: Mapping[str, object], name: str) -> Array:
+    """The entry of an array that a name such as stress[3] or c4 stands for; empty if there is none."""
+    if not isinstance(array := values.get(stem := vector_name(name)), np.ndarray) or stem == name:
+        return np.empty(0)
+    index = int(re.findall(r"\d+", name)[-1]) - (stem == "c")
+    return np.array(array.ravel()[index : index + (name == entry_name(stem, index))], dtype=float)
 
 
 def look_up(values: Values, name: str) -> Array:
@@ -161,8 +169,8 @@ def look_up(values: Values, name: str) -> Array:
         if isinstance(value, str):
             return np.full(int(value != _EMPTY), np.nan)
         return np.array(value, dtype=float).ravel()
-    if isinstance(vector := values.get(vector_name(name)), np.ndarray):
-        return look_up(flatten({vector_name(name): vector.ravel()}), name)
+    if (entry := _entry(values, name)).size:
+        return entry
     if not holds(values, name):
         return np.full(1, np.nan)
     entries = itertools.takewhile(values.__contains__, (entry_name(name, i) for i in itertools.count()))

@@ -6,7 +6,7 @@ from madssearch.problem.goal import vector_name
 from madssearch.records.history import outputs_of
 from madssearch.report import front
 from madssearch.report.parts import STEP, UNKNOWN, Section, amount, number
-from madssearch.report.subject import Standing, Subject
+from madssearch.report.subject import LimitStanding, Subject
 
 # A variable is on a bound within this share of its scale, and of the bound itself.
 _ON_BOUND = 1e-4
@@ -16,7 +16,7 @@ _MOST_LIMITS_NAMED = 6
 
 
 def headline(subject: Subject) -> str:
-    history, row, name = subject.history, subject.design.row, subject.objective
+    history, row, name = subject.history, subject.row, subject.objective
     if row is None:
         return "There is no design: every evaluation failed."
     if subject.is_front:
@@ -57,7 +57,10 @@ def variables(subject: Subject, row: int) -> Section:
 def _bound(subject: Subject, row: int, i: int) -> str:
     problem, name, x = subject.problem, subject.names[i], subject.history.x[row, i]
     for side, bound in enumerate((problem.lower[i], problem.upper[i])):
-        price, near = subject.design.prices.bounds[side, i], min(problem.scale[i], abs(bound) or np.inf)
+        price, near = (
+            subject.answer.sensitivities.bounds[side, i],
+            min(problem.scale[i], abs(bound) or np.inf),
+        )
         if subject.is_label(name) or not (price > 0 or abs(x - bound) <= _ON_BOUND * near):
             continue
         words = f"on its {('lower', 'upper')[side]} bound"
@@ -102,7 +105,7 @@ def limits(subject: Subject, row: int) -> Section:
     return Section("Limits", (), header, rows, marked, note)
 
 
-def _verdict(subject: Subject, row: int, standing: Standing) -> str:
+def _verdict(subject: Subject, row: int, standing: LimitStanding) -> str:
     limit, facts = standing.limit, standing.facts
     if standing.column is not None and subject.inequalities[standing.column] > 0:
         return "BROKEN"
@@ -138,7 +141,7 @@ def _blocked(subject: Subject, row: int, column: int | None) -> str:
 
 
 def sensitivities(subject: Subject, row: int) -> Section:
-    problem, prices = subject.problem, subject.design.prices
+    problem, prices = subject.problem, subject.answer.sensitivities
     active = [s for s in subject.standings if s.facts["active"] and s.column is not None]
     rows, weights = [], []
     for i in np.flatnonzero(problem.lower < problem.upper).tolist():
@@ -182,7 +185,7 @@ def _effect(subject: Subject, row: int, linear: float, bend: float) -> tuple[str
     return "no slope", 0.0
 
 
-def _move(subject: Subject, row: int, standing: Standing, excess: float) -> str:
+def _move(subject: Subject, row: int, standing: LimitStanding, excess: float) -> str:
     """The change of a limit's value, from that of its inequality."""
     limit, value = standing.limit, standing.facts["value"]
     name = limit.names[0] if limit.weights == (1.0,) else f"({limit.label})"

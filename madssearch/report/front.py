@@ -10,15 +10,15 @@ from madssearch.report.subject import Subject
 
 # In characters: the height of a sketch, its greatest width, and the room for the numbers at its left.
 _LINES, _WIDEST, _MARGIN = 12, 60, 11
-# An objective has digits enough to show so many of its range on the front, as far as a double has them.
+# An objective is printed so that this many digits of its range on the front show, with at most 16 in all.
 _DIGITS_OF_RANGE, _MOST_DIGITS = 3, 16
 
 
 def headline(subject: Subject, row: int) -> str:
-    count, total, row = len(subject.front), len(subject.history), subject.knee if len(subject.front) else row
+    count, total = len(subject.front), len(subject.history)
     pairs = zip(subject.objectives, subject.scores[[row, *subject.front]].T, strict=True)
     found = ", ".join(f"{objective.name} = {_told_apart(values)[0]}" for objective, values in pairs)
-    found += f", at evaluation {row + 1} of {total}"
+    found += ", as estimated means" if subject.is_random else f", at evaluation {row + 1} of {total}"
     if not count:
         return f"No design meets every limit, so there is no front. The nearest has {found}."
     if count == 1:
@@ -32,8 +32,8 @@ def designs(subject: Subject, row: int) -> Section:
     front, problem = subject.front, subject.problem
     if len(front) < 2:
         return Section("Front")
-    remarks = {subject.knee: ["knee"]}
-    for objective, values in zip(subject.objectives, subject.history.objectives[front].T, strict=True):
+    remarks = {row: ["knee"]}
+    for objective, values in zip(subject.objectives, (subject.scores * subject.signs)[front].T, strict=True):
         best = int(front[values.argmin()])
         remarks.setdefault(best, []).append(f"{'most' if objective.maximize else 'least'} {objective.name}")
     names = [objective.name for objective in subject.objectives]
@@ -60,7 +60,7 @@ def designs(subject: Subject, row: int) -> Section:
 def sketch(subject: Subject, width: int) -> list[str]:
     """Each further objective against the first, side by side, with K for the knee."""
     names, points = [objective.name for objective in subject.objectives], subject.scores[subject.front]
-    size, knee = min(width // (len(names) - 1) - _MARGIN - 2, _WIDEST), subject.front == subject.knee
+    size, knee = min(width // (len(names) - 1) - _MARGIN - 2, _WIDEST), subject.front == subject.row
     left, right = _ends(points[:, 0])
     across, panels = _cells(points[:, 0], size), []
     for name, values in zip(names[1:], points.T[1:], strict=True):

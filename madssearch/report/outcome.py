@@ -17,7 +17,7 @@ from madssearch.report.subject import Subject
 _END = 0.25
 # A gain is slight below this share of the objective, and of all that the run has gained.
 _SLIGHT = 1e-3
-# Failures that came by chance would be set apart as well as this in so many runs.
+# A condition is named only if random failures would fit it as well in less than this share of runs.
 _BY_CHANCE = 0.01
 _MOST_CAUSES, _LONGEST_CAUSE = 5, 200
 
@@ -64,7 +64,7 @@ def progress(subject: Subject, row: int) -> Section:
         )
     best, f = best_so_far(subject), history.f[row]
     gained, total = best[-count - 1] - best[-1], np.nanmax(best) - best[-1]
-    # An objective that tends to 0 has no size of its own.
+    # If the objective tends to 0, a share of it would be too strict, so the total gain sets a floor.
     slight = _SLIGHT * min(total or np.inf, max(abs(f), _SLIGHT * total))
     least, most, _ = gain_left(subject.problem, history, row)
     late = f"{recent} gained {f'{amount(gained, f)} of {name}' if gained else 'nothing'}"

@@ -25,6 +25,7 @@ def as_page(subject: Subject, title: str) -> str:
         title=title,
         aim=aim[0].upper() + aim[1:],
         headline=headline(subject),
+        remarks=subject.solution.guesses or [subject.solution.message],
         feasible=subject.is_feasible,
         sections=sections(subject),
         front=progress.pop() if subject.is_front and progress else None,

@@ -95,7 +95,7 @@ def _scatter_front(axes: "Axes", subject: Subject, across: Array, objective: int
         if len(rows):
             axes.plot(across[rows], up[rows], color=COLOURS[colour], label=label, **common | own)
     label = "the knee" if len(front) > 1 else "the design"
-    axes.plot(across[subject.design.row], up[subject.design.row], label=label, **_STAR)
+    axes.plot(across[subject.row], up[subject.row], label=label, **_STAR)
     axes.set_ylim(_front_range(subject, objective))
 
 
@@ -193,7 +193,7 @@ def _scatter(axes: "Axes", subject: Subject, across: Array) -> None:
         for marker, part in (("o", rows & ~above & ~below), ("^", rows & above), ("v", rows & below)):
             if part.any():
                 axes.scatter(across[part], shown[part], marker=marker, alpha=0.75, **style, **common)  # type: ignore[arg-type]
-    if (row := subject.design.row) is not None:
+    if (row := subject.row) is not None:
         axes.plot(across[row], subject.sign * subject.f, **_STAR)
     else:
         axes.set_yticks([])

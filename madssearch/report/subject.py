@@ -1,36 +1,25 @@
-"""What a report is about: a design among its evaluations, in the user's words. From a result or a journal."""
+"""What a report is about: a solution among its evaluations, in the user's names and signs."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import null_space
 from scipy.optimize import OptimizeResult
 
-from madssearch.analysis.limits import EARLY_EVALUATIONS, describe_limits
-from madssearch.analysis.result import Design, design_of
-from madssearch.core.arrays import Array, Indices
+from madssearch.analysis.limits import describe_limits
+from madssearch.analysis.result import Answer, answer_of
+from madssearch.core.arrays import Array
 from madssearch.problem.goal import Limit, Objective, entry_name, flatten
-from madssearch.problem.problem import Problem
-from madssearch.problem.space import Equalities
-from madssearch.records.exchange import CONFIRM, Evaluation
-from madssearch.records.front import front_rows, knee
-from madssearch.records.history import History, append, outputs_of
-from madssearch.records.ranking import Ranking
+from madssearch.records.history import outputs_at
 
 # The values of the linear equalities are outputs whose names start with this.
 _PLANE = "linear"
-# Points lie in a plane if they are this thin across it, as a share of their spread.
-_THIN = 1e-9
-# Any run may repeat a point to test for randomness. So many repeats that differ are a noisy run's.
-_REPEATS = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Standing:
+class LimitStanding:
     """A limit at the design."""
 
     limit: Limit
@@ -46,73 +35,47 @@ class Standing:
         return label if re.search("[<>=]=|[≤≥]", label) else f"{label}: {_labelled(self.limit).label}"
 
 
-@dataclass(frozen=True, eq=False)
 class Subject:
-    design: Design
-
-    @property
-    def problem(self) -> Problem:
-        return self.design.problem
-
-    @property
-    def history(self) -> History:
-        return self.design.history
-
-    @cached_property
-    def names(self) -> list[str]:
-        return self.problem.variable_names
-
-    @property
-    def objective(self) -> str:
-        return self.problem.goal.objectives[0].name
-
-    @property
-    def sign(self) -> int:
-        """From f to the objective."""
-        return -1 if self.problem.goal.objectives[0].maximize else 1
-
-    @property
-    def is_front(self) -> bool:
-        """Whether there are several objectives, and some evaluation has worked. The design is the knee."""
-        return bool(self.history.objectives.shape[1] > 1)
-
-    @cached_property
-    def objectives(self) -> list[Objective]:
+    def __init__(self, answer: Answer) -> None:
+        self.answer, self.problem, self.history = answer, answer.problem, answer.history
+        self.solution = solution = answer.solution
+        self.names = self.problem.variable_names
+        self.row = None if solution.design is None else solution.design.row
+        """That of the design or the knee; None if every evaluation failed."""
+        self.front = np.array([design.row for design in solution.front or ()], dtype=np.intp)
+        self.is_front = self.history.objectives.shape[1] > 1
+        """Whether there are several objectives, and some evaluation has worked."""
+        self.is_random = solution.confidence is not None
+        self.objectives = list(self.problem.goal.objectives)
         """With a name for each entry of a vector."""
-        stated = self.problem.goal.objectives
-        if not (stated[0].vector and self.is_front):
-            return list(stated)
-        return [Objective(entry_name(stated[0].name, i)) for i in range(self.history.objectives.shape[1])]
+        self.objective, count = self.objectives[0].name, self.history.objectives.shape[1]
+        if self.objectives[0].vector and self.is_front:
+            self.objectives = [Objective(entry_name(self.objective, i)) for i in range(count)]
+        self.signs = np.array([-1 if objective.maximize else 1 for objective in self.objectives])
+        self.sign = int(self.signs[0])
+        """From f to the objective."""
+        returned = solution.front or filter(None, [solution.design])
+        self._returned = {design.row: design.outputs for design in returned}
 
     @cached_property
     def scores(self) -> Array:
-        """The objectives of each evaluation, in the user's signs."""
-        return self.history.objectives * [-1 if objective.maximize else 1 for objective in self.objectives]
-
-    @cached_property
-    def front(self) -> Indices:
-        return front_rows(self.history)
-
-    @property
-    def knee(self) -> int:
-        """Its row, if there is a front."""
-        return _knee_row(self.history, self.front)
-
-    @property
-    def is_random(self) -> bool:
-        return self.design.means is not None
+        """The objectives of each evaluation, in the user's signs. A returned design has the solution's."""
+        objectives = self.history.objectives.copy()
+        for row, outputs in self._returned.items():
+            objectives[row] = outputs.objectives
+        return np.asarray(objectives * self.signs)
 
     @property
     def f(self) -> float:
-        return self.design.outputs.f
+        return self._returned[self.row or 0].f
 
     @property
     def inequalities(self) -> Array:
-        return self.history.as_inequalities(self.design.outputs.c)
+        return self.history.as_inequalities(self._returned[self.row or 0].c)
 
     @property
     def is_feasible(self) -> bool:
-        return self.design.row is not None and bool((self.inequalities <= 0).all())
+        return self.row is not None and bool((self.inequalities <= 0).all())
 
     @cached_property
     def start(self) -> int:
@@ -131,22 +94,19 @@ class Subject:
 
     def values(self, row: int) -> dict[str, float | str]:
         """The variables and outputs of an evaluation, with a name for each entry of a vector."""
-        outputs = self.design.outputs if row == self.design.row else outputs_of(self.history)[row]
+        outputs = self._returned.get(row) or outputs_at(self.history, row)
         return {**flatten(outputs.values), **self.problem.design(self.history.x[row])}
 
     @cached_property
-    def standings(self) -> list[Standing]:
-        if (row := self.design.row) is None:
+    def standings(self) -> list[LimitStanding]:
+        if self.row is None:
             return []
-        at, prices = self.values(row), self.design.prices
-        early = [self.values(row) for row in np.flatnonzero(~self.history.failed)[:EARLY_EVALUATIONS]]
-        limits, columns = zip(*pairs, strict=True) if (pairs := self._spelled_out(at)) else ((), ())
-        of_c = prices.constraints[[column for own in columns for column in own]]
-        goal = replace(self.problem.goal, limits=limits)
-        facts = describe_limits(goal, at, early, of_c, prices.linear, random=self.is_random)
+        pairs = self._spelled_out(self.values(self.row))
+        columns = [column for _, own in pairs for column in own]
+        facts = describe_limits(self.answer, [limit for limit, _ in pairs], columns)
         c = self.inequalities
         return [
-            Standing(limit, own[int(c[own].argmax())] if own else None, facts[limit.label])
+            LimitStanding(limit, own[int(c[own].argmax())] if own else None, facts[limit.label])
             for limit, own in pairs
         ]
 
@@ -157,11 +117,11 @@ class Subject:
         pairs = []
         for limit in goal.limits:
             size = limit.total(at).size
-            columns = np.arange(first, first := first + limit.width(size))
+            columns = range(first, first := first + limit.width(size))
             if limit.label and not limit.any_margin:
-                pairs.append((limit, columns.tolist()))
+                pairs.append((limit, list(columns)))
             elif not (is_written and limit.names[0].startswith(_PLANE)):
-                pairs += _entries(limit, size, columns, limit.names[0] in at)
+                pairs += _entries(limit, size, columns.start, limit.names[0] in at)
         for place, index in enumerate(problem.equalities):
             for i in (i for i, (_, columns) in enumerate(pairs) if columns == [index]):
                 equal = replace(pairs[i][0], lower=pairs[i][0].upper)
@@ -173,10 +133,9 @@ class Subject:
         return pairs
 
 
-def _entries(limit: Limit, size: int, columns: Indices, is_scalar: bool) -> list[tuple[Limit, list[int]]]:
+def _entries(limit: Limit, size: int, first: int, is_scalar: bool) -> list[tuple[Limit, list[int]]]:
     ends = np.array([np.full(size, limit.lower), np.full(size, limit.upper)])
-    places = np.full(ends.shape, -1)
-    places[np.isfinite(ends)] = columns
+    places = limit.columns(size, first)
     # NOMAD's equality has a weight of -1, and so its two sides the other way round.
     sides = slice(None, None, -1 if limit.weights[0] < 0 else 1)
     entries = []
@@ -199,51 +158,4 @@ def _labelled(limit: Limit) -> Limit:
 
 
 def of_result(result: OptimizeResult) -> Subject:
-    return Subject(design_of(result))
-
-
-def of_journal(problem: Problem, evaluations: Sequence[Evaluation]) -> Subject:
-    history = History(problem.n, problem.equalities, problem.equality_tol)
-    for evaluation in evaluations:
-        append(history, evaluation)
-    problem = replace(problem, linear_equalities=problem.linear_equalities or _plane(problem, history))
-    best, means = Ranking(history, problem.unrelaxable).answer, None
-    if not problem.goal.several:
-        best, means = _most_drawn(history) or (best, None)
-    elif len(front := front_rows(history)):
-        best = _knee_row(history, front)
-    return Subject(Design(problem, history, history.x[best or 0], means))
-
-
-def _knee_row(history: History, front: Indices) -> int:
-    return int(front[knee(history.objectives[front])])
-
-
-def _most_drawn(history: History) -> tuple[int, Array] | None:
-    """If the outputs are random, the best draw is only the luckiest. A row, and its means of f and c."""
-    rows = np.flatnonzero(~history.failed)
-    outputs = np.column_stack([history.f, history.c])[rows]
-    _, first, point = np.unique(history.x[rows], axis=0, return_index=True, return_inverse=True)
-    confirming = history.source[rows] == CONFIRM
-    if not confirming.any() and (outputs != outputs[first[point]]).any(axis=1).sum() < _REPEATS:
-        return None
-    # A run may have confirmed one point after another, so only its last draws vote.
-    voters = point[confirming if confirming.any() else ~confirming]
-    voters = voters[len(voters) // 2 :]
-    drawn = point == voters[::-1][np.bincount(voters)[voters[::-1]].argmax()]
-    return int(rows[drawn][-1]), outputs[drawn].mean(axis=0)
-
-
-def _plane(problem: Problem, history: History) -> Equalities | None:
-    """A journal has the values of linear equalities, but not their weights. Its points show the plane."""
-    scale, free = problem.scale, np.flatnonzero(problem.lower < problem.upper)
-    limits = [limit for limit in problem.goal.limits if limit.any_margin and not limit.function]
-    if not limits or len(history) <= free.size:
-        return None
-    spread = np.linalg.qr(((history.x - history.x[0]) / scale)[:, free], mode="r")
-    normals = null_space(spread, _THIN).T
-    if not 0 < len(normals) <= sum(len(limit.lower) for limit in limits):
-        return None
-    matrix = np.zeros((len(normals), scale.size))
-    matrix[:, free] = np.where(np.abs(normals) > _THIN, normals, 0.0) / scale[free]
-    return Equalities(matrix, matrix @ history.x[0], limits[0].tolerance)
+    return Subject(answer_of(result))

@@ -20,15 +20,17 @@ _FIRST_COLUMNS = 2 + MOST_OBJECTIVES
 @own_arithmetic()
 def sections(subject: Subject) -> list[Section]:
     parts = [*[front.designs] * subject.is_front, design.variables, design.limits, design.outputs]
-    # These rest on single evaluations.
+    # These sections rest on single evaluations, which say little of random outputs.
     exact = [] if subject.is_random else [*[design.sensitivities] * (not subject.is_front), outcome.progress]
-    row = subject.design.row
+    row = subject.row
     found = [] if row is None else [part(subject, row) for part in (*parts, *exact)]
     return [section for section in (*found, outcome.failures(subject)) if section.sentences or section.rows]
 
 
 def as_text(subject: Subject) -> str:
     lines = textwrap.wrap(_plain(design.headline(subject)), WIDTH)
+    if subject.solution.guesses:
+        lines += textwrap.wrap(" ".join(subject.solution.guesses), WIDTH)
     if subject.is_front and len(subject.front) > 1:
         lines += ["", *map(_plain, front.sketch(subject, WIDTH))]
     for section in sections(subject):

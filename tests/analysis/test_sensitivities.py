@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from madssearch import minimize
-from madssearch.analysis.result import design_of
+from madssearch.analysis.result import answer_of
 from madssearch.analysis.sensitivities import _slopes
 from madssearch.models.local.reml import Expansion
 
@@ -32,19 +32,19 @@ def run(fun, x0=(0.1, 0.2), bounds=BOX, **options):
 def test_a_curved_constraint_and_an_idle_one(search):
     result = run(disc, search=search)
     assert result.multipliers == near(DISC)
-    assert design_of(result).prices.slopes == near(np.array([[-1, -2], 2 * result.x, [-1, 0]]))
+    assert answer_of(result).sensitivities.slopes == near(np.array([[-1, -2], 2 * result.x, [-1, 0]]))
 
 
 def test_a_bound_takes_its_share():
     result = run(disc, bounds=[(-3, 3), (-3, 1)])
     assert result.multipliers == near([0.5, 0])
-    assert design_of(result).prices.bounds == near(np.array([[0, 0], [0, 1]]))
+    assert answer_of(result).sensitivities.bounds == near(np.array([[0, 0], [0, 1]]))
 
 
 def test_a_known_linear_constraint_takes_its_share():
     result = run(disc, x0=(0.3, 0.2), constraints=LinearConstraint([[-1, 1]], ub=0))
     assert result.multipliers == near([0.75, 0])
-    assert design_of(result).prices.linear == near([0.5])
+    assert answer_of(result).sensitivities.linear == near([0.5])
 
 
 def test_the_slope_across_a_linear_equality_is_never_seen():
@@ -69,7 +69,7 @@ def test_integers_are_held():
 
     result = run(fun, (0.1, 0.2, 4), [*BOX, (1, 6)], integrality=[0, 0, 1])
     assert result.x[2] == 2 and result.multipliers == near(DISC[:1])
-    assert np.isnan(design_of(result).prices.slopes[:, 2]).all()
+    assert np.isnan(answer_of(result).sensitivities.slopes[:, 2]).all()
 
 
 def test_units_do_not_matter():

@@ -5,12 +5,12 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 
 from madssearch import minimize, solve
-from madssearch.analysis.result import design_of
+from madssearch.analysis.result import answer_of
 from madssearch.records.history import outputs_at
 
 
 def sides(result):
-    other, tolerance = design_of(result).problem.equality_sides(outputs_at(result.history, 0))
+    other, tolerance = answer_of(result).problem.equality_sides(outputs_at(result.history, 0))
     return other.tolist(), tolerance.tolist()
 
 

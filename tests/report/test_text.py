@@ -104,4 +104,4 @@ def test_random_outputs_are_reported_by_their_means(tmp_path, capsys):
     assert f"means meet the limits, with cost = {result.fun:.5g}" in text_of(result)
     text = from_journal(tmp_path / "run.csv", capsys)
     assert float(re.search(r"are random.*? a 1 (\S+)", text)[1]) == pytest.approx(result.x[0], abs=0.1)
-    assert re.search(r"load <= 1( \S+){3} unknown", text)
+    assert re.search(r"load <= 1( \S+){4}", text)

@@ -20,14 +20,14 @@ def read_limit(text: object) -> Limit:
     if not isinstance(text, str):
         raise ValueError(f"a limit must be text {_EXAMPLE}, not {text!r:.200}")
     try:
-        return _Parser(text).limit()
+        return _LimitParser(text).limit()
     except (ValueError, ArithmeticError) as error:
         raise ValueError(f"the limit {text!r:.200}: {error}") from None
     except (RecursionError, MemoryError):
         raise ValueError(f"the limit {text!r:.200} is too long") from None
 
 
-class _Parser:
+class _LimitParser:
     def __init__(self, text: str) -> None:
         self._names: dict[str, str] = {}
         self._text = _NAME.sub(self._stand_in, text.translate(_SIGNS)).strip()

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from madssearch.analysis.result import Result, at_knee, defer, design_of, limits_at
-from madssearch.core.arrays import Indices
+from madssearch.analysis.limits import describe_limits
+from madssearch.analysis.result import Answer, Result, answer_of, as_result, defer
 from madssearch.frontends.named.variables import Variables
 from madssearch.problem.goal import flatten
 from madssearch.problem.outputs import Outputs, Values
 from madssearch.problem.problem import Problem
-from madssearch.records.history import History, outputs_at, outputs_of
+from madssearch.records.history import outputs_of
 from madssearch.records.journal.format import OUTPUT, VARIABLE
 
 _LAST_COLUMNS = ("feasible", "failed", "source", "seconds", "note")
@@ -30,7 +30,7 @@ class NamedResult(Result):
         rows = []
         for design, outputs in evaluations_of(self):
             row = {VARIABLE * (name in _LAST_COLUMNS) + name: value for name, value in design.items()}
-            for name, value in flatten(_own_values(outputs, design_of(self).problem)).items():
+            for name, value in flatten(_own_values(outputs, answer_of(self).problem)).items():
                 row[OUTPUT * (name in design or name in _LAST_COLUMNS) + name] = value
             rows.append(row)
         history, notes = self.history, [outputs.note for outputs in outputs_of(self.history)]
@@ -53,35 +53,32 @@ def evaluations_of(result: NamedResult) -> Iterator[tuple[dict[str, Any], Output
 
 def with_names(result: Result, variables: Variables) -> NamedResult:
     """A front is described by its knee."""
-    problem = design_of(result).problem
-    result = at_knee(result) if problem.goal.several else result
-    named = NamedResult(result)
+    answer = answer_of(result)
+    goal, design, front = answer.problem.own_goal, answer.solution.design, answer.solution.front
+    named = NamedResult(as_result(answer, at_knee=True))
     # An attribute would be an entry of the result.
-    object.__setattr__(named, "variables", variables)
-    design = design_of(named)
-    named.design, named.outputs = variables.design(result.x), {}
-    axes = zip(variables.values(), result.x, strict=True)
+    named.__dict__["variables"] = variables
+    named.design = variables.design(named.x)
+    named.outputs = _as_returned(_own_values(design.outputs, answer.problem)) if design else {}
+    axes = zip(variables.values(), named.x, strict=True)
     named.x = np.array([x if axis.is_label else named.design[axis.name] for axis, x in axes], dtype=float)
-    if design.row is not None:
-        named.outputs = _as_returned(_own_values(design.outputs, problem))
-    defer(named, "limits", partial(limits_at, design, problem.own_goal, problem.design))
-    maximized = [objective.maximize for objective in problem.goal.objectives]
-    if problem.goal.several:
-        named.fun = np.where(maximized, 0.0 - result.fun, result.fun)
-        named.multipliers = design.multipliers()
-        defer(named, "front", partial(_front, result.history, result.rows, problem, variables))
+    defer(named, "limits", partial(describe_limits, answer, goal.limits))
+    maximized = [objective.maximize for objective in goal.objectives]
+    if front is not None:
+        named.fun = np.where(maximized, 0.0 - named.fun, named.fun)
+        defer(named, "front", partial(_front, answer, variables))
     elif maximized[0]:
-        named.fun = 0.0 - result.fun
+        named.fun = 0.0 - named.fun
     return named
 
 
-def _front(history: History, rows: Indices, problem: Problem, variables: Variables) -> list[dict[str, Any]]:
+def _front(answer: Answer, variables: Variables) -> list[dict[str, Any]]:
     return [
         {
-            "design": variables.design(history.x[row]),
-            "outputs": _as_returned(_own_values(outputs_at(history, row), problem)),
+            "design": variables.design(each.x),
+            "outputs": _as_returned(_own_values(each.outputs, answer.problem)),
         }
-        for row in rows
+        for each in answer.solution.front or ()
     ]
 
 
@@ -92,7 +89,7 @@ def _own_values(outputs: Outputs, problem: Problem) -> Values:
 
 
 def _as_returned(values: Values) -> dict[str, Any]:
-    """A journal has a column for each entry of a vector."""
+    """With entries such as g[0] and g[1] joined into arrays. OpenMDAO and older journals give them apart."""
     whole: dict[str, Any] = {}
     for name, value in values.items():
         stem = re.sub(r"\[\d+\]$", "", name)

@@ -15,7 +15,7 @@ from madssearch.evaluation.blocks import open_block_evaluator
 from madssearch.evaluation.programs.executable import Executable, run_block
 from madssearch.evaluation.programs.launching import refuse_shell_syntax
 from madssearch.frontends.inputs import warn
-from madssearch.frontends.nomad.job import Job
+from madssearch.frontends.nomad.job import NomadJob
 from madssearch.frontends.nomad.ledger import budget_name
 from madssearch.frontends.nomad.lines import Line, Parameters, split_words
 from madssearch.frontends.nomad.statement import Given, read_dimension, read_output_types
@@ -50,7 +50,7 @@ class FileRun:
             raise parameters.error(f"{name} is missing; it names the program to run")
         surrogate = None if on_surrogate else _read_program(parameters, "SURROGATE_EXE", timeout, first_line)
         self._program, self._journal = program, journal
-        self.job = Job(
+        self.job = NomadJob(
             parameters,
             Given.nothing(n),
             search=search,

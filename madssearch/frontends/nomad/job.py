@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from madssearch.analysis.result import Result, at_knee
+from madssearch.analysis.result import Answer, Result, answer_of, as_result
+from madssearch.analysis.solution import ReturnedDesign
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array
 from madssearch.core.errors import unknown_name
@@ -29,6 +30,7 @@ from madssearch.frontends.progress import watching
 from madssearch.frontends.runner import run
 from madssearch.records.exchange import Evaluation, Evaluator
 from madssearch.records.journal.reading import is_journal
+from madssearch.records.journal.replay import journal_of
 from madssearch.records.journal.stored import read_journal
 
 _PLAIN_ORDERS: dict[str, PollOrder] = {
@@ -39,7 +41,7 @@ _PLAIN_ORDERS: dict[str, PollOrder] = {
 _NOMAD_SPECULATION_FACTOR = 4.0
 
 
-class Job:
+class NomadJob:
     """Everything is checked on construction, before any evaluation is paid for or any file is written."""
 
     @own_arithmetic()
@@ -58,6 +60,7 @@ class Job:
         confidence: float | None = None,
     ) -> None:
         self._parameters = parameters
+        self.answer: Answer | None = None
         self.types = statement.read_output_types(parameters)
         self.block_size = parameters.count("BB_MAX_BLOCK_SIZE") or 1
         self.threads = parameters.count("NB_THREADS_PARALLEL_EVAL", 0) or 1
@@ -73,7 +76,7 @@ class Job:
         problem = statement.state_problem(
             parameters, given, starts, self.types, known, seed, self.ledger.budget
         )
-        self.problem = replace(problem, **read_noise(noisy, confidence))
+        self.problem = replace(problem, **read_noise(noisy, confidence, journal))
         if parameters.flag("USE_CACHE_FILE_FOR_RERUN"):
             self.ledger.most_paid -= len({self.problem.key(evaluation.x) for evaluation in known})
         if parameters.flag("MEGA_SEARCH_POLL") and self.block_size * self.threads > 1:
@@ -127,7 +130,15 @@ class Job:
         try:
             with watching(show=not self.quiet, tell_failure=True) as watcher:
                 observers: list[Observer] = [self.ledger, self._records, watcher]
-                result = run(problem, settings, counted, observers, self._after_iteration, self._present)
+                result = run(
+                    problem,
+                    settings,
+                    counted,
+                    observers,
+                    self._after_iteration,
+                    self._present,
+                    journal_of(evaluator),
+                )
         except BaseException as error:
             if len(getattr(getattr(error, "result", None), "history", ())):
                 # The first error is the one to report.
@@ -155,15 +166,25 @@ class Job:
         return None, None
 
     def _present(self, result: Result) -> Result:
-        if self.problem.goal.several:
-            result.update(at_knee(result))
-        for name in (name for name in ("constr", "constr_se", "multipliers") if name in result):
-            result[name] = result[name][: len(self.types.constraints)]
-        if self.ledger.phase_one_ended and result.status == Status.MAX_EVALS:
-            result.update(status=int(Status.TARGET_REACHED), message="The unrelaxable constraints are met.")
-        elif self.settings.f_target == np.inf and result.status == Status.TARGET_REACHED:
-            result.message = "A feasible point has been found."
-        return result
+        answer = answer_of(result)
+        solution, count = answer.solution, len(self.types.constraints)
+
+        def without_h_max(design: ReturnedDesign) -> ReturnedDesign:
+            outputs = replace(design.outputs, c=design.outputs.c[:count])
+            errors = None if design.errors is None else design.errors[: len(outputs.objectives) + count]
+            return replace(design, outputs=outputs, errors=errors)
+
+        front = solution.front and tuple(map(without_h_max, solution.front))
+        design = front[solution.knee or 0] if front else solution.design and without_h_max(solution.design)
+        solution = replace(solution, design=design, front=front)
+        if self.ledger.phase_one_ended and solution.status == Status.MAX_EVALS:
+            solution = replace(
+                solution, status=Status.TARGET_REACHED, message="The unrelaxable constraints are met."
+            )
+        elif self.settings.f_target == np.inf and solution.status == Status.TARGET_REACHED:
+            solution = replace(solution, message="A feasible point has been found.")
+        self.answer = replace(answer, solution=solution)
+        return as_result(self.answer, at_knee=True)
 
     def _after_iteration(self, run: Run) -> None:
         # A smallest mesh or frame is an order to stop there, so no search may restart the run.

@@ -71,7 +71,7 @@ class Ledger:
         if len(points):
             self.blocks += math.ceil(len(points) / self._block_size)
             self.last_block = min(len(points), self._block_size)
-        return Request(points, request.source)
+        return replace(request, points=points)
 
     def note_surrogate_run(self, outputs: Outputs) -> None:
         self.surrogate_runs += 1

@@ -17,7 +17,7 @@ from madssearch.core.text import decode, write_numbers
 from madssearch.engine.result import Status
 from madssearch.evaluation.blocks import open_block_evaluator
 from madssearch.evaluation.programs.output_types import OutputTypes
-from madssearch.frontends.nomad.job import Job
+from madssearch.frontends.nomad.job import NomadJob
 from madssearch.frontends.nomad.lines import Parameters
 from madssearch.frontends.nomad.statement import Given, read_dimension, read_output_types
 from madssearch.frontends.nomad.steps import violation
@@ -134,7 +134,7 @@ def optimize(
     # In PyNomad, BB_MAX_BLOCK_SIZE decides the form of both callbacks.
     takes_blocks = (parameters.count("BB_MAX_BLOCK_SIZE") or 1) > 1
     call = functools.partial(_call, read_output_types(parameters), takes_blocks)
-    job = Job(
+    job = NomadJob(
         parameters,
         _read_given(parameters, arguments),
         search=search,
@@ -184,7 +184,7 @@ def _read_given(parameters: Parameters, arguments: dict[str, Any]) -> Given:
     return Given(*(vectors.get(name, np.full(n, np.nan)) for name in ("x0", "lb", "ub")))
 
 
-def _as_pynomad(result: OptimizeResult, job: Job) -> dict[str, Any]:
+def _as_pynomad(result: OptimizeResult, job: NomadJob) -> dict[str, Any]:
     def rank(evaluation: Evaluation) -> tuple[float, ...]:
         return violation(evaluation.outputs, job.types.unrelaxable), *evaluation.outputs.objectives
 
@@ -222,7 +222,7 @@ def _unbeaten(evaluations: list[Evaluation]) -> list[Evaluation]:
     return [distinct[row] for row in rows]
 
 
-def _run_flag(result: OptimizeResult, job: Job) -> int:
+def _run_flag(result: OptimizeResult, job: NomadJob) -> int:
     status, feasible = Status(result.status), result.maxcv == 0
     if status == Status.TARGET_REACHED and (job.settings.f_target == np.inf or job.ledger.phase_one_ended):
         return _STOPPED_ON_FEASIBLE

@@ -1,1 +1,1 @@
-"""Study files: a problem with names for a program, in TOML."""
+"""StudyFile files: a problem with names for a program, in TOML."""

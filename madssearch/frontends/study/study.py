@@ -27,7 +27,7 @@ _SIMULATION_KEYS = ("command", "templates", "files", "timeout", "keep")
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class StudyFile:
     path: Path
     simulation: DeckSimulation
     options: Mapping[str, Any]
@@ -58,7 +58,7 @@ class Study:
         ]
 
 
-def read_study(path: Path, timeout: float | None = None, **overrides: Any) -> Study:
+def read_study(path: Path, timeout: float | None = None, **overrides: Any) -> StudyFile:
     """`timeout` and the `overrides` replace the options in the file."""
     data, home = path.read_bytes(), Path(os.path.abspath(path)).parent
     with blamed(path):
@@ -86,7 +86,7 @@ def read_study(path: Path, timeout: float | None = None, **overrides: Any) -> St
             raise ValueError('simulation.keep: with several objectives no design is "best"; use "all"')
         problem = named_problem(known, goal, start or None, options, fingerprints=fingerprints(deck, home))
     kept = KeptFolders(home / f"{path.stem}-runs", keep)
-    return Study(path, DeckSimulation(problem, known, deck, kept), options)
+    return StudyFile(path, DeckSimulation(problem, known, deck, kept), options)
 
 
 def _parse(text: str) -> dict[str, Any]:

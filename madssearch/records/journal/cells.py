@@ -7,6 +7,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import MISSING, fields
 from typing import Any, TypeVar
 
+import numpy as np
+
+from madssearch.core.arrays import Array
 from madssearch.core.text import read_number
 
 Value = float | str
@@ -56,6 +59,9 @@ def read_flag(cell: str) -> bool:
     raise ValueError(f"expected True or False, but found {cell!r}")
 
 
+_READERS: dict[object, Any] = {str: unescape, bool: read_flag, int: int, int | None: int, Value: read_value}
+
+
 def write_fields(pairs: Iterable[tuple[str, object]]) -> str:
     """Such as `name=width | lower=0.1`. A name may stand several times."""
     return " | ".join(f"{_field(name)}={_field(value)}" for name, value in pairs)
@@ -87,16 +93,32 @@ def from_fields(kind: type[T], pairs: Iterable[tuple[str, str]]) -> T:
             continue
         is_tuple = getattr(entry.type, "__origin__", None) is tuple
         item = entry.type.__args__[0] if is_tuple else entry.type  # type: ignore[union-attr]
-        read: Any = {str: unescape, bool: read_flag, int: int, Value: read_value}.get(item, float)
+        read = _READERS.get(item, float)
         values = tuple(map(read, cells[entry.name]))
         given[entry.name] = values if is_tuple else values[-1]
     return kind(**given)
 
 
+def write_shape(shape: tuple[int, ...]) -> str:
+    return "x".join(map(str, shape))
+
+
+def read_shape(text: str) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d+", text)))
+
+
+def read_array(field: str) -> Array:
+    """Such as `[2x2] 1.0 0.0 0.0 1.0`. No text looks like it, as text would start with an apostrophe."""
+    shape, _, numbers = field.partition("]")
+    return np.array(numbers.split(), dtype=float).reshape(read_shape(shape))
+
+
 def _field(value: object) -> str:
+    if isinstance(value, np.ndarray):
+        return " ".join([f"[{write_shape(value.shape)}]", *map(repr, value.astype(float).ravel().tolist())])
     if isinstance(value, str):
         return _NOT_IN_FIELDS.sub(lambda match: _code(match[0]), escape(value))
-    return str(value) if isinstance(value, int) else repr(float(value))  # type: ignore[arg-type]
+    return format(value) if isinstance(value, int) else repr(float(value))  # type: ignore[arg-type]
 
 
 def _code(character: str) -> str:

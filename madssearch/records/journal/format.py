@@ -1,26 +1,35 @@
 """The text of a journal: comment lines that state the problem, and CSV with a row per evaluation.
 
 The columns are those of the first successful evaluation. Failures before it are kept as comment lines, and
-repeated as rows once the columns are known. Outputs that turn up later go in the column `more`. So the file
-only grows.
+repeated as rows once the columns are known. Whatever has no column goes in the column `more`, and long arrays
+go in comment lines above their row. So the file only grows.
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from madssearch.problem.goal import flatten
-from madssearch.problem.outputs import Outputs
-from madssearch.records.journal.cells import Value, escape, quote, write_fields
+import numpy as np
 
-VERSION = 2
+from madssearch.core.arrays import Array
+from madssearch.problem.goal import entry_name, flatten
+from madssearch.problem.outputs import Outputs
+from madssearch.records.journal.cells import Value, escape, quote, write_fields, write_shape
+
+VERSION = 3
 TITLE = "# madssearch journal version"
-FAILURE, ASKED = "# failure:", "# asked:"
+FAILURE, ASKED, ARRAY = "# failure:", "# asked:", "# array:"
+BEGIN_SOLUTION, END_SOLUTION = "# solution", "# end of solution"
 LAST_COLUMNS = {
     1: ("failed", "source", "seconds", "counted", "stretch", "note"),
     2: ("failed", "source", "seconds", "counted", "stretch", "more", "note"),
+    3: ("id", "failed", "source", "step", "fidelity", "seconds", "counted", "stretch", "more", "note"),
 }
-# Before a user's name that another column has already.
+# These go before a user's name that another column has already.
 VARIABLE, OUTPUT = "variable:", "output:"
+# In `more`, these mark the shape of an array, and a fact about the row that has no column in the file.
+SHAPE, ROW = "shape:", "row:"
+# An array with more entries gets no columns. A line of this many also fits one cell of a spreadsheet.
+_MOST_ENTRIES = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +37,10 @@ class Row:
     design: Mapping[str, Value]
     outputs: Outputs
     source: str
+    step: str = ""
+    fidelity: str = ""
+    id: int = 0
+    """From 1, and the same in the line that hands a point out and in its row. Older versions have none."""
     stretch: int = 0
     """Rises by one each time a run adopts rows that it did not ask for."""
 
@@ -42,18 +55,36 @@ class Layout:
     separator: str = ","
     decimal_mark: str = "."
 
+    def column(self, prefix: str, name: str, taken: Collection[str] = ()) -> str:
+        """That of a variable or an output."""
+        marks = (VARIABLE, OUTPUT, SHAPE, ROW) if self.version > 2 else (VARIABLE, OUTPUT)
+        clashes = name.lower() in LAST_COLUMNS[max(self.version, 2)] or name in taken
+        return prefix + name if clashes or not name or name.startswith(marks) else name
+
+    def own_column(self, name: str) -> str:
+        return name if name in LAST_COLUMNS[self.version] else ROW + name
+
     def columns_for(self, row: Row) -> list[str]:
-        last = LAST_COLUMNS[self.version]
-        return [*(name for name in self._cells(row) if name not in last), *last]
+        last, (cells, _) = LAST_COLUMNS[self.version], self._cells(row)
+        return [*(name for name in cells if name not in last and not name.startswith((SHAPE, ROW))), *last]
 
     def header_line(self) -> str:
         names = (escape(name) for name in self.columns)
         return ",".join(quote(name) if set(name) & set(',;"#') else name for name in names) + "\n"
 
-    def row_line(self, row: Row) -> str:
-        cells = self._cells(row)
+    def asked_line(self, row: Row) -> str:
+        return _comment(ASKED, self._identity(row).items())
+
+    def row_lines(self, row: Row) -> str:
+        cells, long = self._cells(row)
+        arrays = "".join(
+            _comment(ARRAY, {"id": row.id, "name": name, "first": first, "values": part}.items())
+            for name, array in long.items()
+            for first in range(0, array.size, _MOST_ENTRIES)
+            for part in [array.ravel()[first : first + _MOST_ENTRIES]]
+        )
         if not self.columns:
-            return _comment(FAILURE, cells.items())
+            return arrays + _comment(FAILURE, cells.items())
         known = set(self.columns)
         more = write_fields((name, value) for name, value in cells.items() if name not in known)
         words = [
@@ -61,24 +92,38 @@ class Layout:
             for name in self.columns
         ]
         # The closing quote shows that the line is whole.
-        return self.separator.join([*words[:-1], words[-1] or '""']) + "\n"
+        return arrays + self.separator.join([*words[:-1], words[-1] or '""']) + "\n"
 
-    def _cells(self, row: Row) -> dict[str, object]:
-        outputs = row.outputs
-        values = outputs.values
+    def _identity(self, row: Row) -> dict[str, object]:
+        """The cells that are known before the evaluation."""
+        cells: dict[str, object] = {self.column(VARIABLE, name): value for name, value in row.design.items()}
+        known = {"id": row.id, "source": row.source, "step": row.step, "fidelity": row.fidelity}
+        return cells | {self.own_column(name): value for name, value in known.items() if value}
+
+    def _cells(self, row: Row) -> tuple[dict[str, object], dict[str, Array]]:
+        """Those of a row, and its arrays that are too long for cells."""
+        outputs, cells = row.outputs, self._identity(row)
+        values, variables = outputs.values, {self.column(VARIABLE, name) for name in row.design}
         if self.version == 1:
             values = {} if outputs.failed else {"f": outputs.f, "c": outputs.c}
-        variables = _design_cells(row.design)
-        return {
-            **variables,
-            **{column_name(OUTPUT, name, variables): value for name, value in flatten(values).items()},
-            "failed": outputs.failed,
-            "source": row.source,
-            "seconds": float(outputs.seconds),
-            "counted": bool(outputs.counted),
-            "stretch": row.stretch,
-            "note": outputs.note,
+        arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+        long = {
+            name: array
+            for name, array in arrays.items()
+            if self.version > 1
+            and array.size > _MOST_ENTRIES
+            and self.column(OUTPUT, entry_name(name, array.size - 1)) not in self.columns
         }
+        short = flatten({name: value for name, value in values.items() if name not in long})
+        cells |= {self.column(OUTPUT, name, variables): value for name, value in short.items()}
+        # The columns c1, c2, ... show the shape of c.
+        shaped = (name for name in arrays if name != "c" or name in long or arrays[name].ndim != 1)
+        cells |= {
+            SHAPE + name: shape[0] if len(shape := arrays[name].shape) == 1 else write_shape(shape)
+            for name in shaped
+        }
+        cells |= {"failed": outputs.failed, "seconds": float(outputs.seconds), "note": outputs.note}
+        return cells | {"counted": bool(outputs.counted), "stretch": row.stretch}, long
 
     def _spell(self, value: object) -> str:
         if isinstance(value, str):
@@ -90,19 +135,6 @@ class Layout:
             # 1,234 could be taken for a thousand and more.
             word += "0"
         return word.replace(".", self.decimal_mark)
-
-
-def column_name(prefix: str, name: str, taken: Collection[str] = ()) -> str:
-    clashes = name.lower() in LAST_COLUMNS[VERSION] or name in taken
-    return prefix + name if clashes or not name or name.startswith((VARIABLE, OUTPUT)) else name
-
-
-def asked_line(design: Mapping[str, Value], source: str) -> str:
-    return _comment(ASKED, [*_design_cells(design).items(), ("source", source)])
-
-
-def _design_cells(design: Mapping[str, Value]) -> dict[str, Value]:
-    return {column_name(VARIABLE, name): value for name, value in design.items()}
 
 
 def _comment(kind: str, fields: Iterable[tuple[str, object]]) -> str:

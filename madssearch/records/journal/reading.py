@@ -1,32 +1,38 @@
 """Reading a journal of any version, also after an editor or a spreadsheet has saved it."""
 
 import contextlib
-import math
 import os
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from madssearch.core.arrays import Array
 from madssearch.core.text import decode, read_number
-from madssearch.problem.goal import look_up, vector_name
-from madssearch.problem.outputs import Outputs
+from madssearch.problem.goal import vector_name
 from madssearch.problem.problem import Problem
 from madssearch.records.journal import header
-from madssearch.records.journal.cells import Value, read_fields, read_flag, read_value, unescape
+from madssearch.records.journal.cells import (
+    from_fields,
+    read_array,
+    read_fields,
+    unescape,
+)
 from madssearch.records.journal.format import (
+    ARRAY,
     ASKED,
+    BEGIN_SOLUTION,
+    END_SOLUTION,
     FAILURE,
     LAST_COLUMNS,
-    OUTPUT,
     TITLE,
     VARIABLE,
     VERSION,
     Layout,
     Row,
-    column_name,
 )
+from madssearch.records.journal.rows import RowReader
 from madssearch.records.table import Record, Table, looks_numeric, split
 
 _FAILURE_OF_VERSION_1 = "# early failure:"
@@ -45,6 +51,9 @@ class Contents:
     """f and c of each follow from the goal of its own run. Version 1 does not tell that goal."""
     asked: list[Row] = field(default_factory=list)
     """The points that an `Optimizer` has handed out."""
+    solution: list[str] = field(default_factory=list)
+    """The lines of the stored solution, unless a row or another problem comes after it."""
+    last_id: int = 0
     cut_off: bool = False
     """Whether an unfinished last line was passed over."""
     half_stated: bool = False
@@ -71,24 +80,36 @@ def parse(data: bytes, path: object) -> Contents:
             f"{path} is not a madssearch journal: it does not begin with '{TITLE} {VERSION}'. "
             "A table of earlier runs goes in `initial`"
         )
-    return _Parser(Table(data, path, _is_header)).parse()
+    return _JournalParser(Table(data, path, _is_header)).parse()
 
 
 def _is_header(cells: list[str], rows: Iterator[list[str]]) -> bool:
     return len({"failed", "source", "seconds", "counted", "stretch"} & {cell.lower() for cell in cells}) >= 4
 
 
-class _Parser:
+@dataclass(frozen=True)
+class _ArrayLine:
+    id: int
+    name: str
+    first: int
+    values: str
+
+
+class _JournalParser:
     def __init__(self, table: Table) -> None:
         self._table = table
         self._contents = Contents()
-        self._version = VERSION
+        self._layout = Layout()
+        self._solution: list[str] | None = None
+        """The lines of a solution whose end has not come."""
+        self._arrays: dict[tuple[int, str], dict[int, Array]] = defaultdict(dict)
+        """The parts of each long array, by the id of its row and its name."""
         self._open: list[Record] | None = None
         """The lines of a header whose end has not come. A kill may have cut it short."""
         self._numbers_of_version_1: dict[str, list[float]] = {}
         self._columns: list[str] = []
         self._unrepeated: Counter[tuple[str, ...]] = Counter()
-        self._needed: set[str] = set()
+        self._reader: RowReader | None = None
 
     def parse(self) -> Contents:
         table, contents = self._table, self._contents
@@ -101,18 +122,20 @@ class _Parser:
             else:
                 with table.blamed(record):
                     self._read(record)
-        if self._version == 1 and names:
+        if self._layout.version == 1 and names:
             with table.blamed(names[0]):
                 self._problem()
-        elif self._version == 1:
+        elif self._layout.version == 1:
             with contextlib.suppress(ValueError):
                 self._problem()
-        if self._version == 1 and contents.rows:
+        if self._layout.version == 1 and contents.rows:
             start = contents.problems[0].point(contents.rows[0].design).tolist()
             contents.problems = [header.problem_of_version_1(self._numbers_of_version_1, start)]
+        ids = [*(row.id for row in (*contents.rows, *contents.asked)), *(key[0] for key in self._arrays)]
+        contents.last_id = max(ids, default=0)
         contents.half_stated = self._open is not None
         marks = (table.separator, table.decimal_mark) if self._columns else ()
-        contents.layout = Layout(self._version, self._columns, *marks)
+        contents.layout = Layout(self._layout.version, self._columns, *marks)
         return contents
 
     def _is_cut(self, record: Record) -> bool:
@@ -120,7 +143,7 @@ class _Parser:
         table, text = self._table, record.text
         if not table.is_unfinished(record):
             return False
-        if record.comment.startswith((FAILURE, ASKED)):
+        if record.comment.startswith((FAILURE, ASKED, ARRAY)):
             return not record.comment.endswith("| |")
         if record.comment.startswith(_FAILURE_OF_VERSION_1):
             return not text.endswith('"') or text.count('"') % 2 == 1
@@ -129,7 +152,7 @@ class _Parser:
         if not self._columns:
             return True
         cells = dict(zip(self._columns, record.cells, strict=False))
-        variables = (column_name(VARIABLE, name) for name in self._problem().names)
+        variables = (self._layout.column(VARIABLE, name) for name in self._problem().names)
         if record.fault or not {*variables, "failed", "seconds", "counted", "stretch"} <= cells.keys():
             return True
         # Only we quote a plain word, and our lines end in a quote.
@@ -144,7 +167,6 @@ class _Parser:
             )
         elif record is self._table.header:
             self._columns = self._read_names(record.cells)
-            self._note_needed()
         elif self._columns:
             cells = dict(zip(self._columns, self._table.cells(record), strict=True))
             row = self._read_row(cells, self._table.number)
@@ -163,21 +185,27 @@ class _Parser:
         if comment.startswith(TITLE):
             if (version := comment.removeprefix(TITLE).strip()) not in map(str, LAST_COLUMNS):
                 raise ValueError(f"the format has version {version}, not {VERSION}; upgrade madssearch")
-            self._version = int(version)
+            self._layout = Layout(int(version))
         elif comment == header.BEGIN:
-            self._open = []
+            self._open, self._solution, contents.solution = [], None, []
+        elif comment == BEGIN_SOLUTION:
+            self._solution = []
+        elif comment == END_SOLUTION:
+            contents.solution, self._solution = self._solution or [], None
+        elif comment.startswith(ARRAY):
+            part = from_fields(_ArrayLine, read_fields(text))
+            self._arrays[part.id, part.name][part.first] = read_array(part.values)
         elif comment.startswith(ASKED):
-            cells = dict(read_fields(text))
-            contents.asked.append(
-                Row(self._read_design(cells, read_number), Outputs(), unescape(cells["source"]))
-            )
+            contents.asked.append(self._rows.identity(dict(read_fields(text)), read_number))
         elif comment.startswith(FAILURE):
             self._add_early(self._read_row(dict(read_fields(text)), read_number))
         elif comment.startswith(_FAILURE_OF_VERSION_1):
             self._read_failure_of_version_1(record.text)
         elif self._open is not None:
             self._open.append(record)
-        elif self._version == 1 and (name := kind.lstrip("# ")) in (
+        elif self._solution is not None:
+            self._solution.append(comment)
+        elif self._layout.version == 1 and (name := kind.lstrip("# ")) in (
             "lower",
             "upper",
             "granularity",
@@ -195,26 +223,27 @@ class _Parser:
         with self._table.blamed(records[-1]):
             self._contents.problems.append(reader.finish())
         self._contents.header = [record.comment for record in records[:-1]]
-        self._note_needed()
 
     def _problem(self) -> Problem:
         found = self._contents.problems
-        if not found and self._version == 1:
+        if not found and self._layout.version == 1:
             found.append(header.problem_of_version_1(self._numbers_of_version_1))
         if not found:
             raise ValueError(f"the lines from '{header.BEGIN}' to '{header.END}' are missing above")
         return found[-1]
 
-    def _note_needed(self) -> None:
-        """The columns that hold a number in each row that has not failed."""
-        names = set(self._problem().goal.names)
-        outputs = ((column, column.removeprefix(OUTPUT)) for column in self._columns)
-        self._needed = {column for column, name in outputs if name in names or vector_name(name) in names}
+    @property
+    def _rows(self) -> RowReader:
+        """For the present problem and columns."""
+        layout = replace(self._layout, columns=self._columns)
+        if self._reader is None or (self._reader.layout, self._reader.problem) != (layout, self._problem()):
+            self._reader = RowReader(layout, self._problem(), self._arrays)
+        return self._reader
 
     def _read_names(self, cells: list[str]) -> list[str]:
         problem = self._problem()
-        variables = [column_name(VARIABLE, name) for name in problem.names]
-        required = [*variables, *["f"] * (self._version == 1), *LAST_COLUMNS[self._version]]
+        variables = [self._layout.column(VARIABLE, name) for name in problem.names]
+        required = [*variables, *["f"] * (self._layout.version == 1), *LAST_COLUMNS[self._layout.version]]
         known, given = {*required, *problem.goal.names}, [unescape(cell) for cell in cells]
         # A name in other letters is ours, unless ours stands there too.
         absent = {name.lower(): name for name in known - set(given)}
@@ -232,52 +261,10 @@ class _Parser:
                 raise ValueError(f"the column {name} stands {count} times")
         return names
 
-    def _read_design(self, cells: Mapping[str, str], number: Callable[[str], float]) -> dict[str, Value]:
-        design: dict[str, Value] = {}
-        for name in self._problem().names:
-            cell = cells.get(column_name(VARIABLE, name), "")
-            try:
-                design[name] = value = number(cell)
-                if not math.isfinite(value):
-                    raise ValueError(f"{cell!r} is not finite")
-            except ValueError as error:
-                if unescape(cell) not in self._problem().choices.get(name, ()):
-                    raise ValueError(f"{name}: {error}") from None
-                design[name] = unescape(cell)
-        return design
-
     def _read_row(self, cells: Mapping[str, str], number: Callable[[str], float]) -> Row:
-        design, goal = self._read_design(cells, number), self._problem().goal
-        failed = read_flag(cells.get("failed", ""))
-        others = {*LAST_COLUMNS[self._version], *(column_name(VARIABLE, name) for name in design), ""}
-        values: dict[str, Value] = {}
-        for column, cell in cells.items():
-            try:
-                if column not in others and (cell or (column in self._needed and not failed)):
-                    values[column.removeprefix(OUTPUT)] = number(cell)
-            except ValueError as error:
-                if column in self._needed and not failed:
-                    raise ValueError(f"{column}: {error}") from None
-                values[column.removeprefix(OUTPUT)] = unescape(cell)
-        more = read_fields(cells.get("more", "")) if self._version > 1 else []
-        values |= {name.removeprefix(OUTPUT): read_value(cell) for name, cell in more}
-        if self._version == 1:
-            outputs = Outputs() if failed else Outputs(float(look_up(values, "f")[0]), look_up(values, "c"))
-        else:
-            outputs = goal.evaluate(values, design)
-            if failed and not outputs.failed:
-                # The user has struck the row out.
-                outputs = Outputs()
-        outputs = replace(
-            outputs,
-            seconds=number(cells.get("seconds", "")),
-            counted=read_flag(cells.get("counted", "")),
-            note=unescape(cells.get("note", "")),
-        )
-        stretch = number(cells.get("stretch", ""))
-        if not stretch.is_integer():
-            raise ValueError(f"stretch: {stretch} is not a whole number")
-        return Row(design, outputs, unescape(cells.get("source", "")), int(stretch))
+        # A solution speaks only for the rows above it.
+        self._contents.solution, self._solution = [], None
+        return self._rows.read(cells, number)
 
     def _add_early(self, row: Row) -> None:
         self._contents.rows.append(row)

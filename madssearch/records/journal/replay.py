@@ -10,8 +10,9 @@ import os
 import sys
 import warnings
 from collections import defaultdict, deque
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from madssearch.core.arrays import Array
@@ -52,13 +53,14 @@ class Journal:
         stored = self._file.stored
         stretches: dict[int, _Stretch] = defaultdict(_Stretch)
         for number, evaluation in stored:
-            stretches[number].add(problem.key(evaluation.x), evaluation)
+            stretches[number].add(problem.key(evaluation.x) + evaluation.fidelity.encode(), evaluation)
         self._unused = deque(stretches[number] for number in sorted(stretches))
         self._stretch = max(stretches, default=0)
         self._written = {evaluation for _, evaluation in stored}
         self._worked = next((e.outputs for _, e in stored if not e.outputs.failed), None)
         self.waiting = self._file.waiting
-        """The points that an earlier `Optimizer` has handed out, and that nobody has told."""
+        """By id, the points that were handed out and that nobody has told."""
+        self._is_kept_open = False
         try:
             # Whoever has changed a problem with names is told what became of its evaluations.
             restated = self._file.goal_changed or self._file.bounds_changed
@@ -73,7 +75,7 @@ class Journal:
         While there are rows to adopt, they are the answer and nothing is to be paid for. The loop then asks
         again for what it still wants.
         """
-        keys = self.problem.keys(request.points)
+        keys = [key + request.fidelity.encode() for key in self.problem.keys(request.points)]
         answers: list[Evaluation | None] = [None] * len(keys)
         adopted: list[Evaluation] = []
         while None in answers and self._unused and not adopted:
@@ -85,25 +87,45 @@ class Journal:
         unpaid = [] if adopted else [index for index, answer in enumerate(answers) if answer is None]
         return [answer for answer in answers if answer is not None] + adopted, request.points[unpaid]
 
-    def record(self, evaluation: Evaluation, *, asked_for: bool = True) -> None:
-        """Put an evaluation on the disk, unless this very one is there already."""
+    def record(self, evaluation: Evaluation, *, asked_for: bool = True, row_id: int | None = None) -> None:
+        """Put an evaluation on the disk, unless this very one is there already.
+
+        `row_id` names the point in `waiting` that it answers. It is needed only if the two points differ.
+        """
         if evaluation in self._written:
             return
         outputs = evaluation.outputs
         if not outputs.failed and (worked := self._worked) is not None:
             check_sizes(evaluation, len(worked.objectives), worked.c.size, f" in the journal {self._path}")
-        self._file.add(evaluation, self._stretch)
+        self._file.add(evaluation, self._stretch, row_id)
         self._written.add(evaluation)
         self._worked = self._worked if outputs.failed else outputs
         self._stretch += not asked_for
 
-    def note_asked(self, point: Array, source: str) -> None:
-        """So that the point can be told after a reopening, whatever the run then asks for."""
-        self._file.add_asked(point, source)
+    def note_asked(self, point: Array, request: Request) -> int:
+        """Note a point that is handed out, so that it can be told after a reopening, and give its id."""
+        return self._file.add_asked(point, request)
+
+    def store_solution(self, lines: Sequence[str]) -> None:
+        """The evaluations are safe by now, so a full disk is no reason to withhold the result."""
+        try:
+            self._file.add_solution(lines)
+        except OSError as error:
+            warnings.warn(f"{error.strerror}. It holds no solution", stacklevel=1)
+
+    @contextmanager
+    def kept_open(self) -> Iterator[None]:
+        """Hold the file beyond `close`, since a run's solution is known only after that."""
+        self._is_kept_open = True
+        try:
+            yield
+        finally:
+            self._file.close()
 
     def close(self) -> list[Evaluation]:
         """Release the file, and hand over the stored evaluations that the run never used."""
-        self._file.close()
+        if not self._is_kept_open:
+            self._file.close()
         unused = [evaluation for stretch in self._unused for evaluation in stretch.left]
         self._unused.clear()
         return unused
@@ -133,7 +155,7 @@ class JournalledEvaluator:
 
     def __init__(self, evaluator: Evaluator, journal: Journal) -> None:
         self._evaluator = evaluator
-        self._journal = journal
+        self.journal = journal
         self._held: list[Evaluation] = []
         """Evaluations of the current request, which `close` hands over if the request is cut short."""
         self._running: Sequence[Array] = ()
@@ -141,15 +163,15 @@ class JournalledEvaluator:
 
     def evaluate(self, request: Request) -> Reply:
         self._failed = True
-        self._held, unpaid = self._journal.replay(request)
+        self._held, unpaid = self.journal.replay(request)
         if len(unpaid) or not len(request.points):
             half_stored = bool(self._held)
-            reply = self._evaluator.evaluate(Request(unpaid, request.source))
+            reply = self._evaluator.evaluate(replace(request, points=unpaid))
             self._held, self._running = [*self._held, *reply.done], reply.running
             for evaluation in reply.done:
-                self._journal.record(evaluation)
+                self.journal.record(evaluation)
             if half_stored:
-                key = self._journal.problem.key
+                key = self.journal.problem.key
                 place = {key(point): index for index, point in enumerate(request.points)}
                 self._held.sort(key=lambda evaluation: place.get(key(evaluation.x), -1))
         done, self._held, self._failed = self._held, [], False
@@ -161,15 +183,19 @@ class JournalledEvaluator:
             finished += self._evaluator.close()
             finished = [evaluation for evaluation in finished if self._store_late(evaluation)]
         finally:
-            unused = self._journal.close()
+            unused = self.journal.close()
         return finished + unused
 
     def _store_late(self, evaluation: Evaluation) -> bool:
         """Whether it fits the history. Raising here would hide the error that is ending the run."""
         try:
-            self._journal.record(evaluation)
+            self.journal.record(evaluation)
         except (OSError, ValueError) as error:
             if not self._failed:
                 warnings.warn(str(error), stacklevel=1)
             return isinstance(error, OSError)
         return True
+
+
+def journal_of(evaluator: Evaluator) -> Journal | None:
+    return evaluator.journal if isinstance(evaluator, JournalledEvaluator) else None

@@ -1,13 +1,16 @@
 """The rows of a journal as evaluations: of the problem that it states, or of the present one."""
 
+import contextlib
 import os
+from pathlib import Path
 
 import numpy as np
 
 from madssearch.core.arrays import Array
+from madssearch.core.text import decode
 from madssearch.problem.problem import Problem
 from madssearch.records.exchange import Evaluation
-from madssearch.records.journal.reading import Contents, read_contents
+from madssearch.records.journal.reading import Contents, parse, read_contents
 from madssearch.records.reuse import OtherProblem, apply_goal
 
 # A spreadsheet may have rounded a point by this share.
@@ -54,7 +57,10 @@ def for_problem(contents: Contents, problem: Problem, *, may_call: bool = False)
 
 
 def _evaluations(contents: Contents, problem: Problem) -> list[Evaluation]:
-    return [Evaluation(problem.point(row.design), row.outputs, row.source) for row in contents.rows]
+    return [
+        Evaluation(problem.point(row.design), row.outputs, row.source, step=row.step, fidelity=row.fidelity)
+        for row in contents.rows
+    ]
 
 
 def fits(problem: Problem, x: Array) -> bool:
@@ -63,3 +69,15 @@ def fits(problem: Problem, x: Array) -> bool:
     inside = np.abs(problem.snap(x) - x) <= room + _ROUNDING * problem.granularity
     matrix = problem.linear_matrix
     return bool(inside.all() and (matrix @ x <= problem.linear_limit + np.abs(matrix) @ room).all())
+
+
+def noisy_confidence(path: object) -> float | None:
+    """That of the journal's last run, if that run was noisy and has stored any evaluation."""
+    if not isinstance(path, str | os.PathLike) or not os.path.isfile(path := os.path.expanduser(path)):
+        return None
+    # Opening the journal for the run reports any fault in it.
+    with contextlib.suppress(OSError, ValueError):
+        if "noisy=" in decode(data := Path(path).read_bytes()):
+            contents = parse(data, path)
+            return contents.problems[-1].confidence if contents.rows and contents.problems[-1].noisy else None
+    return None

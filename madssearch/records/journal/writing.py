@@ -1,16 +1,19 @@
 """Opening a journal for a run, and adding to it. Nothing that is in the file is ever written again."""
 
+import itertools
 import re
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from madssearch.core.arrays import Array
 from madssearch.core.text import encoding_of
 from madssearch.problem.goal import Goal
+from madssearch.problem.outputs import Outputs
 from madssearch.problem.problem import Problem
-from madssearch.records.exchange import Evaluation
+from madssearch.records.exchange import CONFIRM, Evaluation, Request
 from madssearch.records.journal.cells import unescape
-from madssearch.records.journal.format import TITLE, VERSION, Layout, Row, asked_line
+from madssearch.records.journal.format import BEGIN_SOLUTION, END_SOLUTION, TITLE, VERSION, Layout, Row
 from madssearch.records.journal.header import BEGIN, END, header_lines, variable_lines
 from madssearch.records.journal.locked_file import LockedFile
 from madssearch.records.journal.reading import Contents, parse
@@ -28,7 +31,10 @@ class JournalFile:
         """The failures that wait for the line of column names."""
         self.stored: list[tuple[int, Evaluation]] = []
         """Each with its stretch, and with f and c by the present goal."""
-        self.waiting: list[tuple[Array, str]] = []
+        self.waiting: dict[int, Request] = {}
+        """By id, the points that were handed out and that nobody has told."""
+        self._handed_out: set[int] = set()
+        self._solution: Sequence[str] = []
         self.warnings: list[str] = []
         self.goal_changed = self.bounds_changed = False
         self._file = LockedFile(path)
@@ -38,18 +44,52 @@ class JournalFile:
             self._file.close()
             raise
 
-    def add(self, evaluation: Evaluation, stretch: int) -> None:
-        row = Row(self._problem.design(evaluation.x), evaluation.outputs, evaluation.source, stretch)
+    def add(self, evaluation: Evaluation, stretch: int, row_id: int | None = None) -> None:
+        """Without `row_id`, the row answers the first point like it that was handed out, if there is one."""
+        if evaluation.fidelity and self._layout.version == 1:
+            raise ValueError(
+                f"the journal {self._path} has version 1, and cannot hold a cheap model's outputs"
+            )
+        row_id = row_id or next(self._ids_of(evaluation.x, evaluation.fidelity))
+        chosen_by = evaluation.source, evaluation.step, evaluation.fidelity
+        row = Row(self._problem.design(evaluation.x), evaluation.outputs, *chosen_by, row_id, stretch)
         if self._layout.columns or evaluation.outputs.failed:
-            self._append(self._layout.row_line(row))
+            self._append(self._layout.row_lines(row))
             self._early += [] if self._layout.columns else [row]
-            return
-        layout = replace(self._layout, columns=self._layout.columns_for(row))
-        self._append(layout.header_line() + "".join(map(layout.row_line, [*self._early, row])))
-        self._layout = layout
+        else:
+            layout = replace(self._layout, columns=self._layout.columns_for(row))
+            self._append(layout.header_line() + "".join(map(layout.row_lines, [*self._early, row])))
+            self._layout = layout
+        self.waiting.pop(row_id, None)
+        self._solution = []
 
-    def add_asked(self, point: Array, source: str) -> None:
-        self._append(asked_line(self._problem.design(point), source))
+    def add_asked(self, point: Array, request: Request) -> int:
+        """A point that an earlier run has handed out keeps its id."""
+        row_id = next(
+            found for found in self._ids_of(point, request.fidelity) if found not in self._handed_out
+        )
+        if row_id not in self.waiting:
+            chosen_by = request.source, request.step, request.fidelity
+            self._append(
+                self._layout.asked_line(Row(self._problem.design(point), Outputs(), *chosen_by, row_id))
+            )
+            self.waiting[row_id] = replace(request, points=point[None])
+        self._handed_out.add(row_id)
+        return row_id
+
+    def add_solution(self, lines: Sequence[str]) -> None:
+        """Version 1 gets none, as its header does not say what a solution would solve."""
+        if self._layout.version > 1 and not _same(lines, self._solution):
+            self._append("\n".join([BEGIN_SOLUTION, *lines, END_SOLUTION, ""]))
+            self._solution = lines
+
+    def _ids_of(self, point: Array, fidelity: str) -> Iterator[int]:
+        """Those under which this point waits, and then a new one."""
+        key = self._problem.key
+        for row_id, asked in self.waiting.items():
+            if asked.fidelity == fidelity and key(asked.points[0]) == key(point):
+                yield row_id
+        yield next(self._new_ids)
 
     def close(self) -> None:
         self._file.close()
@@ -68,9 +108,10 @@ class JournalFile:
             self._end_last_line(data, contents.cut_off)
         # Version 1 keeps its columns, which hold f and c, and so its header.
         lines = header_lines(self._problem)
-        is_stated = list(map(unescape, contents.header)) == list(map(unescape, lines))
-        if contents.layout.version > 1 and (not is_stated or contents.half_stated):
+        if contents.layout.version > 1 and (not _same(lines, contents.header) or contents.half_stated):
             self._append("\n".join([BEGIN, *lines, END, ""]))
+        else:
+            self._solution = contents.solution
 
     def _take_stock(self, contents: Contents) -> None:
         problem = self._problem
@@ -90,13 +131,7 @@ class JournalFile:
             ) from None
         evaluations = [replace(found, outside=not problem.admits(found.x)) for found in evaluations]
         self.stored = [(row.stretch, found) for row, found in zip(contents.rows, evaluations, strict=True)]
-        told = {problem.key(evaluation.x) for _, evaluation in self.stored}
-        asked = [(problem.point(row.design), row.source) for row in contents.asked]
-        self.waiting = list(
-            {
-                problem.key(x): (x, by) for x, by in asked if problem.admits(x) and problem.key(x) not in told
-            }.values()
-        )
+        self._find_waiting(contents, {problem.key(evaluation.x) for evaluation in evaluations})
         stated = contents.problems if contents.layout.version > 1 and self.stored else []
         self.goal_changed = any(_limits(earlier.goal) != _limits(problem.goal) for earlier in stated[-1:])
         self.bounds_changed = any(_bounds(earlier) != _bounds(problem) for earlier in stated[-1:])
@@ -105,8 +140,29 @@ class JournalFile:
                 f"holds {outside} points outside the present bounds, grids or linear constraints. "
                 "They stay in the file and count as paid, but are left out of the history"
             )
+        if not problem.noisy and any(row.source == CONFIRM for row in contents.rows):
+            self.warnings.append(
+                "holds the draws of a noisy run. Without noisy=True, the luckiest is returned"
+            )
         if any(earlier.args != problem.args for earlier in stated):
             self.warnings.append("was written with other args. If they change the outputs, name another file")
+
+    def _find_waiting(self, contents: Contents, told_points: set[bytes]) -> None:
+        problem, told_ids = self._problem, {row.id for row in contents.rows}
+        self._new_ids = itertools.count(max(contents.last_id, len(contents.rows)) + 1)
+        for row in contents.asked:
+            x = problem.point(row.design)
+            # Older versions have no ids, so their lines are matched by their points.
+            is_told = (
+                row.id in told_ids
+                if row.id and contents.layout.version > 1
+                else problem.key(x) in told_points
+            )
+            if problem.admits(x) and not is_told:
+                self.waiting[row.id or next(self._new_ids)] = Request(
+                    x[None], row.source, row.step, row.fidelity
+                )
+            told_points.add(problem.key(x))
 
     def _end_last_line(self, data: bytes, cut_off: bool) -> None:
         breaks = [character.encode(self._encoding) for character in "\r\n"]
@@ -122,6 +178,11 @@ class JournalFile:
         # Which code page a file is in can only be guessed, but escapes read the same in all.
         encoding = self._encoding if self._encoding.startswith("utf") else "ascii"
         self._file.append(text.replace("\n", self._newline).encode(encoding, errors="backslashreplace"))
+
+
+def _same(lines: Sequence[str], others: Sequence[str]) -> bool:
+    """A file in a code page holds some letters as escapes."""
+    return list(map(unescape, lines)) == list(map(unescape, others))
 
 
 def _bounds(problem: Problem) -> set[object]:

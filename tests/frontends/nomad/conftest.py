@@ -1,6 +1,6 @@
 import pytest
 
-from madssearch.frontends.nomad.job import Job
+from madssearch.frontends.nomad.job import NomadJob
 from madssearch.frontends.nomad.lines import Parameters
 from madssearch.frontends.nomad.statement import Given, read_dimension
 
@@ -10,6 +10,6 @@ def job(folder):
     def read(text):
         (folder / "p.txt").write_text(text, encoding="utf-8")
         parameters = Parameters.from_file(folder / "p.txt")
-        return Job(parameters, Given.nothing(read_dimension(parameters)), search="none")
+        return NomadJob(parameters, Given.nothing(read_dimension(parameters)), search="none")
 
     return read

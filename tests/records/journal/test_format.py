@@ -13,13 +13,14 @@ from hypothesis import strategies as st
 
 from madssearch.problem.goal import Goal, Limit, Objective, flatten
 from madssearch.problem.outputs import Outputs
-from madssearch.records.exchange import Evaluation
+from madssearch.records.exchange import Evaluation, Request
 from madssearch.records.journal.reading import is_journal, read_contents
 from madssearch.records.journal.replay import Journal
 from madssearch.records.journal.stored import read_journal
 
 SAMPLE = Path(__file__).parent / "data" / "journal-v1.csv"
 SAMPLE_2 = SAMPLE.with_name("journal-v2.csv")
+SAMPLE_3 = SAMPLE.with_name("journal-v3.csv")
 TEXT = SAMPLE.read_text(encoding="utf-8")
 texts = st.text("aZ19é字😀 \t\r\n\0\x85\u2028\\nxu'\",;#=-")
 numbers = st.floats(-1e19, 1e19)
@@ -67,15 +68,99 @@ SAID = [
 ]
 
 
-def test_what_is_written_today_is_the_sample_of_version_2(tmp_path, make_problem):
+def write_named(path, make_problem):
     problem = make_problem(lower=0.0, upper=2.0, granularity=[0, 1], start=1.0, linear=[1, 0, 1.5])
-    problem = replace(problem, **NAMED)
-    with closing(Journal(tmp_path / "run.csv", problem)) as journal:
-        journal.note_asked(np.array([0.25, 0]), "poll")
-        for x, values, note in SAID:
+    problem = replace(problem, **NAMED, title="Beam, 2 m", units={"mass": "kg"})
+    with closing(Journal(path, problem)) as journal:
+        for x in ([0.25, 0], [1.0, 1]):
+            journal.note_asked(np.array(x), Request(np.array([x]), "poll", "geometry"))
+        for place, (x, values, note) in enumerate(SAID):
             outputs = problem.evaluate_goal(values, np.array(x), Outputs(seconds=1.5, note=note))
-            journal.record(Evaluation(np.array(x), outputs, "poll"))
-    assert (tmp_path / "run.csv").read_bytes() == SAMPLE_2.read_bytes()
+            fidelity = "surrogate" * (place == 2)
+            journal.record(Evaluation(np.array(x), outputs, "poll", step="geometry", fidelity=fidelity))
+    return problem
+
+
+def test_what_is_written_today_is_the_sample_of_version_3(tmp_path, make_problem):
+    write_named(tmp_path / "run.csv", make_problem)
+    assert (tmp_path / "run.csv").read_bytes() == SAMPLE_3.read_bytes()
+
+
+def test_the_sample_of_version_3_is_read_and_unknown_parts_are_passed_over(tmp_path):
+    text = SAMPLE_3.read_text(encoding="utf-8").replace("# end of p", "# cases: name=storm\n# end of p")
+    text = text.replace("name=mass", "name=mass | loss=huber").replace("shape:", "row:case=storm | shape:")
+    (path := tmp_path / "run.csv").write_text(f"{text}# retry: id=3\n", encoding="utf-8")
+    contents, evaluations = read_contents(path), read_journal(path)
+    problem = contents.problems[-1]
+    assert (problem.title, problem.units, problem.goal) == ("Beam, 2 m", {"mass": "kg"}, NAMED["goal"])
+    assert [row.id for row in contents.rows] == [3, 2, 4, 5]
+    assert [(e.step, e.fidelity) for e in evaluations[1:3]] == [("geometry", ""), ("geometry", "surrogate")]
+    np.testing.assert_equal([dict(e.outputs.values) for e in evaluations], [values for _, values, _ in SAID])
+    assert pd.read_csv(SAMPLE_3, comment="#").mass.tolist()[1:3] == [7.5, 7.25]
+
+
+def test_a_file_of_version_2_keeps_its_text_and_columns_and_takes_all_that_is_new(tmp_path, make_problem):
+    problem = write_named(path := Path(shutil.copy(SAMPLE_2, tmp_path)), make_problem)
+    assert path.read_bytes().startswith(SAMPLE_2.read_bytes())
+    assert pd.read_csv(path, comment="#").columns.equals(pd.read_csv(SAMPLE_2, comment="#").columns)
+    assert read_contents(path).problems[-1].title == problem.title
+    for new, expected in zip(read_journal(path)[4:], read_journal(SAMPLE_3), strict=True):
+        assert (new.step, new.fidelity) == (expected.step, expected.fidelity)
+        np.testing.assert_equal(dict(new.outputs.values), dict(expected.outputs.values))
+
+
+def test_a_point_keeps_its_id_until_it_is_told_even_as_another_point(tmp_path, problem, ask):
+    path, request = tmp_path / "run.csv", ask(1, 1, 2)
+    with closing(Journal(path, problem)) as journal:
+        assert [journal.note_asked(x, request) for x in request.points] == [1, 2, 3]
+        journal.record(Evaluation(request.points[0], Outputs(0.0), "poll"))
+    with closing(Journal(path, problem)) as journal:
+        assert {key: asked.points[0, 0] for key, asked in journal.waiting.items()} == {2: 1, 3: 2}
+        assert [journal.note_asked(x, request) for x in request.points[:2]] == [2, 4]
+        journal.record(Evaluation(np.array([2.05, 0]), Outputs(0.0), "poll"), row_id=3)
+    with closing(Journal(path, problem)) as journal:
+        assert list(journal.waiting) == [2, 4]
+
+
+def test_a_cheap_row_does_not_answer_for_the_true_simulation(tmp_path, problem, ask):
+    write(
+        path := tmp_path / "run.csv",
+        problem,
+        [
+            Evaluation(np.zeros(2), Outputs(1.0), "poll", fidelity="surrogate"),
+            Evaluation(np.zeros(2), Outputs(2.0), "poll"),
+        ],
+    )
+    with closing(Journal(path, problem)) as journal:
+        assert [e.outputs.f for e in journal.replay(ask(0))[0]] == [2.0]
+
+
+SHAPES = st.sampled_from([(0,), (1,), (3,), (7,), (2, 3), (0, 2), (501,), (30, 40), None])
+
+
+@given(st.lists(SHAPES, min_size=1, max_size=4), st.sampled_from(["stress", "step", "shape:a"]))
+def test_arrays_come_back_with_their_shapes_however_these_change(make_problem, shapes, name):
+    problem = replace(make_problem(), goal=Goal(limits=()))
+    rng = np.random.default_rng(0)
+    said = [{"f": 1.0, name: rng.normal(size=shape)} for shape in shapes]
+    with tempfile.TemporaryDirectory() as folder:
+        evaluations = [Evaluation(np.zeros(2), problem.goal.evaluate(values), "poll") for values in said]
+        write(path := Path(folder, "run.csv"), problem, evaluations)
+        for evaluation, values in zip(read_journal(path), said, strict=True):
+            assert list(evaluation.outputs.values) == ["f", name]
+            np.testing.assert_array_equal(evaluation.outputs.values[name], values[name], strict=True)
+
+
+def test_a_long_array_takes_no_columns_and_its_loss_is_named(tmp_path, problem):
+    c = np.random.default_rng(0).normal(size=10_000)
+    write(path := tmp_path / "run.csv", problem, [Evaluation(np.zeros(2), Outputs(1.0, c), "poll")])
+    assert np.array_equal(read_journal(path)[0].outputs.c, c)
+    lines = path.read_text().splitlines(keepends=True)
+    # A cell of Excel holds 32,767 characters.
+    assert max(map(len, lines)) < 32_767 and pd.read_csv(path, comment="#").shape == (1, 13)
+    path.write_text("".join(line for line in lines if "first=500 " not in line))
+    with pytest.raises(ValueError, match="c lacks some of its 10000 numbers"):
+        read_journal(path)
 
 
 def test_the_sample_of_version_2_describes_itself():
@@ -169,7 +254,7 @@ def test_a_file_saved_by_an_editor_reads_the_same(tmp_path, data):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("version 1", "version 3", "line 1: the format has version 3"),
+        ("version 1", "version 4", "line 1: the format has version 4"),
         ("6.125,", "6,125,", "line 9: expected 10 values, but found 11"),
         ("6.125,", "six,", "line 9: .*'six'"),
         ("x1,x2,f", "x1,y,f", "line 6: the column x2 is missing"),

@@ -1,0 +1,213 @@
+"""A `Solution` in a journal: written at the end of a run, and read back or else worked out from the rows."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import null_space
+
+from madssearch.analysis.result import Answer
+from madssearch.analysis.sensitivities import Sensitivities
+from madssearch.analysis.solution import ReturnedDesign, Solution, find_row, returned_design
+from madssearch.core.arithmetic import own_arithmetic
+from madssearch.core.arrays import Array
+from madssearch.engine.result import Status
+from madssearch.problem.outputs import Outputs
+from madssearch.problem.problem import Problem
+from madssearch.problem.space import Equalities
+from madssearch.records.exchange import CONFIRM, Evaluation
+from madssearch.records.front import front_rows, knee
+from madssearch.records.history import History, append
+from madssearch.records.journal.cells import (
+    fields_of,
+    from_fields,
+    read_array,
+    read_fields,
+    read_value,
+    write_fields,
+)
+from madssearch.records.journal.reading import Contents
+from madssearch.records.journal.replay import Journal
+from madssearch.records.ranking import Ranking
+
+# Points lie in a plane if they are this thin across it, as a share of their spread.
+_THIN = 1e-9
+# Any run may repeat a point to test for randomness. So many repeats that differ are a noisy run's.
+_REPEATS = 5
+_INITIAL = "initial"
+_ARRAYS = ("constraints", "linear", "bounds", "slopes", "curvatures")
+
+
+@dataclass(frozen=True)
+class _OutcomeLine:
+    status: int
+    message: str
+    success: bool
+    maxcv: float
+    nfev: int
+    nit: int
+    confidence: float | None = None
+    knee: int | None = None
+
+
+@own_arithmetic()
+def store(journal: Journal | None, answer: Answer) -> None:
+    """A design's outputs are stored only where no row holds them: means, and those from `initial`."""
+    solution, history = answer.solution, answer.history
+    if journal is None or not len(history):
+        return
+    outcome = _OutcomeLine(**{name: getattr(solution, name) for name in _OutcomeLine.__dataclass_fields__})
+    lines: list[tuple[str, dict[str, object]]] = [("outcome", dict(fields_of(outcome)))]
+    is_initial = history.source == _INITIAL
+    for design in solution.front or filter(None, [solution.design]):
+        values: dict[str, object] = {"objectives": np.array(design.outputs.objectives)}
+        lines += [("design", dict(answer.problem.design(design.x))), ("values", values)]
+        if design.errors is not None or is_initial[design.row]:
+            values |= {"c": design.outputs.c} | ({} if design.errors is None else {"errors": design.errors})
+            values |= {_INITIAL: True} if is_initial[design.row] else {}
+            lines.append(("outputs", dict(design.outputs.values)))
+    if solution.front is None and solution.design:
+        lines.append(("sensitivities", {name: getattr(answer.sensitivities, name) for name in _ARRAYS}))
+    journal.store_solution([f"# {word}: {write_fields(fields.items())}" for word, fields in lines])
+
+
+@own_arithmetic()
+def read_answer(contents: Contents, evaluations: Sequence[Evaluation]) -> Answer:
+    """`evaluations` are the rows to report on."""
+    problem = contents.problems[-1]
+    # A solution that is damaged, or whose rows have been changed or struck out, no longer counts.
+    with contextlib.suppress(ValueError, LookupError, TypeError):
+        return _stored_answer(problem, evaluations, contents.solution)
+    return _guessed_answer(problem, _history(problem, evaluations), contents.layout.version)
+
+
+def _history(problem: Problem, evaluations: Sequence[Evaluation]) -> History:
+    history = History(problem.n, problem.equalities, problem.equality_tol)
+    for evaluation in evaluations:
+        append(history, evaluation)
+    return history
+
+
+def _stored_answer(problem: Problem, evaluations: Sequence[Evaluation], lines: Sequence[str]) -> Answer:
+    top: dict[str, dict[str, str]] = {}
+    groups: list[dict[str, dict[str, str]]] = []
+    for word, _, text in (line.lstrip("# ").partition(":") for line in lines):
+        groups += [{}] * (word == "design")
+        (groups[-1] if word in ("design", "values", "outputs") else top)[word] = dict(read_fields(text))
+    outcome = dict(vars(from_fields(_OutcomeLine, top["outcome"].items())))
+    stored = [_read_design(problem, group) for group in groups]
+    history = _history(problem, evaluations)
+    # The journal has no rows for `initial`, so a design from there joins the history first, as in the run.
+    earlier = [
+        Evaluation(design.x, design.outputs, _INITIAL)
+        for design, group in zip(stored, groups, strict=True)
+        if _INITIAL in group["values"] and _row_of(design, history) is None
+    ]
+    history = _history(problem, [*earlier, *evaluations]) if earlier else history
+    designs = []
+    for design in stored:
+        if (row := _row_of(design, history)) is None:
+            raise ValueError("no row holds the design")
+        found = returned_design(problem, history, row) if design.errors is None else design
+        designs.append(replace(found, x=design.x, row=row))
+    outcome["status"] = Status(outcome["status"])
+    place, arrays = outcome.pop("knee"), top.get("sensitivities")
+    solution = Solution(
+        design=designs[place or 0] if designs else None,
+        front=(() if place is None else tuple(designs)) if problem.goal.several else None,
+        **outcome,
+        sensitivities=Sensitivities(*(read_array(arrays[name]) for name in _ARRAYS)) if arrays else None,
+    )
+    return Answer(problem, history, solution)
+
+
+def _read_design(problem: Problem, lines: dict[str, dict[str, str]]) -> ReturnedDesign:
+    """With its row still to be found."""
+    design, said = (
+        {
+            name: read_array(text) if text.startswith("[") else read_value(text)
+            for name, text in fields.items()
+        }
+        for fields in (lines["design"], lines.get("outputs", {}))
+    )
+    values = {name: read_array(text) for name, text in lines["values"].items() if text.startswith("[")}
+    f, *others = values["objectives"].tolist()
+    outputs = Outputs(f, values.get("c", np.empty(0)), raw=said, goal=problem.goal, others=tuple(others))
+    return ReturnedDesign(problem.point(design), -1, outputs, values.get("errors"))  # type: ignore[arg-type]
+
+
+def _row_of(design: ReturnedDesign, history: History) -> int | None:
+    return find_row(history, design.x, list(design.outputs.objectives) if design.errors is None else None)
+
+
+def _guessed_answer(problem: Problem, history: History, version: int) -> Answer:
+    """For a run that was killed or still goes on, and for a journal of version 1 or 2."""
+    guesses = ["The journal holds no result for these evaluations, so the design is a guess from them."]
+    if problem.linear_equalities is None and (plane := _plane(problem, history)) is not None:
+        problem = replace(problem, linear_equalities=plane)
+        guesses.append("Its linear equalities are guessed from the plane in which the points lie.")
+    is_random = problem.noisy or (version < 3 and not problem.goal.several and _seems_random(history))
+    if is_random and not problem.noisy:
+        guesses.append("The outputs are taken for random, since points were drawn again and again.")
+    best, front = Ranking(history, problem.unrelaxable).answer, None
+    design = None if best is None else returned_design(problem, history, best)
+    if problem.goal.several:
+        rows = front_rows(history)
+        front = tuple(returned_design(problem, history, row) for row in rows.tolist())
+        design = front[knee(history.objectives[rows])] if front else design
+        guesses += ["The front is that of single draws, so it holds the luckiest."] * is_random
+    elif is_random and design:
+        design = returned_design(problem, history, *_most_drawn(history))
+        guesses.append(
+            "It is the point that was drawn most often at the end, with the plain means of its draws."
+        )
+    maxcv = float(history.as_inequalities(design.outputs.c).max(initial=0.0)) if design else np.nan
+    solution = Solution(
+        design=design,
+        front=front,
+        status=Status.RUNNING,
+        message="",
+        success=False,
+        maxcv=maxcv,
+        nfev=len(history),
+        nit=0,
+        confidence=problem.confidence if is_random else None,
+        guesses=tuple(guesses),
+    )
+    return Answer(problem, history, solution)
+
+
+def _seems_random(history: History) -> bool:
+    rows = np.flatnonzero(~history.failed)
+    outputs = np.column_stack([history.f, history.c])[rows]
+    _, first, point = np.unique(history.x[rows], axis=0, return_index=True, return_inverse=True)
+    differing = (outputs != outputs[first[point]]).any(axis=1).sum()
+    return bool((history.source[rows] == CONFIRM).any() or differing >= _REPEATS)
+
+
+def _most_drawn(history: History) -> tuple[int, Array]:
+    """A row, and the means of f and c at its point. The best draw would only be the luckiest."""
+    rows = np.flatnonzero(~history.failed)
+    point = np.unique(history.x[rows], axis=0, return_inverse=True)[1]
+    confirming = history.source[rows] == CONFIRM
+    # A run may have confirmed one point after another, so only its last draws vote.
+    voters = point[confirming if confirming.any() else ~confirming]
+    voters = voters[len(voters) // 2 :]
+    drawn = rows[point == voters[::-1][np.bincount(voters)[voters[::-1]].argmax()]]
+    return int(drawn[-1]), np.column_stack([history.f, history.c])[drawn].mean(axis=0)
+
+
+def _plane(problem: Problem, history: History) -> Equalities | None:
+    """Version 2 has the values of linear equalities, but not their weights. Its points show the plane."""
+    scale, free = problem.scale, np.flatnonzero(problem.lower < problem.upper)
+    limits = [limit for limit in problem.goal.limits if limit.any_margin and not limit.function]
+    if not limits or len(history) <= free.size:
+        return None
+    spread = np.linalg.qr(((history.x - history.x[0]) / scale)[:, free], mode="r")
+    normals = null_space(spread, _THIN).T
+    if not 0 < len(normals) <= sum(len(limit.lower) for limit in limits):
+        return None
+    matrix = np.zeros((len(normals), scale.size))
+    matrix[:, free] = np.where(np.abs(normals) > _THIN, normals, 0.0) / scale[free]
+    return Equalities(matrix, matrix @ history.x[0], limits[0].tolerance)

@@ -1,0 +1,96 @@
+"""A whole run as text: how it ended, its counts, the report on its design, and what each step gained."""
+
+import textwrap
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+
+from madssearch.engine.result import Status
+from madssearch.evaluation.programs.printed import printable
+from madssearch.problem.goal import Goal
+from madssearch.report.outcome import records
+from madssearch.report.subject import Subject
+from madssearch.report.text import WIDTH, as_text
+
+
+@dataclass
+class Credit:
+    """What one source of points has done."""
+
+    evaluations: int = 0
+    improvements: int = 0
+    decrease: float | None = 0.0
+    """How far its improvements lowered f, from one feasible point to the next. None for a front."""
+
+
+def credit_sources(subject: Subject) -> dict[str, Credit]:
+    history, nothing = subject.history, 0.0 if subject.solution.front is None else None
+    sources = history.source.tolist()
+    credits = {name: Credit(count, 0, nothing) for name, count in Counter(sources).items()}
+    for before, row in pairwise(records(history).tolist()):
+        credit = credits[sources[row]]
+        credit.improvements += 1
+        if credit.decrease is not None and history.maxcv[before] == 0:
+            credit.decrease += float(history.f[before] - history.f[row])
+    return credits
+
+
+def summary(subject: Subject, best_known: float | None = None) -> str:
+    history, solution = subject.history, subject.solution
+    counted = f", of which {solution.nfev} count" * (solution.nfev < len(history))
+    counts = (
+        f"{len(history)} evaluations{counted}: {(history.maxcv == 0).sum()} feasible, "
+        f"{(history.maxcv > 0).sum()} infeasible, {history.failed.sum()} failed; "
+        f"{history.seconds.sum():.4g} s in the blackbox"
+    )
+    lines = [counts, *_by_position(subject, best_known)]
+    head = "\n".join(
+        textwrap.fill(line, WIDTH, subsequent_indent="  ", break_on_hyphens=False) for line in lines
+    )
+    parts = [
+        printable(solution.message),
+        head,
+        *([as_text(subject), _sources(subject)] if len(history) else []),
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def _by_position(subject: Subject, best_known: float | None) -> list[str]:
+    """f, x and c with all their digits, unless the user has names for them or there is a front."""
+    problem, solution, design = subject.problem, subject.solution, subject.solution.design
+    is_plain = problem.goal.objectives == Goal().objectives and not (problem.choices or problem.coordinates)
+    if design is None or not is_plain or subject.names != [f"x{i + 1}" for i in range(problem.n)]:
+        return []
+    kind = "best feasible" if solution.maxcv == 0 else f"least infeasible (by {solution.maxcv:.3g})"
+    line = f"{kind}: f = {subject.f:.10g} at evaluation {design.row + 1}"
+    c = [f"{value:.4g}" for value in design.outputs.c]
+    if subject.is_random:
+        line = f"estimated means, {'confirmed' if solution.success else 'not confirmed'}: f = {subject.f:.6g}"
+    if design.errors is not None:
+        line += f" ± {design.errors[0]:.2g}"
+        c = [f"{value} ± {error:.2g}" for value, error in zip(c, design.errors[1:], strict=True)]
+    known = "" if best_known is None else f" (best known: {best_known:.10g})"
+    return [line + known, f"x = {design.x.tolist()}", *[f"c = [{', '.join(c)}]"] * bool(c)]
+
+
+def _sources(subject: Subject) -> str:
+    history, credits = subject.history, credit_sources(subject)
+    total, sources = sum(credit.decrease or 0 for credit in credits.values()), history.source
+    columns: dict[str, list[object]] = {
+        "evaluations": [credit.evaluations for credit in credits.values()],
+        "feasible": [(history.maxcv[sources == name] == 0).sum() for name in credits],
+        "failed": [history.failed[sources == name].sum() for name in credits],
+        "improvements": [credit.improvements for credit in credits.values()],
+    }
+    # The whole fall is known only when the run has ended.
+    if total and subject.solution.status != Status.RUNNING:
+        columns["share of the fall in f"] = [
+            f"{(each.decrease or 0) / total:.0%}" for each in credits.values()
+        ]
+    width = max(map(len, ["source", *credits]))
+    rows = zip(["source", *credits], [columns, *zip(*columns.values(), strict=True)], strict=True)
+    return "\n".join(
+        printable(name).ljust(width)
+        + "".join(f"  {cell:>{len(title)}}" for cell, title in zip(cells, columns, strict=True))
+        for name, cells in rows
+    )
