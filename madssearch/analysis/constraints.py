@@ -1,4 +1,4 @@
-"""All that may hold a design in place, in one list."""
+"""Every constraint that may be active at a design, in one list."""
 
 import numpy as np
 
@@ -30,16 +30,17 @@ class Constraints:
         self._known = [Expansion(normal, *exact, True, True) for normal in self._normals]
         self._opposite = np.pad(_opposite(problem, outputs, c), (0, len(self._known)))
         self._around = around
-        # The rounding of a linear equality's own columns is set to 0, so these too are still.
-        self._still = np.concatenate([around.constant[1:], ~self._normals.any(axis=1)])
+        # These constraints do not vary near the design. That includes the columns of a linear equality,
+        # whose rounding errors are set to 0.
+        self._constant = np.concatenate([around.constant[1:], ~self._normals.any(axis=1)])
         flags = pass_fail(c, (), any_values=True) & (c > 0).any(axis=0)
         self._flags = np.pad(flags, (0, len(self._known)))
-        tight = self._still & (self.slacks <= _tolerance(around))
+        tight = self._constant & (self.slacks <= _tolerance(around))
         self.without_slope: Mask = self._flags | tight
         """Pass/fail constraints, and tight ones that only grid variables move. They have no slope."""
 
     def kkt_estimate(self, fit: list[Expansion]) -> KKTEstimate | None:
-        slacks = np.where(self._flags | self._still, _FAR, self.slacks)
+        slacks = np.where(self._flags | self._constant, _FAR, self.slacks)
         return kkt_estimate(fit[0], [*fit[1:], *self._known], slacks, self._opposite)
 
     def out_of_reach(self) -> Mask:

@@ -33,10 +33,40 @@ _ROUNDING = 1e-5
 
 
 class Optimizer:
-    """`ask()` for a point, evaluate it as you like, and `tell()` the outputs.
+    """Minimise with evaluations that you run yourself: `ask` for a point, and `tell` its outputs.
 
-    The options are those of `minimize`, and the same options give the same run. With `batch_size=k`,
-    up to k points can be asked for before any is told, and they can be told in any order.
+    The same options give the same run as `minimize`.
+
+    Parameters
+    ----------
+    x0 : array_like of shape (n,) or (k, n), optional
+        A start, or rows of starts. By default the centre of the bounds and a small design around it.
+    batch_size : int, default 1
+        So many points can be asked for before any is told, and they can be told in any order.
+    journal : str or os.PathLike, optional
+        A file that receives every evaluation. A new `Optimizer` on it goes on with the run, and can be told
+        the points that an earlier one handed out.
+    bounds, constraints, equalities, equality_tol, unrelaxable : optional
+        As in `minimize`, with the same defaults.
+    integrality, granularity, categorical, search, order_poll, noisy, confidence : optional
+        As in `minimize`, with the same defaults.
+    max_evals, max_time, f_target, ftol, xtol, seed, initial, nomad : optional
+        As in `minimize`, with the same defaults.
+
+    Attributes
+    ----------
+    done : bool
+        Whether the run is over.
+
+    Examples
+    --------
+    >>> import madssearch
+    >>> with madssearch.Optimizer([0.0], bounds=[(-5, 5)], max_evals=20) as optimizer:
+    ...     while not optimizer.done:
+    ...         x = optimizer.ask()
+    ...         optimizer.tell(x, (x[0] - 2) ** 2, [x[0] - 1])
+    >>> optimizer.result().x.round(2).tolist()
+    [1.0]
     """
 
     @own_arithmetic()
@@ -93,7 +123,13 @@ class Optimizer:
         return self._request is None
 
     def ask(self) -> Array | None:
-        """The next point of the batch; None when the run is over or the whole batch has been handed out."""
+        """Hand out the next point of the batch.
+
+        Returns
+        -------
+        numpy.ndarray of shape (n,) or None
+            None when the run is over, or when the whole batch has been handed out.
+        """
         if not self._unasked:
             return None
         if self._journal is not None and self._request is not None:
@@ -103,7 +139,17 @@ class Optimizer:
 
     @own_arithmetic()
     def tell(self, x: ArrayLike, f: Any, c: ArrayLike | None = None) -> None:
-        """Give the outputs at a point from `ask`: f and c, or whatever a `fun` of `minimize` returns."""
+        """Give the outputs at a point.
+
+        Parameters
+        ----------
+        x : array_like of shape (n,)
+            A point from `ask`. It may have been rounded to six digits.
+        f : float, tuple or None
+            The objective, or whatever a `fun` of `minimize` returns. None marks a failure.
+        c : array_like, optional
+            The constraints, each met at or below 0. By default there are none, or they are in `f`.
+        """
         point = self._awaited(real_array(x))
         assert self._request is not None
         problem = self._run.problem
@@ -129,7 +175,13 @@ class Optimizer:
 
     @own_arithmetic()
     def result(self) -> OptimizeResult:
-        """The result of the batches told so far."""
+        """Give the result of the batches that have been told so far.
+
+        Returns
+        -------
+        scipy.optimize.OptimizeResult
+            As that of `minimize`.
+        """
         return result_of(self._run)
 
     def close(self) -> None:

@@ -29,7 +29,8 @@ MOST_VARIABLES = 1000
 # Many codes write 1e20 for an open bound. It is meant as a number if the start, or the other bound, is on
 # its side of 0 and at least this share of it.
 _SHARE_OF_HUGE_BOUND = 1e-8
-# Where the bounds suggest a first step this many times the one that the start does, evaluations decide.
+# If the first step that the bounds suggest is this many times the one that the start suggests, the first
+# evaluations decide between the two.
 _SCALES_APART = 1e3
 
 

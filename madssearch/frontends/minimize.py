@@ -53,52 +53,93 @@ def minimize(
 
     Parameters
     ----------
-    fun
+    fun : callable
         `fun(x, *args)` returns f, or `(f, c)`. None, NaN, infinity or 1e20 mark a failed evaluation.
-    x0
-        A start, or rows of starts. Without one, a small design inside the bounds is used.
-    bounds
-        SciPy's `Bounds`, or (lower, upper) pairs in which None is open. They are never broken.
-    equalities, equality_tol
-        Indices into c of entries that must be 0; how nearly, for all equalities or for each of these.
-    constraints
-        SciPy's constraint objects and dicts. No point that breaks a linear one is evaluated.
-    unrelaxable
-        Indices into c of pass/fail constraints; the others may be violated on the way.
-    integrality, granularity
-        A mask of integer variables; the step of each variable, 0 if continuous.
-    categorical
-        Indices of variables whose whole values, between their bounds, are labels with no order.
-    search
+    x0 : array_like of shape (n,) or (k, n), optional
+        A start, or rows of starts. By default the centre of the bounds and a small design around it.
+    args : tuple, default ()
+        Further arguments of `fun`.
+    bounds : scipy.optimize.Bounds or sequence of (lower, upper), optional
+        None is an open end. No point outside is evaluated. By default there are none.
+    constraints : constraint object, dict or a sequence of them, default ()
+        As in SciPy. No point that breaks a linear one is evaluated.
+    equalities : iterable of int, default ()
+        Indices into c of the entries that must be 0.
+    equality_tol : float or array_like, default 1e-6
+        How nearly an equality must hold: one number, or one for each of `equalities`.
+    unrelaxable : iterable of int, default ()
+        Indices into c of pass/fail constraints. The others may be violated on the way.
+    integrality : array_like of bool, optional
+        True for each integer variable. By default there is none.
+    granularity : float or array_like, optional
+        The step of each variable's grid, or 0, the default, if it is continuous.
+    categorical : iterable of int, default ()
+        Indices of the variables whose whole values, between their bounds, are labels with no order.
+    search : str, search object, callable or a list of them, default "auto"
         "auto", "ensemble", "quadratic", "kriging", "rbf", "global-local", "sparse-grid", "none", a search
-        object, a function of a `SearchState`, or a list of these to try in order.
-    order_poll
-        Evaluate the poll points best predicted first.
-    noisy, confidence
-        The outputs are random: minimise the mean of f, and be this sure that every mean of c is at most 0.
-        The result gains `fun_se` and `constr_se`, the standard errors of `fun` and `constr`.
-    max_evals, max_time, f_target, xtol
-        Stop after so many evaluations or seconds, at a feasible point this good, or at a frame this small.
-    ftol
+        object, or a function of a `SearchState`. Those of a list are tried in order.
+    order_poll : bool, default True
+        Evaluate the poll points in the order of their predictions, the best first.
+    noisy : bool, default False
+        The outputs are random: minimise the mean of f, subject to the means of c.
+    confidence : float, default 0.95
+        With `noisy`, how sure the run must be that every mean of c is at most 0.
+    max_evals : int, optional
+        The most evaluations. Without it or `max_time`, the run ends when it first converges, or after
+        1000(n + 1) evaluations.
+    max_time : float, optional
+        Seconds after which no evaluation is started. By default there is no limit.
+    f_target : float, optional
+        Stop at a feasible point with f at most this.
+    ftol : float, optional
         Stop at a feasible point when less than this is left to gain nearby, in the units of f.
-    seed
-        The same seed gives the same run; None draws one.
-    on_error
-        "raise" lets an exception in `fun` through; "fail" counts it as a failed evaluation.
-    workers, batch_size, asynchronous
-        A number of processes or an `Executor`; points per batch; whether to go on without waiting for all.
-    journal, initial
-        A file that receives every evaluation and resumes the run; earlier evaluations, or their table.
-    callback, progress
-        Called with the result so far after each iteration, and may raise `StopIteration`; a progress bar.
-    nomad
-        NOMAD parameter lines for the poll.
+    xtol : float or array_like, optional
+        Stop when a complete poll fails at a frame this small. By default 1e-8 of the first frame.
+    seed : int, numpy.random.Generator or None, default 0
+        The same seed gives the same run. None draws one.
+    on_error : {"raise", "fail"}, default "raise"
+        Whether an exception in `fun` ends the run, or counts as a failed evaluation.
+    workers : int, concurrent.futures.Executor or Dask client, optional
+        A number of processes, -1 for all cores, or your own pool. By default `fun` runs in this process.
+    batch_size : int, optional
+        The points that are evaluated together. By default the number of workers.
+    asynchronous : bool, default False
+        Go on as soon as any evaluation finishes. The run is then not reproducible.
+    journal : str or os.PathLike, optional
+        A file that receives every evaluation and the solution. The same call resumes from it.
+    initial : result, history, path, DataFrame, tuple or list, optional
+        Earlier evaluations, which cost no budget: also a journal, a table, `(X, f)`, `(X, f, c)`, or pairs
+        `(x, what fun returned)`.
+    callback : callable, optional
+        Called with the result so far after each iteration. It may raise `StopIteration` to end the run.
+    progress : bool, default False
+        Show the progress on the standard error.
+    nomad : str or sequence of str, optional
+        NOMAD parameter lines for the poll, such as "DIRECTION_TYPE ORTHO 2N".
 
     Returns
     -------
-    OptimizeResult
+    scipy.optimize.OptimizeResult
         With `x`, `fun`, `constr`, `multipliers`, `maxcv`, `success`, `status`, `message`, `nfev`, `nit` and
-        `history`. An exception that ends the run, Ctrl-C included, carries the same as its `result`.
+        `history`. With `noisy`, `fun` and `constr` are estimated means, and `fun_se` and `constr_se` their
+        standard errors. An exception that ends the run, Ctrl-C included, carries the same as its `result`.
+
+    See Also
+    --------
+    solve : The same for variables and outputs that have names.
+    pareto : Several objectives.
+    Optimizer : For evaluations that you run yourself.
+
+    Examples
+    --------
+    The point nearest to (1, 2) with x + y ≤ 2:
+
+    >>> import madssearch
+    >>> def distance(x):
+    ...     return (x[0] - 1) ** 2 + (x[1] - 2) ** 2, [x[0] + x[1] - 2]
+    >>> result = madssearch.minimize(distance, [0, 0], bounds=[(-5, 5), (-5, 5)], max_evals=40)
+    >>> result.success, result.x.round(2).tolist(), round(result.fun, 2)
+    (True, [0.5, 1.5], 0.5)
     """
     refuse_unknown(unknown, minimize)
     return run_by_position(locals(), Goal())

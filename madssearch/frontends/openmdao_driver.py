@@ -39,9 +39,28 @@ _OPTIONS = {name: default for name, default in OPTIONS.items() if name not in ("
 
 
 class Driver(driver.Driver):  # type: ignore[misc]
-    """Optimises a model without derivatives. It takes the options of `madssearch.solve`, but for workers.
+    """An OpenMDAO driver that optimises a model without derivatives.
 
-    After a run the model holds the best design, and `solution` is the result as `solve` gives it.
+    Parameters
+    ----------
+    **options : dict, optional
+        Those of `madssearch.solve` with the same defaults, but for `workers` and `asynchronous`.
+
+    Attributes
+    ----------
+    solution : scipy.optimize.OptimizeResult or None
+        After a run, the result as `solve` gives it. The model then holds the best design.
+
+    Examples
+    --------
+    >>> import openmdao.api as om
+    >>> from madssearch.openmdao import Driver
+    >>> problem = om.Problem(driver=Driver(max_evals=20), reports=False)
+    >>> _ = problem.model.add_subsystem("bowl", om.ExecComp("f = (x - 3)**2"), promotes=["*"])
+    >>> problem.model.add_design_var("x", lower=-5, upper=5)
+    >>> problem.model.add_objective("f")
+    >>> problem.setup().run_driver().success, problem.get_val("x").round(2).tolist()
+    (True, [3.0])
     """
 
     def __init__(self, **options: Any) -> None:

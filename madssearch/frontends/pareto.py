@@ -48,25 +48,46 @@ def pareto(
 
     Parameters
     ----------
-    fun
+    fun : callable
         `fun(x, *args)` returns the objectives, or `(objectives, c)`. So `(a, b)` is two objectives if both
         are numbers, and `([a, b], c)` has constraints. None, NaN, infinity or 1e20 mark a failed evaluation.
-    max_evals, max_time
-        Stop after so many evaluations or seconds. With neither, after 100(n + 1) evaluations.
-    noisy
+    x0 : array_like of shape (n,) or (k, n), optional
+        A start, or rows of starts. By default the centre of the bounds and a small design around it.
+    max_evals : int, optional
+        The most evaluations. Without it or `max_time`, 100(n + 1).
+    max_time : float, optional
+        Seconds after which no evaluation is started. By default there is no limit.
+    search : str, search object, callable or a list of them, default "auto"
+        That of the MADS runs which tune the front's ends and gaps. The front's own models work with any.
+    noisy : bool, default False
         Must be False.
-    search
-        That of the MADS runs which tune the ends and gaps. The front's own models work with any.
-    x0, args, bounds, constraints and the others
-        As in `minimize`.
+    args, bounds, constraints, equalities, equality_tol, unrelaxable : optional
+        As in `minimize`, with the same defaults.
+    integrality, granularity, categorical, order_poll, seed, on_error, nomad : optional
+        As in `minimize`, with the same defaults.
+    workers, batch_size, asynchronous, journal, initial, callback, progress : optional
+        As in `minimize`, with the same defaults.
 
     Returns
     -------
-    OptimizeResult
+    scipy.optimize.OptimizeResult
         `x`, `fun` and `constr` have a row for each feasible point that no other dominates, in the order of
         the first objective. `knee` is the index of a good compromise among them, and `rows` has their places
         in `history`, whose `objectives` has a column for each. `maxcv`, `success`, `status`, `message`,
         `nfev` and `nit` are as in `minimize`. An exception that ends the run carries the same as `result`.
+
+    Examples
+    --------
+    The best compromises between being near 0 and being near 2 lie between the two:
+
+    >>> import madssearch
+    >>> def distances(x):
+    ...     return [x[0] ** 2, (x[0] - 2) ** 2]
+    >>> result = madssearch.pareto(distances, bounds=[(-5, 5)], max_evals=20)
+    >>> len(result.x) >= 10, bool(((result.x > -0.1) & (result.x < 2.1)).all())
+    (True, True)
+    >>> round(result.x[result.knee, 0])
+    1
     """
     refuse_for_front(unknown)
     refuse_unknown(unknown, pareto)

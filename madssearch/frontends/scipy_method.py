@@ -23,9 +23,34 @@ def scipy_method(
     callback: Callable[..., Any] | None = None,
     **options: Any,
 ) -> OptimizeResult:
-    """Pass this as `method`. The `options` are the keywords of `madssearch.minimize`.
+    """Run `madssearch.minimize` as the `method` of `scipy.optimize.minimize`.
 
-    SciPy's `maxfev`, `maxiter`, `tol` and `disp` work too, and so do both its kinds of callback.
+    Parameters
+    ----------
+    fun : callable
+        As in `madssearch.minimize`.
+    x0 : array_like of shape (n,)
+        The start.
+    args : tuple, default ()
+        Further arguments of `fun`.
+    callback : callable, optional
+        Either of SciPy's two kinds: it takes x, or `intermediate_result`.
+    **options : dict, optional
+        The keywords of `madssearch.minimize`, and SciPy's `maxfev`, `maxiter`, `tol` and `disp`.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        As that of `madssearch.minimize`.
+
+    Examples
+    --------
+    >>> import scipy.optimize
+    >>> from madssearch import scipy_method
+    >>> def bowl(x):
+    ...     return (x[0] - 3) ** 2
+    >>> scipy.optimize.minimize(bowl, [0], method=scipy_method, options={"maxfev": 20}).x.round(2).tolist()
+    [3.0]
     """
     for name in ("jac", "hess", "hessp"):
         if options.pop(name, None) is not None:

@@ -21,9 +21,10 @@ _THIN = 0.5
 _STEPS_ACROSS = 10
 # Doubles have too few points across a slab thinner than this share of its terms, so it is a plane.
 _FLAT = 1e-10
-# For that, a variable that starts at 0 is taken to reach this share of its scale.
+# In that test, a variable that starts at 0 counts as being this share of its scale in size.
 _LEAST_SIZE = 1e-3
-# What is left of a row that follows from others: by rounding, or by coefficients typed to six digits.
+# A row depends on the others if elimination leaves at most this share of it: the first allows for rounding,
+# and the second for coefficients that were typed to six digits.
 _DEPENDENT, _TYPED = 1e-11, 1e-5
 # A row on grids is solved in whole numbers if its coefficients are in ratios of numbers below this.
 _LARGEST_WHOLE = 10**9
@@ -145,7 +146,7 @@ def _thin_rows(polytope: Polytope, x: Array) -> list[tuple[Array, float, float]]
     rows, slack = _sides(polytope, x)
     rows = rows * (polytope.lower < polytope.upper)
     first_steps = np.abs(rows * polytope.scale).max(axis=1, initial=0.0)
-    # A side that is far from x has room before it, or else the other sides are what makes the set thin.
+    # Only the sides within a first step of x are tested. If the set is thin, it is so across one of these.
     suspect, found = slack < first_steps, []
     while suspect.any():
         index = int(suspect.argmax())
@@ -234,7 +235,8 @@ class _Basis:
         room = np.minimum(self._origin - polytope.lower, polytope.upper - self._origin) / polytope.scale
         sizes = np.abs(slopes * polytope.scale) * (self._open & ~self._on_grid)
         if sizes.any():
-            # A large pivot follows the others in small steps, and one far from its bounds rarely meets them.
+            # The pivot's variable will depend on the others. A large coefficient keeps its steps small, and
+            # much room keeps it inside its bounds.
             pivot = int(np.where(sizes >= sizes.max() / 2, room, -np.inf).argmax())
             self._subtract(pivot, slopes / slopes[pivot])
         else:

@@ -8,7 +8,8 @@ import math
 from dataclasses import dataclass
 from decimal import Decimal
 
-# With this added, the logarithm of any double is positive, and coarser than the errors of 10**x and log10.
+# Adding this makes the logarithm of any double positive, and rounds it more coarsely than the errors of 10**x
+# and log10. So x survives the way to its value and back.
 _LOG_SHIFT = 700.0
 
 

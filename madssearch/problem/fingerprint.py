@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-# Enough for a lambda that calls a helper of the user's, and it ends any cycle.
+# How deep references are followed. This reaches a helper that a lambda calls, and ends any cycle.
 _DEPTH = 4
 _FILLING = {"append", "extend", "add", "update", "setdefault"}
 
@@ -55,14 +55,14 @@ def _parts(thing: Any) -> list[Any]:
 
 
 def _function_parts(function: FunctionType, attributes: dict[str, Any]) -> list[Any]:
-    """Its code and what that reads, less what it writes: a count of its calls is no change of it."""
+    """Its code and the values that it reads. Those that it also writes, such as a counter, are left out."""
     code = function.__code__
     seen = {name: attributes.get(name, function.__globals__.get(name)) for name in code.co_names}
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
         with suppress(ValueError):
             seen[name] = cell.cell_contents
     stores = {step.argval for step in dis.get_instructions(code) if step.opname.startswith("STORE_")}
-    # Storing under a key has no name.
+    # An assignment such as calls[key] = value shows up as a store without a name.
     fills = None in stores or not _FILLING.isdisjoint(code.co_names)
     read = [value for name, value in seen.items() if name not in stores]
     read += [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 # Simulators written for NOMAD, STYRENE among them, report a failure as 1e20.
 FAILURE_MAGNITUDE = 1e20
-# A band of up to this share of an output's size is too thin to hit by a margin, and so an equality.
+# Two-sided limits count as an equality if half their gap is below this share of the output's size.
 THIN_BAND = 0.05
 # A plateau lies this many times the range of the other values above them.
 _PLATEAU_HEIGHT = 2.0

@@ -56,7 +56,7 @@ class Space:
     categorical: tuple[int, ...] = field(default=(), kw_only=True)
     """The variables whose whole values are labels with no order. Each has two or more."""
     written_bounds: Array | None = field(default=None, kw_only=True)
-    """The lower and upper bounds, if one such as 1e20 stands for "none". It counts as open, and yet binds."""
+    """The lower and upper bounds, if one such as 1e20 stands for "none". It gives no scale, but is obeyed."""
     fine_scale: Array | None = field(default=None, kw_only=True)
     """A far smaller scale for each variable that may need one, which the first evaluations decide."""
 
@@ -178,7 +178,7 @@ class Space:
         axes, x = self.axes, self.snap(x)
         nearest = axes.nearest(x)
         if axes.basis is not None:
-            # The user reads this point: 0 and 1, not 1e-17 and 0.9999999999999999.
+            # The user will see this start, so it is tidied: 0 and 1, not 1e-17 and 0.9999999999999999.
             is_zero = np.abs(nearest) < ROUNDING * (np.abs(x) + self.scale)[axes.free]
             nearest = np.where(is_zero, 0.0, [float(f"{value:.14g}") for value in nearest])
         point = self.at(nearest)

@@ -83,7 +83,7 @@ class Table:
         decimals, groups = self._marks
         if either := _EITHER_WAY.fullmatch(word):
             mark, other = either[1], ",."[either[1] == ","]
-            # Points are rarely put between thousands unasked, so only another such number vouches for them.
+            # A point is rarely a separator of thousands, so it counts as one only if another cell proves it.
             if mark not in decimals and (mark in groups or (mark == "," and other in decimals)):
                 return float(word.replace(mark, ""))
             if mark not in decimals and (other in decimals or (mark == "," and self.separator != ";")):

@@ -111,7 +111,7 @@ def _verdict(subject: Subject, row: int, standing: LimitStanding) -> str:
         return "BROKEN"
     if not facts["price"]:
         return "active" if facts["active"] else _blocked(subject, row, standing.column)
-    # The change of the limit's number that helps.
+    # Whether it is a rise of the limit's number that improves the objective.
     more = subject.sign * facts["price"] < 0
     end = abs((limit.upper if more else limit.lower)[0])
     size, step = (f"{STEP:.0%}", STEP * end) if end else ("", 0.0)

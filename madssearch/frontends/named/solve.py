@@ -43,28 +43,40 @@ def solve(
 
     Parameters
     ----------
-    fun
+    fun : callable
         Called with a keyword for each variable. It returns a dict of outputs, or None for a failure.
-    variables
+    variables : mapping
         By name: a pair of bounds, a `range`, a list of labels with no order, a fixed value, or a `Variable`.
-    minimize, maximize
+    minimize, maximize : str or sequence of str, optional
         The name of the objective, in one of the two. With 2 to 4 names in all, the run traces their front.
-    subject_to
+    subject_to : str, iterable of str or mapping, default ()
         Limits on sums of outputs and variables, such as "2 <= sag <= 5"; or a dict of them by your own names.
         No evaluation is paid to break a limit that names only variables.
-    start
+    start : mapping or sequence of mappings, optional
         A design, or a list of them. A variable that is left out starts in the middle of its range.
-    **options
-        Those of `minimize`. `f_target` is in the objective's own sign, `unrelaxable` lists limits,
-        `equality_tol` may be a dict by limit and `xtol` one by variable, and `initial` may be a list of
-        (design, outputs).
+    **options : dict, optional
+        Those of `minimize`, with the same defaults. `f_target` is in the objective's own sign, `unrelaxable`
+        lists limits, `equality_tol` may be a dict by limit and `xtol` one by variable, and `initial` may be
+        a list of (design, outputs).
 
     Returns
     -------
-    OptimizeResult
+    scipy.optimize.OptimizeResult
         That of `minimize`, with `design`, `outputs`, `limits` and `table()`. `fun` has your sign.
         With several objectives, `front` lists the `design` and `outputs` of each point that no other beats,
         the other fields describe its knee, and `fun` has a value for each objective.
+
+    Examples
+    --------
+    The largest field inside 40 m of fence:
+
+    >>> import madssearch
+    >>> def field(width, depth):
+    ...     return {"area": width * depth, "fence": 2 * (width + depth)}
+    >>> sides = {"width": (1, 30), "depth": (1, 30)}
+    >>> result = madssearch.solve(field, sides, maximize="area", subject_to="fence <= 40", max_evals=50)
+    >>> round(result.fun), round(result.design["width"]), result.limits["fence <= 40"]["active"]
+    (100, 10, True)
     """
     for name in (name for name in options if name in _REPLACED):
         raise TypeError(f"solve takes no {name}; use {_REPLACED[name]}")

@@ -21,14 +21,26 @@ class Variable:
 
     Parameters
     ----------
-    lower, upper
-        Bounds, which are never broken. None is open.
-    step
+    lower, upper : float, optional
+        Bounds, which are never broken. None, the default, is open.
+    step : float, optional
         The variable takes `lower`, `lower + step`, and so on. If both are whole, it is an `int`.
-    log
+        By default it is continuous.
+    log : bool, default False
         Search a continuous variable by ratios, for bounds that are positive and decades apart.
-    choices
+    choices : sequence, optional
         In place of all these: a catalogue of numbers, which have their order, or labels, which have none.
+
+    Examples
+    --------
+    The thinnest plate in stock that is stiff enough:
+
+    >>> from madssearch import Variable, solve
+    >>> stock = {"thickness": Variable(choices=[2, 3, 5, 8])}
+    >>> def plate(thickness):
+    ...     return {"mass": 7.8 * thickness, "sag": 100 / thickness**3}
+    >>> solve(plate, stock, minimize="mass", subject_to="sag <= 1", max_evals=10).design
+    {'thickness': 5}
     """
 
     lower: float | None = None

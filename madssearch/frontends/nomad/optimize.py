@@ -103,20 +103,36 @@ def optimize(
 
     Parameters
     ----------
-    bb, fSurrogate
-        PyNomad's callbacks: of a point, or of a block if BB_MAX_BLOCK_SIZE is above 1.
-    x0, lb, ub
-        The start and the bounds. Each may be empty, and is then taken from `params`.
-    params
+    bb : callable
+        PyNomad's callback: of a point, or of a block if BB_MAX_BLOCK_SIZE is above 1.
+    x0, lb, ub : array_like of shape (n,), optional
+        The start and the bounds. One that is empty or left out is taken from `params`.
+    params : iterable of str, default ()
         NOMAD's parameter lines. Each is honoured, passed to the poll, or refused by name.
-    search, journal
-        As for `minimize`.
+    fSurrogate : callable, optional
+        A cheap model with the form of `bb`, which orders the poll.
+    search : str, search object, callable or a list of them, default "auto"
+        As in `minimize`.
+    journal : str or os.PathLike, optional
+        As in `minimize`.
+    **pynomad_names : dict, optional
+        `fBB`, `pX0`, `pLB` and `pUB`, which are PyNomad's names for the first four arguments.
 
     Returns
     -------
     dict
         The keys of PyNomad 4.5 and 4.6. The best point is feasible whenever any point was. With several
         objectives, `x_best_feas` and `x_best_feas_bbo` hold the front.
+
+    Examples
+    --------
+    >>> import madssearch
+    >>> def bb(point):
+    ...     point.setBBO(str((point.get_coord(0) - 3) ** 2).encode())
+    ...     return 1
+    >>> params = ["BB_OUTPUT_TYPE OBJ", "MAX_BB_EVAL 20", "DISPLAY_DEGREE 0"]
+    >>> round(madssearch.optimize(bb, [0], [-5], [5], params)["x_best"][0], 2)
+    3.0
     """
     arguments: dict[str, Any] = {"bb": bb, "x0": x0, "lb": lb, "ub": ub}
     for name, value in pynomad_names.items():

@@ -155,7 +155,8 @@ class _JournalParser:
         variables = (self._layout.column(VARIABLE, name) for name in self._problem().names)
         if record.fault or not {*variables, "failed", "seconds", "counted", "stretch"} <= cells.keys():
             return True
-        # Only we quote a plain word, and our lines end in a quote.
+        # A spreadsheet would not quote the source. So a row with a quoted source is as we wrote it, and is
+        # whole only if it ends with the quote of its note.
         return f'"{cells.get("source")}"' in text and not ("note" in cells and text.endswith('"'))
 
     def _read(self, record: Record) -> None:
@@ -245,7 +246,7 @@ class _JournalParser:
         variables = [self._layout.column(VARIABLE, name) for name in problem.names]
         required = [*variables, *["f"] * (self._layout.version == 1), *LAST_COLUMNS[self._layout.version]]
         known, given = {*required, *problem.goal.names}, [unescape(cell) for cell in cells]
-        # A name in other letters is ours, unless ours stands there too.
+        # A name in another letter case counts as the one that we need, unless that one stands there too.
         absent = {name.lower(): name for name in known - set(given)}
         names = [
             name
@@ -280,7 +281,7 @@ class _JournalParser:
             with contextlib.suppress(ValueError):
                 row = self._read_row(dict(zip(names, cells, strict=False)), _with_any_decimal_mark)
                 return self._add_early(row)
-        # Once there are columns, the row stands below too.
+        # If the file has columns, this failure is repeated as a row, so the comment can be passed over.
         if self._table.header is None:
             raise ValueError("the early failure cannot be read")
 
