@@ -7,8 +7,8 @@ def test_solve_shows_progress_and_then_the_design(capsys):
     assert main(["solve", "welded-beam", "--max-evals", "30", "--search", "none"]) == 0
     out, err = capsys.readouterr()
     assert "30/30 evals" in err
-    assert "best known: 1.72485" in out and re.search(r"^x +\(( \S+){4} \)", out, re.MULTILINE)
-    assert re.search(r"^poll +29 +[1-9]\d* +100%", out, re.MULTILINE)
+    assert "best known: 1.72485" in out and re.search(r"^x = \[\S+( \S+){3}\]$", out, re.MULTILINE)
+    assert re.search(r"^poll +29 +\d+ +0 +[1-9]\d* +100%", out, re.MULTILINE)
 
 
 def test_solve_names_the_nearest_problem(capsys):
