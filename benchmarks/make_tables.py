@@ -23,7 +23,7 @@ from madssearch_problems.simulators import simulators
 from recipes import HERE, TABLES
 
 # In units of n + 1 evaluations.
-SMOKE_BUDGET = 3
+SMOKE_BUDGET = 2
 
 
 class MissingSimulatorError(Exception):
@@ -43,7 +43,7 @@ class Measurement:
         """As `benchmark.run`. `problems` is a string of names, or a list of problems."""
         problems = find_problems(problems.split() if isinstance(problems, str) else problems)
         if self.smoke:
-            problems, seeds = problems[:1], min(seeds, 2)
+            problems, seeds = problems[:1], 1
             options |= {"budget": SMOKE_BUDGET, "max_evals": None}
         return benchmark.run(solvers, problems, self.folder, seeds=seeds, workers=self.workers, **options)
 

@@ -108,10 +108,10 @@ def kill_until_done(folder, problem, options, rng, counts, most_kills):
 
 def stored_points(journal, n):
     try:
-        table = pandas.read_csv(journal, comment="#", float_precision="round_trip")
+        table = pandas.read_csv(journal, comment="#", dtype=str)
     except (FileNotFoundError, pandas.errors.EmptyDataError):
         return set()
-    return {x.tobytes().hex() for x in table.iloc[:, :n].to_numpy(dtype=float)}
+    return {x.tobytes().hex() for x in table.iloc[:, :n].map(float).to_numpy(dtype=float)}
 
 
 def uneven_pause(shortest):
