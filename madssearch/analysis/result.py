@@ -46,12 +46,6 @@ class Answer:
 class Result(OptimizeResult):  # type: ignore[misc]
     """Its deferred entries appear when they are first asked for."""
 
-    def __init__(self, *entries: Any, **more: Any) -> None:
-        super().__init__(*entries, **more)
-        # An attribute would be an entry of the result.
-        self.__dict__.update(vars(entries[0]) if entries and isinstance(entries[0], Result) else {})
-        self.__dict__["_deferred"] = dict(vars(self).get("_deferred", {}))
-
     def __missing__(self, name: str) -> Any:
         self[name] = vars(self).get("_deferred", {})[name]()
         return self[name]
@@ -63,9 +57,9 @@ class Result(OptimizeResult):  # type: ignore[misc]
         return self[name] if name in self else default  # noqa: SIM401
 
 
-def as_result(answer: Answer, *, at_knee: bool = False) -> Result:
+def as_result(answer: Answer, *, at_knee: bool = False, kind: type[Result] = Result) -> Result:
     """A front has a row of x, fun and constr for each design. `at_knee` gives only the knee's."""
-    solution, result = answer.solution, Result()
+    solution, result = answer.solution, kind()
     if solution.front is None or at_knee:
         result.update(_entries(answer, solution.design))
     else:
@@ -82,6 +76,7 @@ def as_result(answer: Answer, *, at_knee: bool = False) -> Result:
         maxcv=solution.maxcv, success=solution.success, status=int(solution.status), message=message
     )
     result.update(nfev=solution.nfev, nit=solution.nit, history=answer.history)
+    # An attribute would be an entry of the result.
     result.__dict__["_answer"] = answer
     if solution.front is not None:
         result.update(
@@ -114,6 +109,6 @@ def answer_of(result: OptimizeResult) -> Answer:
 def defer(result: Result, name: str, compute: Callable[[], Any]) -> None:
     """`compute` must pickle. The result of a run that has ended gets the entry at once."""
     if result.status in (Status.RUNNING, Status.INTERRUPTED):
-        vars(result)["_deferred"][name] = compute
+        result.__dict__.setdefault("_deferred", {})[name] = compute
     else:
         result[name] = compute()

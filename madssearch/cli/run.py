@@ -20,6 +20,18 @@ from madssearch.frontends.nomad.file_run import FileRun
 from madssearch.frontends.nomad.job import NomadJob
 from madssearch.records.journal.replay import Journal
 
+_PASSED_ON = (
+    "search",
+    "timeout",
+    "first_line",
+    "max_evals",
+    "ftol",
+    "seed",
+    "noisy",
+    "confidence",
+    "journal",
+)
+
 
 def add_parser(commands: Any) -> None:
     parser = commands.add_parser(
@@ -64,18 +76,9 @@ def _run(arguments: argparse.Namespace) -> int:
             return run_study(arguments)
         if arguments.check:
             raise ValueError("--check is for study files, whose names end in .toml")
+        options = {name: getattr(arguments, name) for name in _PASSED_ON}
         file_run = FileRun(
-            arguments.file,
-            search=arguments.search,
-            timeout=arguments.timeout,
-            first_line=arguments.first_line,
-            max_evals=arguments.max_evals,
-            ftol=arguments.ftol,
-            seed=arguments.seed,
-            noisy=arguments.noisy,
-            confidence=arguments.confidence,
-            journal=arguments.journal,
-            initial=[arguments.initial] if arguments.initial else [],
+            arguments.file, initial=[arguments.initial] if arguments.initial else [], **options
         )
 
         def how_to_resume() -> str | None:

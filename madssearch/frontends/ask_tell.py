@@ -20,7 +20,7 @@ from madssearch.engine.result import Status
 from madssearch.evaluation.function import read_returned, with_constraints
 from madssearch.frontends.driver import advance, begin, carrying_result, record_leftovers, result_of
 from madssearch.frontends.inputs import read_problem
-from madssearch.frontends.options import read_seed, refuse_unknown, settings_from
+from madssearch.frontends.options import make_settings, read_seed, refuse_unknown
 from madssearch.frontends.progress import warning_once
 from madssearch.problem.goal import Goal
 from madssearch.problem.outputs import real_array
@@ -101,7 +101,7 @@ class Optimizer:
         refuse_unknown(unknown, Optimizer.__init__)
         given = {**locals(), "seed": read_seed(seed)}
         problem = read_problem(x0, bounds, given, Goal())
-        self._run, self._loop = begin(problem, settings_from(problem, given), [warning_once()])
+        self._run, self._loop = begin(problem, make_settings(problem, given), [warning_once()])
         self._journal = None if journal is None else Journal(journal, problem)
         waiting = () if self._journal is None else self._journal.waiting.values()
         self._inherited = [(asked.points[0], asked) for asked in waiting]

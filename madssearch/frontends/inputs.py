@@ -146,6 +146,14 @@ def make_problem(
     problem = _fit_scale_to_constraints(problem, valid)
     if starts is None:
         return problem
+    _warn_if_moved(problem, starts, inside)
+    fine = _fine_scale(problem, valid[0], scale)
+    return problem if fine is None else replace(problem, fine_scale=fine)
+
+
+def _warn_if_moved(problem: Problem, starts: Array, inside: Array) -> None:
+    """`starts` are as given, and `inside` are these on their grids and within their bounds."""
+    valid = problem.starts
     # The tolerance lets 4095.1 pass as a multiple of 0.1, in single precision too.
     moved_far = (np.abs(valid - starts) > 1e-7 * np.abs(starts) + 1e-9 * problem.scale).any(axis=1)
     if (moved_far & ~(problem.allows(starts) & (inside == starts).all(axis=1))).any():
@@ -156,8 +164,6 @@ def make_problem(
         )
         moved_to = "; ".join(map(problem.spell, valid)) if problem.names else valid.squeeze().tolist()
         warn(f"{broken}; it was moved to {moved_to}")
-    fine = _fine_scale(problem, valid[0], scale)
-    return problem if fine is None else replace(problem, fine_scale=fine)
 
 
 def warn(message: str) -> None:

@@ -2,7 +2,7 @@
 
 import inspect
 import numbers
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -47,22 +47,12 @@ _NOT_FOR_FRONTS = {
 
 
 @own_arithmetic()
-def make_settings(
-    problem: Problem,
-    *,
-    search: Any = "auto",
-    order_poll: bool = True,
-    max_evals: int | None = None,
-    max_time: float | None = None,
-    f_target: float | None = None,
-    ftol: float | None = None,
-    xtol: Any = None,
-    seed: int = 0,
-    batch_size: int = 1,
-    initial: Any = None,
-    nomad: str | Sequence[str] | None = None,
-) -> Settings:
-    searches = make_searches(search, problem)
+def make_settings(problem: Problem, given: Mapping[str, Any]) -> Settings:
+    """From those of the `OPTIONS` that steer the solver. Those left out have their defaults."""
+    options = {**OPTIONS, "batch_size": 1, **given}
+    max_evals, max_time, nomad = options["max_evals"], options["max_time"], options["nomad"]
+    f_target, ftol, xtol = options["f_target"], options["ftol"], options["xtol"]
+    searches = make_searches(options["search"], problem)
     if problem.goal.several:
         refuse_for_front({"noisy": problem.noisy or None, "f_target": f_target, "ftol": ftol, "xtol": xtol})
     if len(problem.goal.objectives) > 1:
@@ -80,20 +70,20 @@ def make_settings(
     is_default = all(isinstance(search, AutoSearch) for search in searches)
     return Settings(
         searches=searches,
-        order=choose_order(searches) if read_flag("order_poll", order_poll) else None,
+        order=choose_order(searches) if read_flag("order_poll", options["order_poll"]) else None,
         guide=MixedAcquisitionOptimiser if searches else None,
         nomad_lines=[line for text in lines for line in text.splitlines()],
         max_evals=None if max_evals is None else read_count("max_evals", max_evals),
-        max_time=None if max_time == np.inf else max_time,
+        max_time=None if max_time in (None, np.inf) else float(options["max_time"]),
         f_target=-np.inf if f_target is None else float(f_target),
         ftol=read_ftol(ftol),
         gain_left=gain_left,
         xtol=tolerance,
-        seed=seed,
+        seed=options["seed"],
         noise=Noise(problem.confidence, is_default) if problem.noisy else None,
         several_objectives=problem.goal.several,
-        batch_size=read_count("batch_size", batch_size),
-        initial=read_initial(initial, problem),
+        batch_size=read_count("batch_size", options["batch_size"]),
+        initial=read_initial(options["initial"], problem),
     )
 
 
@@ -150,12 +140,6 @@ def refuse_unknown(unknown: Mapping[str, object], known: Callable[..., Any] | It
         meant = _OTHER_NAMES.get(name)
         hint = f"unknown option {name!r}; did you mean {meant!r}?"
         raise TypeError(hint if meant in valid else unknown_name("option", name, valid))
-
-
-def settings_from(problem: Problem, options: Mapping[str, Any]) -> Settings:
-    """`options` may hold others too."""
-    names = inspect.signature(make_settings).parameters
-    return make_settings(problem, **{name: options[name] for name in names if name in options})
 
 
 def with_defaults(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from madssearch.evaluation.function import FunctionBlackbox
 from madssearch.evaluation.programs.executable import Executable, goal_of
 from madssearch.frontends.driver import result_of, solve
 from madssearch.frontends.inputs import read_flag, read_problem
-from madssearch.frontends.options import read_seed, settings_from
+from madssearch.frontends.options import make_settings, read_seed
 from madssearch.frontends.progress import warning_once, watching
 from madssearch.problem.fingerprint import fingerprint
 from madssearch.problem.goal import Goal
@@ -66,7 +66,7 @@ def run_function(
         raise ValueError("an asynchronous run has no batches: leave out batch_size")
     if batch_size is None:
         batch_size = 1 if asynchronous else worker_count(workers)
-    settings = settings_from(problem, {**options, "batch_size": batch_size})
+    settings = make_settings(problem, {**options, "batch_size": batch_size})
     hook = None if options["callback"] is None else _calling_back(options["callback"], present)
     evaluator = open_evaluator(
         FunctionBlackbox(fun, problem, args, errors_fail=on_error == "fail"),

@@ -51,11 +51,11 @@ def evaluations_of(result: NamedResult) -> Iterator[tuple[dict[str, Any], Output
     return zip(map(variables.design, result.history.x), outputs_of(result.history), strict=True)
 
 
-def with_names(result: Result, variables: Variables) -> NamedResult:
+def with_names(result: Result, variables: Variables) -> Result:
     """A front is described by its knee."""
     answer = answer_of(result)
     goal, design, front = answer.problem.own_goal, answer.solution.design, answer.solution.front
-    named = NamedResult(as_result(answer, at_knee=True))
+    named = as_result(answer, at_knee=True, kind=NamedResult)
     # An attribute would be an entry of the result.
     named.__dict__["variables"] = variables
     named.design = variables.design(named.x)

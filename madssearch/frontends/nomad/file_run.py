@@ -3,9 +3,7 @@
 import functools
 import os
 import re
-from collections.abc import Sequence
 from concurrent.futures import Executor
-from pathlib import Path
 from typing import Any
 
 from scipy.optimize import OptimizeResult
@@ -27,17 +25,14 @@ class FileRun:
         self,
         path: str | os.PathLike[str],
         *,
-        search: Any = "auto",
         timeout: float | None = None,
         first_line: bool = False,
         max_evals: int | None = None,
-        ftol: float | None = None,
         seed: int | None = None,
-        noisy: bool = False,
-        confidence: float | None = None,
         journal: str | os.PathLike[str] | None = None,
-        initial: Sequence[Path] = (),
+        **options: Any,
     ) -> None:
+        """The further `options` are those of `NomadJob`."""
         parameters = Parameters.from_file(path)
         n = read_dimension(parameters)
         on_surrogate = parameters.flag("EVAL_SURROGATE_OPTIMIZATION")
@@ -53,14 +48,10 @@ class FileRun:
         self.job = NomadJob(
             parameters,
             Given.nothing(n),
-            search=search,
-            ftol=ftol,
             surrogate=None if surrogate is None else functools.partial(run_block, surrogate),
             surrogate_block_size=parameters.count("SURROGATE_MAX_BLOCK_SIZE") or 1,
             journal=journal,
-            initial=initial,
-            noisy=noisy,
-            confidence=confidence,
+            **options,
         )
 
     def run(self, workers: int | Executor | None = None, *, asynchronous: bool = False) -> OptimizeResult:

@@ -84,17 +84,11 @@ class NomadJob:
         target, last_frame = self._read_stops()
         # NOMAD then evaluates the starts and nothing else.
         no_time = parameters.is_zero("MAX_TIME")
-        settings = make_settings(
-            self.problem,
-            search=self._searches(search),
-            max_time=None if no_time else parameters.number("MAX_TIME"),
-            f_target=target,
-            ftol=ftol,
-            xtol=last_frame,
-            seed=seed,
-            initial=known or None,
-            nomad=[f"{line.name} {line.value}" for line in parameters.all(*table.PASSED)],
-        )
+        options: dict[str, Any] = {"search": self._searches(search), "seed": seed, "initial": known or None}
+        options |= {"f_target": target, "ftol": ftol, "xtol": last_frame}
+        options["max_time"] = None if no_time else parameters.number("MAX_TIME")
+        options["nomad"] = [f"{line.name} {line.value}" for line in parameters.all(*table.PASSED)]
+        settings = make_settings(self.problem, options)
         self._earlier = settings.initial
         self.settings = replace(
             settings,
@@ -106,13 +100,7 @@ class NomadJob:
         )
         self._records = Records(parameters, self.problem, self.types, self.ledger, seed, own)
         if parameters.replaced:
-            names = "+".join(map(search_name, settings.searches))
-            used = f"the search {names}" if names else "no search"
-            method = "madssearch.pareto" if self.problem.goal.several else "MADS"
-            warn(
-                f"{', '.join(parameters.replaced)}: this algorithm or tuning of NOMAD's is not used. "
-                f"In its place, {method} with {used} solves the same problem"
-            )
+            self._warn_of_replaced_algorithms()
 
     @property
     def evaluations(self) -> list[Evaluation]:
@@ -151,6 +139,15 @@ class NomadJob:
             error.result = result  # type: ignore[attr-defined]
             raise
         return result
+
+    def _warn_of_replaced_algorithms(self) -> None:
+        names = "+".join(map(search_name, self.settings.searches))
+        used = f"the search {names}" if names else "no search"
+        method = "madssearch.pareto" if self.problem.goal.several else "MADS"
+        warn(
+            f"{', '.join(self._parameters.replaced)}: this algorithm or tuning of NOMAD's is not used. "
+            f"In its place, {method} with {used} solves the same problem"
+        )
 
     def _read_stops(self) -> tuple[float | None, Array | None]:
         """The target of f, and the last frame."""

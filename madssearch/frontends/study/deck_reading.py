@@ -145,7 +145,7 @@ def _check_places(template: Template, variables: Variables, where: str) -> None:
             values = _samples(variables[place.name])
             spelt = [place.spell(value) for value in values]
             "".join(spelt).encode(template.encoding)
-        _doubt_format(place, values, spelt, where)
+        _warn_of_bad_format(place, values, spelt, where)
 
 
 def _samples(axis: Axis) -> list[Any]:
@@ -158,7 +158,7 @@ def _samples(axis: Axis) -> list[Any]:
     return list(dict.fromkeys(map(axis.value, ends)))
 
 
-def _doubt_format(place: Place, values: list[Any], spelt: list[str], where: str) -> None:
+def _warn_of_bad_format(place: Place, values: list[Any], spelt: list[str], where: str) -> None:
     width = re.fullmatch(r"(?:.?[<>=^])?[-+ ]?#?([1-9]\d*|0\d+)?\D.*|([1-9]\d*)", place.spec)
     said = f"{where}, line {place.line}: the format {place.spec!r} of {place.name}"
     if width and (columns := width[1] or width[2]) and len(widest := max(spelt, key=len)) > int(columns):
