@@ -191,7 +191,7 @@ class LocalFit:
         point, predicted = step.point, self.model.predict(step.point)
         if (gain := self._gain(predicted)) > 0 and predicted.size > 1:
             rounding = self._rounding_margins(point)
-            for errors in (*self._error_margins(step, predicted[1:], gain), 0.0):
+            for errors in (*self._error_margins(step, predicted[1:], gain), np.zeros_like(rounding)):
                 moved = self._problem.back_off(step, self._within_tolerances(rounding + errors))
                 if moved is not None:
                     point = moved
