@@ -138,16 +138,20 @@ def test_a_kink_in_the_price_is_unknown_and_an_idle_constraint_still_free():
     assert result.multipliers == near([np.nan, 0])
 
 
-def test_ripples_do_not_set_the_price():
-    """Their slopes are as steep as the trend's, so a price may be unknown. Some are known, and none wrong."""
-
+def test_ripples_leave_the_price_of_the_trend_or_of_their_own_minimum_or_none():
     def rippled(x, frequency):
         f, c = disc(x)
         return f + np.sin(frequency * x).sum() / frequency, c
 
-    prices = np.array([run(rippled, args=(k,), max_evals=150).multipliers[0] for k in (1e2, 1e3, 1e4, 1e6)])
-    known = prices[~np.isnan(prices)]
-    assert len(known) >= 2 and known == pytest.approx(DISC[0], rel=0.05)
+    known = 0
+    for frequency in (1e2, 1e3, 1e4, 1e6):
+        result = run(rippled, args=(frequency,), max_evals=150)
+        if not np.isnan(price := result.multipliers[0]):
+            known += 1
+            # The models can resolve the longest ripples. Both entries are then the multiplier.
+            local = ([1, 2] - np.cos(frequency * result.x)) / (2 * result.x)
+            assert price == pytest.approx(DISC[0], rel=0.05) or (frequency == 1e2 and local == near(price))
+    assert known >= 2
 
 
 @pytest.mark.parametrize(

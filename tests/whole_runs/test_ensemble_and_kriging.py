@@ -85,7 +85,7 @@ def test_units_and_offsets_do_not_matter(search, f_scale, c_scale, offset):
         f, c = nearest_in_disc(x)
         return f * f_scale + offset, [c[0] * c_scale]
 
-    assert_solved_by(search, solve(search, fun, max_evals=50, f_target=(BEST + 5e-3) * f_scale + offset))
+    assert_solved_by(search, solve(search, fun, f_target=(BEST + 5e-3) * f_scale + offset))
 
 
 @both

@@ -123,15 +123,16 @@ def test_it_resumes_from_a_journal_as_if_never_stopped(search, tmp_path):
 
 @every_search
 def test_it_restarts_until_the_budget_is_spent_and_still_polishes_the_best_point(search):
-    first_rows = set()
+    values = []
 
     def watch(state):
-        first_rows.add(state._run.first_row)
+        values.append(state.history.f[state.incumbent])
 
     result = minimize(
         lambda x: np.cosh(x[0] - 0.3), [0], bounds=[(-1, 1)], search=[watch, search], max_evals=150
     )
-    assert result.nfev == 150 and len(first_rows) > 1
+    # Only a restart can make the incumbent worse.
+    assert result.nfev == 150 and (np.diff(values) > 0).any()
     assert result.x == pytest.approx(0.3, abs=1e-4)
 
 

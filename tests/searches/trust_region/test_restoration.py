@@ -5,7 +5,11 @@ from madssearch.searches.plan import resume
 from madssearch.searches.trust_region.fit import LocalFit
 from madssearch.searches.trust_region.kinks import KinkDetector
 from madssearch.searches.trust_region.options import TrustRegionOptions
-from madssearch.searches.trust_region.restoration import restoration_is_due, restore_feasibility
+from madssearch.searches.trust_region.restoration import (
+    RestorationSchedule,
+    restoration_is_due,
+    restore_feasibility,
+)
 from madssearch.searches.trust_region.stopping import Stopping
 from search_states import ball, cloud, fit_with, run_from
 
@@ -51,3 +55,18 @@ def test_only_a_point_that_would_beat_the_answer_is_restored(known_f, is_restore
 def test_the_end_of_the_budget_is_kept_for_an_equality(budget, equalities, due):
     fit = fit_with(circle, cloud(0, reach=0.3), max_evals=budget, equalities=equalities)
     assert restoration_is_due(fit, 0) == due
+
+
+def test_a_long_stay_outside_an_inequality_calls_for_restoration_ever_less_often():
+    fit, calls = fit_with(circle, cloud(0, reach=0.3)), []
+
+    def wander(state):
+        schedule = state.memory.setdefault("schedule", RestorationSchedule(ball(state).view))
+        while True:
+            if schedule.is_due(fit, 0):
+                calls.append(len(state.history) - 1)
+            yield [-len(state.history) / 50, 0]
+
+    run_from(circle, [[0, 0]], wander, max_evals=100)
+    first, second = calls
+    assert first >= 10 and second - first == pytest.approx(2 * first, abs=2)

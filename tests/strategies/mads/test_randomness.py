@@ -58,6 +58,6 @@ def test_a_resumed_run_warns_again_and_pays_for_nothing(tmp_path, counted):
     fun, results = counted(lambda x: bowl(x) + rng.normal(0, 0.1)), []
     for _ in range(2):
         with pytest.warns(UserWarning, match="noisy=True"):
-            results.append(minimize(fun, **BOX, journal=tmp_path / "run.csv"))
+            results.append(minimize(fun, **BOX, search="none", journal=tmp_path / "run.csv"))
     assert len(fun.points) == 120 and checks(results[1]) == 2
     np.testing.assert_array_equal(results[0].history.f, results[1].history.f)
