@@ -46,6 +46,10 @@ IDLE_BEYOND_POLL = 6
 STALLED_RADIUS, STEPS_REMEMBERED = 0.005, 5
 # An exact step proves the models over its own length, and at least over this one.
 LEAST_PROVEN = 0.1
+# Steps back off from a constraint by its model's last error, for up to this share of their predicted gain.
+# That helps plain quadratics and the models in many variables. The REML models are exact enough without it.
+# A constraint that is only nearly active counts as if it had this multiplier.
+MARGIN_SHARE, LEAST_MULTIPLIER = 0.3, 0.1
 # An exact penalty must exceed the multipliers, whose estimates are wild where constraints are dependent.
 PENALTY_OVER_MULTIPLIERS, LARGEST_MULTIPLIER = 1.5, 100.0
 
@@ -116,10 +120,6 @@ ON_BOUND = 0.01
 STEPS_AFTER_GEOMETRY = 4
 # Stale slopes spoil a step more often than its length does, so the region keeps this share.
 LEAST_KEPT_IF_MANY = 0.7
-# Steps back off from a constraint by its model's last error, for up to this share of their predicted gain.
-# Otherwise few are feasible if the constraints have deterministic noise. In few variables it gains nothing.
-# A constraint that is only nearly active counts as if it had this multiplier.
-MARGIN_SHARE, LEAST_MULTIPLIER = 0.3, 0.1
 
 # ---- Cuts for hidden constraints: planes that separate failures from good points
 

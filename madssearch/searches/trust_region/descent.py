@@ -13,7 +13,7 @@ from madssearch.searches.trust_region.batch import BatchBuilder, DescentStatus
 from madssearch.searches.trust_region.fit import LocalFit, Trial
 from madssearch.searches.trust_region.geometry import retreat_point
 from madssearch.searches.trust_region.kinks import KinkDetector, KinkedModel
-from madssearch.searches.trust_region.options import TrustRegionOptions
+from madssearch.searches.trust_region.options import TrustRegionOptions, default_model
 from madssearch.searches.trust_region.restoration import (
     RestorationSchedule,
     restoration_is_due,
@@ -238,6 +238,7 @@ class Descent:
         self._small_gains = self._small_gains + 1 if is_small and factor < 1 else 0
         if fit.is_structured:
             factor = max(factor, tuning.LEAST_KEPT_IF_MANY)
+        if fit.is_structured or self._options.model is not default_model:
             self._last_errors = np.abs(actual - trial.predicted)[1:], length * fit.region.radius
         if self._options.ellipsoid:
             curvatures = fit.curvatures(trial.multipliers) if fit.point_count > view.n + 1 else []
