@@ -15,7 +15,7 @@ from madssearch.cli.main import main
 RELEASED = (Path(__file__).parent / "data" / "public-interface.txt").read_text(encoding="utf-8").splitlines()
 CALLS = [line for line in RELEASED if re.match(r"madssearch\S", line)]
 COMMANDS = [line.split()[1:] for line in RELEASED if line.startswith("madssearch ")]
-DOCUMENTED = ["madssearch.benchmark", "madssearch_problems"]
+DOCUMENTED = ["madssearch", "madssearch.openmdao", "madssearch.benchmark", "madssearch_problems"]
 
 
 def parameters(text):

@@ -8,11 +8,10 @@ import numpy as np
 from scipy.linalg import null_space
 
 from madssearch.analysis.result import Answer
-from madssearch.analysis.sensitivities import Sensitivities
-from madssearch.analysis.solution import ReturnedDesign, Solution, find_row, returned_design
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array
 from madssearch.engine.result import Status
+from madssearch.engine.solution import ReturnedDesign, Sensitivities, Solution, find_row
 from madssearch.problem.outputs import Outputs
 from madssearch.problem.problem import Problem
 from madssearch.problem.space import Equalities
@@ -30,6 +29,7 @@ from madssearch.records.journal.cells import (
 from madssearch.records.journal.reading import Contents
 from madssearch.records.journal.replay import Journal
 from madssearch.records.ranking import Ranking
+from madssearch.strategies.noisy.means import mean_design
 
 # Points lie in a plane if they are this thin across it, as a share of their spread.
 _THIN = 1e-9
@@ -109,7 +109,7 @@ def _stored_answer(problem: Problem, evaluations: Sequence[Evaluation], lines: S
     for design in stored:
         if (row := _row_of(design, history)) is None:
             raise ValueError("no row holds the design")
-        found = returned_design(problem, history, row) if design.errors is None else design
+        found = ReturnedDesign.at(history, row) if design.errors is None else design
         designs.append(replace(found, x=design.x, row=row))
     outcome["status"] = Status(outcome["status"])
     place, arrays = outcome.pop("knee"), top.get("sensitivities")
@@ -151,14 +151,14 @@ def _guessed_answer(problem: Problem, history: History, version: int) -> Answer:
     if is_random and not problem.noisy:
         guesses.append("The outputs are taken for random, since points were drawn again and again.")
     best, front = Ranking(history, problem.unrelaxable).answer, None
-    design = None if best is None else returned_design(problem, history, best)
+    design = None if best is None else ReturnedDesign.at(history, best)
     if problem.goal.several:
         rows = front_rows(history)
-        front = tuple(returned_design(problem, history, row) for row in rows.tolist())
+        front = tuple(ReturnedDesign.at(history, row) for row in rows.tolist())
         design = front[knee(history.objectives[rows])] if front else design
         guesses += ["The front is that of single draws, so it holds the luckiest."] * is_random
     elif is_random and design:
-        design = returned_design(problem, history, *_most_drawn(history))
+        design = mean_design(problem, history, *_most_drawn(history))
         guesses.append(
             "It is the point that was drawn most often at the end, with the plain means of its draws."
         )

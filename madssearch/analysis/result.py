@@ -2,17 +2,17 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from madssearch.analysis.sensitivities import Sensitivities, estimate_sensitivities
-from madssearch.analysis.solution import ReturnedDesign, Solution
+from madssearch.analysis.sensitivities import estimate_sensitivities
 from madssearch.core.arrays import Array
 from madssearch.engine.result import Status
+from madssearch.engine.solution import ReturnedDesign, Sensitivities, Solution
 from madssearch.problem.problem import Problem
 from madssearch.records.history import History, outputs_of
 
@@ -32,7 +32,8 @@ class Answer:
         # Single draws show no slopes, and a design on a front is the optimum of no one objective.
         is_optimum = solution.confidence is None and solution.front is None
         row = solution.design.row if solution.design and is_optimum else None
-        return solution.sensitivities or estimate_sensitivities(self.problem, self.history, row)
+        found = solution.sensitivities or estimate_sensitivities(self.problem, self.history, row)
+        return found if solution.multipliers is None else replace(found, constraints=solution.multipliers)
 
     def multipliers(self) -> Array:
         """One for each entry of c. An equality has two inequalities, of which at most one is active."""

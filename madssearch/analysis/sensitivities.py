@@ -1,7 +1,6 @@
 """Lagrange multipliers and slopes at a design, each given only if the evaluations bear it out."""
 
 import contextlib
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from madssearch.analysis.kkt_fits import BREAKDOWNS, CONVERGED, KKTFits, fit_aro
 from madssearch.analysis.optimality import spread
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array
+from madssearch.engine.solution import Sensitivities
 from madssearch.models.local.reml import Expansion
 from madssearch.problem.problem import Problem
 from madssearch.records.history import History
@@ -17,22 +17,6 @@ from madssearch.records.history import History
 _ACCURACY = 0.05
 # A multiplier is 0 if it is within this share of one that would hold the design alone.
 _NEGLIGIBLE = 1e-3
-
-
-@dataclass(frozen=True, eq=False)
-class Sensitivities:
-    """The fall in f for each unit by which a constraint is relaxed. NaN is unknown."""
-
-    constraints: Array
-    """For each of the history's inequalities."""
-    linear: Array
-    """For each row of the problem's linear inequalities."""
-    bounds: Array
-    """Two rows, for the lower and the upper bounds."""
-    slopes: Array
-    """The derivatives of f, then of each inequality: a row for each, and a column for each variable."""
-    curvatures: Array
-    """The second derivative of f along each variable."""
 
 
 @own_arithmetic()

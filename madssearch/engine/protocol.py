@@ -52,21 +52,24 @@ class Outcome:
     success: bool
 
 
+class MeshSizes(Protocol):
+    frame_size: Array
+    mesh_size: Array
+
+    @property
+    def collapsed(self) -> bool: ...
+
+
 class MadsIterate(Protocol):
     """The part of a MADS run that searches read."""
 
+    view: "View"
+    converged: bool
+
     @property
-    def view(self) -> "View": ...
+    def mesh(self) -> MeshSizes: ...
     @property
     def incumbent(self) -> int: ...
-    @property
-    def frame_size(self) -> Array: ...
-    @property
-    def mesh_size(self) -> Array: ...
-    @property
-    def converged(self) -> bool: ...
-    @property
-    def collapsed(self) -> bool: ...
     def project(self, points: Array) -> Array: ...
 
 
@@ -115,11 +118,11 @@ class SearchState:
 
     @property
     def frame_size(self) -> Array:
-        return self._mads.frame_size.copy()
+        return self._mads.mesh.frame_size.copy()
 
     @property
     def mesh_size(self) -> Array:
-        return self._mads.mesh_size.copy()
+        return self._mads.mesh.mesh_size.copy()
 
     @property
     def bounds(self) -> Bounds:
@@ -128,7 +131,7 @@ class SearchState:
     @property
     def collapsed(self) -> bool:
         """Whether the frame is below `xtol`."""
-        return self._mads.collapsed
+        return self._mads.mesh.collapsed
 
     @property
     def converged(self) -> bool:

@@ -1,14 +1,13 @@
-"""How a run ends, and the result that it gives."""
+"""How a run ends, and how its message says so."""
 
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
-from madssearch.core.arrays import Array
 from madssearch.problem.outputs import FAILURE_MAGNITUDE
 from madssearch.problem.space import Space
+from madssearch.records.archive import Archive
 from madssearch.records.ranking import Ranking
 
 # So many times its start, a variable has left all of the start's digits behind.
@@ -55,37 +54,20 @@ class GainLeft(NamedTuple):
     """Whether the outputs are smooth and exact there, so that models can tell an optimum."""
 
 
-def make_result(
-    ranking: Ranking, best: int | None, start: Array, status: Status, nfev: int, nit: int, failure: str = ""
-) -> OptimizeResult:
-    """`best` is the row to report, or None if no evaluation has worked; `failure` is the first cause."""
-    history, message = ranking.history, MESSAGES[status]
+def best_evaluation(archive: Archive, status: Status) -> tuple[int | None, str]:
+    """The row to report, or None if no evaluation has worked, and the message for it."""
+    history, best, message = archive.history, archive.ranking.answer, MESSAGES[status]
     if best is None:
-        x, fun, constr, maxcv = start, np.nan, np.empty(0), np.nan
         if len(history) and status != Status.ALL_FAILED:
             message += " Every evaluation failed."
-        if failure:
-            message += f" The first cause: {failure}"
-    else:
-        if history.maxcv[best] > 0 and (miss := ranking.near_miss()):
-            best, message = miss[0], f"{_missed_equality(miss[1])} {message}"
-        elif history.maxcv[best] > 0:
-            message = f"No feasible point was found; x is the least infeasible. {message}"
-        x, fun, constr, maxcv = history.x[best], history.f[best], history.c[best], history.maxcv[best]
-        if fun < -0.1 * FAILURE_MAGNITUDE and status != Status.UNBOUNDED:
-            message += " f seems unbounded: it is close to -1e20, which counts as a failure."
-    return OptimizeResult(
-        x=np.array(x),
-        fun=float(fun),
-        constr=np.array(constr),
-        maxcv=float(maxcv),
-        success=bool(maxcv == 0) and status not in (Status.INTERRUPTED, Status.UNBOUNDED),
-        status=int(status),
-        message=message,
-        nfev=nfev,
-        nit=nit,
-        history=history,
-    )
+        return None, f"{message} The first cause: {archive.first_failure}" if len(history) else message
+    if history.maxcv[best] > 0 and (miss := archive.ranking.near_miss()):
+        best, message = miss[0], f"{_missed_equality(miss[1])} {message}"
+    elif history.maxcv[best] > 0:
+        message = f"No feasible point was found; x is the least infeasible. {message}"
+    if history.f[best] < -0.1 * FAILURE_MAGNITUDE and status != Status.UNBOUNDED:
+        message += " f seems unbounded: it is close to -1e20, which counts as a failure."
+    return best, message
 
 
 def _missed_equality(miss: float) -> str:
@@ -114,12 +96,9 @@ def seems_unbounded(ranking: Ranking, space: Space, lowest_f: float) -> bool:
 
 def explain_no_freedom(message: str, space: Space) -> str:
     """The message of a run in a space that is one point."""
-    if (space.lower < space.upper).any():
-        cause = "The bounds and linear constraints fix every variable, so there is nothing to optimise."
-    else:
-        cause = "The bounds fix every variable, so there is nothing to optimise."
-        if space.n == 2:
-            cause += (
-                " Give one (lower, upper) pair for each variable, not all lower bounds and then all upper."
-            )
+    is_box = (space.lower == space.upper).all()
+    fixing = "bounds" if is_box else "bounds and linear constraints"
+    cause = f"The {fixing} fix every variable, so there is nothing to optimise."
+    if is_box and space.n == 2:
+        cause += " Give one (lower, upper) pair for each variable, not all lower bounds and then all upper."
     return f"{message.replace(MESSAGES[Status.CONVERGED], '').strip()} {cause}".strip()

@@ -7,16 +7,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
 from madssearch.core.arrays import Array
-from madssearch.engine.result import Status, explain_no_freedom, make_result
+from madssearch.engine.result import Status
 from madssearch.engine.settings import Settings
 from madssearch.problem.problem import Problem
 from madssearch.records.archive import Archive
 from madssearch.records.exchange import Evaluation, Reply, Request
 from madssearch.records.front import check_objective_count
-from madssearch.records.history import History
 
 if TYPE_CHECKING:
     from madssearch.engine.strategy import Strategy
@@ -88,17 +86,6 @@ class Run:
         return self.view.problem
 
     @property
-    def history(self) -> History:
-        return self.view.history
-
-    @property
-    def best(self) -> int | None:
-        return self.view.best
-
-    def row_of(self, point: Array) -> int | None:
-        return self.view.row_of(point)
-
-    @property
     def evals_left(self) -> float:
         return self.max_evals - self.nfev - len(self.running)
 
@@ -132,7 +119,7 @@ class Run:
         row = None if evaluation.source == CHECK else self.view.enter(evaluation)
         self.nfev += paid and outputs.counted
         if not outputs.failed:
-            if self.settings.several_objectives:
+            if self.problem.goal.several:
                 check_objective_count(len(outputs.objectives))
             self.archive.check_indices()
         if paid:
@@ -141,17 +128,6 @@ class Run:
             self._uncounted_in_vain = self._uncounted_in_vain + 1 if in_vain else 0
             for observer in self._observers:
                 observer(self, evaluation)
-
-    def best_evaluation(self) -> OptimizeResult:
-        """The result of a run whose answer is one row of the archive."""
-        archive, problem = self.archive, self.problem
-        counts = self.status, self.nfev, self.view.nit
-        ranking = archive.ranking
-        result = make_result(ranking, ranking.answer, problem.starts[0], *counts, archive.first_failure)
-        if not problem.free.size:
-            result.message = explain_no_freedom(result.message, problem)
-        result.message = " ".join([result.message, *self.remarks])
-        return result
 
     def _receive(self, reply: Reply) -> None:
         self.running, errors = reply.running, []

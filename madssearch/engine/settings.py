@@ -13,18 +13,12 @@ from madssearch.records.exchange import Evaluation
 from madssearch.records.history import History
 
 
-@dataclass(frozen=True)
-class Noise:
-    confidence: float
-    is_default_search: bool
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Settings:
     searches: Sequence[Search] = ()
     order: PollOrder | None = None
     """None keeps the poll points in NOMAD's order."""
-    guide: Callable[[SearchState], AcquisitionOptimiser] | None = None
+    acquisition: Callable[[SearchState], AcquisitionOptimiser] | None = None
     """For a problem with categorical variables. Without one, labels are tried in a random order."""
     opportunistic: bool = True
     """Whether the poll stops at its first success."""
@@ -41,9 +35,6 @@ class Settings:
     xtol: Array | None = None
     """The frame size of each variable, in the user's units, below which MADS has converged."""
     seed: int = 0
-    noise: Noise | None = None
-    """None if the outputs are taken for exact."""
-    several_objectives: bool = False
     checks_randomness: bool = True
     """False in a part of a run that makes the check itself."""
     batch_size: int = 1

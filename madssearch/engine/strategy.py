@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-from scipy.optimize import OptimizeResult
+import numpy as np
 
 from madssearch.engine.protocol import SearchState
-from madssearch.engine.result import Status
+from madssearch.engine.result import Status, best_evaluation, explain_no_freedom
 from madssearch.engine.run import Steps, Stop
+from madssearch.engine.solution import ReturnedDesign, Solution
 from madssearch.engine.view import View
+from madssearch.records.ranking import largest_violation
 
 
 class Strategy(ABC):
@@ -35,6 +37,25 @@ class Strategy(ABC):
         yield from self.view.wait_for()
         self.status = status
 
-    def result(self) -> OptimizeResult:
-        """Its answer so far."""
-        return self.view.run.best_evaluation()
+    def solution(self) -> Solution:
+        """Its answer so far. By default that is the best evaluation."""
+        run = self.view.run
+        row, message = best_evaluation(run.archive, run.status)
+        if not run.problem.free.size:
+            message = explain_no_freedom(message, run.problem)
+        return self._solution(None if row is None else ReturnedDesign.at(run.archive.history, row), message)
+
+    def _solution(self, design: ReturnedDesign | None, message: str, confirmed: bool = True) -> Solution:
+        run, problem = self.view.run, self.view.problem
+        maxcv = largest_violation(run.archive.history.as_inequalities(design.outputs.c)) if design else np.nan
+        is_sound = confirmed and run.status not in (Status.INTERRUPTED, Status.UNBOUNDED)
+        return Solution(
+            design=design,
+            status=run.status,
+            message=" ".join([message, *run.remarks]),
+            success=is_sound and bool(maxcv == 0),
+            maxcv=float(maxcv),
+            nfev=int(run.nfev),
+            nit=self.view.nit,
+            confidence=problem.confidence if problem.noisy else None,
+        )

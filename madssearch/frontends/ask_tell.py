@@ -239,7 +239,7 @@ class Optimizer:
 
     def _check_count(self, count: int) -> None:
         """Refuse a slip here, where it can be told again, rather than end the run."""
-        history = self._run.history
+        history = self._run.view.history
         counts = [done.outputs.c.size for done in self._finished if not done.outputs.failed]
         if not history.failed.all():
             counts.append(history.c.shape[1])

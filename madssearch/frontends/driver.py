@@ -5,7 +5,6 @@ from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 
 from madssearch.analysis.result import Answer, Result, as_result
-from madssearch.analysis.solution import make_solution
 from madssearch.core.arithmetic import own_arithmetic, users_code
 from madssearch.engine.result import Status
 from madssearch.engine.run import IterationHook, Observer, Run
@@ -51,20 +50,17 @@ def solve(
 
 
 def result_of(run: Run) -> Result:
-    strategy, found = run.strategy, run.strategy.result()
-    x = strategy.design() if isinstance(strategy, Pareto) else found.x
-    multipliers = strategy.view.multipliers if isinstance(strategy, Noisy) else None
     # The SciPy constraints may be lambdas, which would keep the result from being pickled.
     problem = replace(run.problem, functions={})
-    return as_result(Answer(problem, found.history, make_solution(problem, found, x, multipliers)))
+    return as_result(Answer(problem, run.archive.history, run.strategy.solution()))
 
 
 def begin(
     problem: Problem, settings: Settings, observers: Sequence[Observer], hook: IterationHook | None = None
 ) -> tuple[Run, Loop]:
     """A run, and the generator that drives it."""
-    one_objective = strategy_for(problem) if settings.noise is None else Noisy
-    run = Run(problem, settings, Pareto if settings.several_objectives else one_objective, observers, hook)
+    one_objective = Noisy if problem.noisy else strategy_for(problem)
+    run = Run(problem, settings, Pareto if problem.goal.several else one_objective, observers, hook)
     return run, run.drive()
 
 

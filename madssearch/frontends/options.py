@@ -10,14 +10,13 @@ import numpy as np
 from madssearch.analysis.gain import gain_left
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.errors import unknown_name
-from madssearch.engine.settings import Noise, Settings
+from madssearch.engine.settings import Settings
 from madssearch.frontends.initial import read_initial
 from madssearch.frontends.inputs import per_variable, read_flag
 from madssearch.problem.goal import EQUALITY_TOL
 from madssearch.problem.problem import DEFAULT_CONFIDENCE, Problem
 from madssearch.records.front import check_objective_count
 from madssearch.searches.choices.optimiser import MixedAcquisitionOptimiser
-from madssearch.searches.default.auto import AutoSearch
 from madssearch.searches.registry import choose_order, make_searches
 
 OPTIONS: dict[str, Any] = {
@@ -67,11 +66,10 @@ def make_settings(problem: Problem, given: Mapping[str, Any]) -> Settings:
     lines = [nomad] if isinstance(nomad, str) else list(nomad or ())
     if not all(isinstance(line, str) for line in lines):
         raise TypeError(f"nomad must be parameter lines such as 'DIRECTION_TYPE ORTHO 2N', not {nomad!r}")
-    is_default = all(isinstance(search, AutoSearch) for search in searches)
     return Settings(
         searches=searches,
         order=choose_order(searches) if read_flag("order_poll", options["order_poll"]) else None,
-        guide=MixedAcquisitionOptimiser if searches else None,
+        acquisition=MixedAcquisitionOptimiser if searches else None,
         nomad_lines=[line for text in lines for line in text.splitlines()],
         max_evals=None if max_evals is None else read_count("max_evals", max_evals),
         max_time=None if max_time in (None, np.inf) else float(options["max_time"]),
@@ -80,8 +78,6 @@ def make_settings(problem: Problem, given: Mapping[str, Any]) -> Settings:
         gain_left=gain_left,
         xtol=tolerance,
         seed=options["seed"],
-        noise=Noise(problem.confidence, is_default) if problem.noisy else None,
-        several_objectives=problem.goal.several,
         batch_size=read_count("batch_size", options["batch_size"]),
         initial=read_initial(options["initial"], problem),
     )

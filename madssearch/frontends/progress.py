@@ -98,7 +98,7 @@ class _Display:
             bar.refresh()
 
     def _log(self, run: Run) -> None:
-        quiet_for, best = time.monotonic() - self._printed_at, -1 if run.best is None else run.best
+        quiet_for, best = time.monotonic() - self._printed_at, -1 if run.view.best is None else run.view.best
         best = (
             int(run.strategy.front.bounds.rows.max(initial=best))
             if isinstance(run.strategy, Pareto)
@@ -117,12 +117,12 @@ class _Display:
         parts = [f"{run.nfev}{budget} evals"]
         if isinstance(run.strategy, Pareto) and len(run.strategy.front.bounds.rows):
             parts.append(f"{run.strategy.front.size} on the front")
-        elif isinstance(run.strategy, Pareto) and run.best is not None:
-            parts.append(f"violation {run.history.maxcv[run.best]:.2g}")
-        elif run.best is not None:
-            objective, f = run.problem.goal.objectives[0], run.history.f[run.best]
+        elif isinstance(run.strategy, Pareto) and run.view.best is not None:
+            parts.append(f"violation {run.view.history.maxcv[run.view.best]:.2g}")
+        elif run.view.best is not None:
+            objective, f = run.problem.goal.objectives[0], run.view.history.f[run.view.best]
             name, best = objective.name if run.problem.names else "f", 0.0 - f if objective.maximize else f
-            parts += [f"best {name} {best:.7g}", f"violation {run.history.maxcv[run.best]:.2g}"]
+            parts += [f"best {name} {best:.7g}", f"violation {run.view.history.maxcv[run.view.best]:.2g}"]
         parts.append(f"{self._failures} failed")
         if running and (left := self._seconds_left(run)) < math.inf:
             minutes, seconds = divmod(round(left), 60)

@@ -1,17 +1,12 @@
-import re
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint
 
 from madssearch import Optimizer, Variable, minimize, pareto, solve
-from madssearch.analysis.journalled import read_answer, store
-from madssearch.analysis.result import Answer, answer_of, as_result
-from madssearch.analysis.solution import make_solution
+from madssearch.analysis.journalled import read_answer
+from madssearch.analysis.result import answer_of, as_result
 from madssearch.problem.goal import flatten
 from madssearch.records.journal.reading import read_contents
-from madssearch.records.journal.replay import Journal
 from madssearch.records.journal.stored import read_journal
 from madssearch.report.subject import Subject
 from madssearch.report.text import as_text
@@ -93,26 +88,6 @@ RUNS = {
 def test_a_journal_gives_back_the_solution_that_its_run_returned(tmp_path, name):
     result = RUNS[name](path := tmp_path / "run.csv")
     assert_same(read(path), answer_of(result))
-
-
-def test_a_front_of_means_that_equal_no_row_is_stored_and_reported(tmp_path):
-    found = pareto(two, [2, 2], **BOX, max_evals=16, journal=(path := tmp_path / "run.csv"))
-    problem = replace(answer_of(found).problem, noisy=True)
-    found.update(
-        fun=found.fun + 100,
-        constr=found.constr - 1,
-        fun_se=0 * found.fun + 0.5,
-        constr_se=0 * found.constr + 0.25,
-    )
-    answer = Answer(problem, found.history, make_solution(problem, found, found.x[found.knee], None))
-    journal = Journal(path, problem)
-    store(journal, answer)
-    journal.close()
-    assert_same(read(path), answer)
-    for name in ("x", "fun", "constr", "fun_se", "constr_se"):
-        assert np.array_equal(as_result(read(path))[name], found[name])
-    shown = re.search(r"Its knee has f\[0\] = ([\d.]+)", " ".join(as_text(Subject(read(path))).split()))
-    assert float(shown[1]) == pytest.approx(found.fun[found.knee, 0], rel=1e-5)
 
 
 @pytest.mark.parametrize("mishap", ["killed", "struck out", "damaged", "a later row"])

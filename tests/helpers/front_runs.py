@@ -23,7 +23,7 @@ def record(front, fun, points):
 
 def front_with(fun, points, bounds=((-2, 2),) * 2, **options):
     problem = make_problem(points[0], bounds, **options)
-    front = Run(problem, Settings(searches=[AutoSearch()], several_objectives=True), Pareto).strategy.front
+    front = Run(problem, Settings(searches=[AutoSearch()]), Pareto).strategy.front
     record(front, fun, points)
     return front
 

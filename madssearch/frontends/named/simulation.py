@@ -61,7 +61,9 @@ class Simulation(ABC):
         if not evaluation.outputs.failed or not any(map(is_number, flatten(values).values())):
             return
         for name in self._lacking(values):
-            never_seen = all(name in self._lacking(earlier.values) for earlier in outputs_of(run.history))
+            never_seen = all(
+                name in self._lacking(earlier.values) for earlier in outputs_of(run.view.history)
+            )
             if never_seen and self._is_mistyped(name, values):
                 cause = unknown_name("name", name, [*values, *self.variables])
                 raise ValueError(f"{cause} (an output that could not be computed should be given as NaN)")

@@ -12,13 +12,13 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from madssearch.analysis.result import Answer, Result, answer_of, as_result
-from madssearch.analysis.solution import ReturnedDesign
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array
 from madssearch.core.errors import unknown_name
 from madssearch.engine.protocol import PollOrder
 from madssearch.engine.result import Status
 from madssearch.engine.run import Observer, Run, Stop, search_name
+from madssearch.engine.solution import ReturnedDesign
 from madssearch.frontends.inputs import read_noise, warn
 from madssearch.frontends.nomad import statement, steps, table
 from madssearch.frontends.nomad.ledger import Ledger, LedgerEvaluator

@@ -53,9 +53,9 @@ class Records:
         self._begun = False
 
     def __call__(self, run: Run, evaluation: Evaluation) -> None:
-        evaluation, row = self._ledger.plain(evaluation), len(run.history) - 1
+        evaluation, row = self._ledger.plain(evaluation), len(run.view.history) - 1
         front = run.strategy.front.bounds.rows.tolist() if isinstance(run.strategy, Pareto) else []
-        first, improved = not self._begun, row in (front or [run.best]) and evaluation.source != CHECK
+        first, improved = not self._begun, row in (front or [run.view.best]) and evaluation.source != CHECK
         if first:
             self._begin()
         self._append("HISTORY_FILE", history_line(evaluation, self._types))
@@ -68,12 +68,12 @@ class Records:
             listed = self._lists_failed
         else:
             listed = (improved or self._lists_unsuccessful) and (
-                self._lists_infeasible or run.history.maxcv[row] == 0
+                self._lists_infeasible or run.view.history.maxcv[row] == 0
             )
         if "STATS_FILE" in self._paths and (listed or first):
             self._append("STATS_FILE", self._stats.line(run, evaluation, improved))
         if improved and not self._solution_at_end:
-            self._write_solution(front_evaluations(run.history, front) or [evaluation])
+            self._write_solution(front_evaluations(run.view.history, front) or [evaluation])
 
     def finish(self, result: OptimizeResult, evaluations: Sequence[Evaluation]) -> None:
         """`evaluations` are all that the run knew, the earlier ones too."""

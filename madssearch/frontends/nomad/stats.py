@@ -45,13 +45,13 @@ class Stats:
         self._started = time.monotonic()
 
     def line(self, run: Run, evaluation: Evaluation, improved: bool) -> str:
-        outputs, maxcv = evaluation.outputs, run.history.maxcv
+        outputs, maxcv = evaluation.outputs, run.view.history.maxcv
         values: dict[str, Sequence[_Value]] = {
             "BBE": [run.nfev],
             "BBO": self._types.printed(outputs).split(),
             "BLK_EVA": [self._ledger.blocks],
             "BLK_SIZE": [self._ledger.last_block],
-            "CACHE_SIZE": [len(run.history)],
+            "CACHE_SIZE": [len(run.view.history)],
             "CONS_H": [violation(outputs, self._types.unrelaxable)],
             "EVAL": [self._ledger.runs],
             "FEAS_BBE": [float((maxcv == 0).sum())],

@@ -33,7 +33,7 @@ class DeckSimulation(Simulation):
         return in_scratch_folder(None, partial(self._run, x), 1)[0]
 
     def observe(self, run: Run, evaluation: Evaluation) -> None:
-        is_best = run.best == run.row_of(evaluation.x)
+        is_best = run.view.best == run.view.row_of(evaluation.x)
         self.kept.choose(self.variables.design(evaluation.x), is_best=is_best)
         super().observe(run, evaluation)
 

@@ -65,7 +65,7 @@ class Tournament:
     def __init__(self, mads: Iterate) -> None:
         self._mads, self._view, view = mads, mads.view, mads.view
         self._history, self._ranking, self._labels = view.history, view.ranking, Labels(view.problem)
-        make_acquisition = view.settings.guide
+        make_acquisition = view.settings.acquisition
         self._acquisition = make_acquisition and make_acquisition(SearchState(mads, view.rng))
         self._first_f = float(view.history.f[self._ranking.good_rows[0]])
         self._others = view.problem.free.size - len(self._labels.variables)
@@ -221,7 +221,7 @@ class Tournament:
             # Without a budget this is its only turn.
             patience = _PATIENCE + (visits if view.settings.may_restart else _PATIENCE)
             yield from self._turn(branch, _CATCHING_UP, patience)
-            shares = (branch.mads.iterate.frame_size / view.problem.scale)[view.problem.granularity == 0]
+            shares = (branch.mads.iterate.mesh.frame_size / view.problem.scale)[view.problem.granularity == 0]
             if (
                 not (visits and resumes)
                 and not branch.mads.iterate.restarts

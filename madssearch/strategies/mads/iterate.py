@@ -37,18 +37,6 @@ class Iterate:
     def x(self) -> Array:
         return np.asarray(self.view.history.x[self.incumbent])
 
-    @property
-    def frame_size(self) -> Array:
-        return self.mesh.frame_size
-
-    @property
-    def mesh_size(self) -> Array:
-        return self.mesh.mesh_size
-
-    @property
-    def collapsed(self) -> bool:
-        return self.mesh.collapsed
-
     def project(self, points: Array) -> Array:
         return self.mesh.project(points, self.x)
 

@@ -71,6 +71,6 @@ class Mads(Strategy):
         if view.best is None or view.best in poll.last_centres or view.history.maxcv[view.best] > 0:
             return False
         mads.take_unseen()
-        mads.restart(view.best, mads.frame_size)
+        mads.restart(view.best, mads.mesh.frame_size)
         mads.converged = False
         return True

@@ -127,7 +127,7 @@ class Poll:
         if (yield from search_step(mads)):
             return True
         if view.size == busy:
-            steps = view.rng.uniform(-1, 1, (_RANDOM_TRIES, view.problem.n)) * mads.frame_size
+            steps = view.rng.uniform(-1, 1, (_RANDOM_TRIES, view.problem.n)) * mads.mesh.frame_size
             points = mads.project(mads.x + steps)
             points = points[view.is_new(points)]
             yield from view.evaluate(points[:1], "poll") if len(points) else view.wait()

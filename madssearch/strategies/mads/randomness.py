@@ -42,7 +42,7 @@ class RandomnessCheck:
     def __init__(self, view: View) -> None:
         self._view = view
         # A noisy run has parts that take their outputs for exact, and knows better.
-        is_due = view.settings.checks_randomness and view.settings.noise is None
+        is_due = view.settings.checks_randomness and not view.problem.noisy
         self._seen, self._tests = 0, 0 if is_due else _MOST_TESTS
         self._changes: list[Array] = []
         """For each close pair, the change of every output in which it is rough, and 0 in the others."""

@@ -66,7 +66,9 @@ def _with_neighbours(mads: Iterate) -> Array:
     if not spare:
         return problem.starts
     axes, middle = problem.axes, problem.axes.of(start)
-    steps = np.diag(np.where(axes.upper - middle >= middle - axes.lower, 1, -1) * mads.frame_size[axes.free])
+    steps = np.diag(
+        np.where(axes.upper - middle >= middle - axes.lower, 1, -1) * mads.mesh.frame_size[axes.free]
+    )
     steps = steps[~np.isin(axes.free, problem.categorical)]
     blocked = ((middle - steps < axes.lower) | (middle - steps > axes.upper)).any(axis=1, keepdims=True)
     # Twice as many as needed, since some will be ruled out or fall together.

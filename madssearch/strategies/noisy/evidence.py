@@ -7,7 +7,6 @@ lie at a few points close together. The models supply only the small differences
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 from scipy.special import chdtri, ndtri, stdtr, stdtrit
 
 from madssearch.core.arrays import Array, Indices, Mask
@@ -102,24 +101,10 @@ class Verdict:
         misses = np.where(is_equality, np.abs(estimate.means[sides + 1]), np.nan)
         return cls(estimate, limits, estimate.errors[sides + 1], misses, risk, confidence)
 
-    def result(self, log: History, status: Status, nfev: int, nit: int) -> OptimizeResult:
-        estimate = self.estimate
+    def message(self, status: Status) -> str:
         reason = "Nothing is left to narrow down." if status == Status.CONVERGED else MESSAGES[status]
         parts = [reason, self._finding()]
-        return OptimizeResult(
-            x=np.array(estimate.x),
-            fun=float(estimate.means[0]),
-            fun_se=float(estimate.errors[0]),
-            constr=np.array(estimate.means[1:]),
-            constr_se=np.array(estimate.errors[1:]),
-            maxcv=float(self.limits.max(initial=0.0)),
-            success=self.is_confirmed and status not in (Status.INTERRUPTED, Status.UNBOUNDED),
-            status=int(status),
-            message=" ".join(parts if self.is_confirmed else parts[::-1]).strip(),
-            nfev=nfev,
-            nit=nit,
-            history=log,
-        )
+        return " ".join(parts if self.is_confirmed else parts[::-1]).strip()
 
     def _finding(self) -> str:
         random, wanted = self.errors != 0, f"{100 * self.confidence:g}%"

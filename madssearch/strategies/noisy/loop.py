@@ -1,15 +1,17 @@
 """The strategy for random outputs: turns of the searches, rounds of regression, and then the confirmation."""
 
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
 from madssearch.engine.result import Status
 from madssearch.engine.run import Steps, Stop
+from madssearch.engine.solution import Solution, find_row
 from madssearch.engine.strategy import Strategy
 from madssearch.problem.labels import Choice, Labels
 from madssearch.records.ranking import Progress
+from madssearch.searches.default.auto import AutoSearch
 from madssearch.strategies.categorical.tournament import Tournament, strategy_for
 from madssearch.strategies.mads.iterate import Iterate
 from madssearch.strategies.mads.mesh import level_of
@@ -19,6 +21,7 @@ from madssearch.strategies.mads.start import evaluate_starts, scatter
 from madssearch.strategies.noisy import tuning
 from madssearch.strategies.noisy.confirmation import Confirmation
 from madssearch.strategies.noisy.evidence import Estimate, Verdict
+from madssearch.strategies.noisy.means import mean_design
 from madssearch.strategies.noisy.refinement import Refiner
 from madssearch.strategies.noisy.view import REPEAT, MeanView
 
@@ -47,23 +50,22 @@ class Noisy(Strategy):
         super().__init__(view)
         self._mads, self._next_turn = Iterate(view), 0.0
         self.state = self._mads.order_state
-        assert view.settings.noise is not None
-        self._is_chosen = not view.settings.noise.is_default_search
+        self._is_chosen = not all(isinstance(search, AutoSearch) for search in view.settings.searches)
 
     def steps(self) -> Steps[Status]:
         with closing(Poll(self._mads)) as self._poll:
             return (yield from self._search_and_confirm())
 
-    def result(self) -> OptimizeResult:
+    def solution(self) -> Solution:
         view, run = self.view, self.view.run
         if (verdict := self._verdict()) is None:
-            result = super().result()
-            result.update(fun_se=np.nan, constr_se=np.full(result.constr.size, np.nan))
-            return result
-        result = verdict.result(run.archive.history, run.status, run.nfev, view.nit)
-        if view.evidence.replications.has_repeats and view.evidence.replications.copies() > 1:
-            result.message += f" {_COPIES}"
-        return result
+            return super().solution()
+        history, estimate, draws = run.archive.history, verdict.estimate, view.evidence.replications
+        row = find_row(history, estimate.x, None)
+        assert row is not None
+        design = mean_design(view.problem, history, row, estimate.means, estimate.errors)
+        message = verdict.message(run.status) + f" {_COPIES}" * (draws.has_repeats and draws.copies() > 1)
+        return replace(self._solution(design, message, verdict.is_confirmed), multipliers=view.multipliers)
 
     def _verdict(self) -> Verdict | None:
         view = self.view
@@ -100,7 +102,8 @@ class Noisy(Strategy):
             yield from Confirmation(view, self._draws_wanted(status)).follow()
             if status == Status.MAX_EVALS and view.evals_left > 0 and view.settings.max_time is not None:
                 return Status.MAX_TIME
-            if status != Status.TARGET_REACHED or self.result().fun <= view.settings.f_target:
+            verdict = self._verdict() if status == Status.TARGET_REACHED else None
+            if verdict is None or verdict.estimate.means[0] <= view.settings.f_target:
                 return status
             view.is_confirming, view.missed_target = False, True
 

@@ -23,8 +23,7 @@ class MeanView(View):
 
     def __init__(self, run: Run, problem: Problem, settings: Settings) -> None:
         super().__init__(run, problem, settings)
-        assert settings.noise is not None
-        self.confidence = settings.noise.confidence
+        self.confidence = problem.confidence
         self.replications, self.evidence = Replications(), Evidence(problem)
         self.surface: Surface | None = None
         self.centre: int | None = None

@@ -2,21 +2,21 @@
 
 import math
 from contextlib import closing
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Protocol
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
 from madssearch.core.arrays import Array
 from madssearch.engine.result import MESSAGES, Status
 from madssearch.engine.run import Steps, Stop
+from madssearch.engine.solution import ReturnedDesign, Solution
 from madssearch.engine.strategy import Strategy
 from madssearch.engine.view import View
 from madssearch.problem.labels import Labels
 from madssearch.problem.outputs import tolerances
 from madssearch.records.front import front_rows, knee
-from madssearch.records.history import outputs_of
 from madssearch.strategies.categorical.tournament import strategy_for
 from madssearch.strategies.mads.iterate import Iterate
 from madssearch.strategies.mads.poll_step import check_nomad_lines
@@ -98,26 +98,15 @@ class Pareto(Strategy):
                 view.end_iteration()
         return Status.MAX_ITERATIONS
 
-    def design(self) -> Array:
-        """The knee; without one the least infeasible point, or the start if every evaluation has failed."""
-        log = self.view.run.archive.history
-        if not len(rows := front_rows(log)):
-            return np.array(super().result().x)
-        return np.array(log.x[rows[knee(log.objectives[rows])]])
-
-    def result(self) -> OptimizeResult:
-        """A row of `x`, `fun` and `constr` for each point of the front, and their `rows` in `history`."""
-        result, log = super().result(), self.view.run.archive.history
-        rows, message = front_rows(log), result.message.replace(MESSAGES[Status.CONVERGED], _USED_UP)
-        if not len(rows) and not log.failed.all():
-            closest = int(np.flatnonzero((log.x == result.x).all(axis=1))[0])
-            message = message.replace("; x is", f"; history.x[{closest}] is")
-        # A failed evaluation may still have shown the number of objectives.
-        count = max((len(outputs.objectives) for outputs in outputs_of(log)), default=1)
-        fun = log.objectives[rows] if len(rows) else np.empty((0, count))
-        result.update(x=log.x[rows], fun=fun, constr=log.c[rows], message=message)
-        result.update(rows=rows, knee=knee(result.fun) if len(rows) else None)
-        return result
+    def solution(self) -> Solution:
+        """Its design is the knee, or while there is no front, the least infeasible evaluation."""
+        best, history = super().solution(), self.view.run.archive.history
+        rows, message = front_rows(history), best.message.replace(MESSAGES[Status.CONVERGED], _USED_UP)
+        front = tuple(ReturnedDesign.at(history, row) for row in rows.tolist())
+        if best.design and not front:
+            message = message.replace("; x is", f"; history.x[{best.design.row}] is")
+        design = front[knee(history.objectives[rows])] if front else best.design
+        return replace(best, design=design, front=front, message=message)
 
 
 def _opening(front: KnownFront) -> Array:

@@ -4,19 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from madssearch.core.arrays import Array, Mask
-from madssearch.problem.outputs import Outputs
+from madssearch.core.arrays import Array
+from madssearch.engine.solution import ReturnedDesign
+from madssearch.problem.problem import Problem
 from madssearch.records.exchange import CONFIRM
 from madssearch.records.history import History, outputs_of
 
 
-def mean_outputs(history: History, row: int, means: Array, on_grid: Mask) -> Outputs:
+def mean_design(
+    problem: Problem, history: History, row: int, means: Array, errors: Array | None = None
+) -> ReturnedDesign:
     """From the confirming draws around a row, whose objectives and c have these `means`.
 
     f and c serve as control variates, so an output that one of them is made of agrees with it. An output that
     does not vary at any one point keeps the row's own value.
     """
-    said, x = outputs_of(history), history.x[row]
+    said, x, on_grid = outputs_of(history), history.x[row], problem.granularity > 0
     near = (history.source == CONFIRM) & (history.x == x)[:, on_grid].all(axis=1)
     rows = np.flatnonzero(~history.failed & (near if near[row] else (history.x == x).all(axis=1)))
     _, first, point = np.unique(history.x[rows], axis=0, return_index=True, return_inverse=True)
@@ -36,4 +39,5 @@ def mean_outputs(history: History, row: int, means: Array, on_grid: Mask) -> Out
             mean = np.where(varies, fitted, np.ravel(own)).reshape(np.shape(own))
             values[name] = mean if mean.ndim else float(mean)
     f, *others = means[: history.objectives.shape[1]].tolist()
-    return replace(said[row], f=f, others=tuple(others), c=means[1 + len(others) :], raw=values)
+    outputs = replace(said[row], f=f, others=tuple(others), c=means[1 + len(others) :], raw=values)
+    return ReturnedDesign(np.array(x), row, outputs, errors)
