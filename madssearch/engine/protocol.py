@@ -20,8 +20,12 @@ if TYPE_CHECKING:
 class Restart:
     """Yield this to end the iteration and start a fresh MADS run at `x`. The history is kept.
 
-    `x` is evaluated unless it is known. If that fails, nothing changes and the search goes on.
-    The frame goes back to `frame_size`, by default the first one.
+    Parameters
+    ----------
+    x : array_like of shape (n,)
+        It is evaluated unless it is known. If that fails, nothing changes and the search goes on.
+    frame_size : float or array_like of shape (n,), optional
+        The frame to start with, in the user's units. By default the first one.
     """
 
     x: ArrayLike
@@ -30,10 +34,15 @@ class Restart:
 
 @dataclass(frozen=True, eq=False)
 class Resize:
-    """Yield this to ask for another frame size, such as a trust radius, in the user's units.
+    """Yield this to ask for another frame size, such as a trust radius.
 
     It takes the place of MADS's enlargement if the step succeeds. If the step fails, it can only
     shrink the frame of the poll that follows. The last request of a step counts.
+
+    Parameters
+    ----------
+    frame_size : float or array_like of shape (n,)
+        In the user's units.
     """
 
     frame_size: ArrayLike
@@ -74,7 +83,10 @@ class MadsIterate(Protocol):
 
 
 class SearchState:
-    """A search's window on the run, in the user's units. It stays current while a generator waits."""
+    """A search's window on the run, in the user's units. It stays current while a generator waits.
+
+    The solver makes it. Its attributes are listed in docs/extending.md.
+    """
 
     def __init__(self, mads: MadsIterate, rng: np.random.Generator) -> None:
         self._mads, self._view = mads, mads.view

@@ -32,19 +32,19 @@ class Executable:
 
     Parameters
     ----------
-    command
+    command : str, os.PathLike or a list of them
         The program and its arguments: a list, a path, or a string that is split into words. No shell runs.
-    outputs
+    outputs : str or list of str, default "OBJ"
         NOMAD's type for each output, such as "OBJ PB PB EB".
-    timeout
+    timeout : float, optional
         Seconds after which a run and every process of its group are ended.
-    cwd
+    cwd : str or os.PathLike, optional
         The folder that the program runs in; by default the current one.
-    scratch
+    scratch : str or os.PathLike, optional
         Where each run gets a folder for its input file; by default the system's temporary folder.
-    output_file
+    output_file : bool, default False
         Read the outputs from the input file's name with ".output" added, and let the program print freely.
-    first_line
+    first_line : bool, default False
         Read the outputs from the first line alone and ignore the rest, as NOMAD does.
     """
 

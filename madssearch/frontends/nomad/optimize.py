@@ -103,8 +103,8 @@ def optimize(
 
     Parameters
     ----------
-    bb : callable
-        PyNomad's callback: of a point, or of a block if BB_MAX_BLOCK_SIZE is above 1.
+    bb : callable, optional
+        PyNomad's callback: of a point, or of a block if BB_MAX_BLOCK_SIZE is above 1. Give it or `fBB`.
     x0, lb, ub : array_like of shape (n,), optional
         The start and the bounds. One that is empty or left out is taken from `params`.
     params : iterable of str, default ()
