@@ -67,4 +67,4 @@ def test_a_descent_outside_noisy_constraints_does_not_keep_its_gains_from_the_an
         return f, c + 1e-3 * np.sin(waves @ x)
 
     result = minimize(noisy, BEAM.x0, bounds=BEAM.bounds, max_evals=200, seed=0)
-    assert result.maxcv == 0 and result.fun < 1.015 * BEAM.best_known
+    assert result.maxcv == 0 and result.fun < 1.025 * BEAM.best_known

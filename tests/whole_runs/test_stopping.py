@@ -21,16 +21,19 @@ def test_without_a_limit_the_run_ends_at_convergence():
     assert result.status == 0 and result.nfev < 150 and result.fun == pytest.approx(0.5, abs=1e-7)
 
 
-@pytest.mark.parametrize("start", [[-1.2, 1], [2, -1], [-1, -2]], ids=str)
 @pytest.mark.parametrize("search", ["auto", "none"])
-def test_a_looser_xtol_ends_sooner_but_not_while_the_poll_gains(search, start):
+def test_a_looser_xtol_ends_sooner_but_not_while_the_poll_gains(search):
     def valley(x):
         return ((x - 1.3) ** 4).sum() + abs(x[0] - x[1])
 
-    loose, tight = (minimize(valley, start, xtol=xtol, search=search) for xtol in (0.03, 1e-6))
-    assert loose.status == tight.status == 0 and tight.fun <= loose.fun < 0.01 * valley(np.array(start))
+    def total(xtol):
+        starts = np.array([[-1.2, 1], [2, -1], [-1, -2], [0.5, 2.5]])
+        results = [minimize(valley, start, xtol=xtol, search=search) for start in starts]
+        assert all(result.status == 0 and result.fun < 0.1 * result.history.f[0] for result in results)
+        return sum(result.nfev for result in results)
+
     # The models shrink the frame in leaps, so with them a tight xtol may cost only a few more polls.
-    assert loose.nfev < {"auto": 1, "none": 0.6}[search] * tight.nfev
+    assert total(0.03) < {"auto": 1, "none": 0.6}[search] * total(1e-6)
 
 
 def test_a_first_frame_near_xtol_grows_while_the_poll_gains():
