@@ -4,11 +4,13 @@ import itertools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.core.text import read_number
+from madssearch.problem.expression import Node, evaluate, names_in, parse
 from madssearch.problem.outputs import FAILURE_MAGNITUDE, Outputs, Values
 
 EQUALITY_TOL = 1e-6
@@ -16,6 +18,18 @@ EQUALITY_TOL = 1e-6
 _WIDEST_MARGIN = 0.1 * FAILURE_MAGNITUDE
 # An empty vector has no entries to name, so this text stands for it and tells it from a missing output.
 _EMPTY = "[]"
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A name for a formula. One that is written in an objective or a limit has its own text as its name."""
+
+    name: str
+    text: str
+
+    @property
+    def tree(self) -> Node:
+        return parse(self.text)
 
 
 @dataclass(frozen=True)
@@ -101,6 +115,8 @@ class Goal:
     limits: tuple[Limit, ...] = (Limit(("c",)),)
     printed: tuple[str, ...] = ()
     """For a program, the name of each word that it prints."""
+    definitions: tuple[Definition, ...] = ()
+    """Each comes after those that it uses."""
 
     @property
     def several(self) -> bool:
@@ -109,15 +125,40 @@ class Goal:
 
     @property
     def names(self) -> list[str]:
-        """The outputs and variables that f and c depend on."""
+        """The outputs, variables and definitions that the objectives and the limits name."""
         limited = (name for limit in self.limits for name in limit.names)
         return [*(objective.name for objective in self.objectives), *limited]
+
+    def formulas(self, values: Mapping[str, object]) -> dict[str, Node]:
+        """The definitions in force, in order. Text that is the name of one of these outputs is no formula."""
+        return {d.name: d.tree for d in self.definitions if d.name != d.text or not holds(values, d.name)}
+
+    def sources(self, names: Sequence[str], values: Mapping[str, object]) -> list[str]:
+        """The outputs and variables that these names depend on, directly or through definitions."""
+        found = dict.fromkeys(names)
+        for name, tree in reversed(self.formulas(values).items()):
+            if uses := [used for used in found if name in (used, vector_name(used))]:
+                found = {used: None for used in found if used not in uses} | dict.fromkeys(names_in(tree))
+        return list(found)
+
+    def define(self, values: Values) -> dict[str, float | Array]:
+        """The value of each definition, from outputs and variables. NaN if it has none."""
+        known, defined = dict(values), {}
+        for name, tree in self.formulas(values).items():
+            try:
+                value = evaluate(tree, partial(look_up, known))
+            except ValueError:
+                value = np.full(1, np.nan)
+            known[name] = defined[name] = value.item() if value.size == 1 else value
+        return defined
 
     def evaluate(self, values: Values, design: Values | None = None) -> Outputs:
         """`design` has the variables, if a limit names any. An output that is needed but missing is NaN."""
         if not values:
             return Outputs(goal=self)
         known = {**values, **design} if design else values
+        defined = self.define(known) if self.definitions else {}
+        known = {**known, **defined} if defined else known
         f = [
             -value if objective.maximize else value
             for objective in self.objectives
@@ -125,7 +166,7 @@ class Goal:
             or [np.nan]
         ]
         c = np.concatenate([np.empty(0), *(limit.excess(known) for limit in self.limits)])
-        return Outputs(f[0], c, raw=values, goal=self, others=tuple(f[1:]))
+        return Outputs(f[0], c, raw=values, goal=self, others=tuple(f[1:]), defined=defined)
 
 
 def entry_name(name: str, index: int) -> str:

@@ -44,6 +44,8 @@ class Outputs:
     """For the user. They travel with the outputs, since nobody would see a warning given on a worker."""
     others: tuple[float, ...] = ()
     """The objectives after f, if there are several. Like f, they are to be minimised."""
+    defined: Values = field(default_factory=dict, repr=False)
+    """The values of the goal's definitions. They are worked out from `raw`, and never stored."""
 
     @property
     def objectives(self) -> tuple[float, ...]:

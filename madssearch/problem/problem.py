@@ -119,7 +119,7 @@ class Problem(Space):
         pairs: list[tuple[Indices, Sequence[float]]]
         pairs = [(np.array([self.equalities, range(count, other.size)], dtype=np.intp), self.equality_tol)]
         for limit in self.goal.limits if outputs.goal else ():
-            size = limit.total(outputs.values).size
+            size = limit.total({**outputs.values, **outputs.defined}).size
             columns, first = limit.columns(size, first), first + limit.width(size)
             both = ((columns >= 0) & (columns < count)).all(axis=0)
             room = np.where(np.equal(limit.lower, limit.upper), limit.tolerance + limit.leeway, np.inf)

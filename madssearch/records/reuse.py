@@ -153,11 +153,11 @@ def _check_own_outputs(worked: Sequence[Values], problem: Problem) -> None:
         for count in {look_up(values, "c").size for values in worked} - {needed}:
             raise OtherProblem(f"it has {count} constraints, and this one has {needed}")
         worked = [flatten(values) for values in worked[:1]]
-    for name in own.names if worked else ():
+    for name in own.sources(own.names, worked[0]) if worked else ():
         if name not in problem.names and not any(holds(values, name) for values in worked):
             near = difflib.get_close_matches(name, list(worked[0]), n=1) if problem.names else []
             raise OtherProblem(f"it holds no output {name}" + "".join(f", but {other}" for other in near))
     for objective in own.objectives if worked else ():
-        size = look_up(worked[0], objective.name).size
+        size = look_up({**worked[0], **own.define(worked[0])}, objective.name).size
         if objective.vector != (size > 1) or size > MOST_OBJECTIVES:
             raise OtherProblem(f"it has {size} objective{'s' * (size > 1)} in {objective.name}")

@@ -9,7 +9,7 @@ import numpy as np
 
 from madssearch.problem.constraint_function import ConstraintFunction
 from madssearch.problem.coordinates import Coordinate, Logarithm, Steps, Units
-from madssearch.problem.goal import EQUALITY_TOL, Goal, Limit, Objective
+from madssearch.problem.goal import EQUALITY_TOL, Definition, Goal, Limit, Objective
 from madssearch.problem.problem import DEFAULT_CONFIDENCE, Problem
 from madssearch.problem.scales import first_steps
 from madssearch.problem.space import Equalities
@@ -75,6 +75,7 @@ class _OptionsLine:
 _LINES = {
     "variable": VariableLine,
     "linear": _LinearLine,
+    "define": Definition,
     "objective": Objective,
     "limit": Limit,
     "options": _OptionsLine,
@@ -87,8 +88,8 @@ def header_lines(problem: Problem) -> list[str]:
     """Those between `BEGIN` and `END`."""
     options = {name: getattr(problem, name) for name in vars(_OptionsLine()) if name != "printed"}
     goal, kinds = problem.goal, {kind: word for word, kind in _LINES.items()}
-    parts = [*variable_lines(problem), *_linear_lines(problem), *goal.objectives, *goal.limits]
-    parts.append(_OptionsLine(**options, printed=goal.printed))
+    parts = [*variable_lines(problem), *_linear_lines(problem), *goal.definitions, *goal.objectives]
+    parts += [*goal.limits, _OptionsLine(**options, printed=goal.printed)]
     lines = [(kinds[type(part)], list(fields_of(part))) for part in parts]
     lines += [(word, list(getattr(problem, word).items())) for word in _DICTS]
     return [f"# {word}: {write_fields(pairs)}" for word, pairs in lines if pairs]
@@ -137,11 +138,11 @@ class HeaderReader:
             self._lines[word].append(from_fields(_LINES[word], read_fields(text)))
 
     def finish(self) -> Problem:
-        variables, linear, objectives, limits, options = (self._lines[word] for word in _LINES)
+        variables, linear, definitions, objectives, limits, options = (self._lines[word] for word in _LINES)
         if not variables or not objectives:
             raise ValueError(f"the problem lacks its '# {'objective' if variables else 'variable'}:' lines")
         stated = dict(vars(options[-1] if options else _OptionsLine()))
-        goal = Goal(tuple(objectives), tuple(limits), stated.pop("printed"))
+        goal = Goal(tuple(objectives), tuple(limits), stated.pop("printed"), tuple(definitions))
         return _problem(variables, linear, goal=goal, **stated, **self._dicts)
 
 
