@@ -15,6 +15,11 @@ NUMPY_ERRORS = {"all": "ignore"}
 """Infinities and NaN are dealt with where they arise, and a warning of one would tell the user nothing."""
 
 _users_settings: ContextVar[global_settings.Values | None] = ContextVar("users_settings", default=None)
+# Our matrices are small: threads slow them down, and change the last digits from machine to machine.
+# The limit of one thread is process-wide, so the list holds it once for each thread that is in our code.
+_blas_limits: list[Any] = []
+_blas_lock = threading.Lock()
+_blas = functools.cache(ThreadpoolController)
 
 
 @contextlib.contextmanager
@@ -46,7 +51,8 @@ def users_code() -> Iterator[None]:
 def _take_over() -> None:
     usual = global_settings.defaults()
     ours = {name: usual[name] for name in global_settings.changed()} | {"numpy errors": NUMPY_ERRORS}
-    _ONE_BLAS_THREAD.hold()
+    with _blas_lock:
+        _blas_limits.append(_blas_limits[0] if _blas_limits else _blas().limit(limits=1, user_api="blas"))
     _users_settings.set(global_settings.swap(ours))
 
 
@@ -56,35 +62,7 @@ def _hand_back() -> None:
     if theirs is not None:
         _users_settings.set(None)
         global_settings.swap(theirs)
-        _ONE_BLAS_THREAD.release()
-
-
-class _OneBlasThread:
-    """Our matrices are small: threads slow them down, and change the last digits from machine to machine.
-
-    The limit is process-wide, so it is counted over threads and lifted while the user's function runs.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-        self._limit: Any = None
-
-    @functools.cached_property
-    def _controller(self) -> Any:
-        return ThreadpoolController()
-
-    def hold(self) -> None:
-        with self._lock:
-            if self._users == 0:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
-            self._users += 1
-
-    def release(self) -> None:
-        with self._lock:
-            self._users -= 1
-            if self._users == 0:
-                self._limit.restore_original_limits()
-
-
-_ONE_BLAS_THREAD = _OneBlasThread()
+        with _blas_lock:
+            limit = _blas_limits.pop()
+            if not _blas_limits:
+                limit.restore_original_limits()

@@ -1,7 +1,17 @@
-"""Wording shared by the errors that name a mistyped word."""
+"""Wording shared by the errors about a user's input."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def blaming(culprit: str) -> Iterator[None]:
+    """Begin the message of a ValueError with the part of the input that is being read."""
+    try:
+        yield
+    except (ValueError, ArithmeticError) as error:
+        raise ValueError(f"{culprit}: {error}") from None
 
 
 def unknown_name(kind: str, name: str, valid: Iterable[str]) -> str:

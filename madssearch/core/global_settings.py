@@ -7,28 +7,18 @@ import contextvars
 import importlib
 import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
-
-@dataclass(frozen=True)
-class _Setting:
-    module: str
-    read: Callable[[Any], Any]
-    write: Callable[[Any, Any], Any]
-
-
+# The module of each setting, and its functions that read and write it.
 _SETTINGS = {
-    "numpy errors": _Setting("numpy", lambda np: np.geterr(), lambda np, modes: np.seterr(**modes)),
-    "numpy handler": _Setting("numpy", lambda np: np.geterrcall(), lambda np, call: np.seterrcall(call)),
-    "numpy printing": _Setting(
-        "numpy", lambda np: np.get_printoptions(), lambda np, options: np.set_printoptions(**options)
-    ),
-    "special errors": _Setting("scipy.special", lambda sp: sp.geterr(), lambda sp, modes: sp.seterr(**modes)),
-    "decimal": _Setting("decimal", lambda dec: dec.getcontext(), lambda dec, c: dec.setcontext(c)),
-    "sklearn": _Setting("sklearn", lambda sk: sk.get_config(), lambda sk, config: sk.set_config(**config)),
+    "numpy errors": ("numpy", "geterr", "seterr"),
+    "numpy handler": ("numpy", "geterrcall", "seterrcall"),
+    "numpy printing": ("numpy", "get_printoptions", "set_printoptions"),
+    "special errors": ("scipy.special", "geterr", "seterr"),
+    "decimal": ("decimal", "getcontext", "setcontext"),
+    "sklearn": ("sklearn", "get_config", "set_config"),
 }
 
 Values = Mapping[str, Any]
@@ -38,11 +28,11 @@ Values = Mapping[str, Any]
 def _current() -> dict[str, Any]:
     """A library that has not been imported has its defaults."""
     values = {}
-    for name, setting in _SETTINGS.items():
-        module = sys.modules.get(setting.module)
+    for name, (library, read, _) in _SETTINGS.items():
+        module = sys.modules.get(library)
         # Another thread may be half way through importing it.
         if module is not None and not getattr(module.__spec__, "_initializing", False):
-            values[name] = setting.read(module)
+            values[name] = getattr(module, read)()
     return values
 
 
@@ -51,7 +41,7 @@ _defaults: dict[str, Any] = {}
 
 def defaults() -> Values:
     """The settings of a new thread, which are the libraries' own."""
-    if any(name not in _defaults and setting.module in sys.modules for name, setting in _SETTINGS.items()):
+    if any(name not in _defaults and module in sys.modules for name, (module, _, _) in _SETTINGS.items()):
         thread = threading.Thread(target=lambda: _defaults.update(contextvars.Context().run(_current)))
         thread.start()
         thread.join()
@@ -73,10 +63,10 @@ def swap(values: Values) -> Values:
     """Put these settings in force on this thread, and return those that they replace."""
     replaced = {}
     for name, value in values.items():
-        setting = _SETTINGS[name]
-        module = importlib.import_module(setting.module)
-        replaced[name] = setting.read(module)
-        setting.write(module, value)
+        module, *functions = _SETTINGS[name]
+        read, write = (getattr(importlib.import_module(module), function) for function in functions)
+        replaced[name] = read()
+        write(**value) if isinstance(value, dict) else write(value)
     return replaced
 
 

@@ -15,18 +15,16 @@ def check_categorical(indices: Sequence[int], bounds: Array, steps: Array, linea
             raise ValueError(f"categorical names variable {i}, but there are only {steps.size}, from 0")
         if indices.count(i) > 1:
             raise ValueError(f"categorical names variable {i} twice; it takes indices, not a mask")
-        lower, upper = bounds[:, i]
+        (lower, upper), because = bounds[:, i], f"variable {i} is categorical, so"
         if not upper - lower < _MOST_LABELS:
             raise ValueError(
-                f"variable {i} is categorical, so it needs finite bounds around at most {_MOST_LABELS:,} "
+                f"{because} it needs finite bounds around at most {_MOST_LABELS:,} "
                 f"labels, but bounds[{i}] is ({lower}, {upper})"
             )
         if steps[i] not in (0, 1):
-            raise ValueError(
-                f"variable {i} is categorical, so its step is 1, but its granularity is {steps[i]}"
-            )
+            raise ValueError(f"{because} its step is 1, but its granularity is {steps[i]}")
         if linear[:, i].any():
             raise ValueError(
-                f"variable {i} is categorical, so it cannot stand in a linear constraint, which would order "
+                f"{because} it cannot stand in a linear constraint, which would order "
                 "its labels. Let fun return that constraint"
             )

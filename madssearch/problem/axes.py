@@ -200,9 +200,8 @@ class _Basis:
         self._moves[pivot] *= factor
         self._forms[pivot] /= factor
         # Rounding must not carry a point on a bound of the axis out of the slab.
-        margin = np.minimum(
-            ROUNDING * (np.abs(row) @ (np.abs(self._origin) + scale)), (fall + rise) / _STEPS_ACROSS
-        )
+        rounding = ROUNDING * float(np.abs(row) @ (np.abs(self._origin) + scale))
+        margin = min(rounding, (fall + rise) / _STEPS_ACROSS)
         self._slabs[pivot] = (margin - fall) / slope, (rise - margin) / slope
 
     def axes(self) -> Axes:
@@ -224,10 +223,8 @@ class _Basis:
         return Axes(free, lower[free], upper[free], polytope, origin, self._moves[free], self._forms[free])
 
     def _slopes(self, row: Array) -> Array:
-        slopes = self._moves @ row
-        return np.where(
-            self._kept & (np.abs(slopes) > _DEPENDENT * (np.abs(self._moves) @ np.abs(row))), slopes, 0
-        )
+        slopes, terms = self._moves @ row, np.abs(self._moves) @ np.abs(row)
+        return np.where(self._kept & (np.abs(slopes) > _DEPENDENT * terms), slopes, 0)
 
     def _isolate(self, row: Array) -> int | None:
         """Combine the open moves so that just one changes the row, and claim that one."""

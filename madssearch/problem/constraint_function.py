@@ -1,6 +1,6 @@
 """A SciPy constraint: a function that is called beside the simulation, and the limits on its values."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +8,10 @@ import numpy as np
 
 from madssearch.core.arithmetic import users_code
 from madssearch.core.arrays import Array
+from madssearch.core.errors import blaming
 from madssearch.problem.fingerprint import fingerprint
 from madssearch.problem.goal import Limit
-from madssearch.problem.outputs import (
-    real_vector,
-    truth_values,
-)
+from madssearch.problem.outputs import real_vector, truth_values
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,33 +42,19 @@ class ConstraintFunction:
         """The value or values, and any warnings about them."""
         with users_code():
             returned = self.fun(x.copy(), *self.args)
-        try:
+        with blaming(f"{self.label} must return real numbers"):
             values = real_vector(returned)
-        except ValueError as error:
-            raise ValueError(f"{self.label} must return real numbers, but {error}") from None
-        if self.lower.size not in (1, values.size):
+        if self.lower.size not in (1, size := values.size):
             if np.isfinite(values).all():
-                raise ValueError(
-                    f"{self.label} has {self.lower.size} limits but returned {values.size} values"
-                )
+                raise ValueError(f"{self.label} has {self.lower.size} limits but returned {size} values")
             return np.nan, ()
         # If False breaks the limits, the user meant to return a truth value, and needs no warning.
-        allows_false = (
-            (self.lower <= 0) & (self.upper >= 0) & np.isfinite([self.lower, self.upper]).any(axis=0)
-        )
+        is_limited = np.isfinite(self.lower) | np.isfinite(self.upper)
+        allows_false, truths = is_limited & (self.lower <= 0) & (self.upper >= 0), truth_values(returned)
         warnings: tuple[str, ...] = ()
-        if (truths := truth_values(returned)).size == values.size and (truths & allows_false).any():
+        if truths.size == values.size and (truths & allows_false).any():
             warnings = (
                 f"{self.label} returned True or False, which count as 1 and 0, so False meets it. "
                 "Return a number that says how far the constraint is from its limit",
             )
         return values.item() if values.size == 1 else values, warnings
-
-
-def by_output_name(constraints: Iterable[ConstraintFunction]) -> dict[str, ConstraintFunction]:
-    """Their values are outputs named g1, g2, ..., or linear1, linear2, ... for linear equalities."""
-    named: dict[str, ConstraintFunction] = {}
-    for constraint in constraints:
-        number = 1 + sum(other.linear == constraint.linear for other in named.values())
-        named[f"{'linear' if constraint.linear else 'g'}{number}"] = constraint
-    return named

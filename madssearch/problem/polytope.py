@@ -105,9 +105,8 @@ class Polytope:
     def _room(self, x: Array, magnification: float) -> Array:
         """The units from x down and up to the bounds."""
         room = np.maximum([x - self.lower, self.upper - x], 0) / self.unit
-        room = np.where(
-            self.granularity > 0, room.round() if magnification == 1 else 0.0, room * magnification
-        )
+        whole = room.round() if magnification == 1 else 0.0
+        room = np.where(self.granularity > 0, whole, room * magnification)
         return np.where(room > _FAR, np.inf, room)
 
     def _snap(self, x: Array) -> Array:

@@ -1,6 +1,6 @@
 """Where points may lie: bounds, grids and linear constraints, and the scale of each variable."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -67,15 +67,13 @@ class Space:
     @cached_property
     def axes(self) -> Axes:
         """Raises a ValueError if the space is empty."""
-        box = self.lower, self.upper, self.granularity, self.scale
-        polytope = Polytope(
-            self.linear_matrix, np.full(self.linear_limit.size, -np.inf), self.linear_limit, *box
-        )
         equal = self.linear_equalities or Equalities(np.empty((0, self.n)), np.empty(0), 0.0)
+        matrix, limit = np.vstack([self.linear_matrix, equal.matrix]), self.linear_limit
 
         def with_equalities(values: Array, slack: float) -> Polytope:
-            low, high = np.append(polytope.low, values - slack), np.append(polytope.high, values + slack)
-            return replace(polytope, matrix=np.vstack([polytope.matrix, equal.matrix]), low=low, high=high)
+            low = np.append(np.full(limit.size, -np.inf), values - slack)
+            box = self.lower, self.upper, self.granularity, self.scale
+            return Polytope(matrix, low, np.append(limit, values + slack), *box)
 
         for share in _SHARES_OF_TOLERANCE if equal.value.size else (0.0,):
             origin = with_equalities(equal.value, share * equal.tolerance).nearest(self.starts[0])
@@ -130,10 +128,9 @@ class Space:
             near |= ~axes.polytope.matrix.any(axis=0)
         return np.where(near, snapped, points)
 
-    @property
-    def _binding(self) -> tuple[Array, Array]:
-        written = self.written_bounds
-        return (self.lower, self.upper) if written is None else (written[0], written[1])
+    @cached_property
+    def _binding(self) -> Array:
+        return np.array([self.lower, self.upper]) if self.written_bounds is None else self.written_bounds
 
     def in_bounds(self, points: Array) -> Mask:
         lower, upper = self._binding

@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint
 
-from madssearch.frontends.constraints import read_constraints
 from madssearch.frontends.inputs import make_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:x0")
@@ -14,8 +13,7 @@ ONES, CUBE = np.ones(4), [(0, 1)] * 4
 
 
 def space(x0, bounds, constraints, **options):
-    known = read_constraints(constraints, len(x0), 1e-6)
-    return make_problem(x0, bounds, linear=known.linear, linear_equalities=known.equalities, **options)
+    return make_problem(x0, bounds, constraints=constraints, **options)
 
 
 def inside(problem, scaled):

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import LinearConstraint
 
-from madssearch.core.errors import unknown_name
+from madssearch.core.errors import blaming, unknown_name
+from madssearch.frontends.constraints import as_list
 from madssearch.frontends.inputs import read_problem
 from madssearch.frontends.named.limit_text import read_limit
 from madssearch.frontends.named.variables import Axis, Variables, is_number
@@ -47,16 +48,9 @@ def _entries(goal: Goal, labels: Any) -> list[int]:
     places, count = {}, 0
     for limit in goal.limits:
         places[limit.label] = range(count, count := count + limit.width(1))
-    wanted = (
-        []
-        if labels is None
-        else [labels]
-        if isinstance(labels, str) or not np.iterable(labels)
-        else list(labels)
-    )
-    for label in (label for label in wanted if label not in places):
+    for label in (label for label in as_list(labels) if label not in places):
         raise ValueError(f"unrelaxable: {unknown_name('limit', str(label), places)}")
-    return [index for label in wanted for index in places[label]]
+    return [index for label in as_list(labels) for index in places[label]]
 
 
 def _linear(limit: Limit, variables: Variables) -> LinearConstraint:
@@ -82,24 +76,19 @@ def read_variables_and_goal(
 
 
 def _read_objectives(minimize: Any, maximize: Any) -> tuple[Objective, ...]:
-    objectives = []
+    objectives: dict[str, Objective] = {}
     for option, given in (("minimize", minimize), ("maximize", maximize)):
-        for name in [] if given is None else given if isinstance(given, list | tuple) else [given]:
-            if not isinstance(name, str) or not name.strip():
-                raise ValueError(
-                    f"{option} must be the name of an output, or a list of names, not {name!r:.200}"
-                )
-            if re.fullmatch(r"-.*|[^`]*(\s[-+/]\s|[*+])[^`]*", name.strip()):
-                raise ValueError(
-                    f"{option} takes a name, not the formula {name!r}; let the simulation work it out"
-                )
-            objectives.append(Objective(re.sub(r"^`(.*)`$", r"\1", name.strip()), option == "maximize"))
+        for text in [] if given is None else given if isinstance(given, list | tuple) else [given]:
+            if not isinstance(text, str) or not text.strip():
+                raise ValueError(f"{option} must be an output's name, or a list of names, not {text!r:.200}")
+            if re.fullmatch(r"-.*|[^`]*(\s[-+/]\s|[*+])[^`]*", text.strip()):
+                raise ValueError(f"{option} takes a name, not the formula {text!r}; make that an output")
+            if (name := re.sub(r"^`(.*)`$", r"\1", text.strip())) in objectives:
+                raise ValueError(f"{name} is named twice as an objective")
+            objectives[name] = Objective(name, option == "maximize")
     if not objectives:
         raise ValueError("name an output in minimize or in maximize")
-    names = [objective.name for objective in objectives]
-    for name in (name for name in names if names.count(name) > 1):
-        raise ValueError(f"{name} is named twice as an objective")
-    return tuple(objectives)
+    return tuple(objectives.values())
 
 
 def read_tolerances(equality_tol: Any, labels: Collection[str]) -> dict[str, float]:
@@ -115,19 +104,14 @@ def read_tolerances(equality_tol: Any, labels: Collection[str]) -> dict[str, flo
 
 def _read_limits(given: Any, equality_tol: Any) -> list[Limit]:
     if not isinstance(given, Mapping):
-        texts = (
-            [] if given is None else [given] if isinstance(given, str) or not np.iterable(given) else given
-        )
-        given = {str(text): text for text in texts}
+        given = {str(text): text for text in as_list(given)}
     tolerances = read_tolerances(equality_tol, given)
     limits = []
     for label, text in given.items():
         if not isinstance(label, str) or not label:
             raise ValueError(f"the name of a limit must be text, not {label!r}")
-        try:
+        with blaming("subject_to"):
             limit = read_limit(text)
-        except ValueError as error:
-            raise ValueError(f"subject_to: {error}") from None
         tolerance = tolerances[label] if limit.lower == limit.upper else 0.0
         limits.append(replace(limit, label=label, tolerance=tolerance))
     return limits
@@ -137,13 +121,9 @@ def _known_in_advance(limit: Limit, variables: Variables) -> Limit:
     if not all(name in variables for name in limit.names):
         return limit
     axes = [variables[name] for name in limit.names]
-    ends = np.sort(
-        [weight * np.array(axis.extremes) for weight, axis in zip(limit.weights, axes, strict=True)]
-    )
-    (least, most), room = (
-        ends.sum(axis=0),
-        limit.tolerance + _ROUNDING * np.abs(ends[np.isfinite(ends)]).sum(),
-    )
+    ends = np.sort(np.array([axis.extremes for axis in axes]) * np.array(limit.weights)[:, None])
+    least, most = ends.sum(axis=0)
+    room = limit.tolerance + _ROUNDING * np.abs(ends[np.isfinite(ends)]).sum()
     if least > limit.upper[0] + room or most < limit.lower[0] - room:
         raise ValueError(f"subject_to: no design inside the bounds meets {limit.label}")
     if all(axis.line for axis in axes):

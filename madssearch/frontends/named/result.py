@@ -41,9 +41,8 @@ class NamedResult(Result):
         """SciPy cannot show an empty dict, and would leave out every slack."""
         shown = {**self, "limits": {label: str(limit) for label, limit in self["limits"].items()}}
         shown |= {"front": f"<{len(self.rows)} designs>"} if "front" in self else {}
-        return repr(
-            OptimizeResult({name: "{}" if isinstance(v, dict) and not v else v for name, v in shown.items()})
-        )
+        shown |= {name: "{}" for name, value in shown.items() if isinstance(value, dict) and not value}
+        return repr(OptimizeResult(shown))
 
 
 def evaluations_of(result: NamedResult) -> Iterator[tuple[dict[str, Any], Outputs]]:
@@ -59,27 +58,21 @@ def with_names(result: Result, variables: Variables) -> Result:
     # An attribute would be an entry of the result.
     named.__dict__["variables"] = variables
     named.design = variables.design(named.x)
-    named.outputs = _as_returned(_own_values(design.outputs, answer.problem)) if design else {}
+    named.outputs = _as_returned(design.outputs, answer.problem) if design else {}
     axes = zip(variables.values(), named.x, strict=True)
     named.x = np.array([x if axis.is_label else named.design[axis.name] for axis, x in axes], dtype=float)
     defer(named, "limits", partial(describe_limits, answer, goal.limits))
-    maximized = [objective.maximize for objective in goal.objectives]
     if front is not None:
-        named.fun = np.where(maximized, 0.0 - named.fun, named.fun)
+        named.fun = np.where([each.maximize for each in goal.objectives], 0.0 - named.fun, named.fun)
         defer(named, "front", partial(_front, answer, variables))
-    elif maximized[0]:
+    elif goal.objectives[0].maximize:
         named.fun = 0.0 - named.fun
     return named
 
 
 def _front(answer: Answer, variables: Variables) -> list[dict[str, Any]]:
-    return [
-        {
-            "design": variables.design(each.x),
-            "outputs": _as_returned(_own_values(each.outputs, answer.problem)),
-        }
-        for each in answer.solution.front or ()
-    ]
+    front, problem = answer.solution.front or (), answer.problem
+    return [{"design": variables.design(d.x), "outputs": _as_returned(d.outputs, problem)} for d in front]
 
 
 def _own_values(outputs: Outputs, problem: Problem) -> Values:
@@ -88,9 +81,9 @@ def _own_values(outputs: Outputs, problem: Problem) -> Values:
     return {name: value for name, value in outputs.values.items() if name not in added}
 
 
-def _as_returned(values: Values) -> dict[str, Any]:
+def _as_returned(outputs: Outputs, problem: Problem) -> dict[str, Any]:
     """With entries such as g[0] and g[1] joined into arrays. OpenMDAO and older journals give them apart."""
-    whole: dict[str, Any] = {}
+    values, whole = _own_values(outputs, problem), dict[str, Any]()
     for name, value in values.items():
         stem = re.sub(r"\[\d+\]$", "", name)
         if name == f"{stem}[{np.size(whole.get(stem, ()))}]" and stem not in values:

@@ -38,10 +38,8 @@ class Simulation(ABC):
     def read(self, returned: Any, x: Array) -> Outputs:
         said = returned if isinstance(returned, Outputs) else Outputs(raw=self._values(returned))
         values = said.values
-        outputs = replace(
-            self.problem.evaluate_goal(values, x, said, self.problem.own_goal),
-            warnings=(*said.warnings, *self._clashes(values, x)),
-        )
+        outputs = self.problem.evaluate_goal(values, x, said, self.problem.own_goal)
+        outputs = replace(outputs, warnings=(*said.warnings, *self._clashes(values, x)))
         if outputs.note or not values:
             return outputs
         if lacking := self._lacking(values):
@@ -99,12 +97,9 @@ class Simulation(ABC):
     def _values(self, returned: Any) -> Values:
         if is_missing(returned):
             return {}
-        objectives, needed = (
-            [objective.name for objective in self.problem.own_goal.objectives],
-            self.needed,
-        )
-        if is_number(returned) and len(needed) == 1 and needed[0] in objectives:
-            return {needed[0]: float(returned)}
+        objectives = [objective.name for objective in self.problem.goal.objectives]
+        if is_number(returned) and len(self.needed) == 1 and self.needed[0] in objectives:
+            return {self.needed[0]: float(returned)}
         if (named := _as_mapping(returned)) is None:
             raise ValueError(
                 f"the function must return a dict of outputs, or None for a failure, not {returned!r:.200}"
@@ -141,12 +136,11 @@ def check_signature(fun: Any, names: list[str]) -> None:
         signature = inspect.signature(fun)
     except (TypeError, ValueError):
         return
-    parameters = signature.parameters.values()
-    if parameters and not any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters):
-        for name in (name for name in names if name not in signature.parameters):
-            cause = unknown_name("argument", name, signature.parameters)
-            raise ValueError(f"the function is called with a keyword for each variable: {cause}")
+    parameters = signature.parameters
     try:
         signature.bind(**dict.fromkeys(names))
     except TypeError as error:
-        raise ValueError(f"the function is called with a keyword for each variable: {error}") from None
+        takes_any = not parameters or any(each.kind == each.VAR_KEYWORD for each in parameters.values())
+        unknown = [] if takes_any else [name for name in names if name not in parameters]
+        cause = unknown_name("argument", unknown[0], parameters) if unknown else error
+        raise ValueError(f"the function is called with a keyword for each variable: {cause}") from None

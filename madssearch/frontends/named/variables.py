@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.core.errors import unknown_name
+from madssearch.core.errors import blaming, unknown_name
 from madssearch.frontends.inputs import warn
 from madssearch.problem.coordinates import Coordinate, Logarithm, Steps, Units
 
@@ -74,10 +74,8 @@ def is_number(value: Any) -> bool:
 
 
 def _ends(variable: Variable) -> tuple[float, float]:
-    return (
-        -math.inf if variable.lower is None else float(variable.lower),
-        math.inf if variable.upper is None else float(variable.upper),
-    )
+    lower, upper = variable.lower, variable.upper
+    return -math.inf if lower is None else float(lower), math.inf if upper is None else float(upper)
 
 
 def _read_choices(given: Any) -> tuple[Any, ...]:
@@ -115,14 +113,11 @@ def _as_variable(given: Any) -> Variable:
         raise ValueError(f"write Variable(lower=..., upper=...), not {given!r}")
     if isinstance(given, str | bytes) or not np.iterable(given):
         return Variable(choices=[given])
-    items = list(given)
-    is_set = isinstance(given, set | frozenset)
+    items, is_set = list(given), isinstance(given, set | frozenset)
     if len(items) == 2 and not is_set and all(item is None or is_number(item) for item in items):
         return Variable(*items)
     if items and all(map(is_number, items)):
-        raise ValueError(
-            f"{given!r:.80} is no pair of bounds. For a catalogue of numbers, write Variable(choices=[...])"
-        )
+        raise ValueError(f"{given!r:.80} is no pair of bounds; a catalogue is Variable(choices=[...])")
     return Variable(choices=_read_choices(given if is_set else items))
 
 
@@ -140,6 +135,12 @@ class Axis:
         return not all(map(is_number, self.variable.choices or ()))
 
     @cached_property
+    def choices(self) -> Sequence[Any]:
+        """With text for each label."""
+        choices = self.variable.choices or ()
+        return [_label(choice) for choice in choices] if self.is_label else choices
+
+    @cached_property
     def coordinate(self) -> Coordinate | None:
         lower, upper = _ends(self.variable)
         if step := self.variable.step:
@@ -150,16 +151,13 @@ class Axis:
 
     @property
     def extremes(self) -> tuple[float, float]:
-        """The least and the greatest value of a number."""
-        choices = self.variable.choices
-        return (choices[0], choices[-1]) if choices else _ends(self.variable)
+        """The first and the last value."""
+        return (self.choices[0], self.choices[-1]) if self.choices else _ends(self.variable)
 
     @property
     def bounds(self) -> tuple[float, float]:
-        if self.variable.choices:
-            return 0.0, len(self.variable.choices) - 1.0
-        lower, upper = _ends(self.variable)
-        return (lower, upper) if self.coordinate is None else (self.x(lower), self.x(upper))
+        lower, upper = self.extremes
+        return self.x(lower), self.x(upper)
 
     @property
     def granularity(self) -> float:
@@ -194,24 +192,22 @@ class Axis:
     def x(self, value: Any) -> float:
         """NaN for a value that this variable cannot take."""
         if self.is_label:
-            labels = [_label(choice) for choice in self.variable.choices or ()]
-            return float(labels.index(_label(value))) if _label(value) in labels else math.nan
-        if not is_number(value):
+            value = _label(value)
+        elif not is_number(value):
             return math.nan
-        if choices := self.variable.choices:
-            return float(choices.index(value)) if value in choices else math.nan
+        if self.choices:
+            return float(self.choices.index(value)) if value in self.choices else math.nan
         return float(value) if self.coordinate is None else self.coordinate.x(float(value))
 
     def start(self, value: Any) -> float:
-        choices = self.variable.choices
-        if self.is_label and math.isnan(self.x(value)):
-            raise ValueError(unknown_name(self.name, _label(value), map(_label, choices or ())))
         if self.is_label:
+            if _label(value) not in self.choices:
+                raise ValueError(unknown_name(self.name, _label(value), self.choices))
             return self.x(value)
         if not is_number(value) or not math.isfinite(value):
             raise ValueError(f"{self.name} must be a finite number, not {value!r}")
-        if choices:
-            x = self.x(min(choices, key=lambda choice: abs(choice - value)))
+        if self.choices:
+            x = self.x(min(self.choices, key=lambda choice: abs(choice - value)))
         else:
             x = self.nearest(self.x(np.clip(value, *_ends(self.variable))))
         if not math.isclose(self.value(x), value, rel_tol=1e-7):
@@ -234,19 +230,14 @@ class Variables(dict[str, Axis]):
         for name, form in given.items():
             if not isinstance(name, str) or not name:
                 raise ValueError(f"the name of a variable must be text, not {name!r}")
-            try:
+            with blaming(f"the variable {name}"):
                 variables[name] = Axis(name, _as_variable(form))
-            except ValueError as error:
-                raise ValueError(f"the variable {name}: {error}") from None
         return variables
 
     def stated(self) -> dict[str, Any]:
         """The fields of a problem that tell the user's values from x."""
-        choices = {
-            name: [_label(choice) if axis.is_label else float(choice) for choice in axis.variable.choices]
-            for name, axis in self.items()
-            if axis.variable.choices
-        }
+        listed = (axis for axis in self.values() if axis.choices)
+        choices = {a.name: a.choices if a.is_label else list(map(float, a.choices)) for a in listed}
         coordinates = {name: axis.coordinate for name, axis in self.items() if axis.coordinate}
         return {"names": list(self), "choices": choices, "coordinates": coordinates}
 
@@ -267,10 +258,6 @@ class Variables(dict[str, Axis]):
         rows = []
         for design in given if isinstance(given, list | tuple) and given else [given or {}]:
             self.check_names(design, "start")
-            try:
-                rows.append(
-                    [a.start(design[name]) if name in design else a.middle for name, a in self.items()]
-                )
-            except ValueError as error:
-                raise ValueError(f"start: {error}") from None
+            with blaming("start"):
+                rows.append([a.start(design[n]) if n in design else a.middle for n, a in self.items()])
         return np.array(rows)
