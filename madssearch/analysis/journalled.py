@@ -1,8 +1,9 @@
 """A `Solution` in a journal: written at the end of a run, and read back or else worked out from the rows."""
 
 import contextlib
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import null_space
@@ -18,14 +19,8 @@ from madssearch.problem.space import Equalities
 from madssearch.records.exchange import CONFIRM, Evaluation
 from madssearch.records.front import front_rows, knee
 from madssearch.records.history import History, append
-from madssearch.records.journal.cells import (
-    fields_of,
-    from_fields,
-    read_array,
-    read_fields,
-    read_value,
-    write_fields,
-)
+from madssearch.records.journal.cells import Fields, from_fields, read_comment, read_field, write_comment
+from madssearch.records.journal.format import OUTPUT
 from madssearch.records.journal.reading import Contents
 from madssearch.records.journal.replay import Journal
 from madssearch.records.ranking import Ranking
@@ -36,40 +31,26 @@ _THIN = 1e-9
 # Any run may repeat a point to test for randomness. So many repeats that differ are a noisy run's.
 _REPEATS = 5
 _INITIAL = "initial"
-_ARRAYS = ("constraints", "linear", "bounds", "slopes", "curvatures")
-
-
-@dataclass(frozen=True)
-class _OutcomeLine:
-    status: int
-    message: str
-    success: bool
-    maxcv: float
-    nfev: int
-    nit: int
-    confidence: float | None = None
-    knee: int | None = None
+_OUTCOME = ("status", "message", "success", "maxcv", "nfev", "nit", "confidence", "knee")
 
 
 @own_arithmetic()
 def store(journal: Journal | None, answer: Answer) -> None:
     """A design's outputs are stored only where no row holds them: means, and those from `initial`."""
-    solution, history = answer.solution, answer.history
-    if journal is None or not len(history):
+    solution, is_initial = answer.solution, answer.history.source == _INITIAL
+    if journal is None or not is_initial.size:
         return
-    outcome = _OutcomeLine(**{name: getattr(solution, name) for name in _OutcomeLine.__dataclass_fields__})
-    lines: list[tuple[str, dict[str, object]]] = [("outcome", dict(fields_of(outcome)))]
-    is_initial = history.source == _INITIAL
+    lines = [("outcome", {name: at for name in _OUTCOME if (at := getattr(solution, name)) is not None})]
     for design in solution.front or filter(None, [solution.design]):
         values: dict[str, object] = {"objectives": np.array(design.outputs.objectives)}
-        lines += [("design", dict(answer.problem.design(design.x))), ("values", values)]
         if design.errors is not None or is_initial[design.row]:
             values |= {"c": design.outputs.c} | ({} if design.errors is None else {"errors": design.errors})
             values |= {_INITIAL: True} if is_initial[design.row] else {}
-            lines.append(("outputs", dict(design.outputs.values)))
+            values |= {OUTPUT + name: value for name, value in design.outputs.values.items()}
+        lines += [("design", answer.problem.design(design.x)), ("values", values)]
     if solution.front is None and solution.design:
-        lines.append(("sensitivities", {name: getattr(answer.sensitivities, name) for name in _ARRAYS}))
-    journal.store_solution([f"# {word}: {write_fields(fields.items())}" for word, fields in lines])
+        lines.append(("sensitivities", vars(answer.sensitivities)))
+    journal.store_solution([write_comment(word, fields.items()) for word, fields in lines])
 
 
 @own_arithmetic()
@@ -90,51 +71,39 @@ def _history(problem: Problem, evaluations: Sequence[Evaluation]) -> History:
 
 
 def _stored_answer(problem: Problem, evaluations: Sequence[Evaluation], lines: Sequence[str]) -> Answer:
-    top: dict[str, dict[str, str]] = {}
-    groups: list[dict[str, dict[str, str]]] = []
-    for word, _, text in (line.lstrip("# ").partition(":") for line in lines):
-        groups += [{}] * (word == "design")
-        (groups[-1] if word in ("design", "values", "outputs") else top)[word] = dict(read_fields(text))
-    outcome = dict(vars(from_fields(_OutcomeLine, top["outcome"].items())))
-    stored = [_read_design(problem, group) for group in groups]
-    history = _history(problem, evaluations)
+    said: dict[str, list[Fields]] = defaultdict(list)
+    for word, fields in map(read_comment, lines):
+        said[word].append(fields)
+    stored = [_read_design(problem, *pair) for pair in zip(said["design"], said["values"], strict=True)]
+    history, designs = _history(problem, evaluations), []
     # The journal has no rows for `initial`, so a design from there joins the history first, as in the run.
-    earlier = [
-        Evaluation(design.x, design.outputs, _INITIAL)
-        for design, group in zip(stored, groups, strict=True)
-        if _INITIAL in group["values"] and _row_of(design, history) is None
-    ]
-    history = _history(problem, [*earlier, *evaluations]) if earlier else history
-    designs = []
+    initial = (at for at, values in zip(stored, said["values"], strict=True) if _INITIAL in dict(values))
+    if earlier := [Evaluation(at.x, at.outputs, _INITIAL) for at in initial if _row_of(at, history) is None]:
+        history = _history(problem, [*earlier, *evaluations])
     for design in stored:
         if (row := _row_of(design, history)) is None:
             raise ValueError("no row holds the design")
         found = ReturnedDesign.at(history, row) if design.errors is None else design
         designs.append(replace(found, x=design.x, row=row))
-    outcome["status"] = Status(outcome["status"])
-    place, arrays = outcome.pop("knee"), top.get("sensitivities")
-    solution = Solution(
-        design=designs[place or 0] if designs else None,
-        front=(() if place is None else tuple(designs)) if problem.goal.several else None,
-        **outcome,
-        sensitivities=Sensitivities(*(read_array(arrays[name]) for name in _ARRAYS)) if arrays else None,
+    outcome = dict(said["outcome"][0])
+    solution = from_fields(
+        Solution,
+        said["outcome"][0],
+        status=Status(int(outcome["status"])),
+        design=designs[int(outcome.get("knee", 0))] if designs else None,
+        front=(tuple(designs) if "knee" in outcome else ()) if problem.goal.several else None,
+        sensitivities=next((from_fields(Sensitivities, fields) for fields in said["sensitivities"]), None),
     )
     return Answer(problem, history, solution)
 
 
-def _read_design(problem: Problem, lines: dict[str, dict[str, str]]) -> ReturnedDesign:
-    """With its row still to be found."""
-    design, said = (
-        {
-            name: read_array(text) if text.startswith("[") else read_value(text)
-            for name, text in fields.items()
-        }
-        for fields in (lines["design"], lines.get("outputs", {}))
-    )
-    values = {name: read_array(text) for name, text in lines["values"].items() if text.startswith("[")}
-    f, *others = values["objectives"].tolist()
+def _read_design(problem: Problem, *lines: Fields) -> ReturnedDesign:
+    """From its two lines, with its row still to be found."""
+    design, values = ({name: read_field(text) for name, text in fields} for fields in lines)
+    said = {name.removeprefix(OUTPUT): value for name, value in values.items() if name.startswith(OUTPUT)}
+    f, *others = map(float, values["objectives"])
     outputs = Outputs(f, values.get("c", np.empty(0)), raw=said, goal=problem.goal, others=tuple(others))
-    return ReturnedDesign(problem.point(design), -1, outputs, values.get("errors"))  # type: ignore[arg-type]
+    return ReturnedDesign(problem.point(design), -1, outputs, values.get("errors"))
 
 
 def _row_of(design: ReturnedDesign, history: History) -> int | None:
@@ -159,9 +128,7 @@ def _guessed_answer(problem: Problem, history: History, version: int) -> Answer:
         guesses += ["The front is that of single draws, so it holds the luckiest."] * is_random
     elif is_random and design:
         design = mean_design(problem, history, *_most_drawn(history))
-        guesses.append(
-            "It is the point that was drawn most often at the end, with the plain means of its draws."
-        )
+        guesses.append("It is the point that was drawn most often at the end, with the means of its draws.")
     maxcv = float(history.as_inequalities(design.outputs.c).max(initial=0.0)) if design else np.nan
     solution = Solution(
         design=design,

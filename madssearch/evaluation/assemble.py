@@ -5,11 +5,11 @@ from concurrent.futures import Executor
 from numbers import Integral
 
 from madssearch.core.processes import usable_cores
+from madssearch.evaluation.blocks import BlockEvaluator
 from madssearch.evaluation.pools.cluster import DaskPool, cluster_size, dask_client
 from madssearch.evaluation.pools.executors import ExecutorPool, executor_size
 from madssearch.evaluation.pools.parallel import ParallelEvaluator, Pool
 from madssearch.evaluation.pools.processes import ProcessPool
-from madssearch.evaluation.serial import SerialEvaluator
 from madssearch.problem.problem import Problem
 from madssearch.records.exchange import Blackbox, Evaluator
 from madssearch.records.journal.replay import Journal, JournalledEvaluator
@@ -53,7 +53,7 @@ def open_evaluator(
     on_finish = None if opened is None else opened.record
     evaluator: Evaluator
     if pool is None:
-        evaluator = SerialEvaluator(blackbox, on_finish, max_time)
+        evaluator = BlockEvaluator(lambda points, cancel: [blackbox(points[0])], 1, 1, on_finish, max_time)
     else:
         evaluator = ParallelEvaluator(pool, on_finish, asynchronous=asynchronous)
     return evaluator if opened is None else JournalledEvaluator(evaluator, opened)

@@ -1,17 +1,18 @@
-"""Evaluation of several points by one call, as with NOMAD's BB_MAX_BLOCK_SIZE."""
+"""Evaluation in the caller's own process, in blocks of one point or of NOMAD's BB_MAX_BLOCK_SIZE."""
 
+import math
 import os
 import threading
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
 from madssearch.core import global_settings
 from madssearch.core.arrays import Array
 from madssearch.core.waking import WAKE_SECONDS
-from madssearch.evaluation.serial import OnFinish
 from madssearch.problem.outputs import Outputs
 from madssearch.problem.problem import Problem
-from madssearch.records.exchange import Evaluation, Evaluator, Reply, Request
+from madssearch.records.exchange import Evaluation, Evaluator, OnFinish, Reply, Request
 from madssearch.records.journal.replay import Journal, JournalledEvaluator
 
 RunBlock = Callable[[Array, threading.Event | None], Sequence[Outputs]]
@@ -19,16 +20,22 @@ RunBlock = Callable[[Array, threading.Event | None], Sequence[Outputs]]
 
 
 class BlockEvaluator:
-    """With one thread, blocks run in the caller's own."""
+    """With one thread, blocks run in the caller's own, and none is started once `max_time` has passed."""
 
-    def __init__(self, run: RunBlock, size: int, threads: int, on_finish: OnFinish | None = None) -> None:
-        self._run, self._size, self._on_finish = run, size, on_finish
-        self._pool = None
+    def __init__(
+        self,
+        run: RunBlock,
+        size: int,
+        threads: int,
+        on_finish: OnFinish | None = None,
+        max_time: float | None = None,
+    ) -> None:
+        self._run, self._size, self._on_finish, self._pool = run, size, on_finish, None
         if threads > 1:
             users = global_settings.changed()
             self._pool = ThreadPoolExecutor(threads, initializer=global_settings.swap, initargs=(users,))
-        self._cancel = threading.Event()
-        self._lock = threading.Lock()
+        self._deadline = time.monotonic() + (math.inf if max_time is None else max_time)
+        self._cancel, self._lock = threading.Event(), threading.Lock()
         self._finished: dict[int, list[Evaluation]] = {}
 
     def evaluate(self, request: Request) -> Reply:
@@ -36,10 +43,10 @@ class BlockEvaluator:
         if self._pool is None:
             for first in firsts:
                 self._evaluate_block(request, first, None)
+                if time.monotonic() >= self._deadline:
+                    break
         else:
-            running = {
-                self._pool.submit(self._evaluate_block, request, first, self._cancel) for first in firsts
-            }
+            running = {self._pool.submit(self._evaluate_block, request, at, self._cancel) for at in firsts}
             while running:
                 done, running = wait(running, WAKE_SECONDS, FIRST_EXCEPTION)
                 for future in done:
@@ -55,10 +62,7 @@ class BlockEvaluator:
     def _evaluate_block(self, request: Request, first: int, cancel: threading.Event | None) -> None:
         points = request.points[first : first + self._size]
         pairs = zip(points, self._run(points.copy(), cancel), strict=True)
-        evaluations = [
-            Evaluation(point.copy(), outputs, request.source, step=request.step, fidelity=request.fidelity)
-            for point, outputs in pairs
-        ]
+        evaluations = [request.answer(point.copy(), outputs) for point, outputs in pairs]
         with self._lock:
             self._finished[first] = evaluations
             if self._on_finish is not None:

@@ -160,8 +160,7 @@ class Optimizer:
         asked_at = next((time for asked, time in self._asked if asked is point), now)
         requested = any(point is other for other in [*self._unasked, *(asked for asked, _ in self._asked)])
         by = self._request if requested else next(by for old, by in self._inherited if old is point)
-        outputs = replace(outputs, seconds=now - asked_at)
-        evaluation = Evaluation(point, outputs, by.source, step=by.step, fidelity=by.fidelity)
+        evaluation = by.answer(point, replace(outputs, seconds=now - asked_at))
         if self._journal is not None:
             self._journal.record(evaluation, asked_for=requested)
         key = problem.key

@@ -25,31 +25,22 @@ def read_initial(initial: Any, problem: Problem) -> list[Evaluation]:
     """A result, a history, a journal, a table, `(X, f)`, `(X, f, c)`, or pairs `(x, what fun returned)`."""
     if initial is None:
         return []
-    is_record = True
+    # A run's own records hold the values of the constraints beside the function already.
+    is_record = False
     if isinstance(initial, str | os.PathLike):
         data = Path(initial).expanduser().read_bytes()
         is_record, evaluations = has_title(data), read_file(data, initial, problem)
     elif hasattr(initial, "columns") and hasattr(initial, "to_csv"):
-        is_record, evaluations = (
-            False,
-            read_table(initial.to_csv().encode(), "initial", problem, warn),
-        )
+        evaluations = read_table(initial.to_csv().encode(), "initial", problem, warn)
     elif isinstance(history := getattr(initial, "history", initial), History):
-        evaluations = _from_history(history, problem)
+        is_record, evaluations = True, _from_history(history, problem)
     else:
-        is_record, evaluations = False, _from_arrays(history, problem)
+        evaluations = _from_arrays(history, problem)
     valid = [evaluation for evaluation in evaluations if problem.admits(evaluation.x)]
     if left_out := len(evaluations) - len(valid):
         warn(f"initial: {left_out} points break the bounds, grid or linear constraints and are left out")
-    # A run's own records hold the values of the constraints beside the function already.
-    return [
-        Evaluation(
-            problem.snap(e.x),
-            e.outputs if is_record else with_constraints(problem, e.outputs, e.x),
-            "initial",
-        )
-        for e in valid
-    ]
+    outputs = (e.outputs if is_record else with_constraints(problem, e.outputs, e.x) for e in valid)
+    return [Evaluation(problem.snap(e.x), said, "initial") for e, said in zip(valid, outputs, strict=True)]
 
 
 def read_file(data: bytes, path: object, problem: Problem) -> list[Evaluation]:

@@ -5,9 +5,6 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-
-import numpy as np
 
 from madssearch.problem.goal import Goal, entry_name
 from madssearch.problem.outputs import Outputs
@@ -26,48 +23,32 @@ _NO_VALUE = ("", "-", "--", "–", "—", "na", "n/a", "<na>", "null", "none", "
 _LINES_BELOW_NAMES = 4
 
 
-@dataclass(frozen=True)
-class _Columns:
-    variables: list[int]
-    outputs: dict[str, int]
-
-
 def read_table(data: bytes, path: object, problem: Problem, warn: Callable[[str], None]) -> list[Evaluation]:
     """The outputs are the simulation's own, without those of the constraints beside it."""
     names = problem.variable_names
-    table = _find_table(data, path, names)
-    assert table.header is not None
-    with table.blamed(table.header):
-        columns = _choose_columns(table, names, problem, warn)
-    keys = [_key(cell) for cell in table.header.cells]
-    evaluations, without_outputs = [], []
+    table, header = _find_table(data, path, names)
+    with table.blamed(header):
+        columns = _by_users_names(table, problem) if problem.names else _by_our_names(table, problem, warn)
+    keys, evaluations, lines = [_key(title) for title in table.names], [], []
+    said = [(name, i) for name, i in columns.items() if name not in names]
     for row in table.rows:
         with table.blamed(row):
             cells = table.cells(row)
-            design = {
-                name: cells[i] if cells[i] in problem.choices.get(name, ()) else _number(table, cells, i)
-                for name, i in zip(names, columns.variables, strict=True)
-            }
-            for name, i in zip(names, columns.variables, strict=True):
-                if isinstance(value := design[name], float) and not math.isfinite(value):
-                    raise ValueError(f"{table.header.cells[i]} has no finite value: {cells[i]!r}")
+            design = {name: _variable(table, cells, columns[name], problem, name) for name in names}
             struck = "failed" in keys and read_flag(cells[keys.index("failed")] or "false")
-            values = {} if struck else {name: _number(table, cells, i) for name, i in columns.outputs.items()}
+            values = {} if struck else {name: _number(table, cells, i) for name, i in said}
         outputs = problem.own_goal.evaluate(values, design)
-        if outputs.failed and not struck:
-            without_outputs.append(row.line)
+        lines += [f"line {row.line}"] * (outputs.failed and not struck)
         evaluations.append(Evaluation(problem.point(design), outputs if values else Outputs(), "initial"))
     if not evaluations:
         raise ValueError(f"{path} holds no evaluations to start from")
-    if without_outputs:
-        lines = ", ".join(f"line {line}" for line in without_outputs[:10]) + ", ..." * (
-            len(without_outputs) > 10
-        )
-        warn(f"{path}: a row that lacks an output counts as a failed evaluation ({lines})")
+    if lines:
+        shown = ", ".join(lines[:10]) + ", ..." * (len(lines) > 10)
+        warn(f"{path}: a row that lacks an output counts as a failed evaluation ({shown})")
     return evaluations
 
 
-def _find_table(data: bytes, path: object, names: list[str]) -> Table:
+def _find_table(data: bytes, path: object, names: list[str]) -> tuple[Table, Record]:
     known = {*map(_key, names), *_OBJECTIVE}
 
     def by_names(cells: list[str], rows: Iterator[list[str]]) -> bool:
@@ -85,17 +66,14 @@ def _find_table(data: bytes, path: object, names: list[str]) -> Table:
         raise ValueError(f"{path} is a workbook; save the sheet as CSV")
     for is_header in (by_names, by_shape):
         table = Table(data, path, is_header)
-        if table.header is not None and not any(_is_data(r, table.header, len(names)) for r in table.records):
-            return table
+        # If a line above holds an evaluation, these are not the names.
+        above = table.records[: table.records.index(table.header)] if table.header else []
+        if table.header and not any(sum(map(looks_numeric, line.cells)) > len(names) for line in above):
+            return table, table.header
     raise ValueError(
         f"{path} is neither a journal nor a table with a line of names above its rows, "
         f"such as {','.join(names if len(names) < 4 else [names[0], '...', names[-1]])},f,c1"
     )
-
-
-def _is_data(record: Record, header: Record, n: int) -> bool:
-    """Whether a line above the names holds an evaluation, so that they are not the names."""
-    return record.line < header.line and sum(map(looks_numeric, record.cells)) > n
 
 
 def _find(titles: list[str], *wanted: str) -> int | None:
@@ -105,23 +83,19 @@ def _find(titles: list[str], *wanted: str) -> int | None:
     return found[0] if found else None
 
 
-def _columns_by_users_names(titles: list[str], names: list[str], own: Goal) -> _Columns:
-    wanted = dict.fromkeys([*names, *own.names])
-    found = {name: titles.index(name) if name in titles else _find(titles, _key(name)) for name in wanted}
-    for name in (name for name, i in found.items() if i is None):
-        raise ValueError(f"the column {name} is missing")
-    places = {name: i for name, i in found.items() if i is not None}
-    return _Columns([places.pop(name) for name in names], places)
+def _by_users_names(table: Table, problem: Problem) -> dict[str, int]:
+    """The column of each variable and output."""
+    titles, columns = table.names, {}
+    for name in (*problem.names, *problem.own_goal.names):
+        if (found := titles.index(name) if name in titles else _find(titles, _key(name))) is None:
+            raise ValueError(f"the column {name} is missing")
+        columns[name] = found
+    return columns
 
 
-def _choose_columns(
-    table: Table, names: list[str], problem: Problem, warn: Callable[[str], None]
-) -> _Columns:
-    """By name. The columns without a name of ours are taken in order, which a warning spells out."""
-    assert table.header is not None
-    titles, own = table.header.cells, problem.own_goal
-    if problem.names:
-        return _columns_by_users_names(titles, names, own)
+def _by_our_names(table: Table, problem: Problem, warn: Callable[[str], None]) -> dict[str, int]:
+    """The columns without a name of ours are taken in order, which a warning spells out."""
+    titles, own, names = table.names, problem.own_goal, problem.variable_names
     keys = [_key(title) for title in titles]
 
     def numbered(letter: str) -> list[int]:
@@ -136,11 +110,8 @@ def _choose_columns(
     several = _name_objectives(own, numbered("f")) if own.several else {}
     objective = min(several.values()) if several else _find(titles, *_OBJECTIVE)
     named = {*variables, objective, *several.values(), *constraints}
-    spare = [
-        i
-        for i, key in enumerate(keys)
-        if i not in named and not _BOOKKEEPING.fullmatch(key) and _is_numeric(table, i)
-    ]
+    spare = [i for i, key in enumerate(keys) if i not in named and not _BOOKKEEPING.fullmatch(key)]
+    spare = [i for i in spare if _is_numeric(table, i)]
     by_name = bool(variables) and objective is not None
     if not variables:
         variables = [i for i in spare if i < objective] if objective else spare[: len(names)]
@@ -149,26 +120,21 @@ def _choose_columns(
         raise ValueError("the column f is missing")
     objective = spare.pop(0) if objective is None else objective
     if len(variables) != len(names):
-        raise ValueError(
-            f"there are columns for {len(variables)} variables, but the problem has {len(names)}"
-        )
+        raise ValueError(f"there are columns for {len(variables)} variables, but the problem has {problem.n}")
     needed = len(own.limits) if own.printed else None
     if not constraints and spare and (len(spare) == needed or (needed is None and not by_name)):
         constraints, by_name = spare, False
     elif not constraints and spare and needed is None:
         left_out = ", ".join(titles[i] for i in spare)
         warn(f"{table.path}: the columns {left_out} are left out; those of constraints are named c1, c2, ...")
-    if needed not in (None, len(constraints)):
-        raise ValueError(
-            f"the problem has {needed} constraints, but there are {len(constraints)} columns c1, ..."
-        )
-    outputs = (several or {"f": objective}) | {f"c{j + 1}": i for j, i in enumerate(constraints)}
+    if needed not in (None, count := len(constraints)):
+        raise ValueError(f"the problem has {needed} constraints, but there are {count} columns c1, ...")
+    columns = dict(zip(names, variables, strict=True)) | (several or {"f": objective})
+    columns |= {entry_name("c", j): i for j, i in enumerate(constraints)}
     if not by_name:
-        roles = [*zip(names, variables, strict=True), *outputs.items()]
-        warn(
-            f"{table.path}: the columns are read as {', '.join(f'{role} = {titles[i]}' for role, i in roles)}"
-        )
-    return _Columns(variables, outputs)
+        roles = ", ".join(f"{role} = {titles[i]}" for role, i in columns.items())
+        warn(f"{table.path}: the columns are read as {roles}")
+    return columns
 
 
 def _name_objectives(goal: Goal, columns: list[int]) -> dict[str, int]:
@@ -197,9 +163,16 @@ def _has_no_value(cell: str) -> bool:
     return cell.lower() in _NO_VALUE or is_spreadsheet_error(cell)
 
 
+def _variable(table: Table, cells: list[str], column: int, problem: Problem, name: str) -> float | str:
+    if cells[column] in problem.choices.get(name, ()):
+        return cells[column]
+    if not math.isfinite(value := _number(table, cells, column)):
+        raise ValueError(f"{table.names[column]} has no finite value: {cells[column]!r}")
+    return value
+
+
 def _number(table: Table, cells: list[str], column: int) -> float:
-    assert table.header is not None
     try:
-        return np.nan if _has_no_value(cells[column]) else table.number(cells[column])
+        return math.nan if _has_no_value(cells[column]) else table.number(cells[column])
     except ValueError as error:
-        raise ValueError(f"{table.header.cells[column]}: {error}") from None
+        raise ValueError(f"{table.names[column]}: {error}") from None

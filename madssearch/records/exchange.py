@@ -37,6 +37,13 @@ class Request:
     step: str = ""
     fidelity: str = ""
 
+    def answer(self, x: Array, outputs: Outputs) -> Evaluation:
+        return Evaluation(x, outputs, self.source, step=self.step, fidelity=self.fidelity)
+
+
+OnFinish = Callable[[Evaluation], None]
+"""Told of each evaluation the moment it finishes, perhaps on another thread."""
+
 
 @dataclass(frozen=True, eq=False)
 class Reply:

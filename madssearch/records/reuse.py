@@ -2,7 +2,8 @@
 
 import contextlib
 import difflib
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -32,71 +33,54 @@ def apply_goal(
     A constraint that may have changed since is called at two stored points. If it has changed, or is new,
     it is called at all of them if `may_call`.
     """
-    worked = [index for index, evaluation in enumerate(stored) if not evaluation.outputs.failed]
+    probe = functools.cache(lambda name, at: np.array(problem.functions[name].measure(at.x)[0], ndmin=1))
+    worked, sizes = [evaluation for evaluation in stored if not evaluation.outputs.failed], {}
+    if any(evaluation.outputs.goal is None for evaluation in worked):
+        sizes = {name: probe(name, worked[-1]).size for name in problem.functions}
+    values = {evaluation: _values_of(evaluation.outputs, problem, sizes) for evaluation in stored}
+    _check_own_outputs([values[evaluation] for evaluation in worked], problem)
     known = {limit.names[0]: limit.function for limit in checked.limits} if checked else {}
-    probes = _Probes(stored, problem)
-    sizes = {}
-    if worked and any(stored[index].outputs.goal is None for index in worked):
-        sizes = {name: probes.at(name, worked[-1]).size for name in problem.functions}
-    values = [dict(_values_of(evaluation.outputs, problem, sizes)) for evaluation in stored]
-    _check_own_outputs([values[index] for index in worked], problem)
     limits = {limit.names[0]: limit for limit in problem.goal.limits}
     for name, constraint in problem.functions.items() if worked else ():
-        limit, cause = limits[name], ""
-        if not all(holds(values[index], name) for index in worked):
+        limit, cause, rows = limits[name], "", [(evaluation, values[evaluation]) for evaluation in worked]
+        if constraint.linear or not all(holds(said, name) for _, said in rows):
             cause = f"it holds no values of {limit.label}"
-        elif constraint.linear:
-            pass
-        elif known.get(name) != limit.function and not probes.agree(limit, values, worked):
+        elif known.get(name) != limit.function and not _agrees(limit, rows, probe):
             cause = f"{limit.label} gives other values than it holds"
             cause += "" if checked else ", or has other limits, which version 1 does not record"
-        elif len(limit.lower) not in (1, size := look_up(values[worked[0]], name).size):
+        elif len(limit.lower) not in (1, size := look_up(rows[0][1], name).size):
             cause = f"it holds {size} values of {limit.label}, which has {len(limit.lower)} limits"
         if cause and not (may_call or constraint.linear):
             raise OtherProblem(cause)
-        for index in worked if cause or constraint.linear else ():
-            kept = {key: value for key, value in values[index].items() if vector_name(key) != name}
-            fresh = probes.at(name, index)
-            values[index] = {**kept, name: fresh.item() if fresh.size == 1 else fresh}
-    return [
-        replace(evaluation, outputs=problem.evaluate_goal(said, evaluation.x, evaluation.outputs))
-        for evaluation, said in zip(stored, values, strict=True)
-    ]
+        for evaluation, said in rows if cause else ():
+            kept = {key: value for key, value in said.items() if vector_name(key) != name}
+            fresh = probe(name, evaluation)
+            values[evaluation] = {**kept, name: fresh.item() if fresh.size == 1 else fresh}
+    return [replace(e, outputs=problem.evaluate_goal(values[e], e.x, e.outputs)) for e in stored]
 
 
-class _Probes:
-    """Calls of the constraints at stored points, each made once."""
-
-    def __init__(self, stored: Sequence[Evaluation], problem: Problem) -> None:
-        self._stored, self._problem = stored, problem
-        self._made: dict[tuple[str, int], Array] = {}
-
-    def at(self, name: str, index: int) -> Array:
-        if (name, index) not in self._made:
-            value, _ = self._problem.functions[name].measure(self._stored[index].x)
-            self._made[name, index] = np.array(value, ndmin=1)
-        return self._made[name, index]
-
-    def agree(self, limit: Limit, values: Sequence[Values], worked: Sequence[int]) -> bool:
-        """At the last point, which is near the best, and at the first, in case that lies on a plateau."""
-        name, sample = limit.names[0], [*worked[: -1 : len(worked) // _SAMPLE + 1], worked[-1]]
-        olds = [look_up(values[index], name) for index in sample]
-        points = np.array([self._stored[index].x for index in sample])
-        for place in dict.fromkeys([len(sample) - 1, 0]):
-            new, old = self.at(name, sample[place]), olds[place]
-            if any(other.size != new.size for other in olds):
-                return False
-            with np.errstate(all="ignore"):
-                room = _ROUNDING * (np.abs(old) + _change_over_x(np.array(olds), points, place))
-                if self._stored[sample[place]].outputs.goal is None:
-                    # The value was worked back from its distance to a limit.
-                    ends = np.nan_to_num([limit.lower, limit.upper], posinf=0, neginf=0)
-                    room += 4 * np.spacing(np.abs(ends).max(axis=0))
-                close = (np.abs(new - old) <= room) & np.isfinite(old)
-            # Version 1 holds nothing of an entry whose limits are both open.
-            if not (close | (new == old) | np.isnan(old)).all():
-                return False
-        return True
+def _agrees(
+    limit: Limit, rows: list[tuple[Evaluation, Values]], probe: Callable[[str, Evaluation], Array]
+) -> bool:
+    """At the last point, which is near the best, and at the first, in case that lies on a plateau."""
+    name, sample = limit.names[0], [*rows[: -1 : len(rows) // _SAMPLE + 1], rows[-1]]
+    olds = [look_up(values, name) for _, values in sample]
+    points = np.array([evaluation.x for evaluation, _ in sample])
+    for place in dict.fromkeys([len(sample) - 1, 0]):
+        new, old = probe(name, sample[place][0]), olds[place]
+        if any(other.size != new.size for other in olds):
+            return False
+        with np.errstate(all="ignore"):
+            room = _ROUNDING * (np.abs(old) + _change_over_x(np.array(olds), points, place))
+            if sample[place][0].outputs.goal is None:
+                # The value was worked back from its distance to a limit.
+                ends = np.nan_to_num([limit.lower, limit.upper], posinf=0, neginf=0)
+                room += 4 * np.spacing(np.abs(ends).max(axis=0))
+            close = (np.abs(new - old) <= room) & np.isfinite(old)
+        # Version 1 holds nothing of an entry whose limits are both open.
+        if not (close | (new == old) | np.isnan(old)).all():
+            return False
+    return True
 
 
 def _change_over_x(values: Array, points: Array, place: int) -> Array:
@@ -116,12 +100,8 @@ def _values_of(outputs: Outputs, problem: Problem, sizes: dict[str, int]) -> Val
         with contextlib.suppress(ValueError):
             printed = read_printed(outputs.note.split(), own)
     if outputs.goal is not None:
-        values: dict[str, float | str | Array] = dict(outputs.values)
-        if printed is not None:
-            for name in outputs.goal.printed:
-                values.pop(name, None)
-            values.update(printed)
-        return values
+        dropped = outputs.goal.printed if printed else ()
+        return {name: at for name, at in outputs.values.items() if name not in dropped} | dict(printed or {})
     if outputs.failed:
         return printed if printed is not None and own.evaluate(printed).failed else {}
     return _undo_limits(outputs, problem, sizes, printed)
@@ -136,9 +116,7 @@ def _undo_limits(outputs: Outputs, problem: Problem, sizes: dict[str, int], prin
     spare = outputs.c.size - sum(widths)
     if spare < 0 or (spare and problem.own_goal.printed and not printed):
         raise OtherProblem(f"it has {outputs.c.size} constraints, and this one has {sum(widths)}")
-    values: dict[str, float | str | Array] = {"f": outputs.f, "c": outputs.c[:spare]}
-    if printed:
-        values = dict(printed)
+    values: dict[str, float | str | Array] = dict(printed or {"f": outputs.f, "c": outputs.c[:spare]})
     for limit, part in zip(limits, np.split(outputs.c[spare:], np.cumsum(widths)), strict=False):
         if (name := limit.names[0]) != "c":
             total = limit.invert(part, sizes.get(name, 1)) / limit.weights[0]

@@ -16,11 +16,15 @@ _SEPARATORS = ("\t", ";", ",", "|", " ")
 _SPREADSHEET_ERROR = re.compile(r"#+|#[^\sa-z\d.+-][^a-z]*")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_WHOLE = re.compile(r"[+-]?\d+(e[+-]?\d+)?", re.IGNORECASE)
 _DECIMAL = re.compile(r"[+-]?(?=.?\d)\d*([.,])\d*(?:[ed][+-]?\d+)?", re.IGNORECASE)
 # Excel's hint at the separator, and the fence and rule of a table that was copied from Markdown.
 _DECORATION = re.compile(r'"?sep=.*|```\w*|[\s|:]*---[-\s|:]*')
 # A line break in a cell is a person's remark. More lines than this mean a quote that was never closed.
 _MOST_LINES_IN_A_ROW = 50
+
+HeaderTest = Callable[[list[str], Iterator[list[str]]], bool]
+"""Picks the line of names, from its cells and those of the lines below it."""
 
 
 @dataclass(frozen=True)
@@ -38,16 +42,13 @@ class Record:
 
 
 class Table:
-    """`is_header(cells, rows)` picks the line of names; `rows` yields the cells of the lines below it."""
-
-    def __init__(
-        self, data: bytes, path: object, is_header: Callable[[list[str], Iterator[list[str]]], bool]
-    ) -> None:
+    def __init__(self, data: bytes, path: object, is_header: HeaderTest) -> None:
         self.path = path
         self._lines = decode(data).split("\n")
         self.separator, self.header = self._find_header(is_header)
+        self.names = self.header.cells if self.header else []
         self.records = list(self._read_records())
-        """All that is not blank, in order, but for the header and a row of units below it."""
+        """All that is not blank, in order, but for a row of units below the header."""
         self.rows = [r for r in self.records if r.cells and self.header and r.line > self.header.line]
         if self.rows and not self.rows[0].fault and not any(map(looks_numeric, self.rows[0].cells)):
             self.records.remove(self.rows.pop(0))
@@ -65,8 +66,7 @@ class Table:
 
     def cells(self, row: Record) -> list[str]:
         """One for each column."""
-        assert self.header is not None
-        width = len(self.header.cells)
+        width = len(self.names)
         if row.fault or any(row.cells[width:]):
             raise ValueError(row.fault or f"expected {width} values, but found {len(row.cells)}")
         return (row.cells + [""] * width)[:width]
@@ -74,9 +74,8 @@ class Table:
     @property
     def decimal_mark(self) -> str:
         decimals = self._marks[0]
-        if self.separator == ",":
-            return "."
-        return "," if "," in decimals or (self.separator == ";" and "." not in decimals) else "."
+        is_comma = "," in decimals or (self.separator == ";" and "." not in decimals)
+        return "," if is_comma and self.separator != "," else "."
 
     def number(self, cell: str) -> float:
         word = _plain(cell)
@@ -111,9 +110,7 @@ class Table:
                 decimals.add(match[2] or "")
         return decimals, groups
 
-    def _find_header(
-        self, is_header: Callable[[list[str], Iterator[list[str]]], bool]
-    ) -> tuple[str, Record | None]:
+    def _find_header(self, is_header: HeaderTest) -> tuple[str, Record | None]:
         def below(number: int, separator: str) -> Iterator[list[str]]:
             lines = (self._lines[i] for i in range(number, len(self._lines)))
             return (split(line, separator) for line in lines if not _is_comment(line))
@@ -137,31 +134,34 @@ class Table:
             if number <= taken or not line.strip('",;| \t') or _DECORATION.fullmatch(line.strip()):
                 continue
             if self.header is not None and number == self.header.line:
-                continue
-            if _is_comment(line):
+                yield self.header
+            elif _is_comment(line):
                 yield Record(number, line, [])
             elif self.header is None or number < self.header.line:
                 yield Record(number, line, split(line, self.separator))
             else:
-                row = self._read_row(number, len(self.header.cells))
+                row = self._read_row(number)
                 taken = number + row.text.count("\n")
                 yield row
 
-    def _read_row(self, number: int, width: int) -> Record:
+    def _read_row(self, number: int) -> Record:
         line = self._lines[number - 1]
-        if re.fullmatch(r'"([^"]|"")*"([;\t].*)?', line) and len(split(line, self.separator)) < width:
+        if re.fullmatch(r'"([^"]|"")*"([;\t].*)?', line) and len(split(line, self.separator)) < len(
+            self.names
+        ):
             # Such a spreadsheet also takes the whole line for one cell, and quotes it.
             line = ";".join(next(csv.reader([line], delimiter=";")))
         if self.separator == ",":
             line = line.rstrip(";")
-        text = line
-        for following in self._lines[number : number + _MOST_LINES_IN_A_ROW]:
-            if not _ends_in_quotes(text, self.separator):
-                break
-            text += f"\n{following}"
-        if _ends_in_quotes(text, self.separator) or (text != line and not _is_strict(text, self.separator)):
+        if line.count('"') % 2 == 0 or split(f"{line}{self.separator}.", self.separator)[-1] == ".":
+            return Record(number, line, split(line, self.separator))
+        lines = [line, *self._lines[number : number + _MOST_LINES_IN_A_ROW]]
+        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=True)
+        try:
+            next(reader)
+        except csv.Error:
             return Record(number, line, split(line, self.separator), "a quote is not closed")
-        return Record(number, text, split(text, self.separator))
+        return Record(number, text := "\n".join(lines[: reader.line_num]), split(text, self.separator))
 
 
 def split(text: str, separator: str) -> list[str]:
@@ -175,9 +175,7 @@ def split(text: str, separator: str) -> list[str]:
 
 def looks_numeric(cell: str) -> bool:
     word = _plain(cell)
-    return bool(re.fullmatch(r"[+-]?\d+(e[+-]?\d+)?", word, re.I) or _DECIMAL.fullmatch(word)) or bool(
-        _GROUPED.fullmatch(word)
-    )
+    return any(form.fullmatch(word) for form in (_WHOLE, _DECIMAL, _GROUPED))
 
 
 def is_spreadsheet_error(cell: str) -> bool:
@@ -201,15 +199,3 @@ def _is_comment(line: str) -> bool:
         return not any(others)
     is_sure = first.endswith(("!", "?", "N/A")) or any(map(looks_numeric, others))
     return not (is_spreadsheet_error(first) and is_sure)
-
-
-def _ends_in_quotes(text: str, separator: str) -> bool:
-    return text.count('"') % 2 == 1 and split(f"{text}{separator}.", separator)[-1] != "."
-
-
-def _is_strict(text: str, separator: str) -> bool:
-    try:
-        next(csv.reader([text], delimiter=separator, skipinitialspace=True, strict=True))
-    except csv.Error:
-        return False
-    return True

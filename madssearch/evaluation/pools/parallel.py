@@ -8,9 +8,8 @@ from typing import Protocol
 
 from madssearch.core.arrays import Array
 from madssearch.core.waking import WAKE_SECONDS
-from madssearch.evaluation.serial import OnFinish
 from madssearch.problem.outputs import Outputs
-from madssearch.records.exchange import Evaluation, Reply, Request
+from madssearch.records.exchange import Evaluation, OnFinish, Reply, Request
 
 Deliver = Callable[[Outputs | BaseException], None]
 """Takes a point's outputs, or the exception that must end the run."""

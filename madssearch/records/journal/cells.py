@@ -2,10 +2,9 @@
 
 import csv
 import re
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import MISSING, fields
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args, get_origin
 
 import numpy as np
 
@@ -13,6 +12,8 @@ from madssearch.core.arrays import Array
 from madssearch.core.text import read_number
 
 Value = float | str
+Fields = list[tuple[str, str]]
+"""Each name with its value, which is still escaped."""
 T = TypeVar("T")
 
 # The csv module refuses longer cells, and spreadsheets cut them.
@@ -59,7 +60,13 @@ def read_flag(cell: str) -> bool:
     raise ValueError(f"expected True or False, but found {cell!r}")
 
 
-_READERS: dict[object, Any] = {str: unescape, bool: read_flag, int: int, int | None: int, Value: read_value}
+def write_comment(word: str, pairs: Iterable[tuple[str, object]]) -> str:
+    return f"# {word}: {write_fields(pairs)}"
+
+
+def read_comment(comment: str) -> tuple[str, Fields]:
+    word, _, text = comment.lstrip("# ").partition(":")
+    return word, read_fields(text)
 
 
 def write_fields(pairs: Iterable[tuple[str, object]]) -> str:
@@ -67,8 +74,7 @@ def write_fields(pairs: Iterable[tuple[str, object]]) -> str:
     return " | ".join(f"{_field(name)}={_field(value)}" for name, value in pairs)
 
 
-def read_fields(text: str) -> list[tuple[str, str]]:
-    """Each name with its value, which is still escaped."""
+def read_fields(text: str) -> Fields:
     pairs = (part.strip().partition("=") for part in text.split("|") if part.strip())
     return [(unescape(name), value) for name, _, value in pairs]
 
@@ -80,35 +86,34 @@ def fields_of(part: Any) -> Iterator[tuple[str, object]]:
             yield from ((entry.name, item) for item in (value if isinstance(value, tuple) else [value]))
 
 
-def from_fields(kind: type[T], pairs: Iterable[tuple[str, str]]) -> T:
-    """The reverse of `fields_of`. A field that the dataclass lacks is passed over."""
-    cells = defaultdict(list)
-    for name, cell in pairs:
-        cells[name].append(cell)
-    given = {}
-    for entry in fields(kind):  # type: ignore[arg-type]
-        if entry.name not in cells:
-            if entry.default is MISSING:
-                raise ValueError(f"the line lacks its field '{entry.name}'")
-            continue
-        is_tuple = getattr(entry.type, "__origin__", None) is tuple
-        item = entry.type.__args__[0] if is_tuple else entry.type  # type: ignore[union-attr]
-        read = _READERS.get(item, float)
-        values = tuple(map(read, cells[entry.name]))
-        given[entry.name] = values if is_tuple else values[-1]
+def from_fields(kind: type[T], pairs: Fields, **given: Any) -> T:
+    """The reverse of `fields_of`, with some fields `given`. One that the dataclass lacks is passed over."""
+    readers = {str: unescape, bool: read_flag, int: int, Value: read_value, Array: _read_array}
+    for entry in (entry for entry in fields(kind) if entry.name not in given):  # type: ignore[arg-type]
+        is_tuple = get_origin(entry.type) is tuple
+        read: Any = readers.get(get_args(entry.type)[0] if is_tuple else entry.type, float)
+        if values := tuple(read(cell) for name, cell in pairs if name == entry.name):
+            given[entry.name] = values if is_tuple else values[-1]
+        elif entry.default is MISSING:
+            raise ValueError(f"the line lacks its field '{entry.name}'")
     return kind(**given)
 
 
-def write_shape(shape: tuple[int, ...]) -> str:
-    return "x".join(map(str, shape))
+def write_shape(shape: tuple[int, ...]) -> int | str:
+    return shape[0] if len(shape) == 1 else "x".join(map(str, shape))
 
 
 def read_shape(text: str) -> tuple[int, ...]:
     return tuple(map(int, re.findall(r"\d+", text)))
 
 
-def read_array(field: str) -> Array:
-    """Such as `[2x2] 1.0 0.0 0.0 1.0`. No text looks like it, as text would start with an apostrophe."""
+def read_field(field: str) -> Any:
+    """No text looks like an array, as text would start with an apostrophe."""
+    return _read_array(field) if field.startswith("[") else read_value(field)
+
+
+def _read_array(field: str) -> Array:
+    """Such as `[2x2] 1.0 0.0 0.0 1.0`."""
     shape, _, numbers = field.partition("]")
     return np.array(numbers.split(), dtype=float).reshape(read_shape(shape))
 

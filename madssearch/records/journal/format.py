@@ -5,7 +5,7 @@ repeated as rows once the columns are known. Whatever has no column goes in the 
 go in comment lines above their row. So the file only grows.
 """
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +13,13 @@ import numpy as np
 from madssearch.core.arrays import Array
 from madssearch.problem.goal import entry_name, flatten
 from madssearch.problem.outputs import Outputs
-from madssearch.records.journal.cells import Value, escape, quote, write_fields, write_shape
+from madssearch.records.journal.cells import Value, escape, quote, write_comment, write_fields, write_shape
 
 VERSION = 3
 TITLE = "# madssearch journal version"
-FAILURE, ASKED, ARRAY = "# failure:", "# asked:", "# array:"
+FAILURE, ASKED, ARRAY = "failure", "asked", "array"
+# These end each of those three comments, and show that the line is whole.
+END_OF_COMMENT = "| |"
 BEGIN_SOLUTION, END_SOLUTION = "# solution", "# end of solution"
 LAST_COLUMNS = {
     1: ("failed", "source", "seconds", "counted", "stretch", "note"),
@@ -73,24 +75,22 @@ class Layout:
         return ",".join(quote(name) if set(name) & set(',;"#') else name for name in names) + "\n"
 
     def asked_line(self, row: Row) -> str:
-        return _comment(ASKED, self._identity(row).items())
+        return _comment(ASKED, self._identity(row))
 
     def row_lines(self, row: Row) -> str:
         cells, long = self._cells(row)
         arrays = "".join(
-            _comment(ARRAY, {"id": row.id, "name": name, "first": first, "values": part}.items())
+            _comment(ARRAY, {"id": row.id, "name": name, "first": first, "values": part})
             for name, array in long.items()
             for first in range(0, array.size, _MOST_ENTRIES)
             for part in [array.ravel()[first : first + _MOST_ENTRIES]]
         )
         if not self.columns:
-            return arrays + _comment(FAILURE, cells.items())
+            return arrays + _comment(FAILURE, cells)
         known = set(self.columns)
         more = write_fields((name, value) for name, value in cells.items() if name not in known)
-        words = [
-            quote(more) if name == "more" else self._spell(cells[name]) if name in cells else ""
-            for name in self.columns
-        ]
+        spelled = {name: self._spell(value) for name, value in cells.items()} | {"more": quote(more)}
+        words = [spelled.get(name, "") for name in self.columns]
         # The closing quote shows that the line is whole.
         return arrays + self.separator.join([*words[:-1], words[-1] or '""']) + "\n"
 
@@ -118,10 +118,7 @@ class Layout:
         cells |= {self.column(OUTPUT, name, variables): value for name, value in short.items()}
         # The columns c1, c2, ... show the shape of c.
         shaped = (name for name in arrays if name != "c" or name in long or arrays[name].ndim != 1)
-        cells |= {
-            SHAPE + name: shape[0] if len(shape := arrays[name].shape) == 1 else write_shape(shape)
-            for name in shaped
-        }
+        cells |= {SHAPE + name: write_shape(arrays[name].shape) for name in shaped}
         cells |= {"failed": outputs.failed, "seconds": float(outputs.seconds), "note": outputs.note}
         return cells | {"counted": bool(outputs.counted), "stretch": row.stretch}, long
 
@@ -137,6 +134,5 @@ class Layout:
         return word.replace(".", self.decimal_mark)
 
 
-def _comment(kind: str, fields: Iterable[tuple[str, object]]) -> str:
-    # The last bar shows that the line is whole.
-    return f"{kind} {write_fields(fields)} | |\n"
+def _comment(word: str, cells: Mapping[str, object]) -> str:
+    return f"{write_comment(word, cells.items())} {END_OF_COMMENT}\n"

@@ -1,6 +1,5 @@
 """A journal's header: a `Problem` as comment lines, in the user's units, and back."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,14 +12,7 @@ from madssearch.problem.goal import EQUALITY_TOL, Goal, Limit, Objective
 from madssearch.problem.problem import DEFAULT_CONFIDENCE, Problem
 from madssearch.problem.scales import first_steps
 from madssearch.problem.space import Equalities
-from madssearch.records.journal.cells import (
-    Value,
-    fields_of,
-    from_fields,
-    read_fields,
-    unescape,
-    write_fields,
-)
+from madssearch.records.journal import cells
 
 BEGIN, END = "# problem", "# end of problem"
 
@@ -34,7 +26,7 @@ class VariableLine:
     upper: float
     step: float = 0.0
     start: float = np.nan
-    choices: tuple[Value, ...] = ()
+    choices: tuple[cells.Value, ...] = ()
     log: bool = False
     factor: float = 1.0
     """The value at x = 1, if the solver counts a continuous variable in other units."""
@@ -89,9 +81,9 @@ def header_lines(problem: Problem) -> list[str]:
     goal, kinds = problem.goal, {kind: word for word, kind in _LINES.items()}
     parts = [*variable_lines(problem), *_linear_lines(problem), *goal.objectives, *goal.limits]
     parts.append(_OptionsLine(**options, printed=goal.printed))
-    lines = [(kinds[type(part)], list(fields_of(part))) for part in parts]
+    lines = [(kinds[type(part)], list(cells.fields_of(part))) for part in parts]
     lines += [(word, list(getattr(problem, word).items())) for word in _DICTS]
-    return [f"# {word}: {write_fields(pairs)}" for word, pairs in lines if pairs]
+    return [cells.write_comment(word, pairs) for word, pairs in lines if pairs]
 
 
 def variable_lines(problem: Problem) -> Iterator[VariableLine]:
@@ -101,10 +93,8 @@ def variable_lines(problem: Problem) -> Iterator[VariableLine]:
             lower, upper, start = (float(problem.value(name, x)) for x in (lower, upper, start))
         step = coordinate.step if isinstance(coordinate, Steps) else step
         factor = coordinate.step if isinstance(coordinate, Units) else 1.0
-        choices = tuple(problem.choices.get(name, ()))
-        yield VariableLine(
-            name, lower, upper, step, start, choices, isinstance(coordinate, Logarithm), factor
-        )
+        choices, log = tuple(problem.choices.get(name, ())), isinstance(coordinate, Logarithm)
+        yield VariableLine(name, lower, upper, step, start, choices, log, factor)
 
 
 def _linear_lines(problem: Problem) -> Iterator[_LinearLine]:
@@ -122,27 +112,23 @@ def _affine(problem: Problem) -> Any:
     return np.array([(getattr(each, "origin", 0.0), getattr(each, "step", 1.0)) for each in found]).T
 
 
-class HeaderReader:
-    """Takes the comments between `BEGIN` and `END`, and passes over those that it does not know."""
+def read_line(comment: str) -> tuple[str, Any]:
+    """A line's first word and what it states. A line that is not known states nothing."""
+    word, pairs = cells.read_comment(comment)
+    if word in _DICTS:
+        return word, {name: cells.unescape(value) for name, value in pairs}
+    return word, cells.from_fields(_LINES[word], pairs) if word in _LINES else None
 
-    def __init__(self) -> None:
-        self._lines: dict[str, list[Any]] = defaultdict(list)
-        self._dicts: dict[str, Any] = {}
 
-    def add(self, comment: str) -> None:
-        word, _, text = comment.lstrip("# ").partition(":")
-        if word in _DICTS:
-            self._dicts[word] = {name: unescape(value) for name, value in read_fields(text)}
-        elif word in _LINES:
-            self._lines[word].append(from_fields(_LINES[word], read_fields(text)))
-
-    def finish(self) -> Problem:
-        variables, linear, objectives, limits, options = (self._lines[word] for word in _LINES)
-        if not variables or not objectives:
-            raise ValueError(f"the problem lacks its '# {'objective' if variables else 'variable'}:' lines")
-        stated = dict(vars(options[-1] if options else _OptionsLine()))
-        goal = Goal(tuple(objectives), tuple(limits), stated.pop("printed"))
-        return _problem(variables, linear, goal=goal, **stated, **self._dicts)
+def problem_of(lines: Sequence[tuple[str, Any]]) -> Problem:
+    """From `read_line` of each line between `BEGIN` and `END`."""
+    variables, linear, objectives, limits, options = (
+        tuple(part for word, part in lines if word == kind) for kind in _LINES
+    )
+    if not variables or not objectives:
+        raise ValueError(f"the problem lacks its '# {'objective' if variables else 'variable'}:' lines")
+    stated = vars(options[-1] if options else _OptionsLine()) | dict(at for at in lines if at[0] in _DICTS)
+    return _problem(variables, linear, goal=Goal(objectives, limits, stated.pop("printed")), **stated)
 
 
 def problem_of_version_1(lines: Mapping[str, Sequence[float]], start: Sequence[float] = ()) -> Problem:

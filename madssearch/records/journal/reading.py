@@ -12,30 +12,14 @@ from madssearch.core.arrays import Array
 from madssearch.core.text import decode, read_number
 from madssearch.problem.goal import vector_name
 from madssearch.problem.problem import Problem
-from madssearch.records.journal import header
-from madssearch.records.journal.cells import (
-    from_fields,
-    read_array,
-    read_fields,
-    unescape,
-)
-from madssearch.records.journal.format import (
-    ARRAY,
-    ASKED,
-    BEGIN_SOLUTION,
-    END_SOLUTION,
-    FAILURE,
-    LAST_COLUMNS,
-    TITLE,
-    VARIABLE,
-    VERSION,
-    Layout,
-    Row,
-)
-from madssearch.records.journal.rows import RowReader
+from madssearch.records.journal import format, header
+from madssearch.records.journal.cells import from_fields, read_comment, unescape
+from madssearch.records.journal.format import LAST_COLUMNS, TITLE, VARIABLE, VERSION, Layout, Row
+from madssearch.records.journal.rows import read_identity, read_row
 from madssearch.records.table import Record, Table, looks_numeric, split
 
-_FAILURE_OF_VERSION_1 = "# early failure:"
+_FAILURE_OF_VERSION_1 = "early failure"
+_HEADER_OF_VERSION_1 = ("lower", "upper", "granularity", "linear")
 # Room for a title that a person has put above ours.
 _HEAD_BYTES = 4096
 
@@ -92,66 +76,52 @@ class _ArrayLine:
     id: int
     name: str
     first: int
-    values: str
+    values: Array
 
 
 class _JournalParser:
     def __init__(self, table: Table) -> None:
-        self._table = table
-        self._contents = Contents()
-        self._layout = Layout()
+        self._table, self._contents, self._layout = table, Contents(), Layout()
         self._solution: list[str] | None = None
         """The lines of a solution whose end has not come."""
         self._arrays: dict[tuple[int, str], dict[int, Array]] = defaultdict(dict)
-        """The parts of each long array, by the id of its row and its name."""
         self._open: list[Record] | None = None
         """The lines of a header whose end has not come. A kill may have cut it short."""
         self._numbers_of_version_1: dict[str, list[float]] = {}
-        self._columns: list[str] = []
         self._unrepeated: Counter[tuple[str, ...]] = Counter()
-        self._reader: RowReader | None = None
 
     def parse(self) -> Contents:
         table, contents = self._table, self._contents
-        names = [] if table.header is None else [table.header]
-        for record in sorted([*names, *table.records], key=lambda record: record.line):
+        for record in table.records:
             if self._is_cut(record):
                 contents.cut_off = True
             elif record.comment == header.END and self._open is not None:
-                self._close_header([*self._open, record])
+                self._close_header(self._open, record)
             else:
                 with table.blamed(record):
-                    self._read(record)
-        if self._layout.version == 1 and names:
-            with table.blamed(names[0]):
-                self._problem()
-        elif self._layout.version == 1:
+                    self._read(record) if record.cells else self._read_comment(record)
+        if self._layout.version == 1:
+            start = self._problem().point(contents.rows[0].design).tolist() if contents.rows else ()
+            # Only a file without rows or names can have come this far with a header that is not whole.
             with contextlib.suppress(ValueError):
-                self._problem()
-        if self._layout.version == 1 and contents.rows:
-            start = contents.problems[0].point(contents.rows[0].design).tolist()
-            contents.problems = [header.problem_of_version_1(self._numbers_of_version_1, start)]
+                contents.problems = [header.problem_of_version_1(self._numbers_of_version_1, start)]
         ids = [*(row.id for row in (*contents.rows, *contents.asked)), *(key[0] for key in self._arrays)]
-        contents.last_id = max(ids, default=0)
+        contents.last_id, contents.layout = max(ids, default=0), self._layout
         contents.half_stated = self._open is not None
-        marks = (table.separator, table.decimal_mark) if self._columns else ()
-        contents.layout = Layout(self._layout.version, self._columns, *marks)
         return contents
 
     def _is_cut(self, record: Record) -> bool:
         """Whether a kill ended the file here, and not an editor that writes no last line break."""
-        table, text = self._table, record.text
-        if not table.is_unfinished(record):
+        if not self._table.is_unfinished(record):
             return False
-        if record.comment.startswith((FAILURE, ASKED, ARRAY)):
-            return not record.comment.endswith("| |")
-        if record.comment.startswith(_FAILURE_OF_VERSION_1):
+        text, word = record.text, read_comment(record.comment)[0] * (":" in record.comment)
+        if word in (format.FAILURE, format.ASKED, format.ARRAY):
+            return not record.comment.endswith(format.END_OF_COMMENT)
+        if word == _FAILURE_OF_VERSION_1:
             return not text.endswith('"') or text.count('"') % 2 == 1
-        if not record.cells:
-            return record.comment == TITLE
-        if not self._columns:
-            return True
-        cells = dict(zip(self._columns, record.cells, strict=False))
+        if not record.cells or not self._layout.columns:
+            return record.comment in (TITLE, "")
+        cells = dict(zip(self._layout.columns, record.cells, strict=False))
         variables = (self._layout.column(VARIABLE, name) for name in self._problem().names)
         if record.fault or not {*variables, "failed", "seconds", "counted", "stretch"} <= cells.keys():
             return True
@@ -160,70 +130,60 @@ class _JournalParser:
         return f'"{cells.get("source")}"' in text and not ("note" in cells and text.endswith('"'))
 
     def _read(self, record: Record) -> None:
-        if not record.cells:
-            self._read_comment(record)
-        elif self._open is not None:
-            raise ValueError(
-                f"expected a line of the problem or '{header.END}', but found {record.text!r:.60}"
-            )
-        elif record is self._table.header:
-            self._columns = self._read_names(record.cells)
-        elif self._columns:
-            cells = dict(zip(self._columns, self._table.cells(record), strict=True))
-            row = self._read_row(cells, self._table.number)
+        table, layout = self._table, self._layout
+        if self._open is not None:
+            raise ValueError(f"expected the problem or '{header.END}', but found {record.text!r:.60}")
+        if record is table.header:
+            names = self._read_names(record.cells)
+            self._layout = Layout(layout.version, names, table.separator, table.decimal_mark)
+        elif layout.columns:
+            row = self._read_row(dict(zip(layout.columns, table.cells(record), strict=True)), table.number)
             if row.outputs.failed and self._unrepeated[key := _roughly(row)] > 0:
                 self._unrepeated[key] -= 1
             else:
                 self._contents.rows.append(row)
-        elif any(map(looks_numeric, re.split(r"[,;\t]", record.text)[1:])) and self._table.header is None:
-            raise ValueError(
-                "the line of column names, from the variables to `note`, is missing above this row"
-            )
+        elif any(map(looks_numeric, re.split(r"[,;\t]", record.text)[1:])) and table.header is None:
+            raise ValueError("the line of column names, from the variables to `note`, is missing above")
 
     def _read_comment(self, record: Record) -> None:
         comment, contents = record.comment, self._contents
-        kind, _, text = comment.partition(":")
+        word, fields = read_comment(comment) if ":" in comment else ("", [])
         if comment.startswith(TITLE):
             if (version := comment.removeprefix(TITLE).strip()) not in map(str, LAST_COLUMNS):
                 raise ValueError(f"the format has version {version}, not {VERSION}; upgrade madssearch")
-            self._layout = Layout(int(version))
+            self._layout = replace(self._layout, version=int(version))
         elif comment == header.BEGIN:
             self._open, self._solution, contents.solution = [], None, []
-        elif comment == BEGIN_SOLUTION:
+        elif comment == format.BEGIN_SOLUTION:
             self._solution = []
-        elif comment == END_SOLUTION:
+        elif comment == format.END_SOLUTION:
             contents.solution, self._solution = self._solution or [], None
-        elif comment.startswith(ARRAY):
-            part = from_fields(_ArrayLine, read_fields(text))
-            self._arrays[part.id, part.name][part.first] = read_array(part.values)
-        elif comment.startswith(ASKED):
-            contents.asked.append(self._rows.identity(dict(read_fields(text)), read_number))
-        elif comment.startswith(FAILURE):
-            self._add_early(self._read_row(dict(read_fields(text)), read_number))
-        elif comment.startswith(_FAILURE_OF_VERSION_1):
+        elif word == format.ARRAY:
+            part = from_fields(_ArrayLine, fields)
+            self._arrays[part.id, part.name][part.first] = part.values.ravel()
+        elif word == format.ASKED:
+            contents.asked.append(read_identity(dict(fields), read_number, self._layout, self._problem()))
+        elif word == format.FAILURE:
+            self._add_early(dict(fields), read_number)
+        elif word == _FAILURE_OF_VERSION_1:
             self._read_failure_of_version_1(record.text)
         elif self._open is not None:
             self._open.append(record)
         elif self._solution is not None:
             self._solution.append(comment)
-        elif self._layout.version == 1 and (name := kind.lstrip("# ")) in (
-            "lower",
-            "upper",
-            "granularity",
-            "linear",
-        ):
-            numbers = [float(word) for word in text.split()]
-            if self._numbers_of_version_1.setdefault(name, numbers) != numbers:
-                raise ValueError(f"a second, different '# {name}:' line")
+        elif self._layout.version == 1 and word in _HEADER_OF_VERSION_1:
+            numbers = [float(number) for number in comment.partition(":")[2].split()]
+            if self._numbers_of_version_1.setdefault(word, numbers) != numbers:
+                raise ValueError(f"a second, different '# {word}:' line")
 
-    def _close_header(self, records: list[Record]) -> None:
-        reader, self._open = header.HeaderReader(), None
+    def _close_header(self, records: list[Record], end: Record) -> None:
+        lines = []
         for record in records:
             with self._table.blamed(record):
-                reader.add(record.comment)
-        with self._table.blamed(records[-1]):
-            self._contents.problems.append(reader.finish())
-        self._contents.header = [record.comment for record in records[:-1]]
+                lines.append(header.read_line(record.comment))
+        with self._table.blamed(end):
+            self._contents.problems.append(header.problem_of(lines))
+        self._contents.header, self._open = [record.comment for record in records], None
 
     def _problem(self) -> Problem:
         found = self._contents.problems
@@ -233,14 +193,6 @@ class _JournalParser:
             raise ValueError(f"the lines from '{header.BEGIN}' to '{header.END}' are missing above")
         return found[-1]
 
-    @property
-    def _rows(self) -> RowReader:
-        """For the present problem and columns."""
-        layout = replace(self._layout, columns=self._columns)
-        if self._reader is None or (self._reader.layout, self._reader.problem) != (layout, self._problem()):
-            self._reader = RowReader(layout, self._problem(), self._arrays)
-        return self._reader
-
     def _read_names(self, cells: list[str]) -> list[str]:
         problem = self._problem()
         variables = [self._layout.column(VARIABLE, name) for name in problem.names]
@@ -248,12 +200,8 @@ class _JournalParser:
         known, given = {*required, *problem.goal.names}, [unescape(cell) for cell in cells]
         # A name in another letter case counts as the one that we need, unless that one stands there too.
         absent = {name.lower(): name for name in known - set(given)}
-        names = [
-            name
-            if name in known
-            else absent.get(name.lower(), name.lower() if vector_name(name.lower()) in known else name)
-            for name in given
-        ]
+        meant = {name: name for name in map(str.lower, given) if vector_name(name) in known} | absent
+        names = [name if name in known else meant.get(name.lower(), name) for name in given]
         for name in required:
             if name not in names:
                 raise ValueError(f"the column {name} is missing")
@@ -265,10 +213,10 @@ class _JournalParser:
     def _read_row(self, cells: Mapping[str, str], number: Callable[[str], float]) -> Row:
         # A solution speaks only for the rows above it.
         self._contents.solution, self._solution = [], None
-        return self._rows.read(cells, number)
+        return read_row(cells, number, self._layout, self._problem(), self._arrays)
 
-    def _add_early(self, row: Row) -> None:
-        self._contents.rows.append(row)
+    def _add_early(self, cells: Mapping[str, str], number: Callable[[str], float]) -> None:
+        self._contents.rows.append(row := self._read_row(cells, number))
         self._unrepeated[_roughly(row)] += 1
 
     def _read_failure_of_version_1(self, line: str) -> None:
@@ -276,18 +224,13 @@ class _JournalParser:
         names = [*self._problem().names, "f", *LAST_COLUMNS[1]]
         text = line.strip().removesuffix('"').replace('""', '"') if re.match(r'\s*"[^"]*,', line) else line
         for separator in ",;\t":
-            cells = [cell.rstrip('"') for cell in split(text.partition(":")[2], separator)[:1]]
-            cells += split(text.partition(":")[2], separator)[1:]
+            first, *others = split(text.partition(":")[2], separator) or [""]
+            cells = dict(zip(names, [first.rstrip('"'), *others], strict=False))
             with contextlib.suppress(ValueError):
-                row = self._read_row(dict(zip(names, cells, strict=False)), _with_any_decimal_mark)
-                return self._add_early(row)
+                return self._add_early(cells, lambda cell: read_number(cell.replace(",", ".")))
         # If the file has columns, this failure is repeated as a row, so the comment can be passed over.
         if self._table.header is None:
             raise ValueError("the early failure cannot be read")
-
-
-def _with_any_decimal_mark(cell: str) -> float:
-    return read_number(cell.replace(",", "."))
 
 
 def _roughly(row: Row) -> tuple[str, ...]:

@@ -7,13 +7,11 @@ this run is resumed in its turn.
 """
 
 import os
-import sys
 import warnings
-from collections import defaultdict, deque
+from collections import OrderedDict, defaultdict, deque
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 
 from madssearch.core.arrays import Array
 from madssearch.problem.problem import Problem
@@ -22,52 +20,20 @@ from madssearch.records.history import check_sizes
 from madssearch.records.journal.writing import JournalFile
 
 
-class _Stretch:
-    """The stored evaluations of one stretch that the run has not used. Those of one point go in order."""
-
-    def __init__(self) -> None:
-        self._queues: dict[bytes, deque[Evaluation]] = defaultdict(deque)
-        self.left: dict[Evaluation, None] = {}
-
-    def add(self, key: bytes, evaluation: Evaluation) -> None:
-        self._queues[key].append(evaluation)
-        self.left[evaluation] = None
-
-    def take(self, key: bytes) -> Evaluation | None:
-        if not self._queues.get(key):
-            return None
-        evaluation = self._queues[key].popleft()
-        del self.left[evaluation]
-        return evaluation
-
-
-class Journal:
-    """An open, locked journal. With `announce`, it says on the standard error what it has found."""
+class Journal(JournalFile):
+    """An open, locked journal, which answers for the points that it holds."""
 
     def __init__(self, path: str | os.PathLike[str], problem: Problem, *, announce: bool = False) -> None:
-        if not isinstance(path, str | os.PathLike) or not os.fspath(path):
-            raise ValueError(f"journal must be the path of a file, not {path!r}")
-        self.problem = problem
-        self._path = Path(path).expanduser()
-        self._file = JournalFile(self._path, problem)
-        stored = self._file.stored
-        stretches: dict[int, _Stretch] = defaultdict(_Stretch)
-        for number, evaluation in stored:
-            stretches[number].add(problem.key(evaluation.x) + evaluation.fidelity.encode(), evaluation)
+        super().__init__(path, problem, announce)
+        stretches: dict[int, dict[Evaluation, bytes]] = defaultdict(OrderedDict)
+        for row, evaluation in self._stored:
+            stretches[row.stretch][evaluation] = problem.key(evaluation.x) + evaluation.fidelity.encode()
         self._unused = deque(stretches[number] for number in sorted(stretches))
+        """For each stretch, the evaluations that the run has not used, in order and with their keys."""
         self._stretch = max(stretches, default=0)
-        self._written = {evaluation for _, evaluation in stored}
-        self._worked = next((e.outputs for _, e in stored if not e.outputs.failed), None)
-        self.waiting = self._file.waiting
-        """By id, the points that were handed out and that nobody has told."""
+        self._written = {evaluation for _, evaluation in self._stored}
+        self._worked = next((e.outputs for _, e in self._stored if not e.outputs.failed), None)
         self._is_kept_open = False
-        try:
-            # Whoever has changed a problem with names is told what became of its evaluations.
-            restated = self._file.goal_changed or self._file.bounds_changed
-            self._tell_findings(announce or (restated and bool(problem.names)))
-        except BaseException:
-            self._file.close()
-            raise
 
     def replay(self, request: Request) -> tuple[list[Evaluation], Array]:
         """The stored evaluations that answer a request, and its points that have to be paid for.
@@ -79,9 +45,9 @@ class Journal:
         answers: list[Evaluation | None] = [None] * len(keys)
         adopted: list[Evaluation] = []
         while None in answers and self._unused and not adopted:
-            answers = [answer or self._unused[0].take(key) for answer, key in zip(answers, keys, strict=True)]
+            answers = [answer or self._take(key) for answer, key in zip(answers, keys, strict=True)]
             if None in answers:
-                adopted = list(self._unused.popleft().left)
+                adopted = list(self._unused.popleft())
         if adopted and not self._unused:
             self._stretch += 1
         unpaid = [] if adopted else [index for index, answer in enumerate(answers) if answer is None]
@@ -97,21 +63,10 @@ class Journal:
         outputs = evaluation.outputs
         if not outputs.failed and (worked := self._worked) is not None:
             check_sizes(evaluation, len(worked.objectives), worked.c.size, f" in the journal {self._path}")
-        self._file.add(evaluation, self._stretch, row_id)
+        self._add(evaluation, self._stretch, row_id)
         self._written.add(evaluation)
         self._worked = self._worked if outputs.failed else outputs
         self._stretch += not asked_for
-
-    def note_asked(self, point: Array, request: Request) -> int:
-        """Note a point that is handed out, so that it can be told after a reopening, and give its id."""
-        return self._file.add_asked(point, request)
-
-    def store_solution(self, lines: Sequence[str]) -> None:
-        """The evaluations are safe by now, so a full disk is no reason to withhold the result."""
-        try:
-            self._file.add_solution(lines)
-        except OSError as error:
-            warnings.warn(f"{error.strerror}. It holds no solution", stacklevel=1)
 
     @contextmanager
     def kept_open(self) -> Iterator[None]:
@@ -126,24 +81,15 @@ class Journal:
         """Release the file, and hand over the stored evaluations that the run never used."""
         if not self._is_kept_open:
             self._file.close()
-        unused = [evaluation for stretch in self._unused for evaluation in stretch.left]
+        unused = [evaluation for stretch in self._unused for evaluation in stretch]
         self._unused.clear()
         return unused
 
-    def _tell_findings(self, announce: bool) -> None:
-        file = self._file
-        for warning in file.warnings:
-            warnings.warn(f"the journal {self._path} {warning}", stacklevel=1)
-        if announce and (count := len(file.stored)):
-            changes = ["objective and limits"] * file.goal_changed + ["bounds"] * file.bounds_changed
-            changed = (
-                f", judged by the present {', and '.join(changes)}. They count towards the budget"
-                * bool(changes)
-            )
-            # A closed terminal or pipe must not end a run.
-            with suppress(OSError):
-                found = f"{count} evaluation{'s' * (count > 1)}"
-                print(f"Resuming: found {found} in {self._path}{changed}", file=sys.stderr, flush=True)
+    def _take(self, key: bytes) -> Evaluation | None:
+        stretch = self._unused[0]
+        if found := next((evaluation for evaluation, its_key in stretch.items() if its_key == key), None):
+            del stretch[found]
+        return found
 
 
 class JournalledEvaluator:
@@ -154,8 +100,7 @@ class JournalledEvaluator:
     """
 
     def __init__(self, evaluator: Evaluator, journal: Journal) -> None:
-        self._evaluator = evaluator
-        self.journal = journal
+        self._evaluator, self.journal = evaluator, journal
         self._held: list[Evaluation] = []
         """Evaluations of the current request, which `close` hands over if the request is cut short."""
         self._running: Sequence[Array] = ()

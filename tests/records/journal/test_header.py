@@ -7,7 +7,7 @@ from madssearch import Variable
 from madssearch.frontends.named.problem import named_problem, read_variables_and_goal
 from madssearch.frontends.named.variables import Axis
 from madssearch.frontends.options import with_defaults
-from madssearch.records.journal.header import HeaderReader, header_lines
+from madssearch.records.journal.header import header_lines, problem_of, read_line
 
 
 def test_a_problem_comes_back_in_the_coordinates_of_its_run():
@@ -24,10 +24,8 @@ def test_a_problem_comes_back_in_the_coordinates_of_its_run():
     variables["far"] = Axis("far", Variable(None, None), 1000)
     options = with_defaults({"noisy": True, "confidence": 0.9})
     problem = named_problem(variables, goal, {"a": 1.5, "b": 1.25, "far": 3000}, options)
-    problem, reader = replace(problem, title="a | b", units={"a": "m/s²"}), HeaderReader()
-    for line in header_lines(problem):
-        reader.add(line)
-    read = reader.finish()
+    problem = replace(problem, title="a | b", units={"a": "m/s²"})
+    read = problem_of([read_line(line) for line in header_lines(problem)])
     for name in ("goal", "names", "coordinates", "categorical", "noisy", "confidence", "title", "units"):
         assert getattr(read, name) == getattr(problem, name), name
     for name in ("starts", "lower", "upper", "granularity", "linear_matrix", "linear_limit"):

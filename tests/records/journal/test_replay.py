@@ -14,7 +14,6 @@ from hypothesis import strategies as st
 
 from madssearch.evaluation.assemble import open_evaluator
 from madssearch.evaluation.programs.output_types import OutputTypes
-from madssearch.evaluation.serial import SerialEvaluator
 from madssearch.problem.goal import Goal, Objective
 from madssearch.problem.outputs import Outputs
 from madssearch.records.exchange import Evaluation
@@ -106,7 +105,9 @@ def test_a_point_that_differs_by_rounding_is_not_paid_for(store):
 
 def test_the_journal_goes_around_any_evaluator(path, problem, ask, firsts):
     for expected in ([1, 2], []):
-        evaluator = JournalledEvaluator(SerialEvaluator(blackbox := Blackbox()), Journal(path, problem))
+        evaluator = JournalledEvaluator(
+            open_evaluator(blackbox := Blackbox(), problem), Journal(path, problem)
+        )
         assert firsts(evaluator.evaluate(ask(1, 2)).done) == [1, 2]
         evaluator.close()
         assert blackbox.paid == expected
