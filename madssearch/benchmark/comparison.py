@@ -33,6 +33,8 @@ class SideBySide:
         self.instances = [(run.problem, run.seed) for run in self.runs[0]]
         self.n = np.array([run.n for run in self.runs[0]])
         self.budgets = np.min([[run.budget for run in row] for row in self.runs], axis=0)
+        self.longest = float((self.budgets / (self.n + 1)).max())
+        """The largest budget, in units of n + 1."""
         starts = {(run.problem, _start(run)) for run in self.runs[0]}
         self.repeated_starts = len(self.instances) - len(starts)
         if self.repeated_starts and len(starts) > len(self.columns_by_problem()):

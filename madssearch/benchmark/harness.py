@@ -160,12 +160,9 @@ def _check_numbers(seeds: int | Iterable[int], timeout: float | None, **counts: 
 
 
 def _resolve_solvers(given: Iterable[Any] | Mapping[str, Any]) -> list[Solver]:
-    if isinstance(given, Mapping):
-        solvers = [resolve(solver, label) for label, solver in given.items()]
-    else:
-        solvers = [
-            resolve(item) for item in ([given] if isinstance(given, str) or callable(given) else given)
-        ]
+    given = [given] if isinstance(given, str) or callable(given) else given
+    labelled = given.items() if isinstance(given, Mapping) else ((None, item) for item in given)
+    solvers = [resolve(solver, label) for label, solver in labelled]
     if not solvers:
         raise ValueError("there are no solvers to run")
     name, count = Counter(solver.name for solver in solvers).most_common(1)[0]

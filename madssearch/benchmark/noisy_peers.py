@@ -75,13 +75,6 @@ def pybads(problem: Problem, max_evals: int, seed: int) -> Array:
     options = {"max_fun_evals": max_evals - _REPEATS, "random_seed": seed, "display": "off"}
     options |= {"uncertainty_handling": True, "noise_size": noise / unit} if noise else {}
     margin = 0.1 * (upper - lower)
-    solver = BADS(
-        lambda x: problem.fun(np.ravel(x))[0] / unit,
-        problem.x0,
-        lower,
-        upper,
-        lower + margin,
-        upper - margin,
-        options=options,
-    )
+    boxes = lower, upper, lower + margin, upper - margin
+    solver = BADS(lambda x: problem.fun(np.ravel(x))[0] / unit, problem.x0, *boxes, options=options)
     return np.ravel(solver.optimize()["x"])

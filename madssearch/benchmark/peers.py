@@ -93,31 +93,24 @@ class _Blackbox:
         return float(_PENALTY * size if np.isnan(f) else f + _PENALTY * size * violation)
 
 
-class _Scaled:
-    """The problem for SciPy's local solvers, in variables z that start at 0 and share one radius.
+def _minimize_scaled(problem: Problem, first_step: float, method: str, options: dict[str, float]) -> None:
+    """Run one of SciPy's local solvers, in variables z that start at 0 and share one radius.
 
     A unit of z is `first_step` times a variable's range, or else times its start but at least 1, which is
     SciPy's default.
     """
-
-    def __init__(self, problem: Problem, first_step: float) -> None:
-        self._blackbox = blackbox = _Blackbox(problem)
-        x0, width = blackbox.x0, blackbox.upper - blackbox.lower
-        scale = np.where(np.isfinite(width), first_step * width, np.maximum(first_step * np.abs(x0), 1))
-        self._scale = scale = np.where(blackbox.integer, np.maximum(scale, 1), scale)
-        self.start = np.zeros(x0.size)
-        self.bounds = Bounds((blackbox.lower - x0) / scale, (blackbox.upper - x0) / scale)
-        self.constraints = blackbox.linear(scale) + [
-            NonlinearConstraint(lambda z, rows=rows: self._outputs(z)[1][rows], lower, 0)
-            for rows, lower in ((blackbox.equal, 0), (~blackbox.equal, -np.inf))
-            if rows.any()
-        ]
-
-    def objective(self, z: Array) -> float:
-        return self._outputs(z)[0]
-
-    def _outputs(self, z: Array) -> tuple[float, Array]:
-        return self._blackbox(self._blackbox.x0 + self._scale * z)
+    blackbox = _Blackbox(problem)
+    x0, width = blackbox.x0, blackbox.upper - blackbox.lower
+    scale = np.where(np.isfinite(width), first_step * width, np.maximum(first_step * np.abs(x0), 1))
+    scale = np.where(blackbox.integer, np.maximum(scale, 1), scale)
+    bounds = Bounds((blackbox.lower - x0) / scale, (blackbox.upper - x0) / scale)
+    constraints = blackbox.linear(scale) + [
+        NonlinearConstraint(lambda z, rows=rows: blackbox(x0 + scale * z)[1][rows], lower, 0)
+        for rows, lower in ((blackbox.equal, 0), (~blackbox.equal, -np.inf))
+        if rows.any()
+    ]
+    stated = {"method": method, "bounds": bounds, "constraints": constraints, "options": options}
+    optimize.minimize(lambda z: blackbox(x0 + scale * z)[0], np.zeros(x0.size), **stated)
 
 
 def nomad(problem: Problem, max_evals: int, seed: int, *, parameters: Sequence[str] = ()) -> None:
@@ -128,7 +121,6 @@ def nomad(problem: Problem, max_evals: int, seed: int, *, parameters: Sequence[s
     import PyNomad
 
     blackbox = _Blackbox(problem)
-
     matrix, limits, equal_rows = _one_sided(blackbox.linear(np.ones(blackbox.x0.size)), blackbox.x0.size)
 
     def evaluate(point: Any) -> int:
@@ -179,15 +171,13 @@ def trust_region(
     problem: Problem, max_evals: int, seed: int, *, method: str, first_step: float, last_radius: float
 ) -> None:
     """SciPy's COBYLA or COBYQA. COBYQA's own `scale=True` costs extra points, and solves less."""
-    scaled = _Scaled(problem, first_step)
     # The harness enforces the budget. This limit stops a run that keeps asking for cached points.
     calls = 10 * max_evals
     options = {
         "COBYLA": {"rhobeg": 1.0, "tol": last_radius, "maxiter": calls},
         "COBYQA": {"initial_tr_radius": 1.0, "final_tr_radius": last_radius, "maxfev": calls},
     }
-    stated = {"bounds": scaled.bounds, "constraints": scaled.constraints}
-    optimize.minimize(scaled.objective, scaled.start, method=method, options=options[method], **stated)
+    _minimize_scaled(problem, first_step, method, options[method])
 
 
 def slsqp(problem: Problem, max_evals: int, seed: int, *, first_step: float) -> None:
@@ -195,16 +185,8 @@ def slsqp(problem: Problem, max_evals: int, seed: int, *, first_step: float) -> 
 
     Dividing f by its size or by its slope at the start solves fewer problems within 25(n + 1) evaluations.
     """
-    scaled = _Scaled(problem, first_step)
-    optimize.minimize(
-        scaled.objective,
-        scaled.start,
-        method="SLSQP",
-        bounds=scaled.bounds,
-        constraints=scaled.constraints,
-        # The harness ends the run, so the tolerance is one that does not stop it early.
-        options={"ftol": 1e-14, "maxiter": max_evals},
-    )
+    # The harness ends the run, so the tolerance is one that does not stop it early.
+    _minimize_scaled(problem, first_step, "SLSQP", {"ftol": 1e-14, "maxiter": max_evals})
 
 
 def dual_annealing(problem: Problem, max_evals: int, seed: int) -> None:

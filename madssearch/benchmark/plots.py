@@ -1,14 +1,16 @@
 """Profiles and convergence plots. Colour, dashes and markers all tell solvers apart, also in greyscale."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from madssearch.benchmark.comparison import Comparison, Curve
-from madssearch.benchmark.hypervolume import FrontComparison
+from madssearch.benchmark.hypervolume import Comparisons, FrontComparison
 
 try:
+    from matplotlib import rc_context
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
@@ -27,12 +29,34 @@ _HYPERVOLUME_STEPS = 50
 # In inches: two panels fill a journal's text width at their true size.
 _PANEL = (3.4, 2.7)
 _SMALL_PANEL = (2.6, 2.0)
-_FONT = 9
+_FONT, _DOTS_PER_INCH = 9, 200
 _CHARACTER_WIDTH, _LEGEND_ROW, _LEGEND_HANDLE = 0.07, 0.2, 0.7
 
 
+def save_all(
+    comparisons: Comparisons, seconds: float | None, folder: Path, formats: Sequence[str]
+) -> list[Path]:
+    if isinstance(comparisons, FrontComparison):
+        figures = {"hypervolume": hypervolume(comparisons), "convergence": hypervolume(comparisons, True)}
+    else:
+        figures = {
+            "data-profile": data_profile(comparisons),
+            "performance-profile": performance_profile(comparisons),
+            "time-profile": time_profile(comparisons, seconds),
+            "convergence": convergence(min(comparisons, key=lambda each: each.accuracy.value)),
+        }
+    paths = {folder / f"{name}.{kind}": figure for name, figure in figures.items() for kind in formats}
+    # Publishers refuse the Type 3 fonts that Matplotlib embeds by default.
+    with rc_context({"pdf.fonttype": 42}):
+        for path, figure in paths.items():
+            figure.savefig(path, dpi=_DOTS_PER_INCH)
+            # Laying out is most of the cost, and the other formats can keep the first one's.
+            figure.set_layout_engine("none")
+    return list(paths)
+
+
 def data_profile(comparisons: Sequence[Comparison]) -> Figure:
-    right = max((each.budgets / (each.n + 1)).max() for each in comparisons)
+    right = max(each.longest for each in comparisons)
     curves = [each.data_profile() for each in comparisons]
     return _profiles(comparisons, curves, "Evaluations / (n + 1)", (min(1, right / 10), right))
 

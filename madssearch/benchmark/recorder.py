@@ -76,10 +76,8 @@ def _measure(problem: Problem, x: Array, outputs: Seen) -> tuple[Any, float]:
     if outputs.failed:
         return _no_f(problem), np.nan
     off_grid = np.abs(x - np.round(x))[problem.integrality]
-    excess = np.concatenate(
-        [problem.violations(x, outputs.c), problem.lower - x, x - problem.upper, off_grid]
-    )
-    return outputs.f, float(excess.max(initial=0.0))
+    excess = [problem.violations(x, outputs.c), problem.lower - x, x - problem.upper, off_grid]
+    return outputs.f, float(np.concatenate(excess).max(initial=0.0))
 
 
 def read_point(value: Any, n: int) -> Array | None:
@@ -208,7 +206,9 @@ class Recorder:
             outputs = self._call(x)
             self._blackbox_seconds += time.perf_counter() - began
             f, violation = self._scores[(x + 0.0).tobytes()] = score(self._problem, x, outputs)
-            self._note_seen(x, outputs)
+            seen_f, seen_violation = _measure(self._problem, x, outputs)
+        seen = SeenPoint(0.0 if seen_violation <= FEASIBILITY else seen_violation, np.ravel(seen_f)[0], x)
+        self.best_seen = min(self.best_seen, seen, key=lambda point: point[:2])
         row = [violation, own, self._blackbox_seconds, self.meter.peak_megabytes(), *np.ravel(f)]
         os.write(self._rows, np.array(row).tobytes())
         if violation <= FEASIBILITY and np.all(f <= self._target) and self.count < self._budget:
@@ -217,16 +217,9 @@ class Recorder:
             self.status = "budget"
         return outputs
 
-    def _note_seen(self, x: Array, outputs: Seen) -> None:
-        f, violation = _measure(self._problem, x, outputs)
-        seen = SeenPoint(0.0 if violation <= FEASIBILITY else violation, np.ravel(f)[0], x)
-        if seen[:2] < self.best_seen[:2]:
-            self.best_seen = seen
-
     def _call(self, x: Array) -> Seen:
-        try:
+        value = None
+        # A simulation that raises has failed at this point, which is no fault of the solver.
+        with suppress(Exception):
             value = self._problem.fun(x.copy()) if np.isfinite(x).all() else None
-        except Exception:
-            # A simulation that raises has failed at this point, which is no fault of the solver.
-            value = None
         return read_outputs(self._problem, value)

@@ -52,11 +52,7 @@ def serve() -> None:
     os.dup2(2, 1)
     while True:
         try:
-            payload = pickle.load(sys.stdin.buffer)
-        except EOFError:
-            return
-        try:
-            task = pickle.loads(payload)
+            task = pickle.loads(pickle.load(sys.stdin.buffer))
             for module in task.solver.imports:
                 import_module(module)
             write_run(_run(task), task.path)

@@ -123,9 +123,7 @@ def write_run(run: Run, path: Path) -> None:
     if run.objectives > 1:
         record |= {"version": 3, "objectives": run.objectives, "front": run.front and asdict(run.front)}
     for name in COLUMNS:
-        record[name] = np.where(
-            np.isfinite(record[name]), record[name].astype(object), np.array(None)
-        ).tolist()
+        record[name] = np.where(np.isfinite(record[name]), record[name], np.array(None)).tolist()
     lines = (f"{json.dumps(name)}: {json.dumps(value, allow_nan=False)}" for name, value in record.items())
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_suffix(f".{os.getpid()}.partial")

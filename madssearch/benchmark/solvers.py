@@ -118,7 +118,9 @@ def _from_text(text: str) -> Solver:
     for part in parts:
         head, *rest = part.split(":")
         if head == "pareto" and len(parts) == 1:
-            return _own_front(_options(":".join(rest)))
+            options = _options(":".join(rest))
+            solve = _configure(head, _pareto, options)
+            return Solver(head, solve, _own_setup(options), _OWN_IMPORTS, several=True)
         if head in _ALL_PEERS and len(parts) == 1:
             return _peer(head, _options(":".join(rest)))
         if rest and rest[0].isidentifier() and head not in SEARCH_TYPES:
@@ -217,8 +219,7 @@ def _peer(name: str, options: dict[str, Any]) -> Solver:
 
 def _users(name: str, solve: Any) -> Solver:
     setup = {"solver": describe(solve), **origin(solve)}
-    if "madssearch" in setup["packages"]:
-        setup["code"] = own_code()
+    setup |= {"code": own_code()} if "madssearch" in setup["packages"] else {}
     return Solver(name, solve, setup, several=None)
 
 
@@ -231,11 +232,6 @@ def _own(name: str, searches: list[Any], loop: dict[str, Any]) -> Solver:
     setup = {"searches": describe(searches), "origins": [origin(each) for each in users if callable(each)]}
     solve = partial(_solve, madssearch.minimize, search=searches or "none", **loop)
     return Solver(name, solve, setup | _own_setup(loop), _OWN_IMPORTS)
-
-
-def _own_front(options: dict[str, Any]) -> Solver:
-    solve = _configure("pareto", _pareto, options)
-    return Solver("pareto", solve, _own_setup(options), _OWN_IMPORTS, several=True)
 
 
 def _pareto(problem: Problem, max_evals: int, seed: int, *, batch_size: int | None = None) -> None:

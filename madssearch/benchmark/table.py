@@ -2,96 +2,124 @@
 
 import csv
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from madssearch.benchmark.comparison import Comparison, SideBySide
+from madssearch.benchmark.hypervolume import FrontComparison
 from madssearch.benchmark.runs import summarise
+from madssearch.report.parts import aligned
 
-WITHIN = (10, 25, 100)
+_SOLVED_WITHIN, _SHARES_WITHIN = (10, 25, 100), (10, 25, 50)
 # The default rivals: NOMAD is the usual choice for rough problems, and COBYLA or COBYQA for smooth ones.
 _USUAL_RIVALS = (("nomad",), ("cobyla", "cobyqa"))
 _TITLES = {"total_own_seconds": "own seconds", "peak_megabytes": "peak MB"}
 
 
-class Column(NamedTuple):
-    title: str
-    style: str
-    """A format specification for the text table."""
-    values: Sequence[str | float]
+Column = tuple[str, str, Sequence[Any]]
+"""A title, a format specification for the text table, and the values."""
 
 
-def summary(comparison: Comparison, against: Sequence[Sequence[str]] | None = None) -> list[Column]:
-    """A row per solver. Evaluations are set against each group of rivals, and time against the first."""
-    solvers = comparison.solvers
+class Tables(NamedTuple):
+    """Those of one comparison, and the headings of the two that are printed."""
+
+    heading: str
+    by_solver: list[Column]
+    problems_heading: str
+    by_problem: list[Column]
+    by_run: list[Column]
+    accuracy: str = ""
+
+
+def of_one_objective(comparison: Comparison, against: Sequence[Sequence[str]] | None) -> Tables:
+    """Evaluations are set against each group of rivals, and time against the first."""
+    solvers, own = comparison.solvers, _own_milliseconds(comparison)
     if against is None:
         against = [group for group in _USUAL_RIVALS if set(group) <= set(solvers)] or [solvers[:1]]
-    longest = (comparison.budgets / (comparison.n + 1)).max()
-    columns = [Column("solver", "s", solvers)]
-    for groups in (groups for groups in WITHIN if groups <= longest):
-        shares = [100 * comparison.share_solved(solver, groups) for solver in solvers]
-        columns.append(Column(f"% in {groups}(n+1)", ".1f", shares))
-    columns.append(Column("% in budget", ".1f", [100 * comparison.share_solved(s) for s in solvers]))
-    answered = [100 * comparison.share_answered(solver) for solver in solvers]
+    marks = {f"{groups}(n+1)": groups for groups in _SOLVED_WITHIN if groups <= comparison.longest}
+    by_solver: list[Column] = [("solver", "s", solvers)]
+    for mark, groups in {**marks, "budget": np.inf}.items():
+        by_solver.append((f"% in {mark}", ".1f", [100 * comparison.share_solved(s, groups) for s in solvers]))
     for rivals in against:
         ratios = [comparison.evaluation_ratio(solver, *rivals) for solver in solvers]
-        columns.append(Column(f"evals vs {'|'.join(rivals)}", ".2f", ratios))
-    own = np.array([1e3 * comparison.own_seconds_per_evaluation(solver) for solver in solvers])
+        by_solver.append((f"evals vs {'|'.join(rivals)}", ".2f", ratios))
     reference = own[comparison.row(against[0][0])] or np.nan
+    by_solver += [
+        ("own ms/eval", ".2f", own),
+        (f"time vs {against[0][0]}", ".3f", [each / reference for each in own]),
+        *_health(comparison),
+        ("% by answer", ".1f", [100 * comparison.share_answered(solver) for solver in solvers]),
+    ]
+    spent = comparison.evaluations
+    by_problem = _by_problem(
+        comparison, ["n"], lambda row, seeds: [_cell(n, ".0f") for n in spent[row, seeds]]
+    )
+    by_run = [
+        *_by_run(comparison, "solver", "problem", "seed", "n", "status", "evaluations"),
+        ("evaluations to solve", "", spent.ravel().tolist()),
+        ("seconds to solve", "", comparison.seconds().ravel().tolist()),
+        ("best feasible f", "", [comparison.best_so_far(*place)[-1] for place in np.ndindex(spent.shape)]),
+        *_by_run(comparison, *_TITLES, "answer", "answer_f", "answer_violation", "restarts"),
+    ]
+    per_seed, accuracy = "Evaluations to solve, seed by seed (- is unsolved)", str(comparison.accuracy)
+    return Tables(_heading(comparison, accuracy), by_solver, per_seed, by_problem, by_run, accuracy)
+
+
+def of_fronts(comparison: FrontComparison) -> Tables:
+    """The shares at the usual budgets, and at the whole budget if that is another."""
+    marks = {f"{k}(n+1)": comparison.shares(k) for k in _SHARES_WITHIN if k <= comparison.longest}
+    marks |= {} if comparison.longest in _SHARES_WITHIN else {"budget": comparison.shares()}
+    last, shares = list(marks.items())[-1]
+    means = [shares[:, seeds].mean(axis=1) for seeds in comparison.columns_by_problem().values()]
+    by_solver = [
+        ("solver", "s", comparison.solvers),
+        *((f"in {mark}", ".3f", each.mean(axis=1).tolist()) for mark, each in marks.items()),
+        (f"worst problem in {last}", ".3f", np.min(means, axis=0).tolist()),
+        ("own ms/eval", ".2f", _own_milliseconds(comparison)),
+        *_health(comparison),
+    ]
+    by_problem = _by_problem(
+        comparison, ["n", "objectives"], lambda *at: [f"{each[at].mean():.3f}" for each in marks.values()]
+    )
+    by_run = [
+        *_by_run(comparison, "solver", "problem", "seed", "n", "objectives", "status", "evaluations"),
+        *((f"in {mark}", "", each.ravel().tolist()) for mark, each in marks.items()),
+        *_by_run(comparison, "total_own_seconds"),
+    ]
+    heading = _heading(comparison, "Mean share of the best known front's hypervolume")
+    return Tables(heading, by_solver, f"Mean over seeds, in {', '.join(marks)}", by_problem, by_run)
+
+
+def _own_milliseconds(comparison: SideBySide) -> list[float]:
+    return [1e3 * comparison.own_seconds_per_evaluation(solver) for solver in comparison.solvers]
+
+
+def _health(comparison: SideBySide) -> list[Column]:
     return [
-        *columns,
-        Column("own ms/eval", ".2f", own.tolist()),
-        Column(f"time vs {against[0][0]}", ".3f", (own / reference).tolist()),
-        *health_columns(comparison),
-        Column("% by answer", ".1f", answered),
+        ("peak MB", ".0f", [max(run.peak_megabytes for run in row) for row in comparison.runs]),
+        ("crashed", "d", [sum(bool(run.message) for run in row) for row in comparison.runs]),
     ]
 
 
-def problem_columns(comparison: SideBySide) -> list[Column]:
-    problems = comparison.columns_by_problem()
-    sizes = [int(comparison.n[seeds[0]]) for seeds in problems.values()]
-    return [Column("problem", "s", list(problems)), Column("n", "d", sizes)]
+def _by_problem(comparison: SideBySide, fields: list[str], figures: Callable[..., list[str]]) -> list[Column]:
+    """A row per problem, with these fields of its runs, and the `figures` of a solver's row and its seeds."""
+    problems = comparison.columns_by_problem().values()
+    firsts = [comparison.runs[0][seeds[0]] for seeds in problems]
+    columns = [(name, "", [getattr(run, name) for run in firsts]) for name in ("problem", *fields)]
+    solvers = enumerate(comparison.solvers)
+    return [*columns, *((name, "", [" ".join(figures(row, s)) for s in problems]) for row, name in solvers)]
 
 
-def health_columns(comparison: SideBySide) -> list[Column]:
-    return [
-        Column("peak MB", ".0f", [max(run.peak_megabytes for run in row) for row in comparison.runs]),
-        Column("crashed", "d", [sum(bool(run.message) for run in row) for row in comparison.runs]),
-    ]
-
-
-def by_problem(comparison: Comparison) -> list[Column]:
-    """A row per problem, with each solver's evaluations to solve it, seed by seed."""
-    problems, columns = comparison.columns_by_problem().values(), problem_columns(comparison)
-    for solver, spent in zip(comparison.solvers, comparison.evaluations, strict=True):
-        cells = [" ".join(_cell(count, ".0f") for count in spent[seeds]) for seeds in problems]
-        columns.append(Column(solver, "s", cells))
-    return columns
-
-
-def run_columns(comparison: SideBySide, *fields: str) -> list[Column]:
-    """A row per run, with these of its fields."""
+def _by_run(comparison: SideBySide, *fields: str) -> list[Column]:
     runs = [run for row in comparison.runs for run in row]
     rows = [{**vars(run), "objectives": run.objectives, "evaluations": len(run.f)} for run in runs]
-    titles = {name: _TITLES.get(name, name.replace("_", " ")) for name in fields}
-    return [Column(title, "", [row[name] for row in rows]) for name, title in titles.items()]
+    return [(_TITLES.get(name, name.replace("_", " ")), "", [row[name] for row in rows]) for name in fields]
 
 
-def by_run(comparison: Comparison) -> list[Column]:
-    best = [comparison.best_so_far(*place)[-1] for place in np.ndindex(comparison.evaluations.shape)]
-    return [
-        *run_columns(comparison, "solver", "problem", "seed", "n", "status", "evaluations"),
-        Column("evaluations to solve", "", comparison.evaluations.ravel().tolist()),
-        Column("seconds to solve", "", comparison.seconds().ravel().tolist()),
-        Column("best feasible f", "", best),
-        *run_columns(comparison, *_TITLES, "answer", "answer_f", "answer_violation", "restarts"),
-    ]
-
-
-def heading(comparison: SideBySide, measure: object) -> str:
+def _heading(comparison: SideBySide, measure: object) -> str:
     """What the table covers, and whatever makes its rows less than comparable."""
     problems = {problem for problem, _ in comparison.instances}
     lines = [
@@ -113,17 +141,16 @@ def heading(comparison: SideBySide, measure: object) -> str:
 
 
 def as_text(columns: Sequence[Column]) -> str:
-    cells = [[column.title, *(_cell(value, column.style) for value in column.values)] for column in columns]
-    widths = [max(map(len, column)) for column in cells]
-    return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
-        for row in zip(*cells, strict=True)
-    )
+    return aligned([title, *(_cell(value, style) for value in values)] for title, style, values in columns)
 
 
-def write_csv(columns: Sequence[Column], path: Path) -> None:
+def write_csv(tables: Sequence[tuple[str, Sequence[Column]]], path: Path) -> None:
+    """One under another. If they have accuracies, a first column tells them apart."""
+    rows = [["accuracy"] * bool(tables[0][0]) + [title for title, _, _ in tables[0][1]]]
+    for accuracy, columns in tables:
+        first = [accuracy.removeprefix("τ = ")] * bool(accuracy)
+        rows += [[*first, *row] for row in zip(*(values for _, _, values in columns), strict=True)]
     with path.open("w", newline="", encoding="utf-8") as file:
-        rows = zip(*([column.title, *column.values] for column in columns), strict=True)
         csv.writer(file).writerows(map(_csv_cell, row) for row in rows)
 
 

@@ -1,6 +1,6 @@
 """What a report is made of, and how it writes numbers. All text here is plain, for any medium to escape."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,8 @@ UNKNOWN = "unknown"
 DIGITS = 6
 # Prices and sensitivities are quoted for a change of this share.
 STEP = 0.01
+COLOURS = {"feasible": "#0072B2", "infeasible": "#E69F00", "failed": "#D55E00", "design": "#000000"}
+COLOURS["beaten"] = "#A6A6A6"
 
 
 @dataclass(frozen=True)
@@ -39,3 +41,12 @@ def amount(change: float, base: float, *, signed: bool = False) -> str:
     if abs(change) >= 10 * abs(base):
         return f"{sign}{abs(change):.3g}"
     return f"{sign}{100 * abs(change / base):.3g}%"
+
+
+def aligned(columns: Iterable[Sequence[str]]) -> str:
+    """A table with a name at the left of each row, and figures flush right."""
+    padded = [
+        [(cell.rjust if place else cell.ljust)(max(map(len, column))) for cell in column]
+        for place, column in enumerate(columns)
+    ]
+    return "\n".join(map("  ".join, zip(*padded, strict=True)))
