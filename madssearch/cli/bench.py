@@ -7,9 +7,17 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
+from madssearch.benchmark import Comparison, FrontComparison, run
+from madssearch.benchmark.harness import find_problems
+from madssearch.benchmark.report import text_report
+from madssearch.benchmark.solvers import FRONT_SOLVERS, PEERS, SEARCH_TYPES
 from madssearch.core.processes import join_command
+from madssearch_problems.catalogue import SUITES, suite
+from madssearch_problems.simulators import simulators
 
 _EXIT_INTERRUPTED = 130
+_USUAL = ("auto", "nomad", "cobyqa", "cobyla")
+_PASSED_ON = ("seeds", "budget", "max_evals", "stop_at", "workers", "timeout")
 
 _EPILOG = """\
 a solver is one of:
@@ -36,32 +44,15 @@ def add_parser(commands: Any) -> None:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    add(
-        "--solvers",
-        nargs="+",
-        metavar="SOLVER",
-        help="see below (default: auto nomad cobyqa cobyla, or all that take several objectives)",
-    )
-    add(
-        "--problems",
-        nargs="+",
-        metavar="NAME",
-        help="suites, problems or file.py:name (default: engineering)",
-    )
+    usual = f"default: {' '.join(_USUAL)}, or all that take several objectives"
+    add("--solvers", nargs="+", metavar="SOLVER", help=f"see below ({usual})")
+    add("--problems", nargs="+", metavar="NAME", help="suites, problems, file.py:name (default: engineering)")
     add("--simulators", type=Path, metavar="FOLDER", help="the folder with the simulators' executables")
-    add(
-        "--output",
-        type=Path,
-        default=Path("benchmark-results"),
-        metavar="FOLDER",
-        help="default: %(default)s",
-    )
+    add("--output", type=Path, default="benchmark-results", metavar="FOLDER", help="default: %(default)s")
     add("--seeds", type=int, default=3, metavar="N", help="use the seeds 0 to N-1 (default: 3)")
-    budget = parser.add_mutually_exclusive_group()
-    budget.add_argument(
-        "--budget", type=int, default=100, metavar="K", help="K(n+1) evaluations (default: 100)"
-    )
-    budget.add_argument("--max-evals", type=int, metavar="N", help="N evaluations, whatever the size")
+    budget = parser.add_mutually_exclusive_group().add_argument
+    budget("--budget", type=int, default=100, metavar="K", help="K(n+1) evaluations (default: 100)")
+    budget("--max-evals", type=int, metavar="N", help="N evaluations, whatever the size")
     add("--stop-at", metavar="TAU", help="end a run once it is solved to this τ (1e-3) or error (1%%)")
     add("--timeout", type=float, metavar="S", help="end a run after S seconds")
     add("--workers", type=int, metavar="N", help="runs at a time (default: all cores)")
@@ -71,11 +62,6 @@ def add_parser(commands: Any) -> None:
 
 
 def _bench(arguments: argparse.Namespace) -> int:
-    from madssearch.benchmark import Comparison, FrontComparison, run
-    from madssearch.benchmark.harness import find_problems
-    from madssearch.benchmark.report import text_report
-    from madssearch.benchmark.solvers import FRONT_SOLVERS
-
     if arguments.list:
         print(_listing())
         return 0
@@ -83,19 +69,10 @@ def _bench(arguments: argparse.Namespace) -> int:
     several = problems[0].objectives > 1
     if any((problem.objectives > 1) != several for problem in problems):
         raise ValueError("problems with one objective and with several need a benchmark each")
+    solvers = arguments.solvers or (FRONT_SOLVERS if several else _USUAL)
+    options = {name: getattr(arguments, name) for name in _PASSED_ON}
     try:
-        runs = run(
-            arguments.solvers or (FRONT_SOLVERS if several else ["auto", "nomad", "cobyqa", "cobyla"]),
-            problems,
-            arguments.output,
-            seeds=arguments.seeds,
-            budget=arguments.budget,
-            max_evals=arguments.max_evals,
-            stop_at=arguments.stop_at,
-            workers=arguments.workers,
-            timeout=arguments.timeout,
-            progress=not arguments.quiet,
-        )
+        runs = run(solvers, problems, arguments.output, progress=not arguments.quiet, **options)
     except KeyboardInterrupt:
         print("\nInterrupted. The finished runs are stored, and the same command resumes.", file=sys.stderr)
         return _EXIT_INTERRUPTED
@@ -111,8 +88,6 @@ def _problems(names: list[str] | None, folder: Path | None) -> list[Any]:
         if "simulators" in (names or ()):
             raise ValueError("the suite simulators needs --simulators FOLDER")
         return names or ["engineering"]
-    from madssearch_problems.simulators import simulators
-
     found, problems = simulators(folder), list[Any]()
     for name in names or ["simulators"]:
         problems += [p for p in found if name == "simulators" or fnmatchcase(p.name, name)] or [name]
@@ -120,10 +95,6 @@ def _problems(names: list[str] | None, folder: Path | None) -> list[Any]:
 
 
 def _listing() -> str:
-    from madssearch.benchmark.solvers import FRONT_SOLVERS, PEERS, SEARCH_TYPES
-    from madssearch_problems import suite
-    from madssearch_problems.catalogue import SUITES
-
     groups = {"searches": list(SEARCH_TYPES), "peers": list(PEERS)}
     groups["for several objectives"] = list(FRONT_SOLVERS)
     for name in SUITES:

@@ -4,14 +4,11 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
-from types import ModuleType
 
+from madssearch import __version__
 from madssearch.cli import bench, report, run, solve
+from madssearch.cli.summary import Exit
 
-COMMANDS: tuple[ModuleType, ...] = (solve, run, bench, report)
-
-EXIT_BAD_INPUT = 2
 # What a shell reports for a program that SIGPIPE ended.
 EXIT_BROKEN_PIPE = 141
 
@@ -20,9 +17,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="madssearch", description="Minimise a slow simulation under constraints, without derivatives."
     )
-    parser.add_argument("--version", action="version", version=f"madssearch {version('madssearch')}")
+    parser.add_argument("--version", action="version", version=f"madssearch {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in COMMANDS:
+    for command in (solve, run, bench, report):
         command.add_parser(commands)
     arguments = parser.parse_args(argv)
     try:
@@ -35,4 +32,4 @@ def main(argv: Sequence[str] | None = None) -> int:
         return EXIT_BROKEN_PIPE
     except (ValueError, OSError, ImportError) as error:
         print(f"madssearch: error: {error}", file=sys.stderr)
-        return EXIT_BAD_INPUT
+        return int(Exit.BAD_INPUT)

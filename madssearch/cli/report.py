@@ -5,12 +5,15 @@ from contextlib import suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from madssearch.benchmark import Comparison, FrontComparison, Run, load, write_report
+from madssearch.benchmark.hypervolume import Comparisons
+from madssearch.benchmark.report import text_report
+from madssearch.benchmark.solvers import split_label
+from madssearch.cli.journal_report import report_journal
 from madssearch.core.errors import unknown_name
-
-if TYPE_CHECKING:
-    from madssearch.benchmark import Comparison, FrontComparison, Run
+from madssearch_problems.catalogue import SUITES, suite
 
 
 def add_parser(commands: Any) -> None:
@@ -20,12 +23,8 @@ def add_parser(commands: Any) -> None:
         description="Profiles and tables from folders of benchmark results, or a page from a journal.",
     )
     parser.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="results folders, or one journal")
-    parser.add_argument(
-        "--output",
-        type=Path,
-        metavar="PATH",
-        help="a folder (for results by default report, in the first one); for a journal also a file",
-    )
+    where = "a folder (for results by default report, in the first one); for a journal also a file"
+    parser.add_argument("--output", type=Path, metavar="PATH", help=where)
     add = parser.add_argument_group("benchmark results").add_argument
     add("--tau", nargs="+", metavar="TAU", help="each a τ or an error (1%%); default: 1e-3")
     add("--solvers", nargs="+", metavar="NAME", help="these, in this order; Label=NAME renames, * matches")
@@ -44,13 +43,7 @@ def _report(arguments: argparse.Namespace) -> int:
     if not first.exists():
         raise ValueError(f"{first} does not exist; give a folder of benchmark results or a journal")
     if first.is_file() and not others:
-        from madssearch.cli.journal_report import report_journal
-
         return report_journal(first, arguments.output)
-
-    from madssearch.benchmark import load, write_report
-    from madssearch.benchmark.report import text_report
-
     runs = _select_solvers(_select_problems(load(*arguments.paths), arguments.problems), arguments.solvers)
     comparisons = _compare(runs, arguments)
     against = arguments.against and [group.split("|") for group in arguments.against]
@@ -65,9 +58,7 @@ def _report(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _compare(runs: list["Run"], arguments: argparse.Namespace) -> "list[Comparison] | FrontComparison":
-    from madssearch.benchmark import Comparison, FrontComparison
-
+def _compare(runs: list[Run], arguments: argparse.Namespace) -> Comparisons:
     rule = {"optimum": arguments.optimum}
     rule |= {} if arguments.feasibility is None else {"feasibility": arguments.feasibility}
     if runs[0].objectives == 1:
@@ -78,37 +69,34 @@ def _compare(runs: list["Run"], arguments: argparse.Namespace) -> "list[Comparis
     return FrontComparison(runs, **rule)
 
 
-def _select_problems(runs: list["Run"], names: list[str] | None) -> list["Run"]:
-    from madssearch_problems import suite
-    from madssearch_problems.catalogue import SUITES
-
+def _select_problems(runs: list[Run], names: list[str] | None) -> list[Run]:
     if names is None:
         return runs
-    stored, chosen = {run.problem for run in runs}, set[str]()
+    stored, chosen = sorted({run.problem for run in runs}), set[str]()
     for name in names:
         if name in SUITES:
-            found = stored & {problem.name for problem in suite(name)}
-            if not found:
+            if not (found := set(stored) & {problem.name for problem in suite(name)}):
                 raise ValueError(f"the results hold no problem of the suite {name}")
-        elif not (found := {problem for problem in stored if problem == name or fnmatchcase(problem, name)}):
-            raise ValueError(unknown_name("problem", name, [*sorted(stored), *SUITES]))
+        else:
+            found = set(_matching("problem", name, stored, *SUITES))
         chosen |= found
     return [run for run in runs if run.problem in chosen]
 
 
-def _select_solvers(runs: list["Run"], names: list[str] | None) -> list["Run"]:
-    from madssearch.benchmark.solvers import split_label
-
+def _select_solvers(runs: list[Run], names: list[str] | None) -> list[Run]:
     if names is None:
         return runs
     stored, labels = list(dict.fromkeys(run.solver for run in runs)), dict[str, str]()
     for text in names:
         label, name = split_label(text)
-        found = [name] if name in stored else [solver for solver in stored if fnmatchcase(solver, name)]
-        if not found:
-            raise ValueError(unknown_name("solver", name, stored))
-        for solver in found:
+        for solver in _matching("solver", name, stored):
             labels.setdefault(solver, label or solver)
     return [
         replace(run, solver=label) for name, label in labels.items() for run in runs if run.solver == name
     ]
+
+
+def _matching(kind: str, name: str, stored: list[str], *also_known: str) -> list[str]:
+    if found := [name] if name in stored else [each for each in stored if fnmatchcase(each, name)]:
+        return found
+    raise ValueError(unknown_name(kind, name, [*stored, *also_known]))

@@ -1,6 +1,5 @@
 """What `madssearch run` and `madssearch solve` share: their flags, and how a run of theirs ends."""
 
-import argparse
 import contextlib
 import itertools
 import signal
@@ -8,6 +7,7 @@ import sys
 import tempfile
 import threading
 import warnings
+from argparse import Namespace, RawDescriptionHelpFormatter
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from pathlib import Path
@@ -22,7 +22,7 @@ from madssearch.frontends.inputs import warn
 from madssearch.report.subject import of_result
 from madssearch.report.summary import summary
 
-EXIT_CODES = """\
+_EXIT_CODES = """\
 exit codes:
   0 a feasible point was found   1 none was found   2 bad input   3 every evaluation failed
   4 an error broke the run off   130 Ctrl-C   143 SIGTERM
@@ -35,33 +35,26 @@ DEFAULT_SEARCH = ["auto"]
 Workers = int | Executor | None
 
 
-def add_shared_flags(parser: argparse.ArgumentParser, *, budget: str, seed: str) -> None:
-    """`budget` and `seed` describe the command's defaults."""
+def add_running_command(commands: Any, name: str, *, budget: str, seed: str, **texts: str) -> Any:
+    """Its parser, with the shared flags. `budget` and `seed` describe the command's defaults."""
+    parser = commands.add_parser(
+        name, epilog=_EXIT_CODES, formatter_class=RawDescriptionHelpFormatter, **texts
+    )
     add = parser.add_argument
-    add(
-        "--search",
-        type=lambda text: text.split("+"),
-        default=DEFAULT_SEARCH,
-        metavar="NAME",
-        help="auto (the default), none, another search, or several joined by +",
-    )
-    where = parser.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=int, metavar="N", help="evaluations at a time; -1 for all cores")
-    where.add_argument(
-        "--scheduler", metavar="ADDRESS", help="evaluate on the Dask cluster of this scheduler"
-    )
+    searches = "auto (the default), none, another search, or several joined by +"
+    add("--search", type=lambda text: text.split("+"), default=DEFAULT_SEARCH, metavar="NAME", help=searches)
+    where = parser.add_mutually_exclusive_group().add_argument
+    where("--workers", type=int, metavar="N", help="evaluations at a time; -1 for all cores")
+    where("--scheduler", metavar="ADDRESS", help="evaluate on the Dask cluster of this scheduler")
     add("--asynchronous", action="store_true", help="keep workers busy; the run is then not reproducible")
     add("--journal", metavar="FILE", help="store each evaluation here; the same command resumes from it")
     add("--max-evals", type=int, metavar="N", help=f"the budget; by default {budget}")
     add("--ftol", type=float, metavar="F", help="stop when less than F is left to gain nearby")
     add("--seed", type=int, metavar="N", help=f"by default {seed}")
-    add(
-        "--noisy",
-        action="store_true",
-        help="the outputs are random: optimise their means, and confirm the result",
-    )
+    add("--noisy", action="store_true", help="the outputs are random: optimise and confirm their means")
     add("--confidence", type=float, metavar="P", help="with --noisy, that all limits hold; by default 0.95")
     add("--json", action="store_true", help="print the result as JSON")
+    return parser
 
 
 class _Signalled(KeyboardInterrupt):
@@ -98,7 +91,7 @@ def _signals_interrupt() -> Iterator[None]:
 
 
 def run_and_report(
-    arguments: argparse.Namespace,
+    arguments: Namespace,
     run: Callable[[Workers], OptimizeResult],
     how_to_resume: Callable[[], str | None],
     best_known: float | None = None,
@@ -106,12 +99,9 @@ def run_and_report(
     """Print the result, however the run ends, and give the exit code."""
     fault, resume, code = None, None, None
     try:
-        with contextlib.ExitStack() as stack:
-            stack.enter_context(_signals_interrupt())
-            on_cluster = arguments.scheduler is not None
-            result = run(
-                stack.enter_context(connect(arguments.scheduler)) if on_cluster else arguments.workers
-            )
+        here, address = contextlib.nullcontext(arguments.workers), arguments.scheduler
+        with _signals_interrupt(), here if address is None else connect(address) as workers:
+            result = run(workers)
     except KeyboardInterrupt as interrupt:
         code = _SIGNAL_EXIT + getattr(interrupt, "number", signal.SIGINT)
         if not hasattr(interrupt, "result"):
@@ -146,18 +136,18 @@ def rescue(file: Path, write: Callable[[Path], object]) -> str | None:
     return None
 
 
-def shared_words(arguments: argparse.Namespace, journal: str, **own: object) -> list[str]:
+def shared_words(arguments: Namespace, journal: str, **own: object) -> list[str]:
     """The flags that make the same run again, from `journal`."""
-    flags = {
-        "search": None if arguments.search is DEFAULT_SEARCH else "+".join(arguments.search),
-        "workers": arguments.workers,
-        "scheduler": arguments.scheduler,
-        **own,
-        "max-evals": arguments.max_evals,
-        "ftol": arguments.ftol,
-        "seed": arguments.seed,
-        "confidence": arguments.confidence,
-        "journal": journal,
-    }
-    words = [word for name, value in flags.items() if value is not None for word in (f"--{name}", str(value))]
-    return words + [f"--{name}" for name in ("asynchronous", "noisy", "json") if getattr(arguments, name)]
+    flags = options_of(arguments, "workers", "scheduler", "asynchronous", "json")
+    flags["search"] = None if arguments.search is DEFAULT_SEARCH else "+".join(arguments.search)
+    words = []
+    for name, value in (flags | own | {"journal": journal}).items():
+        if value is not None and value is not False:
+            words += [f"--{name.replace('_', '-')}", *[str(value)] * (value is not True)]
+    return words
+
+
+def options_of(arguments: Namespace, *more: str) -> dict[str, Any]:
+    """The shared flags that every way of solving takes as arguments of the same names, and `more`."""
+    names = ("search", "max_evals", "ftol", "seed", "noisy", "confidence", "journal", *more)
+    return {name: getattr(arguments, name) for name in names}

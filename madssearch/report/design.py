@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from madssearch.core.arrays import Array
 from madssearch.problem.goal import vector_name
 from madssearch.records.history import outputs_of
 from madssearch.report import front
@@ -43,12 +44,10 @@ def variables(subject: Subject, row: int) -> Section:
     problem, rows = subject.problem, []
     for i, name in enumerate(subject.names):
         points = (problem.starts[0, i], subject.history.x[row, i], problem.lower[i], problem.upper[i])
-        start, value, lower, upper = (number(subject.problem.value(name, float(x))) for x in points)
+        start, value, lower, upper = (subject.spell(i, x) for x in points)
         span = f"{len(subject.labels(i))} choices" if subject.is_label(name) else f"{lower} to {upper}"
-        fixed = problem.lower[i] == problem.upper[i]
-        rows.append(
-            (name, start, value, "fixed" if fixed else span, "" if fixed else _bound(subject, row, i))
-        )
+        ending = ("fixed", "") if problem.lower[i] == problem.upper[i] else (span, _bound(subject, row, i))
+        rows.append((name, start, value, *ending))
     header = ("variable", "start", "design", "range", "")
     title = "Design at the knee" if subject.is_front and len(subject.front) > 1 else "Design"
     return Section(title, (), header, rows, [bool(cells[-1]) for cells in rows])
@@ -57,10 +56,8 @@ def variables(subject: Subject, row: int) -> Section:
 def _bound(subject: Subject, row: int, i: int) -> str:
     problem, name, x = subject.problem, subject.names[i], subject.history.x[row, i]
     for side, bound in enumerate((problem.lower[i], problem.upper[i])):
-        price, near = (
-            subject.answer.sensitivities.bounds[side, i],
-            min(problem.scale[i], abs(bound) or np.inf),
-        )
+        price = subject.answer.sensitivities.bounds[side, i]
+        near = min(problem.scale[i], abs(bound) or np.inf)
         if subject.is_label(name) or not (price > 0 or abs(x - bound) <= _ON_BOUND * near):
             continue
         words = f"on its {('lower', 'upper')[side]} bound"
@@ -91,17 +88,15 @@ def limits(subject: Subject, row: int) -> Section:
         value, slack = number(facts["value"]), number(facts["slack"], 3)
         rows.append((standing.title, start, value, slack, price, _verdict(subject, row, standing)))
     marked = [bool(cells[-1]) for cells in rows]
+    header = ("limit", "start", "design", "slack", "price", "")
     if subject.is_front:
         # With no single best value, nothing has a price.
-        return Section(
-            "Limits", (), ("limit", "start", "design", "slack", ""), [r[:4] + r[5:] for r in rows], marked
-        )
+        return Section("Limits", (), header[:4] + header[5:], [r[:4] + r[5:] for r in rows], marked)
     note = (
         f"The slack is the room left. The price is the change in the best {subject.objective} for each unit "
         "by which the limit's number rises, with the other limits, whole numbers and choices as they are. "
         "It holds for small changes."
     )
-    header = ("limit", "start", "design", "slack", "price", "")
     return Section("Limits", (), header, rows, marked, note)
 
 
@@ -112,17 +107,12 @@ def _verdict(subject: Subject, row: int, standing: LimitStanding) -> str:
     if not facts["price"]:
         return "active" if facts["active"] else _blocked(subject, row, standing.column)
     # Whether it is a rise of the limit's number that improves the objective.
-    more = subject.sign * facts["price"] < 0
-    end = abs((limit.upper if more else limit.lower)[0])
-    size, step = (f"{STEP:.0%}", STEP * end) if end else ("", 0.0)
-    what = f" {limit.names[0]}" if limit.weights == (1.0,) else ""
+    more, price = subject.sign * facts["price"] < 0, abs(facts["price"])
+    way, end = ("more", limit.upper[0]) if more else ("less", limit.lower[0])
     if not end:
-        gain = number(abs(facts["price"]), 3)
-        return (
-            f"active; each unit {'more' if more else 'less'} {_verb(subject)} {gain} of {subject.objective}"
-        )
-    gains = _gains(subject, abs(facts["price"]) * step)
-    return f"active; allowing {size} {'more' if more else 'less'}{what} {gains}"
+        return f"active; each unit {way} {_verb(subject)} {number(price, 3)} of {subject.objective}"
+    what = f" {limit.names[0]}" if limit.weights == (1.0,) else ""
+    return f"active; allowing {STEP:.0%} {way}{what} {_gains(subject, price * STEP * abs(end))}"
 
 
 def _blocked(subject: Subject, row: int, column: int | None) -> str:
@@ -145,25 +135,13 @@ def sensitivities(subject: Subject, row: int) -> Section:
     active = [s for s in subject.standings if s.facts["active"] and s.column is not None]
     rows, weights = [], []
     for i in np.flatnonzero(problem.lower < problem.upper).tolist():
-        name = subject.names[i]
         if problem.granularity[i]:
-            change, effect, weight = _runner_up(subject, row, i)
-            rows.append((name, change, effect, ""))
+            (change, effect, weight), moves = _runner_up(subject, row, i), ""
         else:
             step, size = _step(subject, row, i)
             effect, weight = _effect(subject, row, prices.slopes[0, i] * step, prices.curvatures[i] * step**2)
-            moves = [_move(subject, row, s, prices.slopes[1 + (s.column or 0), i] * step) for s in active]
-            moves = [move for move in moves if move]
-            more = f", and {len(moves) - _MOST_LIMITS_NAMED} more" * (len(moves) > _MOST_LIMITS_NAMED)
-            known = moves and not all(move.endswith(UNKNOWN) for move in moves)
-            rows.append(
-                (
-                    name,
-                    f"+{size}",
-                    effect,
-                    ", ".join(moves[:_MOST_LIMITS_NAMED]) + more if known else UNKNOWN * bool(moves),
-                )
-            )
+            change, moves = f"+{size}", _moves(active, prices.slopes[1:, i] * step)
+        rows.append((subject.names[i], change, effect, moves))
         weights.append((bool(problem.granularity[i]), -np.nan_to_num(weight, nan=-1.0)))
     note = (
         "One variable changes and the others stay, largest effect first. For whole numbers and choices, "
@@ -185,7 +163,15 @@ def _effect(subject: Subject, row: int, linear: float, bend: float) -> tuple[str
     return "no slope", 0.0
 
 
-def _move(subject: Subject, row: int, standing: LimitStanding, excess: float) -> str:
+def _moves(active: list[LimitStanding], excesses: Array) -> str:
+    moves = [move for standing in active if (move := _move(standing, excesses[standing.column or 0]))]
+    if all(move.endswith(UNKNOWN) for move in moves):
+        return UNKNOWN * bool(moves)
+    more = len(moves) - _MOST_LIMITS_NAMED
+    return ", ".join(moves[:_MOST_LIMITS_NAMED]) + f", and {more} more" * (more > 0)
+
+
+def _move(standing: LimitStanding, excess: float) -> str:
     """The change of a limit's value, from that of its inequality."""
     limit, value = standing.limit, standing.facts["value"]
     name = limit.names[0] if limit.weights == (1.0,) else f"({limit.label})"
@@ -201,14 +187,11 @@ def _runner_up(subject: Subject, row: int, i: int) -> tuple[str, str, float]:
     history = subject.history
     others = np.flatnonzero((history.maxcv == 0) & (history.x[:, i] != history.x[row, i]))
     if not others.size or history.maxcv[row] > 0:
-        return (
-            "to another",
-            "none was feasible" if history.maxcv[row] == 0 and np.ptp(history.x[:, i]) else UNKNOWN,
-            np.nan,
-        )
+        was_tried = history.maxcv[row] == 0 and np.ptp(history.x[:, i])
+        return "to another", "none was feasible" if was_tried else UNKNOWN, np.nan
     other = others[history.f[others].argmin()]
     loss = history.f[other] - history.f[row]
-    value = number(subject.problem.value(subject.names[i], float(history.x[other, i])))
+    value = subject.spell(i, history.x[other, i])
     return f"to {value}", f"{amount(subject.sign * loss, history.f[row], signed=True)} at best so far", loss
 
 
@@ -216,7 +199,7 @@ def _step(subject: Subject, row: int, i: int) -> tuple[float, str]:
     """A small rise of a continuous variable, in x and in words: a share of it, unless it is near 0."""
     problem, name, x = subject.problem, subject.names[i], float(subject.history.x[row, i])
     value, nudged, lowest = (
-        float(subject.problem.value(name, at)) for at in (x, x + _NUDGE, float(problem.lower[i]))
+        float(problem.value(name, at)) for at in (x, x + _NUDGE, float(problem.lower[i]))
     )
     slope = (nudged - value) / _NUDGE if name in subject.problem.coordinates else 1.0
     scale = slope * problem.scale[i]

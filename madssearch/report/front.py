@@ -1,6 +1,7 @@
 """What a report says of a front: its headline, its designs, and a sketch of it for a terminal."""
 
 import math
+from itertools import compress
 
 import numpy as np
 
@@ -37,9 +38,7 @@ def designs(subject: Subject, row: int) -> Section:
         best = int(front[values.argmin()])
         remarks.setdefault(best, []).append(f"{'most' if objective.maximize else 'least'} {objective.name}")
     names = [objective.name for objective in subject.objectives]
-    free = (
-        name for name, is_free in zip(subject.names, problem.lower < problem.upper, strict=True) if is_free
-    )
+    free = compress(subject.names, problem.lower < problem.upper)
     variables = [name for name in free if name not in names]
     points = [subject.values(row) for row in front.tolist()]
     columns = [_told_apart(values) for values in subject.scores[front].T]

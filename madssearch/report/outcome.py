@@ -7,7 +7,6 @@ import numpy as np
 from scipy.stats import hypergeom
 
 from madssearch.analysis.gain import gain_left
-from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array, Indices
 from madssearch.records.history import History, outputs_of
 from madssearch.report.parts import Section, amount, number
@@ -42,26 +41,25 @@ def records(history: History) -> Indices:
     return np.array(rows, dtype=np.intp)
 
 
-@own_arithmetic()
 def progress(subject: Subject, row: int) -> Section:
+    return Section("Progress", [_progress(subject, row)])
+
+
+def _progress(subject: Subject, row: int) -> str:
     history, name = subject.history, subject.objective
     count = min(max(int(_END * len(history)), subject.problem.n + 1), len(history) - 1)
     if not count:
-        return Section("Progress", ["One evaluation cannot show progress."])
+        return "One evaluation cannot show progress."
     recent = f"the last {count} evaluation{'s' * (count > 1)}"
     if history.maxcv[row] > 0:
         before, now = np.fmin.accumulate(history.maxcv)[[-count - 1, -1]]
         if now < (1 - _SLIGHT) * np.nan_to_num(before, nan=np.inf):
-            return Section("Progress", [f"Still improving: the violation fell to {now:.3g} in {recent}."])
-        return Section(
-            "Progress", [f"Stalled at a violation of {now:.3g} for {recent}: the limits may conflict."]
-        )
+            return f"Still improving: the violation fell to {now:.3g} in {recent}."
+        return f"Stalled at a violation of {now:.3g} for {recent}: the limits may conflict."
     if subject.is_front:
         new = np.count_nonzero(subject.front >= len(history) - count)
-        sentence = f"Designs on the front: {len(subject.front)}, with {new} from {recent}."
-        return Section(
-            "Progress", [sentence, "The evaluations cannot show how near it is to the true front."]
-        )
+        counted = f"Designs on the front: {len(subject.front)}, with {new} from {recent}."
+        return f"{counted} The evaluations cannot show how near it is to the true front."
     best, f = best_so_far(subject), history.f[row]
     gained, total = best[-count - 1] - best[-1], np.nanmax(best) - best[-1]
     # If the objective tends to 0, a share of it would be too strict, so the total gain sets a floor.
@@ -73,14 +71,12 @@ def progress(subject: Subject, row: int) -> Section:
     if most <= slight:
         held = ", with the whole numbers and choices as they are" * bool(subject.problem.granularity.any())
         left = f"less than {number(most, 1)} of {name}" if most else "nothing"
-        sentence = f"Converged: {left} is left to gain nearby{held}; {late}."
-    elif not gained <= slight:
-        sentence = f"Still improving: {late}. More evaluations may gain more."
-    elif least > slight:
-        sentence = f"Held up: {late}, though the slopes promise more."
-    else:
-        sentence = f"Levelled off: {late}, but the evaluations cannot confirm an optimum."
-    return Section("Progress", [sentence])
+        return f"Converged: {left} is left to gain nearby{held}; {late}."
+    if not gained <= slight:
+        return f"Still improving: {late}. More evaluations may gain more."
+    if least > slight:
+        return f"Held up: {late}, though the slopes promise more."
+    return f"Levelled off: {late}, but the evaluations cannot confirm an optimum."
 
 
 def failures(subject: Subject) -> Section:
@@ -101,16 +97,15 @@ def failures(subject: Subject) -> Section:
 def _where(subject: Subject) -> str:
     """The one condition on one variable that sets the failures apart best, by Fisher's exact test."""
     failed, found, tried = subject.history.failed, [], 0
-    for name, column in zip(subject.names, subject.history.x.T, strict=True):
-        levels, level = np.unique(column, return_inverse=True)
+    for i, name in enumerate(subject.names):
+        levels, level = np.unique(subject.history.x[:, i], return_inverse=True)
         tally = np.array([np.bincount(level), np.bincount(level, failed).astype(int)])
         sides = {"<=": tally.cumsum(axis=1), ">=": tally[:, ::-1].cumsum(axis=1)[:, ::-1]}
         for sign, (inside, bad) in ({"=": tally} if subject.is_label(name) else sides).items():
             excess = (bad - inside * failed.mean()) / np.sqrt(inside * (len(failed) - inside) + 1)
             at, tried = int(excess.argmax()), tried + len(levels)
             chance = hypergeom.sf(bad[at] - 1, len(failed), failed.sum(), inside[at])
-            value = number(subject.problem.value(name, float(levels[at])), 4)
-            found.append((chance, f"{name} {sign} {value}", inside[at], bad[at]))
+            found.append((chance, f"{name} {sign} {subject.spell(i, levels[at], 4)}", inside[at], bad[at]))
     chance, condition, inside, bad = min(found)
     if chance * tried > _BY_CHANCE:
         return "No single variable sets them apart."

@@ -4,15 +4,17 @@ from importlib.resources import files
 
 import jinja2
 
-from madssearch.report import plots
 from madssearch.report.design import headline
+from madssearch.report.parts import COLOURS
 from madssearch.report.subject import Subject
 from madssearch.report.text import sections
 
 
 def as_page(subject: Subject, title: str) -> str:
     try:
-        progress, variables = plots.draw_all(subject)
+        from madssearch.report.plots import draw_all
+
+        progress, variables = draw_all(subject)
     except ImportError:
         progress, variables = [], []
     problem = subject.problem
@@ -33,5 +35,5 @@ def as_page(subject: Subject, title: str) -> str:
         progress=progress,
         variables=variables,
         not_drawn=int((problem.lower < problem.upper).sum()) - len(variables),
-        colours=plots.COLOURS,
+        colours=COLOURS,
     )

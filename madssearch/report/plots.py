@@ -1,28 +1,34 @@
-"""The page's plots: the objective against the evaluation's number, and against each variable."""
+"""A run's plots: the objective against the evaluation's number and against each variable, or the front."""
 
 import base64
 import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from itertools import combinations
-from typing import TYPE_CHECKING, Any, cast
+from itertools import combinations, cycle
+from pathlib import Path
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from madssearch.core.arrays import Array
+from madssearch.core.arrays import Array, Mask
 from madssearch.evaluation.programs.printed import printable
 from madssearch.records.history import History
 from madssearch.report.outcome import best_so_far, records
+from madssearch.report.parts import COLOURS
 from madssearch.report.subject import Subject
 
-if TYPE_CHECKING:
+try:
+    import matplotlib.style
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+    from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+except ImportError as error:
+    raise ImportError("the plot needs Matplotlib: pip install 'madssearch[plot]'") from error
 
-COLOURS = {"feasible": "#0072B2", "infeasible": "#E69F00", "failed": "#D55E00", "design": "#000000"}
-COLOURS["beaten"] = "#A6A6A6"
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+_BY_SOURCE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#999999", "#F0E442")
 _STAR: dict[str, Any] = {"marker": "*", "ls": "", "color": COLOURS["design"], "ms": 12, "mec": "white"}
 MOST_VARIABLES = 48
 # A few wild values would flatten the part of the plot that shows progress. Tukey's fence for "far out".
@@ -38,24 +44,20 @@ _AROUND_FRONT = 0.25
 _STYLE = {"svg.fonttype": "none", "text.parse_math": False, "font.size": 9, "axes.formatter.useoffset": False}
 
 
-@dataclass(frozen=True)
-class Plot:
+class Plot(NamedTuple):
     caption: str
     source: str
     """An image as a data address."""
 
 
 @contextmanager
-def style() -> Iterator[None]:
-    """Raises ImportError without Matplotlib."""
-    import matplotlib.style
-
+def _style() -> Iterator[None]:
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         yield
 
 
-@style()
+@_style()
 def draw_all(subject: Subject) -> tuple[list[Plot], list[Plot]]:
     """Those of progress or of the front, and those of the variables."""
     problem = subject.problem
@@ -64,10 +66,41 @@ def draw_all(subject: Subject) -> tuple[list[Plot], list[Plot]]:
     return list(first), [_variable(subject, int(i)) for i in free]
 
 
-def draw_front(subject: Subject) -> "Figure":
-    """A panel for each pair of objectives."""
-    from matplotlib.figure import Figure
+@_style()
+def save_overview(subject: Subject, title: str, path: Path) -> None:
+    (draw_front(subject) if subject.is_front else draw_by_source(subject, title)).savefig(path, dpi=150)
 
+
+def draw_by_source(subject: Subject, title: str) -> Figure:
+    """The objective over the violations, with a colour for each source of points."""
+    history, numbers = subject.history, np.arange(1.0, len(subject.history) + 1)
+    heights = [3.3, 1.3][: 1 + bool((history.maxcv > 0).any())]
+    figure = Figure(figsize=(9, 1.2 + sum(heights)), layout="constrained")
+    top, *below = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    colours = dict(zip(dict.fromkeys(history.source), cycle(_BY_SOURCE)))
+    each = np.array([colours[source] for source in history.source])
+    _scatter(top, subject, numbers, each)
+    _label(top, "" if below else "evaluation", _short(subject.objective))
+    top.set_title(title)
+    top.locator_params(axis="x", integer=True, min_n_ticks=1)
+    for axes in below:
+        _dots(axes, numbers, history.maxcv, history.maxcv > 0, each, facecolors="none")
+        _label(axes, "evaluation", "largest violation")
+        _logarithmic(axes, "y")
+    dot: dict[str, Any] = {"marker": "o", "ls": "", "color": COLOURS["design"]}
+    key = {"feasible": dot, "infeasible": dot | {"mfc": "none"}, "failed": dot | {"marker": "x"}}
+    key |= {"off the scale": dot | {"marker": "^"}, "the design": _STAR}
+    if not subject.is_random:
+        top.step(numbers, subject.sign * best_so_far(subject), where="post", color=COLOURS["design"], lw=1)
+        key["best feasible"] = {"color": COLOURS["design"]}
+    key |= {f"from {source}": {"color": colour, "lw": 6} for source, colour in colours.items()}
+    lines = [Line2D([], [], **own) for own in key.values()]
+    figure.legend(lines, key, loc="outside right upper", frameon=False)
+    return figure
+
+
+def draw_front(subject: Subject) -> Figure:
+    """A panel for each pair of objectives."""
     pairs = list(combinations(range(len(subject.objectives)), 2))
     down, across = 1 + (len(pairs) > 3), min(len(pairs), 3)
     figure = Figure(figsize=(10, 0.4 + 3.2 * down) if across > 1 else (6.4, 4.4), layout="constrained")
@@ -84,7 +117,7 @@ def draw_front(subject: Subject) -> "Figure":
     return figure
 
 
-def _scatter_front(axes: "Axes", subject: Subject, across: Array, objective: int) -> None:
+def _scatter_front(axes: Axes, subject: Subject, across: Array, objective: int) -> None:
     up, maxcv, front = subject.scores[:, objective], subject.history.maxcv, subject.front
     common: dict[str, Any] = {"linestyle": "", "marker": "o", "rasterized": len(up) > _MOST_DRAWN}
     for label, rows, colour, own in (
@@ -108,7 +141,7 @@ def _front_range(subject: Subject, objective: int) -> Any:
     return values.min() - below, values.max() + above
 
 
-def f_range(history: History) -> tuple[float, float]:
+def _f_range(history: History) -> tuple[float, float]:
     """The values of f worth showing to scale. Every feasible record is among them."""
     values = history.f[~history.failed]
     if not values.size:
@@ -130,11 +163,8 @@ def _progress(subject: Subject) -> Iterator[Plot]:
         return
     axes.step(numbers, subject.sign * best, where="post", color=COLOURS["design"], linewidth=1)
     yield _finish(axes, "Each evaluation, and the best feasible so far")
-    gaps, label, caption = (
-        best - best[-1],
-        subject.objective,
-        "How far the best so far was from the final design",
-    )
+    gaps, label = best - best[-1], subject.objective
+    caption = "How far the best so far was from the final design"
     if np.isnan(best[-1]):
         gaps, label, caption = np.fmin.accumulate(history.maxcv), "violation", "The least violation so far"
     if (gaps > 0).any():
@@ -158,9 +188,8 @@ def _variable(subject: Subject, i: int) -> Plot:
         column = np.array([subject.problem.value(name, x) for x in column.tolist()], dtype=float)
         for bound in (problem.lower[i], problem.upper[i]):
             at = float(subject.problem.value(name, float(bound)))
-            if max(column.min() - at, at - column.max()) <= np.ptp(column) and (
-                at > 0 or column.min() <= _WIDE * at or not _is_wide(column)
-            ):
+            is_near = max(column.min() - at, at - column.max()) <= np.ptp(column)
+            if is_near and (at > 0 or not _is_wide(column)):
                 axes.axvline(at, color="#888888", linestyle=":", linewidth=1)
         if _is_wide(column):
             _logarithmic(axes, "x")
@@ -170,56 +199,51 @@ def _variable(subject: Subject, i: int) -> Plot:
     if subject.is_front:
         axes.set_ylabel(_short(subject.objectives[0].name))
         _scatter_front(axes, subject, column, 0)
-        _mark_failures(axes, subject.history, column)
+        _mark_failures(axes, subject.history, column, COLOURS["failed"])
     else:
         _scatter(axes, subject, column)
     return _finish(axes, name)
 
 
-def _scatter(axes: "Axes", subject: Subject, across: Array) -> None:
-    history, (low, high) = subject.history, f_range(subject.history)
-    shown, common = (
-        subject.sign * history.f.clip(low, high),
-        {"s": 14, "rasterized": len(history) > _MOST_DRAWN},
-    )
+def _scatter(axes: Axes, subject: Subject, across: Array, colours: Any = None) -> None:
+    """Filled is feasible, and hollow is not. `colours` has one for each evaluation."""
+    history, (low, high) = subject.history, _f_range(subject.history)
+    if colours is None:
+        colours = np.where(history.maxcv > 0, COLOURS["infeasible"], COLOURS["feasible"])
+        colours[history.failed] = COLOURS["failed"]
+    shown = subject.sign * history.f.clip(low, high)
     above, below = (history.f > high, history.f < low)[:: subject.sign]
-    for kind, rows in (("infeasible", history.maxcv > 0), ("feasible", history.maxcv == 0)):
-        colour = COLOURS[kind]
-        style = {
-            "edgecolors": colour,
-            "facecolors": colour if kind == "feasible" else "none",
-            "linewidths": 0.8,
-        }
-        for marker, part in (("o", rows & ~above & ~below), ("^", rows & above), ("v", rows & below)):
-            if part.any():
-                axes.scatter(across[part], shown[part], marker=marker, alpha=0.75, **style, **common)  # type: ignore[arg-type]
-    if (row := subject.row) is not None:
-        axes.plot(across[row], subject.sign * subject.f, **_STAR)
-    else:
+    for marker, rows in (("o", ~above & ~below), ("^", above), ("v", below)):
+        _dots(axes, across, shown, rows & (history.maxcv > 0), colours, marker=marker, facecolors="none")
+        _dots(axes, across, shown, rows & (history.maxcv == 0), colours, marker=marker)
+    if subject.row is None:
         axes.set_yticks([])
-    _mark_failures(axes, history, across)
+    else:
+        axes.plot(across[subject.row], subject.sign * subject.f, **_STAR)
+    _mark_failures(axes, history, across, colours[history.failed])
 
 
-def _mark_failures(axes: "Axes", history: History, across: Array) -> None:
-    if history.failed.any():
-        # Failures have no value, so they get a strip of their own above the others.
+def _dots(axes: Axes, across: Array, up: Array, rows: Mask, colours: Any, **style: Any) -> None:
+    style = {"edgecolors": colours[rows], "facecolors": colours[rows], "linewidths": 0.8} | style
+    if rows.any():
+        axes.scatter(across[rows], up[rows], s=14, alpha=0.75, rasterized=len(up) > _MOST_DRAWN, **style)
+
+
+def _mark_failures(axes: Axes, history: History, across: Array, colours: Any) -> None:
+    """Failures have no value, so they get a strip of their own above the others."""
+    if (spots := across[history.failed]).size:
         bottom, top = axes.get_ylim()
         axes.set_ylim(bottom, top + 0.08 * (top - bottom))
-        spots = across[history.failed]
         strip = axes.get_xaxis_transform()
-        axes.plot(
-            spots, np.full(spots.size, 0.96), "x", color=COLOURS["failed"], markersize=4, transform=strip
-        )
+        axes.scatter(spots, np.full(spots.size, 0.96), 16, colours, marker="x", linewidths=1, transform=strip)
 
 
 def _is_wide(values: Array) -> bool:
     return bool(0 < _WIDE * values.min() < values.max())
 
 
-def _logarithmic(axes: "Axes", which: str) -> None:
+def _logarithmic(axes: Axes, which: str) -> None:
     """With plain numbers: Matplotlib writes its powers of ten as mathematics, which is switched off."""
-    from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
-
     axes.set(**{f"{which}scale": "log"})
     axis = axes.xaxis if which == "x" else axes.yaxis
     axis.set_major_locator(LogLocator(numticks=6))
@@ -227,15 +251,13 @@ def _logarithmic(axes: "Axes", which: str) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def _axes(width: float, height: float, across: str, up: str) -> "Axes":
-    from matplotlib.figure import Figure
-
+def _axes(width: float, height: float, across: str, up: str) -> Axes:
     axes = Figure(figsize=(width, height), layout="constrained").subplots()
     _label(axes, _short(across), _short(up))
     return axes
 
 
-def _label(axes: "Axes", across: str, up: str) -> None:
+def _label(axes: Axes, across: str, up: str) -> None:
     axes.set(xlabel=across, ylabel=up)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.2)
@@ -246,8 +268,8 @@ def _short(text: str) -> str:
     return plain if len(plain) <= _LONGEST_LABEL else plain[: _LONGEST_LABEL - 1] + "…"
 
 
-def _finish(axes: "Axes", caption: str) -> Plot:
+def _finish(axes: Axes, caption: str) -> Plot:
     image = io.BytesIO()
-    figure = cast("Figure", axes.figure)
+    figure = cast(Figure, axes.figure)
     figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
     return Plot(caption, "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode())

@@ -13,6 +13,7 @@ from madssearch.analysis.result import Answer, answer_of
 from madssearch.core.arrays import Array
 from madssearch.problem.goal import Limit, Objective, entry_name, flatten
 from madssearch.records.history import outputs_at
+from madssearch.report.parts import DIGITS, number
 
 # The values of the linear equalities are outputs whose names start with this.
 _PLANE = "linear"
@@ -85,6 +86,10 @@ class Subject:
     def is_label(self, name: str) -> bool:
         is_text = any(isinstance(choice, str) for choice in self.problem.choices.get(name, ()))
         return is_text or self.names.index(name) in self.problem.categorical
+
+    def spell(self, i: int, x: float, digits: int = DIGITS) -> str:
+        """A variable's value, as the user knows it."""
+        return number(self.problem.value(self.names[i], float(x)), digits)
 
     def labels(self, i: int) -> dict[int, str]:
         """Those of a variable that `is_label`, by their values in x."""

@@ -9,6 +9,7 @@ from madssearch.engine.result import Status
 from madssearch.evaluation.programs.printed import printable
 from madssearch.problem.goal import Goal
 from madssearch.report.outcome import records
+from madssearch.report.parts import aligned
 from madssearch.report.subject import Subject
 from madssearch.report.text import WIDTH, as_text
 
@@ -43,16 +44,10 @@ def summary(subject: Subject, best_known: float | None = None) -> str:
         f"{(history.maxcv > 0).sum()} infeasible, {history.failed.sum()} failed; "
         f"{history.seconds.sum():.4g} s in the blackbox"
     )
-    lines = [counts, *_by_position(subject, best_known)]
-    head = "\n".join(
-        textwrap.fill(line, WIDTH, subsequent_indent="  ", break_on_hyphens=False) for line in lines
-    )
-    parts = [
-        printable(solution.message),
-        head,
-        *([as_text(subject), _sources(subject)] if len(history) else []),
-    ]
-    return "\n\n".join(filter(None, parts))
+    wrapper = textwrap.TextWrapper(WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+    head = "\n".join(map(wrapper.fill, [counts, *_by_position(subject, best_known)]))
+    body = [as_text(subject), _sources(subject)] if len(history) else []
+    return "\n\n".join(filter(None, [printable(solution.message), head, *body]))
 
 
 def _by_position(subject: Subject, best_known: float | None) -> list[str]:
@@ -77,6 +72,7 @@ def _sources(subject: Subject) -> str:
     history, credits = subject.history, credit_sources(subject)
     total, sources = sum(credit.decrease or 0 for credit in credits.values()), history.source
     columns: dict[str, list[object]] = {
+        "source": list(map(printable, credits)),
         "evaluations": [credit.evaluations for credit in credits.values()],
         "feasible": [(history.maxcv[sources == name] == 0).sum() for name in credits],
         "failed": [history.failed[sources == name].sum() for name in credits],
@@ -84,13 +80,5 @@ def _sources(subject: Subject) -> str:
     }
     # The whole fall is known only when the run has ended.
     if total and subject.solution.status != Status.RUNNING:
-        columns["share of the fall in f"] = [
-            f"{(each.decrease or 0) / total:.0%}" for each in credits.values()
-        ]
-    width = max(map(len, ["source", *credits]))
-    rows = zip(["source", *credits], [columns, *zip(*columns.values(), strict=True)], strict=True)
-    return "\n".join(
-        printable(name).ljust(width)
-        + "".join(f"  {cell:>{len(title)}}" for cell, title in zip(cells, columns, strict=True))
-        for name, cells in rows
-    )
+        columns["share of the fall in f"] = [f"{(one.decrease or 0) / total:.0%}" for one in credits.values()]
+    return aligned([title, *map(str, cells)] for title, cells in columns.items())

@@ -5,12 +5,15 @@ import numpy as np
 import pytest
 
 from madssearch import minimize, pareto
-from madssearch.cli.journal_report import draw, report_journal
+from madssearch.analysis.journalled import read_answer
+from madssearch.cli.journal_report import report_journal
 from madssearch.problem.outputs import Outputs
 from madssearch.records.exchange import Evaluation
-from madssearch.records.history import History, append
+from madssearch.records.journal.reading import read_contents
 from madssearch.records.journal.replay import Journal
 from madssearch.records.journal.stored import read_journal
+from madssearch.report.plots import draw_by_source
+from madssearch.report.subject import Subject
 
 SAMPLE = Path(__file__).parents[1] / "records" / "journal" / "data" / "journal-v1.csv"
 
@@ -28,17 +31,16 @@ def test_a_running_journal_is_summed_up_and_plotted(tmp_path, problem, capsys):
 
 
 def test_the_plot_shows_every_point_and_the_best_so_far():
-    history = History(2)
-    for evaluation in read_journal(SAMPLE):
-        append(history, evaluation)
-    objective, violation, failed = draw(history, "run").axes
+    subject = Subject(read_answer(read_contents(SAMPLE), read_journal(SAMPLE)))
+    objective, violation = draw_by_source(subject, "run").axes
 
     def points(axes):
         return sorted(point for dots in axes.collections for point in dots.get_offsets().tolist())
 
-    assert points(objective) == [[2, 4.25], [3, 6.125], [4, 0.1 + 0.2], [5, 0.125]]
-    assert (points(violation), points(failed)) == ([[2, 0.5], [5, 2]], [[1, 0]])
-    np.testing.assert_allclose(objective.lines[0].get_ydata(), [np.nan, np.nan, 6.125, 0.3, 0.3])
+    failed, *valued = points(objective)
+    assert valued == [[2, 4.25], [3, 6.125], [4, 0.1 + 0.2], [5, 0.125]]
+    assert points(violation) == [[2, 0.5], [5, 2]] and failed[0] == 1
+    np.testing.assert_allclose(objective.lines[-1].get_ydata(), [np.nan, np.nan, 6.125, 0.3, 0.3])
 
 
 def test_a_run_with_nothing_or_only_failures_is_reported(tmp_path, problem, capsys):

@@ -49,6 +49,7 @@ def test_a_browser_shows_the_plots_and_reads_no_text_as_markup(page, tmp_path):
 
 def test_without_matplotlib_the_page_has_its_tables(can_run, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.style", None)
+    monkeypatch.delitem(sys.modules, "madssearch.report.plots", raising=False)
     text = as_page(of_result(can_run[0]), "can.csv")
     assert "The plots need Matplotlib" in text and "<td>radius</td>" in text
 
