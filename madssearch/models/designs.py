@@ -106,9 +106,8 @@ def optimal_hypercube(
 def symmetric_hypercube(count: int, n: int, rng: np.random.Generator) -> Array:
     """A Latin hypercube that holds the reflection of each point through the centre (section 2.2.2)."""
     half, columns = count // 2, _SYMMETRIC_DRAWS * n
-    offsets = (0.5 - latin_hypercube(half, columns, rng) * half / count) * rng.choice(
-        [-1, 1], (half, columns)
-    )
+    distances = 0.5 - latin_hypercube(half, columns, rng) * half / count
+    offsets = distances * rng.choice([-1, 1], (half, columns))
     side_by_side = 0.5 + np.vstack([offsets, np.zeros((count % 2, columns)), -offsets[::-1]])
     draws = np.hsplit(side_by_side, _SYMMETRIC_DRAWS)
     if count > _MOST_COMPARED:

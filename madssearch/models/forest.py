@@ -7,28 +7,8 @@ based on distances does not.
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.core.prediction import Prediction
-
-Labelled = tuple[Array, Array]
-"""Points, and a value for each."""
 
 _TREES = 12
-# Trees can all agree and be wrong, so σ is at least this share of the values' range.
-_LEAST_SIGMA = 1e-4
-
-
-def forest_estimate(
-    objective: Labelled, constraints: list[Labelled], queries: Array, rng: np.random.Generator
-) -> Prediction:
-    """The trees' mean and spread of f, and as `c` their votes on each hidden or pass/fail constraint.
-
-    Each of those has its own forest, as it depends on its own few variables.
-    """
-    f = forest_predictions(*objective, queries, rng)
-    votes = np.array([forest_predictions(*each, queries, rng) for each in constraints]).T
-    sigma = f.std(axis=0) + _LEAST_SIGMA * np.ptp(objective[1])
-    mean = np.column_stack([f.mean(axis=0), votes.mean(axis=1)])
-    return Prediction(mean, lambda: sigma, lambda: votes.std(axis=1))
 
 
 def forest_predictions(points: Array, values: Array, queries: Array, rng: np.random.Generator) -> Array:

@@ -76,9 +76,8 @@ class MixedCovariance:
             return self
 
         def cost(scores: Array) -> tuple[float, Array]:
-            deviance, slopes = Kriging(
-                x, y, MixedCovariance(self._n, self._k, scores), linear_trend
-            ).deviance()
+            model = Kriging(x, y, MixedCovariance(self._n, self._k, scores), linear_trend)
+            deviance, slopes = model.deviance()
             gradient = len(y) / 2 * self.deviations * slopes + scores
             return float(len(y) * deviance + scores @ scores) / 2, gradient
 

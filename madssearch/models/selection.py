@@ -5,7 +5,6 @@ optimization".
 """
 
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -21,21 +20,10 @@ _KERNELS = ("cubic", "thin-plate", "multiquadric", "gaussian")
 _LIKELIHOOD_ITERATIONS = 6
 
 
-class SelectedModel(Protocol):
-    def fit(self, points: Array, outputs: Array, choose: bool) -> None:
-        """Fit every column. The form of the model is chosen afresh if `choose`, and otherwise kept."""
-
-    def predict(self, points: Array) -> Array: ...
-
-    def uncertainty(self, points: Array) -> Array:
-        """That of the first column."""
-
-
 class SelectedKriging:
     """Lengths by maximum likelihood, then the power of the correlation by leave-one-out error."""
 
-    def __init__(self) -> None:
-        self._correlation: Correlation | None = None
+    _correlation: Correlation | None = None
 
     def fit(self, points: Array, outputs: Array, choose: bool) -> None:
         if self._correlation is not None and not choose:
@@ -43,9 +31,8 @@ class SelectedKriging:
             return
         start = self._correlation or Correlation.first(points)
         smooth = start.fitted(points, outputs, iterations=_LIKELIHOOD_ITERATIONS)
-        models = {
-            each: Kriging(points, outputs, each) for each in (replace(smooth, power=p) for p in _POWERS)
-        }
+        candidates = [replace(smooth, power=power) for power in _POWERS]
+        models = {each: Kriging(points, outputs, each) for each in candidates}
         self._correlation = min(models, key=lambda each: _error(models[each].leave_one_out(), outputs))
         self._model = models[self._correlation]
 
@@ -62,8 +49,7 @@ class SelectedRBF:
     u is the median leave-one-out error per distance, so that it does not depend on the units of f.
     """
 
-    def __init__(self) -> None:
-        self._kernel: str | None = None
+    _kernel: str | None = None
 
     def fit(self, points: Array, outputs: Array, choose: bool) -> None:
         if self._kernel is not None and not choose:
@@ -82,6 +68,10 @@ class SelectedRBF:
     def uncertainty(self, points: Array) -> Array:
         uncertainty: Array = self._slope * cdist(points, self._model.points, "chebyshev").min(axis=1)
         return uncertainty
+
+
+SelectedModel = SelectedKriging | SelectedRBF
+"""`fit` chooses the form afresh if `choose`, and else keeps it. `uncertainty` is the first column's."""
 
 
 def _error(predicted: Array, outputs: Array) -> float:

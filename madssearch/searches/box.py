@@ -63,8 +63,9 @@ class Box:
     def from_user(self, points: Array) -> Array:
         return self._from_view(self.view.problem.to_scaled(points))
 
-    def to_user_size(self, size: Array | float) -> Array:
-        return self.view.to_user_size(size * self.width)
+    def frame(self, size: Array | float) -> Array:
+        """A frame size for `Resize` and `Restart`, of at least one step on each grid."""
+        return self.view.to_user_size(np.maximum(size, self.steps) * self.width)
 
     def project(self, points: Array) -> Array:
         return self._from_view(self.view.project(self._to_view(points)))

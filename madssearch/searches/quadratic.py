@@ -27,6 +27,5 @@ class QuadraticSearch:
     name: ClassVar[str] = "quadratic"
 
     def __call__(self, state: SearchState) -> Iterator[Move]:
-        return local_search(
-            state, TrustRegionOptions(model=quadratic_model, logarithms=False, planes=False, pieces=False)
-        )
+        options = TrustRegionOptions(model=quadratic_model, logarithms=False, planes=False, pieces=False)
+        return local_search(state, options)

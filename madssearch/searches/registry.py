@@ -48,5 +48,4 @@ def make_searches(given: Any, problem: Problem) -> list[Search]:
 
 def choose_order(searches: Sequence[Search]) -> PollOrder:
     """The order of the first search that has one, or else the default."""
-    orders: list[PollOrder] = [search.order for search in searches if hasattr(search, "order")]
-    return orders[0] if orders else order_by_quadratic
+    return next((search.order for search in searches if hasattr(search, "order")), order_by_quadratic)

@@ -17,11 +17,6 @@ def evenly(rows: Indices, most: int = _MOST_SCANNED) -> Indices:
     return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).astype(int)]
 
 
-def _gaps(points: Array, known: Array) -> Array:
-    parts = np.array_split(points, 1 + len(points) * len(known) // _MOST_DISTANCES)
-    return np.concatenate([cdist(part, known).min(axis=1) for part in parts])
-
-
 def thinned(
     points: Array,
     rows: Indices,
@@ -36,7 +31,10 @@ def thinned(
     With `furthest`, the next is always the one furthest from those, which covers all the rows.
     """
     points, taken = points[rows], list[int]()
-    gaps = np.full(len(rows), np.inf) if known is None else _gaps(points, known)
+    gaps = np.full(len(rows), np.inf)
+    if known is not None:
+        parts = np.array_split(points, 1 + len(points) * len(known) // _MOST_DISTANCES)
+        gaps = np.concatenate([cdist(part, known).min(axis=1) for part in parts])
     while len(taken) < most and (apart := gaps > spacing).any():
         taken.append(int((gaps if furthest else apart).argmax()))
         gaps = np.minimum(gaps, cdist(points[taken[-1:]], points)[0])

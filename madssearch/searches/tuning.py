@@ -6,7 +6,7 @@ from madssearch.records.ranking import Progress
 
 # A descent ends after a few of these gains in a row.
 NEGLIGIBLE, NEGLIGIBLE_IN_A_ROW = Progress(of_descent=1e-9, of_lead=0.01), 3
-# So a few more of about that size mean nothing: a poll must gain a thousand times as much to reopen it.
+# A poll reopens a finished descent only if it gains a thousand times as much as those.
 POLL_PROGRESS = Progress(of_descent=1e-6, of_lead=10)
 # A poll that succeeds this often is slower than the models, however little is left to gain.
 POLL_SUCCESSES = 4
@@ -78,7 +78,7 @@ NEAR, ENOUGH_COVER = 7.0, 0.3**2
 # A point is worth an evaluation from this leverage on. Of those within this share of the highest, the best
 # predicted is taken.
 LEAST_LEVERAGE, AS_INFORMATIVE = 0.2 / ENOUGH_COVER, 0.7
-# A lucky centre looks like a minimum to any model, so in noise the region is sampled this far out.
+# A centre whose value is low by chance looks like a minimum, so in noise the region is sampled this far out.
 SAMPLE_IN_NOISE = 0.7
 
 # ---- Batches. Lengths are in those of the model step
@@ -220,7 +220,7 @@ FOREST_CUT_OFF = 0.75
 
 # Rounds look at the best point on these scales in turn.
 REACHES = (0.15, 0.05, 0.4)
-# The logarithm of what the best sample's gap counts against the worst's, so that a start is remote and good.
+# The best sample's gap counts e to this power times the worst's, so that a start is both remote and good.
 DISCOUNT = 3.0
 # A descent starts with MADS's usual first frame, or less: this share of the distance to a better point, or
 # of the reach that found its start.

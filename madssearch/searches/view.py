@@ -11,7 +11,7 @@ from madssearch.records.ranking import Ranking, violation_count
 
 # What a mesh point can change by on its way to the user's units and back.
 _ROUNDING = 1e-11
-# A plateau need be far above the latest values only: those at the start may be higher still.
+# A plateau is compared with this many of the latest values only, since early ones may be higher still.
 _PLATEAU_WINDOW = 50
 
 

@@ -45,20 +45,18 @@ class Ensemble:
         self.options = options
         self._centre, self._spread = _moments(x, relevance)
         self._mean, self.deviation = _moments(y, relevance)
-        self._training = Training(self.standardise(x), (y - self._mean) / self.deviation, relevance)
+        self._training = Training(
+            (x - self._centre) / self._spread, (y - self._mean) / self.deviation, relevance
+        )
         fits = [member.fit(self._training) for member in options.members]
         working = [fit for fit in fits if fit is not None and np.isfinite(fit.leave_one_out).all()]
         if not working:
             raise NoModelError
         left_out = np.array([fit.leave_one_out for fit in working])
         errors = order_errors(y, self._mean + self.deviation * left_out)
-        weights = np.concatenate(
-            [
-                weigh(errors[:, :1], options.weighting, _SELECTED[options.objective_uncertainty]),
-                weigh(errors[:, 1:], options.weighting, _SELECTED[options.constraint_uncertainty]),
-            ],
-            axis=1,
-        )
+        for_f = weigh(errors[:, :1], options.weighting, _SELECTED[options.objective_uncertainty])
+        for_c = weigh(errors[:, 1:], options.weighting, _SELECTED[options.constraint_uncertainty])
+        weights = np.hstack([for_f, for_c])
         used = np.flatnonzero(weights.any(axis=1))
         self.weights: Array = weights[used]
         self._fits = [working[member] for member in used]
@@ -68,25 +66,19 @@ class Ensemble:
     def at(self, points: Array) -> Prediction:
         """The prediction (1) and the uncertainty (7)."""
         batch, kind = self.batch(points), self.options.constraint_uncertainty
-        values, weights = self.member_values(batch), self.weights
+        values, for_c = self.member_values(batch), self.weights[:, 1:]
         return Prediction(
-            np.einsum("pbk,pk->bk", values, weights) * self.deviation,
+            np.einsum("pbk,pk->bk", values, self.weights) * self.deviation,
             lambda: self.alpha(batch)[:, 0] * self.objective_ratio(batch.x),
-            lambda: (
-                self.alpha(batch)[:, 1:] * constraint_disagreement(kind, values[:, :, 1:], weights[:, 1:])
-            ),
+            lambda: self.alpha(batch)[:, 1:] * constraint_disagreement(kind, values[:, :, 1:], for_c),
         )
 
     def anchor(self, point: Array, outputs: Array) -> None:
         """Shift every member so that it predicts `outputs` at `point`, which a regression does not."""
         self._offsets += outputs / self.deviation - self.member_values(self.batch(point[None]))
 
-    def standardise(self, points: Array) -> Array:
-        u: Array = (points - self._centre) / self._spread
-        return u
-
     def batch(self, points: Array) -> QueryBatch:
-        return QueryBatch(self.standardise(points), self._training)
+        return QueryBatch((points - self._centre) / self._spread, self._training)
 
     def alpha(self, batch: QueryBatch) -> Array:
         """α of equation (7), points × outputs.
@@ -97,10 +89,8 @@ class Ensemble:
         alpha = SIGMA_PER_DEVIATION * self.deviation
         if not self.options.local_alpha:
             return np.tile(alpha, (len(batch.x), 1))
-        local: Array = (
-            alpha * self._error_per_distance * np.sqrt(batch.squared_distances.min(axis=1))[:, None]
-        )
-        return local
+        distances: Array = np.sqrt(batch.squared_distances.min(axis=1, keepdims=True))
+        return alpha * self._error_per_distance * distances
 
     @cached_property
     def _error_per_distance(self) -> Array:

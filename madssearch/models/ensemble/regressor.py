@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.models.ensemble.member import Fit, QueryBatch, Training
+from madssearch.models.ensemble.member import Fit, Training
 
 # No closed form gives a general model's leave-one-out predictions, so this many folds stand in.
 _FOLDS = 5
@@ -30,11 +30,7 @@ class Regressor:
         except (ValueError, np.linalg.LinAlgError):
             # How scikit-learn says that there are too few points, or that they are degenerate.
             return None
-
-        def predict(batch: QueryBatch) -> Array:
-            return _predict(models, batch.x)
-
-        return Fit(predict, left_out)
+        return Fit(lambda batch: _predict(models, batch.x), left_out)
 
     def check(self, n: int) -> None:
         """Raise what a misconfigured estimator raises, which `fit` would take for too few points."""
@@ -42,9 +38,8 @@ class Regressor:
         try:
             _predict(self._fitted(x, np.sin(x[:, :1])), x)
         except (TypeError, ValueError) as error:
-            raise ValueError(
-                f"the member {self.estimator!r} cannot fit a smooth function: {error}"
-            ) from error
+            message = f"the member {self.estimator!r} cannot fit a smooth function: {error}"
+            raise ValueError(message) from error
 
     def _fitted(self, x: Array, y: Array) -> list[Any]:
         from sklearn.base import clone

@@ -67,11 +67,8 @@ def beam_search(sample: PieceData, prior: Prior, order: Indices) -> Indices:
     linear, curvature = sample.linear[block], sample.curvature(prior.decay)[block]
     shared, own = linear + 10.0**prior.shared * curvature, linear + 10.0**prior.own * curvature
     variances, pieces = (shared + own).diagonal(), np.arange(_BEAM_PIECES)
-    inverses, whites, labels = (
-        np.zeros((1, size, size)),
-        np.zeros((1, size)),
-        np.zeros((1, size), dtype=np.intp),
-    )
+    inverses, whites = np.zeros((1, size, size)), np.zeros((1, size))
+    labels = np.zeros((1, size), dtype=np.intp)
     costs, counts = np.zeros((1, 1)), np.zeros((1, 1), dtype=np.intp)
     squares = np.full((1, 1), np.median(values**2 / variances) + 1e-300)
     for i in range(size):

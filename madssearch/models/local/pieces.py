@@ -66,14 +66,9 @@ def _weights(split: Split) -> tuple[Array, Array]:
     white, own = split.white, np.zeros((len(split.labels), split.count))
     if len(piece):
         signs = np.eye(split.count)[piece] - np.eye(split.count)[split.labels[point]]
-        cross, deviations, block = (
-            cross[piece, :, point],
-            np.sqrt(variances[piece, point]),
-            np.ix_(point, point),
-        )
-        prior = split.sample.linear[block] * (signs @ signs.T) + split.curvature[block] * (
-            signs * split.curvatures[:-1] @ signs.T
-        )
+        cross, deviations = cross[piece, :, point], np.sqrt(variances[piece, point])
+        block, curved = np.ix_(point, point), signs * split.curvatures[:-1] @ signs.T
+        prior = split.sample.linear[block] * (signs @ signs.T) + split.curvature[block] * curved
         sizes, axes = np.linalg.eigh((prior - cross @ cross.T) / np.outer(deviations, deviations))
         roots = np.sqrt(np.maximum(sizes, 0) + _SOFTNESS)
         excess = (means / spreads)[piece, point] + _CLEARANCE

@@ -51,10 +51,8 @@ class LogOrPlainModel:
 
     def expansions(self) -> list[Expansion]:
         """In the plain frame."""
-        chosen = []
-        for log, plain, is_plain in zip(
-            self._log.expansions(), self._plain.expansions(), self._is_plain, strict=True
-        ):
+        chosen, both = [], (self._log.expansions(), self._plain.expansions())
+        for log, plain, is_plain in zip(*both, self._is_plain, strict=True):
             bend = (self._to_logs.T * (log.gradient @ self._from_logs) * self._logged) @ self._to_logs
             chosen.append(plain if is_plain else log._replace(hessian=log.hessian - bend))
         return chosen

@@ -1,6 +1,6 @@
 """The local model of hidden constraints: planes that separate failed points from those that worked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import nnls
@@ -37,10 +37,8 @@ def separating_planes(good: Array, bad: Array, most: int) -> list[Plane]:
     groups: list[tuple[list[Array], Plane]] = []
     for point in bad:
         for index, (members, plane) in enumerate(groups):
-            joint: Plane | None
-            if plane.normal @ point >= plane.bad:
-                joint = Plane(plane.normal, plane.good, plane.bad, plane.count + 1)
-            else:
+            joint: Plane | None = replace(plane, count=plane.count + 1)
+            if plane.normal @ point < plane.bad:
                 joint = _separate(good, np.array([*members, point]))
             if joint is not None:
                 groups[index] = [*members, point], joint

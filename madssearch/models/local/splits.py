@@ -24,7 +24,7 @@ _MOST_PIECES, _MOST_MOVES = 12, 8
 _USUAL_CURVATURE, _MOST_USUAL_CURVATURE = 0.1, 10.0
 # A descent soon sits on its kinks, so the pieces differ far less at the centre than at a typical point.
 _LEVEL = 0.1
-# A curvature that is this many powers of ten below another is none beside it.
+# A curvature that is this many powers of ten below another is negligible beside it.
 _FLAT = 8
 _ROUNDING = 1e-13
 
@@ -44,11 +44,8 @@ class Prior(NamedTuple):
     def neighbours(self) -> "list[Prior]":
         shared, own, decay, flatness = self
         moves = [(-2, -2), (-1, -1), (1, 1), (3, 3), (-2, 0), (1, 0), (0, -2), (0, 1)]
-        curvatures = [
-            (shared + a, own + b)
-            for a, b in moves
-            if abs(shared + a - own - b) <= _FLAT and own + b >= -_FLAT
-        ]
+        moved = [(shared + a, own + b) for a, b in moves]
+        curvatures = [(a, b) for a, b in moved if abs(a - b) <= _FLAT and b >= -_FLAT]
         return [
             *(Prior(*pair, decay, flatness) for pair in [*curvatures, (max(shared, own),) * 2]),
             *(Prior(shared, own, other, flatness) for other in (-6, -2, -1, 0)),
@@ -123,9 +120,8 @@ class Split:
         self.count = len(sizes) - 1
         self.curvature = sample.curvature(prior.decay)
         self.curvatures = 10.0 ** (prior.own - prior.flatness * (np.arange(len(sizes)) == sizes.argmax()))
-        self._within = (sample.linear + self.curvatures[labels] * self.curvature) * (
-            labels[:, None] == labels
-        )
+        same_piece = labels[:, None] == labels
+        self._within = (sample.linear + self.curvatures[labels] * self.curvature) * same_piece
         kernel = 10.0**prior.shared * self.curvature + self._within
         kernel.flat[:: len(labels) + 1] += sample.rounding
         self._cholesky = Cholesky(sample.contrasts.T @ kernel @ sample.contrasts)
@@ -205,9 +201,8 @@ class Split:
         odds = np.bincount(self.labels) ** -1.0
         piece, log_odds = rng.choice(self.count, p=odds / odds.sum()), self.log_odds[:-1].copy()
         log_odds[piece] = -np.inf
-        return self.sample.split(
-            np.where(self.labels == piece, log_odds.argmax(axis=0), self.labels), self.prior
-        )
+        labels = np.where(self.labels == piece, log_odds.argmax(axis=0), self.labels)
+        return self.sample.split(labels, self.prior)
 
     def tuned(self) -> "Split":
         """With the best of the neighbouring priors."""

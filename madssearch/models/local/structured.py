@@ -5,12 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.models.local.structure import (
-    DesignMatrices,
-    FitState,
-    Terms,
-    power_slopes,
-)
+from madssearch.models.local.structure import DesignMatrices, FitState, Terms, power_slopes
 from madssearch.models.warping import LARGEST_EXPONENT, unwarp
 
 # A fit costs n³, so it is repeated only after n over this many new points. Fitting at each gains nothing.
@@ -38,17 +33,13 @@ class StructuredFit:
         self, points: Array, values: Array, coordinates: LocalCoordinates, earlier: "StructuredFit | None"
     ) -> None:
         """The first of the local `points` is the centre."""
-        offsets, changes = points[1:] @ coordinates.axes.T, values[1:] - values[0]
-        distances, to_round = (
-            np.linalg.norm(points[1:], axis=1),
-            coordinates.radius * np.linalg.inv(coordinates.axes),
-        )
-        design = self._design = DesignMatrices(
-            offsets, to_round.T @ to_round, coordinates.rates, coordinates.radius
-        )
-        self.centre, self.is_complete = coordinates.centre, len(offsets) >= coordinates.centre.size
+        centre, axes, radius, rates = coordinates
+        offsets, changes = points[1:] @ axes.T, values[1:] - values[0]
+        distances, to_round = np.linalg.norm(points[1:], axis=1), radius * np.linalg.inv(axes)
+        design = self._design = DesignMatrices(offsets, to_round.T @ to_round, rates, radius)
+        self.centre, self.is_complete = centre, len(offsets) >= centre.size
         if earlier is None:
-            slopes = _slopes(unwarp(offsets, coordinates.rates), changes, distances)
+            slopes = _slopes(unwarp(offsets, rates), changes, distances)
             states = [FitState.first(slope, value) for slope, value in zip(slopes, values[0], strict=True)]
         else:
             slopes = earlier.gradients(self.centre - earlier.centre)
@@ -57,9 +48,9 @@ class StructuredFit:
 
         # Most constraints are far from active, and keep the plane that they had.
         seen = np.abs(changes[distances < _NEAR]).max(axis=0, initial=0)
-        matters = values[0] > -np.maximum(np.linalg.norm(slopes @ coordinates.axes, axis=1), seen)
+        matters = values[0] > -np.maximum(np.linalg.norm(slopes @ axes, axis=1), seen)
         matters[0] = True
-        self._curved = np.flatnonzero(matters & (len(offsets) > coordinates.centre.size))
+        self._curved = np.flatnonzero(matters & (len(offsets) > centre.size))
         kernels, fitted = design.empty_kernels(), []
         for j in self._curved:
             states[j], terms = design.fit(changes[:, j], states[j], kernels, 1 if earlier else _FIRST_SWEEPS)
@@ -144,14 +135,13 @@ class StructuredModel:
         earlier: "StructuredModel | None" = None,
     ) -> None:
         """`clock` counts the evaluations."""
-        earlier = earlier if earlier is not None and earlier._fit.is_complete else None
-        self._fit: StructuredFit
-        self._fitted_at: int
-        if earlier is not None and clock - earlier._fitted_at < coordinates.centre.size / _FITS_PER_N_POINTS:
+        if earlier is None or not earlier._fit.is_complete:
+            self._fit: StructuredFit = StructuredFit(points, values, coordinates, None)
+            self._fitted_at: int = clock
+        elif clock - earlier._fitted_at < coordinates.centre.size / _FITS_PER_N_POINTS:
             self._fit, self._fitted_at = earlier._fit, earlier._fitted_at
         else:
-            before = None if earlier is None else earlier._fit
-            self._fit, self._fitted_at = StructuredFit(points, values, coordinates, before), clock
+            self._fit, self._fitted_at = StructuredFit(points, values, coordinates, earlier._fit), clock
         self._axes, self._shift = coordinates.axes, coordinates.centre - self._fit.centre
         self._levels = values[0] - self._fit.predict(self._shift)
 

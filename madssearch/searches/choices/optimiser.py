@@ -23,7 +23,7 @@ _MOST_POINTS, _SPACINGS = 120, (0.015, 0.05, 0.15)
 _APART, _APART_FROM_BEST = 0.02, 0.1
 # One step on a grid as coarse as this can be a local minimum's whole basin.
 _COARSE = 0.01
-# The criterion is maximised by evolution, as labels have no slopes. Steps lie between these lengths.
+# The criterion is maximised by evolution, as labels have no gradient. Steps lie between these lengths.
 _GENERATIONS, _CHILDREN, _PARENTS, _SHORTEST, _LONGEST = 5, 150, 12, 0.005, 0.4
 
 
@@ -59,10 +59,8 @@ class MixedAcquisitionOptimiser:
         children = self._first_generation(choices)
         for _ in range(_GENERATIONS):
             children = self._admissible(children)
-            found, log_value = (
-                np.vstack([found, children]),
-                np.append(log_value, self._acquisition.log_value(children, kappa)),
-            )
+            found = np.vstack([found, children])
+            log_value = np.append(log_value, self._acquisition.log_value(children, kappa))
             if not len(found):
                 return self._survivors[:0]
             order = np.argsort(-log_value, kind="stable")
@@ -73,9 +71,8 @@ class MixedAcquisitionOptimiser:
             children = self._offspring(parents, choices)
         if choices is None:
             self._survivors = self._to_user(parents)
-        return self._to_user(
-            found[thinned(found, np.append(leaders, np.arange(len(found))), count, _APART_FROM_BEST)]
-        )
+        leaders_first = np.append(leaders, np.arange(len(found)))
+        return self._to_user(found[thinned(found, leaders_first, count, _APART_FROM_BEST)])
 
     def _first_generation(self, choices: Array | None) -> Array:
         """The best point with other labels, good points and earlier finds changed a little, random points."""
@@ -83,9 +80,8 @@ class MixedAcquisitionOptimiser:
         parents = np.vstack([self._known[self._training[: 2 * _PARENTS]], self._from_user(self._survivors)])
         pool = self._labels.around(tuple(best[self._n :]), rng) if choices is None else choices
         labels = np.resize(rng.permutation(pool), (_CHILDREN, pool.shape[1]))
-        numbers = np.where(
-            rng.random((_CHILDREN, 1)) < 0.5, best[: self._n], rng.random((_CHILDREN, self._n)) - 0.5
-        )
+        stays = rng.random((_CHILDREN, 1)) < 0.5
+        numbers = np.where(stays, best[: self._n], rng.random((_CHILDREN, self._n)) - 0.5)
         children = [np.hstack([numbers, labels]), self._offspring(parents, choices)]
         return np.vstack([*children, parents] if choices is None else children)
 
@@ -96,9 +92,8 @@ class MixedAcquisitionOptimiser:
         steps = np.maximum(lengths, self._box.steps[self._axes] / 2) * rng.normal(size=numbers.shape)
         # Half of the steps move few variables, which suits bounds, and labels that bear on one variable each.
         steps[::2] *= rng.random(steps[::2].shape) < 0.4
-        labels = np.where(
-            rng.random((_CHILDREN, 1)) < (0.4 if n else 1), self._labels.mutate(labels, rng), labels
-        )
+        relabelled = rng.random((_CHILDREN, 1)) < (0.4 if n else 1)
+        labels = np.where(relabelled, self._labels.mutate(labels, rng), labels)
         if choices is not None:
             allowed = set(map(tuple, choices.tolist()))
             stray = np.array([choice not in allowed for choice in map(tuple, labels.tolist())])

@@ -126,10 +126,9 @@ class StateMachine:
         if may_suspect and descent.suspects_noise:
             self._noise, self._noise_unconfirmed = descent.noise, True
             return "noise suspected"
-        stalled = fallbacks and descent.stalled
-        return (
-            "stalled" if stalled and not self._stopping.should_abandon(descent.region.extent) else "converged"
-        )
+        if fallbacks and descent.stalled and not self._stopping.should_abandon(descent.region.extent):
+            return "stalled"
+        return "converged"
 
     def kink(self) -> Mode:
         descent = self._descent
@@ -164,8 +163,7 @@ class StateMachine:
         self._forest_may_help = yield from forest_search(box, self._stopping)
         if box.ranking.best == self._best:
             return "no gain"
-        frame = box.to_user_size(np.maximum(tuning.FOREST_RESOLUTION, box.steps))
-        yield Restart(box.history.x[box.ranking.best], frame)
+        yield Restart(box.history.x[box.ranking.best], box.frame(tuning.FOREST_RESOLUTION))
         return "gain"
 
     def restart(self) -> Mode:

@@ -56,7 +56,7 @@ class BundleDescent:
 
     def probe(self) -> Generator[Move | None, None, bool]:
         """Tell a kink, beside which the outputs are smooth, from noise."""
-        # Towards known points the way is free, whatever bounds are active.
+        # A line towards a known point stays within the bounds, whichever of them are active.
         for other in self._view.nearest(2 * self._view.n + 2, self._region.centre)[::-1][: tuning.PROBES]:
             if (yield from self._is_smooth_towards(other)):
                 return True
@@ -91,9 +91,8 @@ class BundleDescent:
                 yield from self._add_tangent(self._next)
             if (step := self._step()) is None:
                 return False
-            self._spacing = min(
-                max(tuning.SPACING_PER_GAIN * step.gain, tuning.SHORTEST_SPACING), tuning.LONGEST_SPACING
-            )
+            spacing = max(tuning.SPACING_PER_GAIN * step.gain, tuning.SHORTEST_SPACING)
+            self._spacing = min(spacing, tuning.LONGEST_SPACING)
             (self._next,) = yield from self._evaluate((self._local(self._centre) + step.offset)[None])
             gain = step.gain * step.sizes[0]
             is_small = step.gain < 1e-7 or self._stopping.is_negligible(gain, self._centre)
@@ -136,11 +135,9 @@ class BundleDescent:
         drops[:, 0] = np.maximum(drops[:, 0], tuning.LOCALITY * (apart**2).sum(axis=1))
         level = np.concatenate([[0.0], values[1:] / sizes[1:]])
         heights, slopes = level - drops, slopes / sizes[:, None]
-        finite = np.isfinite(self._domain.limit)
-        normals = np.vstack(
-            [slopes[:, 1:].reshape(-1, self._view.n), self._domain.matrix[finite] * self._continuous]
-        )
-        slack = (self._domain.limit - self._domain.matrix @ centre)[finite]
+        domain, finite = self._domain, np.isfinite(self._domain.limit)
+        matrix, slack = domain.matrix[finite], (domain.limit - domain.matrix @ centre)[finite]
+        normals = np.vstack([slopes[:, 1:].reshape(-1, centre.size), matrix * self._continuous])
 
         def solve(heights: Array) -> tuple[Array, Array] | None:
             limits = np.concatenate([-heights[:, 1:].ravel(), slack])

@@ -9,9 +9,9 @@ from collections.abc import Generator
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from madssearch.core.arrays import Array, Indices, Mask
+from madssearch.core.arrays import Array, Indices
 from madssearch.core.prediction import Prediction
-from madssearch.models.forest import forest_estimate
+from madssearch.models.forest import forest_predictions
 from madssearch.problem.outputs import pass_fail
 from madssearch.searches import tuning
 from madssearch.searches.box import Box
@@ -23,6 +23,8 @@ from madssearch.searches.view import ScaledView
 from madssearch.subproblems.criteria import ForestCriteria
 from madssearch.subproblems.formulations import Formulation
 
+# Trees can all agree and be wrong, so σ is at least this share of the values' range.
+_LEAST_SIGMA = 1e-4
 _SP4 = Formulation("SP4", 0.0, ForestCriteria())
 
 
@@ -68,10 +70,8 @@ def _mutants(box: Box) -> Array:
 
 def _choose(box: Box, samples: Array) -> Array:
     rows = _training_rows(box)
-    is_novel: Mask = (
-        cdist(samples, np.vstack([box.points[rows], box.pending])).min(axis=1) > tuning.FOREST_RESOLUTION
-    )
-    samples = samples[is_novel]
+    known = np.vstack([box.points[rows], box.pending])
+    samples = samples[cdist(samples, known).min(axis=1) > tuning.FOREST_RESOLUTION]
     if not len(samples):
         return samples
     scores = -_SP4(_estimate(box, rows, samples), 0.0)[:, 0]
@@ -85,22 +85,23 @@ def _choose(box: Box, samples: Array) -> Array:
 
 def _training_rows(box: Box) -> Indices:
     newest_first = np.arange(len(box.history))[::-1][: 4 * tuning.FOREST_POINTS]
-    return thinned(
-        box.points, np.append(box.ranking.best, newest_first), tuning.FOREST_POINTS, tuning.FOREST_RESOLUTION
-    )
+    rows = np.append(box.ranking.best, newest_first)
+    return thinned(box.points, rows, tuning.FOREST_POINTS, tuning.FOREST_RESOLUTION)
 
 
 def _estimate(box: Box, rows: Indices, samples: Array) -> Prediction:
-    """Of f less the best known, and of failures, each pass/fail constraint, and last all the others."""
-    history, points = box.history, box.points
-    worked = rows[~box.view.failed[rows]]
+    """The trees' mean and spread of f less the best known, and as `c` their votes on failure, on each
+    pass/fail constraint, and last on all the others. Each has its own forest, as it depends on its own few
+    variables.
+    """
+    history, points, failed = box.history, box.points, box.view.failed
+    worked = rows[~failed[rows]]
     f = history.f[worked] - history.f[box.ranking.best]
+    f = np.minimum(f, np.quantile(f, tuning.FOREST_CUT_OFF))
     broken, flags = history.inequalities[worked] > 0, _flags(box.view)[: tuning.MOST_FLAGS]
     lost = np.column_stack([broken[:, flags], np.delete(broken, flags, axis=1).any(axis=1)])
-    losses = [
-        (points[rows], box.view.failed[rows].astype(float)),
-        *((points[worked], 1.0 * each) for each in lost.T),
-    ]
-    return forest_estimate(
-        (points[worked], np.minimum(f, np.quantile(f, tuning.FOREST_CUT_OFF))), losses, samples, box.rng
-    )
+    losses = [(points[rows], 1.0 * failed[rows]), *((points[worked], 1.0 * each) for each in lost.T)]
+    trees = forest_predictions(points[worked], f, samples, box.rng)
+    votes = np.array([forest_predictions(*each, samples, box.rng) for each in losses]).T
+    mean = np.column_stack([trees.mean(axis=0), votes.mean(axis=1)])
+    return Prediction(mean, lambda: trees.std(axis=0) + _LEAST_SIGMA * np.ptp(f), lambda: votes.std(axis=1))

@@ -57,11 +57,8 @@ class Multistart:
         box = self._box = Box(self._state)
         self._minima.append(box.view.incumbent)
         while True:
-            if (
-                look_near
-                and self._near_is_due()
-                and (restart := (yield from self._look_near(next(self._reaches))))
-            ):
+            is_near_due = look_near and self._near_is_due()
+            if is_near_due and (restart := (yield from self._look_near(next(self._reaches)))):
                 yield restart
                 return
             design = self._far_samples(self._uses_forests and has_hidden_constraints(box.view))
@@ -97,7 +94,7 @@ class Multistart:
         start = int(ranked[0] if ranked[0] != best or len(ranked) == 1 else ranked[1])
         distance = float(np.abs(box.points[start] - centre).max())
         if ranked[0] != best or (start in guess and distance > tuning.SAME_MINIMUM * reach):
-            return Restart(box.history.x[start], self._frame(min(tuning.NEAR_FRAME * reach, distance)))
+            return Restart(box.history.x[start], box.frame(min(tuning.NEAR_FRAME * reach, distance)))
         return None
 
     def _sample(self, points: Array) -> Generator[Move, None, Indices]:
@@ -118,12 +115,8 @@ class Multistart:
         gaps = cdist(box.points[rows], box.points[ranked]).min(axis=1, where=is_better, initial=np.inf)
         chosen = np.argmax(gaps * np.exp(-tuning.DISCOUNT * np.arange(len(rows)) / len(rows)))
         self._samples.remove(rows[chosen])
-        return Restart(
-            box.history.x[rows[chosen]], self._frame(min(tuning.FAR_FRAME, tuning.NEAR_FRAME * gaps[chosen]))
-        )
-
-    def _frame(self, size: float) -> Array:
-        return self._box.to_user_size(np.maximum(size, self._box.steps))
+        size = min(tuning.FAR_FRAME, tuning.NEAR_FRAME * gaps[chosen])
+        return Restart(box.history.x[rows[chosen]], box.frame(size))
 
 
 def _trend_minimum(box: Box, centre: Array, reach: float) -> Array:

@@ -23,11 +23,11 @@ from madssearch.subproblems.merits import weighted_distance
 _CHEAP_DESIGN, _LARGEST_DESIGN = 1000, 20_000
 # Random points from which each lost point of a design is replaced.
 _SPARES_PER_POINT = 30
-# c of equation (13), from Table 2 of that paper.
+# c of equation (13), from Table 2 of Ji, Kim and Xu.
 _STEEPNESS_CYCLE = (0, 2, 4, 6)
 # These keep the cost of a weighted design to some milliseconds, however long the run.
 _WEIGHTED_POOL, _MOST_POINTS, _LEAST_SPACING = 1000, 150, 0.01
-# In few variables, less covers the box as well.
+# In few variables, fewer points cover the box just as well.
 _POOL_PER_VARIABLE, _POINTS_PER_VARIABLE = 200, 25
 # A sample's gap counts up to this many times its distance from the bounds. With no such limit, the
 # furthest samples are always in the corners.
@@ -57,12 +57,16 @@ class DesignSearch(BoxSearch):
     name: ClassVar[str] = "design"
 
     def __post_init__(self) -> None:
-        check_choice("design", self.design, DESIGNS)
-        if self.points is not None:
-            check_count("points", self.points)
+        check_design(self.design, self.points)
 
     def _plan(self, box: Box) -> Plan:
         return evaluate(box, new_design(box, self.design, self.points or 2 * (box.n + 1)))
+
+
+def check_design(design: str, points: int | None) -> None:
+    check_choice("design", design, DESIGNS)
+    if points is not None:
+        check_count("points", points)
 
 
 def new_design(box: Box, design: str, count: int) -> Array:

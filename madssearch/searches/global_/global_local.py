@@ -10,13 +10,12 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from madssearch.core.arrays import Array, Indices
-from madssearch.models.designs import DESIGNS
 from madssearch.models.outliers import clip_outliers
 from madssearch.models.selection import SelectedKriging, SelectedModel, SelectedRBF
 from madssearch.records.ranking import violation_count
 from madssearch.searches.box import Box, admissible_mask
-from madssearch.searches.checks import check_choice, check_count, check_share
-from madssearch.searches.global_.design import new_design, weighted_design
+from madssearch.searches.checks import check_choice, check_share
+from madssearch.searches.global_.design import check_design, new_design, weighted_design
 from madssearch.searches.global_.phases import Phase, in_phases
 from madssearch.searches.plan import BoxSearch, Plan
 from madssearch.subproblems.criteria import Gaussian
@@ -73,9 +72,7 @@ class GlobalLocalSearch(BoxSearch):
 
     def __post_init__(self) -> None:
         check_choice("model", self.model, MODELS)
-        check_choice("design", self.design, DESIGNS)
-        if self.points is not None:
-            check_count("points", self.points)
+        check_design(self.design, self.points)
         check_share("min_radius", self.min_radius)
 
     def _plan(self, box: Box) -> Plan:
@@ -125,7 +122,7 @@ class _Switching:
             if min(radius, among_all) < phase.resolution(self._options.min_radius):
                 return
             points = self._next_batch(radius)
-            yield from phase.attempt(points, np.maximum(_FRAME * radius, box.steps))
+            yield from phase.attempt(points, _FRAME * radius)
             tries += max(len(points), 1)
             if phase.gained_on(record):
                 record, tries = phase.best, 0
@@ -151,7 +148,9 @@ class _Switching:
         wide = self._global_candidates(samples, radius)
         if not len(wide):
             return wide
-        wide_rewards, local_rewards = np.split(self._rewards(np.vstack([wide[:2], local])), [len(wide[:2])])
+        # The logarithm of the full model's EI (10) or MEI (12).
+        rewards = self._score(self._full.model, np.vstack([wide[:2], local]), Gaussian().log_ei)
+        wide_rewards, local_rewards = np.split(rewards, [len(wide[:2])])
         local = local[np.argsort(-local_rewards, kind="stable")]
         wide_reward = np.logaddexp.reduce(wide_rewards) - np.log(len(wide_rewards))
         is_global = wide_reward > local_rewards.max(initial=-np.inf)
@@ -182,10 +181,6 @@ class _Switching:
         minimiser = box.minimum(model.predict, box.region(centre, 1.0), np.vstack([centre, samples]), _EFFORT)
         scores = self._score(model, samples, Gaussian().log_pi) if len(samples) else np.empty(0)
         return np.vstack([self._admissible(minimiser, radius), samples[np.argsort(-scores, kind="stable")]])
-
-    def _rewards(self, points: Array) -> Array:
-        """The logarithm of the full model's EI (10) or MEI (12)."""
-        return self._score(self._full.model, points, Gaussian().log_ei)
 
     def _score(
         self, model: SelectedModel, points: Array, criterion: Callable[[Array, Array], Array]

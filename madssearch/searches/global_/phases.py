@@ -69,7 +69,7 @@ class Phase:
         """Evaluate points with the frame set to the method's own scale, and poll after many misses."""
         box = self.box
         incumbent = box.view.incumbent
-        yield Resize(box.to_user_size(frame))
+        yield Resize(box.frame(frame))
         yield from evaluate(box, points)
         self._tries = self._tries + max(len(points), 1) if box.view.incumbent == incumbent else 0
         if self._tries >= max(_LEAST_TRIES, 2 * box.n):

@@ -7,13 +7,12 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from madssearch.core.arrays import Array, Mask
-from madssearch.models.designs import DESIGNS
 from madssearch.models.outliers import compress_high
 from madssearch.models.rbf_interpolant import KERNELS, RBFInterpolant
 from madssearch.records.ranking import violation_count
 from madssearch.searches.box import Box, admissible_mask
-from madssearch.searches.checks import check_choice, check_count, check_real, check_share
-from madssearch.searches.global_.design import new_design
+from madssearch.searches.checks import check_choice, check_real, check_share
+from madssearch.searches.global_.design import check_design, new_design
 from madssearch.searches.global_.phases import Phase, in_phases
 from madssearch.searches.plan import BoxSearch, Plan
 from madssearch.subproblems import merits, samplers
@@ -81,9 +80,7 @@ class RBFSearch(BoxSearch):
     def __post_init__(self) -> None:
         check_choice("merit", self.merit, MERIT_CYCLES)
         check_choice("kernel", self.kernel, KERNELS)
-        check_choice("design", self.design, DESIGNS)
-        if self.points is not None:
-            check_count("points", self.points)
+        check_design(self.design, self.points)
         check_share("min_distance", self.min_distance)
         if self.lower_bound is not None:
             check_real("lower_bound", self.lower_bound)
@@ -129,8 +126,8 @@ class _MinimumSearch:
     """surrogateopt's "search for minimum", from the end of a design to the next reset."""
 
     def __init__(self, options: RBFSearch, phase: Phase) -> None:
-        self._options, self._phase, self._box = options, phase, phase.box
-        box = phase.box
+        self._options, self._phase = options, phase
+        box = self._box = phase.box
         self._type, self._scale = problem_type(box), Scale(box.n)
         self._uses_tree = self._type == "integer" and (box.constrained or box.limits.size > 0 or box.n >= 15)
         self._multistart_period = max(50, 10 * box.n if box.n < 15 else 2 * box.n)
@@ -149,9 +146,8 @@ class _MinimumSearch:
     @property
     def _reach(self) -> Array:
         box, scale = self._box, self._scale.value
-        return np.where(
-            box.discrete, np.maximum(scale * _FIRST_INTEGER_SCALE / _FIRST_SCALE, box.steps), scale
-        )
+        on_grid = np.maximum(scale * _FIRST_INTEGER_SCALE / _FIRST_SCALE, box.steps)
+        return np.where(box.discrete, on_grid, scale)
 
     def _next_batch(self) -> Array:
         """Points that share one surrogate and keep their distance from each other. No point means a reset."""
@@ -173,17 +169,14 @@ class _MinimumSearch:
         return self._batch
 
     def _next_point(self) -> Array:
-        box, due = self._box, (self._iteration + 1) % (2 * self._box.n) == 0
+        box, count = self._box, self._iteration + 1
+        due = count % (2 * box.n) == 0
         if due and box.constrained and len(point := self._solve_surrogate()):
             return point
         samples = self._samples()
         if due and self._uses_tree:
             samples = np.vstack([samples, self._solve_merit(self._reach, _NODES_NEARBY)])
-        elif (
-            box.constrained
-            and not box.discrete.any()
-            and (self._iteration + 1) % self._multistart_period == 0
-        ):
+        elif box.constrained and not box.discrete.any() and count % self._multistart_period == 0:
             samples = np.vstack([samples, self._solve_merit(self._reach, 0)])
         return self._choose(samples)
 
@@ -200,9 +193,8 @@ class _MinimumSearch:
             return box.valid(samplers.crossover(count, box.points[self._phase.rows], box.rng))
         if sampler == "random":
             # Half a step more gives the furthest grid value its full share.
-            return box.valid(
-                centre + samplers.random_steps(_SAMPLES, reach + box.steps / 2, box.discrete, box.rng)
-            )
+            steps = samplers.random_steps(_SAMPLES, reach + box.steps / 2, box.discrete, box.rng)
+            return box.valid(centre + steps)
         axes = samplers.random_axes(box.n, box.rng) if sampler == "orthomads" else np.eye(box.n)
         return box.valid(centre + samplers.pattern_steps(_SAMPLES, reach, axes))
 

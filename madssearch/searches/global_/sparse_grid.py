@@ -33,7 +33,7 @@ _EFFORT = Effort(samples=0, gradients=20, rounds=0)
 # In widths of the grid: minima closer than this are the same one; a best point that moved further than
 # this may be on its way out of the grid; and the frame of the poll between two grids.
 _SAME_MINIMUM, _LONG_MOVE, _FRAME = 0.02, 0.25, 0.25
-# In widths of the box: what is left of a point's change of units.
+# The rounding error of converting a point to the user's units and back, in widths of the box.
 _ROUNDING = 1e-12
 
 
@@ -106,7 +106,7 @@ class SparseGridSearch(BoxSearch):
             yield from evaluate(box, grid.minima())
             if size == 1 or np.abs(phase.centre - start).max() <= _LONG_MOVE * size:
                 size *= self.shrink
-            yield Resize(box.to_user_size(np.maximum(_FRAME * size, box.steps)))
+            yield Resize(box.frame(_FRAME * size))
             yield POLL
 
 
@@ -167,12 +167,10 @@ class _Grid:
 
     def _predicted_exactly(self, polynomial: sparse_grid.ChebyshevPolynomial, rows: Indices) -> bool:
         """Whether there are new rows, and their terms add nothing to an earlier polynomial."""
-        box = self._box
         if not len(rows):
             return False
-        surplus = np.abs(polynomial.predict(self._local(box.points[rows])) - box.ranking.outputs(rows)).sum(
-            axis=0
-        )
+        box, predicted = self._box, polynomial.predict(self._local(self._box.points[rows]))
+        surplus = np.abs(predicted - box.ranking.outputs(rows)).sum(axis=0)
         return bool((surplus <= _NO_IMPROVEMENT * np.ptp(box.ranking.outputs(self._rows), axis=0)).all())
 
     def _place(self, nodes: Indices) -> Array:

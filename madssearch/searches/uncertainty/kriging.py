@@ -55,10 +55,9 @@ class _KrigingSurrogate:
         x, (count, n) = sample.x, sample.x.shape
         wait = max(_REFIT_SHARE * count, min(count, _REFIT_POINTS))
         # A linear trend makes linear outputs exact, once there are points to spare for the rest.
+        trend = count > n + 2
         self._models = [
-            fitters.setdefault(group, KrigingFitter(Correlation.first(x))).fit(
-                x, y, clock, wait, count > n + 2
-            )
+            fitters.setdefault(group, KrigingFitter(Correlation.first(x))).fit(x, y, clock, wait, trend)
             for group, y in enumerate(np.hsplit(sample.y, [1]))
             if y.size
         ]

@@ -16,7 +16,7 @@ from madssearch.subproblems.sqp import Domain
 # Below this radius, in first frames, the default search's models take over. Regressions and nuggets keep an
 # error that does not shrink with the region, so they would drag the frame down as if at a kink.
 _FINE_RADIUS = 0.05
-# In a curved valley they widen the region past it a few times. Beyond that, the surrogate is at fault.
+# In a curved valley the radius rises above that threshold a few times. More often means a poor surrogate.
 _RETURNS_BY_CHANCE = 4
 # The training set is half as large again as a quadratic needs.
 _POINTS_PER_COEFFICIENT = 1.5
@@ -28,7 +28,7 @@ _DIFFERENCE = 0.3
 # one gradient of the ensemble's σ costs n² predictions.
 _START_SHARES = np.array([[1.0], [0.95], [0.8], [0.5]])
 _EFFORT = Effort(samples=32, gradients=0, rounds=1)
-# A solution within this share of the step from the predicted optimum gives way to it, for its margins.
+# Within this share of the step, the predicted optimum is preferred, since it keeps margins on constraints.
 _SAME_STEP = 0.1
 
 
@@ -92,9 +92,8 @@ class _SurrogateExpansion(TaylorModel):
 
         finite = np.isfinite(domain.limit)
         region = SubproblemBox(domain.lower, domain.upper, (domain.matrix[finite], domain.limit[finite]))
-        steps = solve(
-            subproblem, region, _START_SHARES * optimum, self._region.view.state.rng, _EFFORT
-        ).points
+        starts, rng = _START_SHARES * optimum, self._region.view.state.rng
+        steps = solve(subproblem, region, starts, rng, _EFFORT).points
         differs = len(steps) and np.linalg.norm(steps[0] - optimum) >= _SAME_STEP * np.linalg.norm(optimum)
         return np.array(steps[0]) if differs else None
 

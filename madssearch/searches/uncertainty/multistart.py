@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from madssearch.core.arrays import Array, Mask
+from madssearch.core.arrays import Array
 from madssearch.engine.protocol import SearchState
 from madssearch.models.outliers import compress_high
 from madssearch.records.ranking import best_first
@@ -60,7 +60,9 @@ def chosen_samples(
         return new_design(box, "maximin", count)
     estimate = surrogate.at(pool)
     to_training = np.maximum(cdist(pool, box.points[rows]).min(axis=1), 1e-100)
-    gaps, risky = _gaps(box, pool)
+    gaps, risky = box.nearest(pool, roughly=True)
+    to_edge = np.where(box.discrete, 1.0, np.minimum(pool, 1 - pool)).min(axis=1)
+    gaps = np.minimum(gaps, _EDGE_FACTOR * np.sqrt(box.n) * (to_edge + _LEAST_TO_EDGE))
     if hidden_constraints:
         chances = success_probability(box, pool)
         risky |= chances < chances.max() / 2
@@ -72,9 +74,3 @@ def chosen_samples(
         ruled_out[chosen[-1]] = np.inf
         gaps = np.minimum(gaps, cdist(pool, pool[chosen[-1:]])[:, 0])
     return pool[chosen]
-
-
-def _gaps(box: Box, samples: Array) -> tuple[Array, Mask]:
-    gaps, near_failure = box.nearest(samples, roughly=True)
-    to_edge = np.where(box.discrete, 1.0, np.minimum(samples, 1 - samples)).min(axis=1)
-    return np.minimum(gaps, _EDGE_FACTOR * np.sqrt(box.n) * (to_edge + _LEAST_TO_EDGE)), near_failure

@@ -8,7 +8,7 @@ from madssearch.core.arrays import Array
 from madssearch.searches.box import Box
 from madssearch.searches.uncertainty.surrogate import Fitter, TrainingSet
 from madssearch.subproblems.formulations import Formulation
-from madssearch.subproblems.solver import Effort, solve
+from madssearch.subproblems.solver import Effort
 
 # The cost of a fit grows with the cube of its points.
 MOST_POINTS = 300
@@ -27,6 +27,4 @@ def published_point(box: Box, fit: Fitter, formulation: Formulation) -> Array:
         return np.empty((0, box.n))
     # The solver is not told of the mesh, on which it would keep margins. The loop projects its solution.
     region = replace(box.region(centre, 1.0), snap=None, spacing=0.0, discrete=None)
-    return solve(
-        lambda points: formulation(surrogate.at(points), 0.0), region, centre, box.rng, _EFFORT
-    ).points[:1]
+    return box.minimum(lambda points: formulation(surrogate.at(points), 0.0), region, centre, _EFFORT)

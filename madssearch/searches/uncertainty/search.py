@@ -37,9 +37,7 @@ class UncertaintySearch(ABC):
             raise ValueError(f"as_published must be True or False, not {self.as_published!r}")
 
     def __call__(self, state: SearchState) -> Iterator[Move]:
-        if self.as_published:
-            return self._published_step(state)
-        return resume(state, self._plan)
+        return self._published_step(state) if self.as_published else resume(state, self._plan)
 
     def order(self, state: SearchState, points: Array) -> Indices:
         """The paper polls in NOMAD's order, which begins nearest to the last successful direction."""

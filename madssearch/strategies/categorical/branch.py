@@ -26,7 +26,7 @@ class Branch:
     @classmethod
     def at(cls, parent: View, start: Array, rows: Indices) -> "Branch":
         """Of the parent's evaluations so far it knows the `rows`."""
-        settings = replace(parent.settings, seed=int(parent.rng.integers(2**63)))
+        settings = replace(parent.settings, seed=int(parent.rng.integers(2**63)), max_iterations=None)
         return cls(SubView(parent, holding_labels(parent.problem, start), settings, rows))
 
     def close(self) -> None:

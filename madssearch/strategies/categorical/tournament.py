@@ -11,7 +11,7 @@ import numpy as np
 from madssearch.core.arrays import Array, Indices
 from madssearch.engine.protocol import SearchState
 from madssearch.engine.result import Status
-from madssearch.engine.run import Steps
+from madssearch.engine.run import Steps, Stop
 from madssearch.problem.labels import Choice, Labels
 from madssearch.problem.problem import Problem
 from madssearch.records.ranking import Progress
@@ -38,7 +38,7 @@ _KAPPAS, _KAPPA_AFRESH = (1.0, 0.25), 3.0
 # A challenger begins with this many points of the acquisition function. What other choices have taught often
 # leads further than a descent's first points do.
 _ACQUIRED_STEPS = 3
-# The most rounds that are sat out. The surrogates learn from each challenger, and the leader does not.
+# The most rounds that each sits out. The acquisition returns sooner, as its models learn from challengers.
 _LONGEST_REST = {"acquisition": 1, "leader": 4}
 # A challenger whose frame is still this share of the first was on its way, and its next visit goes on there.
 _STILL_DESCENDING = 0.05
@@ -82,15 +82,13 @@ class Tournament:
         try:
             yield from self._play_rounds()
         finally:
-            self._close_branch()
+            if self._branch is not None:
+                self._branch.close()
         return Status.FTOL_REACHED if self._view.settings.ftol else Status.CONVERGED
-
-    def _close_branch(self) -> None:
-        if self._branch is not None:
-            self._branch.close()
 
     def _play_rounds(self) -> Steps[None]:
         view, empty = self._view, 0
+        self._check_iterations()
         if self._acquisition:
             yield from self._try(self._acquisition.opening(), SOURCE, until_gain=False)
         while empty < _EMPTY_ROUNDS:
@@ -138,7 +136,8 @@ class Tournament:
 
     def _leading_branch(self) -> Branch:
         if self._branch is None or self._ranking.best not in self._branch.view.rows:
-            self._close_branch()
+            if self._branch is not None:
+                self._branch.close()
             self._branch = Branch.at(self._view, self._best, self._rows_of(self._leader))
             self._visits[self._leader] = max(self._visits[self._leader], 1)
         return self._branch
@@ -158,11 +157,8 @@ class Tournament:
     def _neighbours(self) -> Array:
         choices = self._view.rng.permutation(self._labels.neighbours(self._leader))
         points = self._labels.put(self._best, choices)
-        return (
-            points[self._acquisition.order(points)]
-            if self._acquisition and self._view.settings.order
-            else points
-        )
+        acquisition = self._view.settings.order and self._acquisition
+        return points[acquisition.order(points)] if acquisition else points
 
     def _challengers(self) -> Array:
         """In turn: the runner-up, the leader's least visited neighbours, and the least visited of all."""
@@ -194,9 +190,8 @@ class Tournament:
         choice = self._labels.of(start[0])
         for _ in range(min(self._others, _ACQUIRED_STEPS) if self._resumes(choice) else 0):
             if self._acquisition is not None:
-                yield from self._try(
-                    self._acquisition.propose(view.batch_size, min(_KAPPAS), np.array([choice])), SOURCE
-                )
+                points = self._acquisition.propose(view.batch_size, min(_KAPPAS), np.array([choice]))
+                yield from self._try(points, SOURCE)
         yield from view.wait_for(start[0])
         return np.array(start[0])
 
@@ -221,12 +216,9 @@ class Tournament:
             # Without a budget this is its only turn.
             patience = _PATIENCE + (visits if view.settings.may_restart else _PATIENCE)
             yield from self._turn(branch, _CATCHING_UP, patience)
-            shares = (branch.mads.iterate.mesh.frame_size / view.problem.scale)[view.problem.granularity == 0]
-            if (
-                not (visits and resumes)
-                and not branch.mads.iterate.restarts
-                and (shares > _STILL_DESCENDING).any()
-            ):
+            mads = branch.mads.iterate
+            shares = (mads.mesh.frame_size / view.problem.scale)[view.problem.granularity == 0]
+            if not (visits and resumes) and not mads.restarts and (shares > _STILL_DESCENDING).any():
                 self._descending.add(choice)
             if self._ranking.best in branch.view.rows:
                 branch, self._branch = self._branch or branch, branch
@@ -245,7 +237,7 @@ class Tournament:
         return self._ranking.best != best
 
     def _turn(self, branch: Branch, progress: Progress, patience: int) -> Steps[None]:
-        history, best = self._history, self._ranking.best
+        history, best, first_f = self._history, self._ranking.best, self._first_f
         rival = float(history.f[best]) if history.maxcv[best] == 0 else np.inf
         limit = max(patience * (self._others + 1), _LEAST_BATCHES * self._view.batch_size)
         branch.turns += 1
@@ -254,13 +246,11 @@ class Tournament:
             known = len(branch.view.rows)
             yield from self._step(branch)
             row = self._best_of(branch.view.rows)
-            if row is not None and (
-                mark is None or progress.is_made(history, mark, row, self._first_f, rival)
-            ):
+            if row is not None and (mark is None or progress.is_made(history, mark, row, first_f, rival)):
                 mark, since = row, len(branch.view.rows)
             # A descent may close in on a better point from outside the constraints.
             for new in branch.view.rows[known:]:
-                gains = rival - history.f[new] > progress.least_gain(rival, self._first_f)
+                gains = rival - history.f[new] > progress.least_gain(rival, first_f)
                 if gains and 0 < history.maxcv[new] < near_miss / 2:
                     near_miss, since = history.maxcv[new], len(branch.view.rows)
 
@@ -270,16 +260,21 @@ class Tournament:
         self._mads.update_barrier()
         if branch.view.nit > nit:
             self._view.end_iteration()
+            self._check_iterations()
 
-    def _try(self, points: Array, source: str, *, until_gain: bool = True) -> Steps[bool]:
-        """Evaluate the new points in their order, and say whether one is the best."""
+    def _try(self, points: Array, source: str, *, until_gain: bool = True) -> Steps[None]:
+        """Evaluate the new points in their order, by default only until one is the best."""
         view, best, size = self._view, self._ranking.best, self._view.size
         while len(missing := points[view.is_new(points)]) and not (until_gain and self._ranking.best != best):
             yield from view.evaluate(missing[: view.batch_size], source)
             self._mads.update_barrier()
-        if self._view.size > size:
-            self._view.end_iteration()
-        return self._ranking.best != best
+        if view.size > size:
+            view.end_iteration()
+            self._check_iterations()
+
+    def _check_iterations(self) -> None:
+        if self._view.nit == self._view.settings.max_iterations:
+            raise Stop(Status.MAX_ITERATIONS)
 
     def _rows_of(self, choice: Choice) -> Indices:
         return np.flatnonzero(self._labels.match(self._history.x, choice))

@@ -82,14 +82,12 @@ class Poll:
             return True
         mads.mesh.note_failed_poll()
         if is_last and complete and (in_vain or not moved):
-            self._note_last_poll(empty_polls + 1 if len(view.history) == size else 0)
+            self._empty_polls = empty_polls + 1 if len(view.history) == size else 0
+            is_grid = mads.mesh.granular[view.problem.free].all()
+            self.exhausted = self._empty_polls >= _EMPTY_GRID_POLLS or not is_grid
+            if self.exhausted:
+                self.last_centres.add(mads.incumbent)
         return False
-
-    def _note_last_poll(self, empty_polls: int) -> None:
-        view, mads, self._empty_polls = self._view, self._mads, empty_polls
-        self.exhausted = empty_polls >= _EMPTY_GRID_POLLS or not mads.mesh.granular[view.problem.free].all()
-        if self.exhausted:
-            self.last_centres.add(mads.incumbent)
 
     def _evaluate(self, block: Array, is_last: bool) -> Steps[bool]:
         """Evaluate a block, best predicted first, until a point succeeds.

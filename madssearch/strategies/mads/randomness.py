@@ -41,20 +41,18 @@ _LOOK_BACK = 150
 class RandomnessCheck:
     def __init__(self, view: View) -> None:
         self._view = view
-        # A noisy run has parts that take their outputs for exact, and knows better.
+        # Parts of a noisy run take their outputs for exact, but the user has already said that they are not.
         is_due = view.settings.checks_randomness and not view.problem.noisy
         self._seen, self._tests = 0, 0 if is_due else _MOST_TESTS
         self._changes: list[Array] = []
         """For each close pair, the change of every output in which it is rough, and 0 in the others."""
 
-    @property
-    def _has_warned(self) -> bool:
-        return _MESSAGE in self._view.run.remarks
-
     def step(self) -> Steps[None]:
         """Look at the new rows, and test the first at which the outputs prove rough."""
         view = self._view
-        while self._tests < _MOST_TESTS and self._seen < len(view.history) and not self._has_warned:
+        while (
+            self._tests < _MOST_TESTS and self._seen < len(view.history) and _MESSAGE not in view.run.remarks
+        ):
             row, self._seen = self._seen, self._seen + 1
             if (change := self._rough_change(row)) is None:
                 continue
@@ -65,7 +63,7 @@ class RandomnessCheck:
             if rough.any():
                 self._tests, self._changes, self._seen = self._tests + 1, [], _GROWTH * len(view.history)
                 if (yield from self._is_random(row, rough, change)):
-                    view.run.remarks.append(_MESSAGE)
+                    remarks.append(_MESSAGE)
                     warnings.warn(_MESSAGE, stacklevel=1)
 
     def _rough_change(self, row: int) -> Array | None:

@@ -37,9 +37,8 @@ def choose_scale(mads: Iterate) -> Steps[None]:
         probes = {int(problem.free[axis]): _Probe(view, start, int(axis)) for axis in axes}
         if view.batch_size > 1 and probes:
             # One at a time, the steps would each take a round.
-            ahead = [
-                probe.point(size[j]) for size in (scale, problem.fine_scale) for j, probe in probes.items()
-            ]
+            sizes = scale, problem.fine_scale
+            ahead = [probe.point(size[j]) for size in sizes for j, probe in probes.items()]
             yield from view.evaluate_all(np.array(ahead), "start")
         for variable, probe in probes.items():
             scale[variable] = yield from probe.choose(problem.fine_scale[variable])

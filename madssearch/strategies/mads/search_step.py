@@ -54,8 +54,7 @@ class _SearchStep:
         self._centre = mads.x
         self._waiting: list[Array] = []
         self._resize: Array | None = None
-        self._skipped = 0
-        self._paid = 0
+        self._skipped = self._paid = 0
 
     def follow(self, proposals: Generator[Any, Outcome | None, None]) -> Steps[bool]:
         mads = self._mads

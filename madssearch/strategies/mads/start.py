@@ -66,10 +66,8 @@ def _with_neighbours(mads: Iterate) -> Array:
     if not spare:
         return problem.starts
     axes, middle = problem.axes, problem.axes.of(start)
-    steps = np.diag(
-        np.where(axes.upper - middle >= middle - axes.lower, 1, -1) * mads.mesh.frame_size[axes.free]
-    )
-    steps = steps[~np.isin(axes.free, problem.categorical)]
+    signs = np.where(axes.upper - middle >= middle - axes.lower, 1, -1)
+    steps = np.diag(signs * mads.mesh.frame_size[axes.free])[~np.isin(axes.free, problem.categorical)]
     blocked = ((middle - steps < axes.lower) | (middle - steps > axes.upper)).any(axis=1, keepdims=True)
     # Twice as many as needed, since some will be ruled out or fall together.
     mixtures = view.rng.normal(size=(2 * spare, len(steps)))
@@ -87,10 +85,8 @@ def _random_points(view: View, count: int) -> Array:
     widest = min(1 + len(view.history) / 2, 50)
     reach = problem.scale[axes.free] * widest ** view.rng.uniform(0.3, 1, (count, 1))
     start, margin = axes.of(problem.starts[0]), problem.granularity[axes.free] / 2
-    lower, upper = (
-        np.maximum(axes.lower - margin, start - reach),
-        np.minimum(axes.upper + margin, start + reach),
-    )
+    lower = np.maximum(axes.lower - margin, start - reach)
+    upper = np.minimum(axes.upper + margin, start + reach)
     # Among linear constraints most such points may be ruled out, and nearer ones less often.
     drawn = view.rng.uniform(lower, upper)
     for _ in range(_REDRAWS):

@@ -38,8 +38,8 @@ _MULTIPLIER_ACCURACY = 0.1
 _AMPLE = 0.05
 # A margin that is missed by this share is met, as the aim and the estimate differ by that much.
 _NEARLY = 0.05
-# A setting that cannot move and only just meets its margins is confirmed half of the time. So it counts as
-# missing them by a trifle, unless it has this many standard errors to spare. One that lacks as many is left.
+# A setting that cannot move and only just meets its margins is confirmed half of the time. So it needs _LUCK
+# standard errors to spare, or else gets the tiny miss _UNSURE. One that lacks as many is given up.
 _LUCK, _UNSURE = 0.7, 1e-9
 
 
@@ -74,16 +74,14 @@ class Confirmation:
         while (left := self._left()) > 0:
             view.multipliers = view.multipliers if candidate.multipliers is None else candidate.multipliers
             count = min(-(-max(int(share * left), 1) // view.batch_size) * view.batch_size, left)
+            moved = float(np.linalg.norm(self._surface.region.at(safe).coordinates(candidate.x)))
             if (yield from self._draw(candidate.x, count)):
-                moved = float(np.linalg.norm(self._surface.region.at(safe).coordinates(candidate.x)))
                 if moved and self._estimate(candidate.x).is_strained:
                     self._radius = 0.5 * min(self._radius, moved)
                 safe, share = candidate.x, _LATER_ROUNDS
             else:
                 self._given_up.append(candidate.x)
-                self._radius = 0.5 * float(
-                    np.linalg.norm(self._surface.region.at(safe).coordinates(candidate.x))
-                )
+                self._radius = 0.5 * moved
                 candidate = _Candidate(safe, np.inf, 0.0)
             self._radius = max(self._radius, _SHORTEST)
             view.end_iteration()
@@ -120,11 +118,9 @@ class Confirmation:
         return self._works(x)
 
     def _works(self, x: Array) -> bool:
-        estimate = self._view.evidence.estimate(self._surface, x) if self._view.evidence.count(x) else None
-        return (
-            estimate is not None
-            and not (self._surface.standard_form(estimate.means) > 0)[self._surface.flags].any()
-        )
+        evidence, surface = self._view.evidence, self._surface
+        estimate = evidence.estimate(surface, x) if evidence.count(x) else None
+        return estimate is not None and not (surface.standard_form(estimate.means) > 0)[surface.flags].any()
 
     def _choose(self) -> _Candidate:
         def order(candidate: _Candidate) -> tuple[bool, float, float]:
@@ -142,17 +138,9 @@ class Confirmation:
 
     def _try_bolder(self, safe: _Candidate) -> _Candidate:
         view, surface = self._view, self._surface
-        untried = [
-            candidate
-            for candidate in self._candidates()
-            if view.evidence.estimate(surface, candidate.x) is None
-        ]
+        untried = [each for each in self._candidates() if view.evidence.estimate(surface, each.x) is None]
         f = surface.model.predict(surface.region.coordinates(safe.x[None]))[0, 0]
-        bolder = [
-            candidate
-            for candidate in untried
-            if candidate.might_do and candidate.f < f - surface.slope_errors[0]
-        ]
+        bolder = [each for each in untried if each.might_do and each.f < f - surface.slope_errors[0]]
         return min(bolder, key=lambda candidate: (candidate.miss > _UNSURE, candidate.f), default=safe)
 
     def _candidates(self) -> list[_Candidate]:
@@ -180,12 +168,8 @@ class Confirmation:
             return False
         estimate = self._estimate(candidate.x)
         luck = np.sqrt(np.maximum(estimate.errors**2 - self._final_errors(estimate, left) ** 2, 0))
-        worst = (
-            surface.standard_form(estimate.means)
-            + self._margins(estimate, left)
-            - _LUCK * luck[surface.sides]
-        )
-        return bool((worst[1:] > 0).any())
+        limits = surface.standard_form(estimate.means) + self._margins(estimate, left)
+        return bool((limits > _LUCK * luck[surface.sides])[1:].any())
 
     def _candidate_near(self, x: Array, *, is_choice: bool = False) -> _Candidate:
         surface, left, batch = self._surface, self._left(), self._view.batch_size
@@ -208,9 +192,8 @@ class Confirmation:
             else:
                 x = surface.back_off(x, self._radius, shift + 1e-9 * surface.slopes)
         limits = surface.standard_form(estimate.means) + margins
-        miss = float(
-            np.linalg.norm((np.maximum(limits - _NEARLY * margins, 0) / (surface.slopes + 1e-100))[1:])
-        )
+        excess = np.maximum(limits - _NEARLY * margins, 0) / (surface.slopes + 1e-100)
+        miss = float(np.linalg.norm(excess[1:]))
         if is_choice and miss == 0 and np.array_equal(x, start):
             worst = limits + _LUCK * np.minimum(estimate.errors, 2 * final)[surface.sides]
             miss = _UNSURE * float((worst[1:] > 0).any())
@@ -247,19 +230,16 @@ class Confirmation:
             uncertain = (errors > 0) & (limits > -(multiples + _NEGLIGIBLE_RISK) * errors)
             multiples = estimate.multiples(risk / max(int(uncertain.sum()), 1), self._signs, sides, left)
         # An exact output needs room only for the models' error on the way to a point not yet evaluated.
-        margins: Array = multiples * errors + 2 * (estimate.errors * (estimate.noise == 0))[sides] * (
-            estimate.draws > 0
-        )
+        room = 2 * estimate.errors * (estimate.noise == 0) * (estimate.draws > 0)
+        margins = multiples * errors + room[sides]
         margins[0] = 0
         return self._within_bands(margins)
 
     def _within_bands(self, margins: Array) -> Array:
         """An equality has no room for more than its tolerance, so it is aimed at 0."""
         problem, most = self._view.problem, np.full(margins.size, np.inf)
-        count = len(problem.equalities)
-        most[1 + np.array(problem.equalities, int)] = most[most.size - count :] = 0.9 * np.array(
-            problem.equality_tol
-        )
+        count, bands = len(problem.equalities), 0.9 * np.array(problem.equality_tol)
+        most[1 + np.array(problem.equalities, int)] = most[most.size - count :] = bands
         return np.asarray(np.minimum(margins, most))
 
 

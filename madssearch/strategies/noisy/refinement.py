@@ -28,11 +28,8 @@ class Refiner:
         self._move: SurfaceStep | None = None
         self._multipliers: Array | None = None
         self._went_wrong = False
-        self._rise, self._proximal, self._last_step = (
-            tuning.RISE,
-            tuning.PULL,
-            np.zeros(len(self.region.shape)),
-        )
+        self._rise, self._proximal = tuning.RISE, tuning.PROXIMAL
+        self._last_step = np.zeros(len(self.region.shape))
         self.gain_left = np.inf
         """What a better position may still gain, by the models and the errors of their slopes."""
         self.margin_cost = 0.0
@@ -60,9 +57,8 @@ class Refiner:
             self._surface = view.fit(self.region, self._surface)
         view.centre, surface = self._centre, self._surface
         multipliers = np.eye(1, surface.sides.size)[0] if self._multipliers is None else self._multipliers
-        surface.proximal_weight = self._proximal * float(
-            np.linalg.norm(multipliers * surface.slope_errors[surface.sides])
-        )
+        error = float(np.linalg.norm(multipliers * surface.slope_errors[surface.sides]))
+        surface.proximal_weight = self._proximal * error
         limits, noise = (
             surface.standard_form(view.outputs(self._centre))[1:],
             surface.noise[surface.sides][1:],
@@ -113,33 +109,27 @@ class Refiner:
         if not move.is_feasible:
             limits = surface.standard_form(self._view.outputs(self._centre))
             multipliers = np.append(0, limits[1:] > 0) * ~surface.flags / (surface.slopes + 1e-300)
-        sigma = (
-            float(np.linalg.norm(multipliers * noise)) + 1e-9 * float(multipliers @ surface.slopes) + 1e-100
-        )
+        sigma = float(np.linalg.norm(multipliers * noise) + 1e-9 * (multipliers @ surface.slopes)) + 1e-100
         roughness = float(np.linalg.norm(multipliers * remainder)) / sigma
         self.is_rough = roughness > 1
         change = 0.5 if self.is_rough else 2 if roughness < tuning.SMOOTH and may_grow else 1
         rise = self._rise = float(np.clip(change * self._rise, tuning.LEAST_RISE, tuning.MOST_RISE))
         self.margin_cost = float(multipliers[1:] @ noise[1:])
-        gain = surface.standard_form(np.diff(surface.model.predict(np.array([0 * move.z, move.z])), axis=0))[
-            0, 0
-        ]
+        before, after = surface.model.predict(np.array([0 * move.z, move.z]))[:, 0]
         error = np.linalg.norm(multipliers * surface.slope_errors[surface.sides]) * move.z.size**0.5
         is_inside = move.is_feasible and np.linalg.norm(move.z) < 0.5 * tuning.STEP and not self.is_rough
-        self.gain_left = float(abs(gain) + error) if is_inside else np.inf
+        self.gain_left = float(abs(after - before) + error) if is_inside else np.inf
         bends, axes = np.linalg.eigh(np.tensordot(multipliers, hessians, 1))
         metric = (axes * np.abs(bends)) @ axes.T / (2 * rise * sigma)
-        across = np.vstack([multipliers[1:, None] * gradients[1:], np.diag(multipliers @ gradients)]) / (
-            tuning.ACROSS * sigma
-        )
+        across = np.vstack([multipliers[1:, None] * gradients[1:], np.diag(multipliers @ gradients)])
+        across /= tuning.ACROSS * sigma
         length = float(np.linalg.norm(move.z))
         is_travelling = length > 0.9 * tuning.STEP and not self._went_wrong
         if not is_travelling:
             metric += across.T @ across
         sizes, axes = np.linalg.eigh(metric)
-        factors = (1 / np.sqrt(np.maximum(sizes, 1e-9))).clip(
-            1 / most, most if may_grow and not self._went_wrong else 1
-        )
+        growth = most if may_grow and not self._went_wrong else 1
+        factors = (1 / np.sqrt(np.maximum(sizes, 1e-9))).clip(1 / most, growth)
         if self.is_rough and not self.region.has_grids:
             # Models that fit badly may miss the curvature of the very axis that is too long.
             factors[0] = min(factors[0], tuning.ROUGH_SHRINK)
@@ -155,12 +145,10 @@ class Refiner:
         shape = self._surface.region.shape
         last = np.linalg.solve(shape, self._last_step)
         turns_back = move.z @ last < tuning.TURN_BACK * np.linalg.norm(move.z) * np.linalg.norm(last)
-        is_long = np.linalg.norm(move.z) > tuning.LONG_STEP
-        self._proximal = (
-            2 * self._proximal
-            if turns_back and is_long
-            else max(tuning.PULL_FADES * self._proximal, tuning.PULL)
-        )
+        if turns_back and np.linalg.norm(move.z) > tuning.LONG_STEP:
+            self._proximal *= 2
+        else:
+            self._proximal = max(tuning.PROXIMAL_DECAY * self._proximal, tuning.PROXIMAL)
         self._last_step = shape @ move.z
 
     def _accepts(self, row: int, move: SurfaceStep) -> bool:
@@ -186,21 +174,15 @@ class Refiner:
         surface = self._surface
         noise, slopes = surface.noise[surface.sides], surface.slopes
         allowed = np.maximum(tuning.CLEAR * noise, tuning.MENDABLE * slopes) * ~surface.flags
-        excess: Array = (np.maximum(limits - allowed, 0) / (slopes + noise + 1e-9 * np.abs(limits) + 1e-100))[
-            ..., 1:
-        ]
-        return excess
+        excess: Array = np.maximum(limits - allowed, 0) / (slopes + noise + 1e-9 * np.abs(limits) + 1e-100)
+        return excess[..., 1:]
 
     def _rival(self) -> int | None:
         """A row that is clearly better than the centre."""
-        view, surface = self._view, self._surface
-        rows = surface.rows
-        limits, centre = (
-            surface.standard_form(view.outputs(rows)),
-            surface.standard_form(view.outputs(self._centre)),
-        )
-        errors = view.errors[rows][:, surface.sides]
-        own = view.errors[self._centre, surface.sides]
+        view, surface, rows = self._view, self._surface, self._surface.rows
+        limits = surface.standard_form(view.outputs(rows))
+        centre = surface.standard_form(view.outputs(self._centre))
+        errors, own = view.errors[rows][:, surface.sides], view.errors[self._centre, surface.sides]
         limits[:, 0] += tuning.CLEAR_AMONG_MANY * np.hypot(errors[:, 0], own[0])
         if self._excess(centre).any():
             ranked = np.column_stack([limits[:, 0], self._excess(limits + errors)])

@@ -92,7 +92,8 @@ class SamplingRegion(EllipsoidalRegion):
         lower, upper = self.problem.scaled_bounds
         left, lengths, _ = np.linalg.svd(self.shape @ stretch)
         shape = left * np.maximum(lengths, max(lengths[0] / _MOST_SKEW, _LEAST_REACH))
-        most = np.minimum(0.5 * (upper - lower), _MOST_REACH) * _room(self._grid.size)
+        # A point of the sphere has a coordinate of about 1 / √n, so the ball may outgrow the box.
+        most = np.minimum(0.5 * (upper - lower), _MOST_REACH) * max(0.7 * self._grid.size**0.5, 1.0)
         for axis in np.flatnonzero(np.linalg.norm(shape, axis=1) > most):
             # Squeezing along the variable's own direction in the ball keeps the slant of a valley.
             reach = np.linalg.norm(shape[axis])
@@ -105,19 +106,16 @@ class SamplingRegion(EllipsoidalRegion):
             # The continuous variables still follow the others as they did.
             block = triangle[:count, :count]
             follow = solve_triangular(block, triangle[count:, :count].T, trans="T", lower=True).T
-            reach = np.maximum(
-                1 / np.linalg.norm(np.linalg.inv(block), axis=0), _LEAST_STEPS * self._grid[order[:count]]
-            )
+            least = _LEAST_STEPS * self._grid[order[:count]]
+            reach = np.maximum(1 / np.linalg.norm(np.linalg.inv(block), axis=0), least)
             triangle[:count, :count], triangle[count:, :count] = np.diag(reach), follow * reach
         back = np.argsort(order)
         return replace(self, shape=triangle[back][:, back])
 
     def domain(self, radius: float, cuts: LinearRows | None = None) -> Domain:
         """Where a step may end. Along a grid, the reach is rounded up."""
-        (lower, upper), (linear, limit) = (
-            self.problem.scaled_bounds - self._centre,
-            self.problem.scaled_linear,
-        )
+        lower, upper = self.problem.scaled_bounds - self._centre
+        linear, limit = self.problem.scaled_linear
         # A little inside, as the user's linear constraints forgive no rounding.
         inside = 1e-6 * np.linalg.norm((linear @ self.shape)[:, self._grid == 0], axis=1)
         slack = limit - linear @ self._centre - inside
@@ -148,8 +146,3 @@ class SamplingRegion(EllipsoidalRegion):
         points = self.points(z)
         allowed: Array = points[self.problem.allows(points)]
         return allowed
-
-
-def _room(n: int) -> float:
-    """A point of the sphere has a coordinate of about 1 / √n, so the ball may outgrow the box."""
-    return max(0.7 * n**0.5, 1.0)

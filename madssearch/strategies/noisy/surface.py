@@ -77,10 +77,8 @@ class Surface:
         variance = self.model.variance(z)
         whole = own + remainder + (0 if fitted else variance) + 1e-300
         # Beyond the models' rows, or against a point that they are clearly wrong about, they get no weight.
-        trusted = (residuals**2 < tuning.SURPRISE**2 * whole) & (
-            variance < own + remainder if fitted else True
-        )
-        share = trusted * own / whole
+        is_within = variance < own + remainder if fitted else True
+        share = ((residuals**2 < tuning.SURPRISE**2 * whole) & is_within) * own / whole
         errors = (1 - share) * own + (share**2 * variance if fitted else 0)
         return means.values - share * residuals, np.sqrt(errors)
 
@@ -112,9 +110,7 @@ class Surface:
         """A z ≤ b that keeps off the failed points and broken flags, where these lie to one side."""
         history, n = self.history, self.region.shape.shape[0]
         z = self.region.coordinates(history.x[: self._size])
-        bad = history.failed[: self._size] | (history.inequalities[: self._size, self.flags[1:]] > 0).any(
-            axis=1
-        )
+        bad = (history.failed | (history.inequalities[:, self.flags[1:]] > 0).any(axis=1))[: self._size]
         distance = np.linalg.norm(z, axis=1)
         order = np.argsort(distance, kind="stable")
         order = order[(distance[order] < tuning.CUT_REACH) & self.region.shares_labels(history.x[order])]

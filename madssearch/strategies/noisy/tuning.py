@@ -15,9 +15,9 @@ DIFFERENCE = 0.7
 # With more variables than this, the region follows no slant.
 MOST_COUPLED = 25
 # A step is held to the centre by a curvature of this many standard errors of f's slope.
-PULL = 1.0
-# The pull doubles whenever a step this long turns back on the last one, as in Kesten's rule, and then fades.
-LONG_STEP, PULL_FADES = 0.2, 0.7
+PROXIMAL = 1.0
+# That one doubles whenever a step this long turns back on the last one, as in Kesten's rule, and then fades.
+LONG_STEP, PROXIMAL_DECAY = 0.2, 0.7
 # The cosine that counts as turning back. Steps that are only noise have one near 0.
 TURN_BACK = -0.5
 
@@ -72,6 +72,6 @@ CHOICES_SHARE, MOST_CHOICES = 0.2, 4
 CONFIRM_SHARE, CONFIRM_SHARE_IF_FREE = 0.5, 0.08
 # Fewer draws than this give no standard error worth the name.
 FEWEST_DRAWS = 10
-# The margins are made for this share of the risk. The rest is left for the limits that are hardly in doubt,
+# The margins are made for this share of the risk. The rest is left for the limits that are almost surely met,
 # for the choice among the confirming points, and for errors of the models beyond those that they admit.
 RISK_SPENT = 0.55

@@ -67,9 +67,8 @@ class FrontBox:
         if len(rows) <= (most := max(most, least, _MOST_POINTS)):
             return rows
         inputs, kept = self.inputs(self._front.history.x), np.union1d(rows[-_LATEST:], self._rows[:1])
-        return np.append(
-            kept, thinned(inputs, evenly(rows), most - len(kept), furthest=True, known=inputs[kept])
-        )
+        others = thinned(inputs, evenly(rows), most - len(kept), furthest=True, known=inputs[kept])
+        return np.append(kept, others)
 
     def design(self, count: int) -> Array:
         return self._spread(latin_hypercube(count, self._lower.size, self._front.view.rng))
@@ -97,10 +96,8 @@ class FrontBox:
 
     def _spread(self, shares: Array) -> Array:
         """The allowed points at these shares of the box, with random labels."""
-        count, problem = len(shares), self._problem
-        labels = (
-            self._labels.spread(count, self._front.view.rng) if problem.categorical else np.empty((count, 0))
-        )
+        count, problem, rng = len(shares), self._problem, self._front.view.rng
+        labels = self._labels.spread(count, rng) if problem.categorical else np.empty((count, 0))
         inside = self._lower + shares * (self._upper - self._lower)
         for _ in range(_HALVINGS):
             points = self._place(inside, labels)

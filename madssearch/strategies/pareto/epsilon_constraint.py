@@ -79,11 +79,8 @@ class SubproblemProposer:
             subproblem.close()
 
     def _ready(self, busy: set[bytes]) -> Iterator["EpsilonConstraint"]:
-        yield from [
-            subproblem
-            for subproblem in self._subproblems
-            if busy.isdisjoint(self._front.view.problem.keys(subproblem.asked))
-        ]
+        keys = self._front.view.problem.keys
+        yield from [subproblem for subproblem in self._subproblems if busy.isdisjoint(keys(subproblem.asked))]
         self._subproblems.append(EpsilonConstraint(self._front, next(self._scalarizations)))
         yield self._subproblems[-1]
 

@@ -56,10 +56,8 @@ class Midpoints:
             return None
         around = front.history.x[self._gaps.take_largest(least_bounds=2).rows]
         point = problem.at(problem.axes.of(around.mean(axis=0, keepdims=True)))
-        is_useful = (
-            self._labels.match(around, self._labels.of(around[0])).all() and front.view.is_new(point)[0]
-        )
-        return np.array(point[0]) if is_useful else None
+        shares_labels = self._labels.match(around, self._labels.of(around[0])).all()
+        return np.array(point[0]) if shares_labels and front.view.is_new(point)[0] else None
 
     def close(self) -> None:
         """It holds nothing."""

@@ -76,12 +76,8 @@ class _Pool:
     """
 
     def __init__(self, front: KnownFront, acquisition: Acquisition, memory: Memory) -> None:
-        self._front, self._explores, history, n = (
-            front,
-            acquisition.explores,
-            front.history,
-            front.view.problem.free.size,
-        )
+        self._front, self._explores = front, acquisition.explores
+        history, n = front.history, front.view.problem.free.size
         self._fitted_at = self._seen = len(history)
         self._box = box = FrontBox(front, acquisition.reach)
         if acquisition.kappa:
@@ -110,10 +106,7 @@ class _Pool:
     def evolve(self, parents: Array) -> Array:
         """Fill the pool, beginning with the last pool's best. Returns its own."""
         box, history = self._box, self._front.history
-        known, anchors = (
-            box.inputs(history.x[evenly(np.arange(len(history)))]),
-            box.inputs(box.anchors),
-        )
+        known, anchors = box.inputs(history.x[evenly(np.arange(len(history)))]), box.inputs(box.anchors)
         children = np.vstack([parents, box.draw(_CHILDREN // 2), box.offspring(box.anchors, _CHILDREN)])
         found = []
         for generation in range(_GENERATIONS):
@@ -143,7 +136,7 @@ class _Pool:
             inputs = self._box.inputs(others[fresh])
             self._believe(others[fresh], inputs, self._surrogate.objectives(inputs))
         while not self._is_spent:
-            # A score can only have fallen since it was worked out, so only the highest need be.
+            # A score can only have fallen since it was worked out, so only the highest are redone.
             top = np.argsort(-self._scores, kind="stable")[:_RESCORED]
             self._scores[top] = self._score(self._optimistic[top], self._chances[top])[0]
             if (best := int(self._scores.argmax())) in top and not self._is_spent:
@@ -167,7 +160,6 @@ class _Pool:
         scores = np.log(gains, out=np.full(len(gains), -np.inf), where=gains > 0)
         if self._explores:
             dominated = np.isinf(scores)
-            scores[dominated] = _DOMINATED * (
-                1 + np.log1p(self._bounds.depths(optimistic[dominated], self._ranges))
-            )
+            depths = self._bounds.depths(optimistic[dominated], self._ranges)
+            scores[dominated] = _DOMINATED * (1 + np.log1p(depths))
         return np.nan_to_num(scores + log_chances, nan=-np.inf, neginf=-np.inf), parts.argmax(axis=1)

@@ -31,21 +31,19 @@ class FrontSurrogate:
         history = front.history
         self._kappa, self._memory, self._size = kappa, memory, len(history)
         works = ~history.failed[rows]
-        f, c = history.objectives[rows[works]], history.inequalities[rows[works]]
+        x, f, c = inputs[works], history.objectives[rows[works]], history.inequalities[rows[works]]
         self._lowest, self._ranges = f.min(axis=0), np.where(np.ptp(f, axis=0) > 0, np.ptp(f, axis=0), 1.0)
         shares = (f - self._lowest) / self._ranges
         self._objectives = (
-            [self._fit(f"f{j}", inputs[works], values[:, None]) for j, values in enumerate(shares.T)]
+            [self._fit(f"f{j}", x, values[:, None]) for j, values in enumerate(shares.T)]
             if kappa
-            else LocalModel(inputs[works], shares)
+            else LocalModel(x, shares)
         )
         flags, passes = pass_fail(c, front.view.problem.unrelaxable), works.copy()
         passes[works] = (c[:, flags] <= 0).all(axis=1)
         # The constraints share a correlation, so that many cost little more than one.
         broken = c[:, (c > 0).any(axis=0) & ~flags]
-        self._constraints = (
-            [self._fit("c", inputs[works], broken / broken.max(axis=0))] if broken.size else []
-        )
+        self._constraints = [self._fit("c", x, broken / broken.max(axis=0))] if broken.size else []
         if passes.any() and not passes.all():
             # The distance to the other kind of point has a slope across the boundary, where ±1 would jump.
             across = cdist(inputs, inputs).min(axis=1, where=passes[:, None] != passes, initial=np.inf)

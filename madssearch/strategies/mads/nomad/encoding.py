@@ -47,9 +47,8 @@ class Coordinates:
         axes, moved = self._problem.axes, self._centre + encoded * self._unit
         # A point that NOMAD put on a bound comes back a rounding error away from it.
         for bound in (axes.lower, axes.upper):
-            moved = np.where(
-                (np.abs(moved - bound) <= 1e-12 * self._unit) & (moved != self._centre), bound, moved
-            )
+            is_on_bound = (np.abs(moved - bound) <= 1e-12 * self._unit) & (moved != self._centre)
+            moved = np.where(is_on_bound, bound, moved)
         return self._problem.at(moved)
 
     def decode_frame(self, frame: Array) -> Indices:
@@ -71,9 +70,7 @@ class OutputTexts:
         centre = barrier.infeasible_centre
         h = 1.0 if centre is None else barrier.ranking.h(centre)
         self._c_unit = barrier.ranking.scale * max(np.sqrt(h), 1e-30) / _MAGNIFICATION
-        self.types = " ".join(
-            ["OBJ", *["PB"] * (0 if self._blocked else history.inequalities.shape[1]), "EXTRA_O"]
-        )
+        self.types = f"OBJ {'PB ' * (0 if self._blocked else history.inequalities.shape[1])}EXTRA_O"
 
     def text(self, row: int | None) -> str:
         """Empty for a point that NOMAD should treat as failed."""

@@ -8,11 +8,7 @@ import numpy as np
 from madssearch.core.errors import unknown_name
 from madssearch.problem.problem import Problem
 
-_DEFAULTS = {
-    "DIRECTION_TYPE": "ORTHO 2N",
-    "NM_SEARCH": "no",
-    "QUAD_MODEL_SEARCH": "no",
-}
+_DEFAULTS = {"DIRECTION_TYPE": "ORTHO 2N", "NM_SEARCH": "no", "QUAD_MODEL_SEARCH": "no"}
 
 POLL_PARAMETERS = frozenset(
     {

@@ -52,12 +52,7 @@ class StepEnd:
 
 class NomadStep:
     def __init__(
-        self,
-        process: NomadProcess,
-        problem: Problem,
-        history: History,
-        mesh: Mesh,
-        barrier: Barrier,
+        self, process: NomadProcess, problem: Problem, history: History, mesh: Mesh, barrier: Barrier
     ) -> None:
         self._process, self._problem, self._history = process, problem, history
         self._rows = barrier.rows
@@ -68,7 +63,10 @@ class NomadStep:
 
     def begin(self, lines: Sequence[str], random_state: int | str) -> Array | None:
         """The first block of points, if any. `random_state` is a seed, or that of the last `StepEnd`."""
-        cached = dict.fromkeys([*self._rows, *(self._nearby_rows() if reads_cache(lines) else [])])
+        cached = list(self._rows)
+        if reads_cache(lines):
+            distance = np.abs(self._coordinates.encode(self._history.x)).max(axis=1)
+            cached += np.argsort(distance, kind="stable")[:_MOST_CACHED].tolist()
         entries = {row: entry for row in cached if (entry := self._entry(row))}
         is_seed = isinstance(random_state, int)
         state = [
@@ -83,14 +81,9 @@ class NomadStep:
             "" if is_seed else f"RNG {random_state}\n",
         ]
         cache = ["CACHE_HITS 0", f"BB_OUTPUT_TYPE {self._outputs.types}", *entries.values(), ""]
-        return self._exchange(
-            {
-                "state": "\n".join(state),
-                "cache": "\n".join(cache),
-                "x0": [0.0] * self._problem.free.size,
-                "lines": [*self._parameter_lines(lines), *([f"SEED {random_state}"] if is_seed else [])],
-            }
-        )
+        lines = [*self._parameter_lines(lines), *([f"SEED {random_state}"] if is_seed else [])]
+        files = {"state": "\n".join(state), "cache": "\n".join(cache)}
+        return self._exchange({**files, "x0": [0.0] * self._problem.free.size, "lines": lines})
 
     def answer(self, rows: Sequence[int | None]) -> Array | None:
         """Give the history's row for each point of the block, None if it was skipped; get the next block."""
@@ -99,11 +92,9 @@ class NomadStep:
     def end(self) -> StepEnd:
         frame = re.findall(r"^DELTA_FRAME_SIZE (.*)$", self._state, re.MULTILINE)[0]
         rows = re.findall(r"^X_(?:FEAS|INF) .* BB_EVAL_OK \( .*?(\d+) \) SURR", self._state, re.MULTILINE)
-        return StepEnd(
-            level=self._coordinates.decode_frame(np.array(frame.split(), dtype=float)),
-            rows=[int(row) for row in rows],
-            random_state=re.findall(r"^RNG (.*)$", self._state, re.MULTILINE)[0],
-        )
+        level = self._coordinates.decode_frame(np.array(frame.split(), dtype=float))
+        random_state = re.findall(r"^RNG (.*)$", self._state, re.MULTILINE)[0]
+        return StepEnd(level, [int(row) for row in rows], random_state)
 
     def _exchange(self, message: Any) -> Array | None:
         answer = self._process.exchange(message)
@@ -133,10 +124,6 @@ class NomadStep:
         outputs = self._outputs.text(row)
         point = _numbers(self._coordinates.encode(self._history.x[row]))
         return outputs and f"( {point} ) BB_EVAL_OK ( {outputs} ) SURROGATE_EVAL_NOT_STARTED ( )"
-
-    def _nearby_rows(self) -> list[int]:
-        distance = np.abs(self._coordinates.encode(self._history.x)).max(axis=1)
-        return [int(row) for row in np.argsort(distance, kind="stable")[:_MOST_CACHED]]
 
 
 def check_lines(problem: Problem, lines: Sequence[str]) -> None:
