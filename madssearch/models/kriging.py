@@ -196,8 +196,7 @@ def _extent(x: Array) -> Array:
 
 
 def _trend_columns(u: Array, linear: bool) -> Array:
-    ones = np.ones((len(u), 1))
-    return np.concatenate([ones, u], axis=1) if linear else ones
+    return np.column_stack([np.ones(len(u)), u]) if linear else np.ones((len(u), 1))
 
 
 def _beyond_trend(x: Array, y: Array, linear_trend: bool) -> Array:

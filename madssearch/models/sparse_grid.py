@@ -76,8 +76,7 @@ def blocks_of(nodes: Indices) -> list[Block]:
 
 
 def axis_levels(nodes: Indices) -> Indices:
-    levels: Indices = np.where(nodes < 2, nodes, np.frexp(nodes - 1)[1])
-    return levels
+    return np.where(nodes < 2, nodes, np.frexp(nodes - 1)[1])
 
 
 def coordinates(nodes: Indices) -> Array:

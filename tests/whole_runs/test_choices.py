@@ -1,6 +1,7 @@
 """Whole runs with categorical variables."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ from scipy.optimize import LinearConstraint
 
 import madssearch
 from madssearch.cli.main import main
+from madssearch.engine.result import Status
+from madssearch.frontends import driver
 from madssearch.searches.registry import SEARCHES
 from madssearch_problems import get
 
@@ -164,3 +167,15 @@ def test_a_journal_tells_the_report_which_variables_are_labels(tmp_path, capsys)
     main(["report", str(tmp_path / "run.csv")])
     (row,) = (line for line in capsys.readouterr().out.splitlines() if "4 choices" in line)
     assert "bound" not in row
+
+
+@pytest.mark.parametrize("most", [0, 1, 12])
+def test_the_iteration_limit_ends_the_tournament(most, monkeypatch):
+    make_run = driver.Run
+
+    def limited(problem, settings, *rest):
+        return make_run(problem, replace(settings, max_iterations=most), *rest)
+
+    monkeypatch.setattr(driver, "Run", limited)
+    result = run(max_evals=200)
+    assert (result.status, result.nit) == (Status.MAX_ITERATIONS, most)

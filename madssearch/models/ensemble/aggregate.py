@@ -45,9 +45,8 @@ class Ensemble:
         self.options = options
         self._centre, self._spread = _moments(x, relevance)
         self._mean, self.deviation = _moments(y, relevance)
-        self._training = Training(
-            (x - self._centre) / self._spread, (y - self._mean) / self.deviation, relevance
-        )
+        u = (x - self._centre) / self._spread
+        self._training = Training(u, (y - self._mean) / self.deviation, relevance)
         fits = [member.fit(self._training) for member in options.members]
         working = [fit for fit in fits if fit is not None and np.isfinite(fit.leave_one_out).all()]
         if not working:
@@ -102,8 +101,7 @@ class Ensemble:
 
     def member_values(self, batch: QueryBatch) -> Array:
         """Members × points × outputs, in standard deviations but with 0 where it was."""
-        values: Array = np.array([fit.predict(batch) for fit in self._fits]) + self._offsets
-        return values
+        return np.array([fit.predict(batch) for fit in self._fits]) + self._offsets
 
     def objective_ratio(self, u: Array) -> Array:
         kind, weights = self.options.objective_uncertainty, self.weights[:, 0]

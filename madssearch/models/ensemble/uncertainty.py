@@ -16,6 +16,7 @@ _SIMPLEX_SIZE = 0.001
 _AXIS_STEP = 0.005
 # Standardised outputs that differ by less than this over a stencil differ by rounding only.
 _FLAT = 1e-14
+_upper_triangle = cache(np.triu_indices)
 
 
 @cache
@@ -44,15 +45,14 @@ def objective_disagreement(kind: str, values: Array, weights: Array) -> Array:
     resultant = np.einsum("pb,pbi->bi", sloped * weights[:, None] / np.maximum(lengths, _FLAT), slopes)
     cosines = (np.einsum("bi,bi->b", resultant, resultant) - weights**2 @ sloped) / 2
     pairs = (1 - weights @ weights) / 2
-    ratio: Array = np.clip((1 - cosines / pairs) / 2, 0, 1) if pairs > 0 else np.zeros(values.shape[1])
-    return ratio
+    return np.clip((1 - cosines / pairs) / 2, 0, 1) if pairs > 0 else np.zeros(values.shape[1])
 
 
 def constraint_disagreement(kind: str, values: Array, weights: Array) -> Array:
     """Equation (4) or (5), from each member's values (members × B × m) and weights (members × m)."""
     if kind == "nonsmooth":
         return _split(values <= 0, weights[:, None, :])
-    first, second = _pairs(len(values))
+    first, second = _upper_triangle(len(values), 1)
     products = weights[first] * weights[second]
     pair, column = np.nonzero(products)
     shares = np.zeros((pair.size, weights.shape[1]))
@@ -60,11 +60,6 @@ def constraint_disagreement(kind: str, values: Array, weights: Array) -> Array:
     agreement = values[first[pair], :, column] * values[second[pair], :, column]
     ratio: Array = (1 / (1 + np.exp(np.clip(agreement, -200, 200)))).T @ shares
     return ratio
-
-
-@cache
-def _pairs(count: int) -> tuple[np.ndarray, ...]:
-    return np.triu_indices(count, 1)
 
 
 def _split(votes: Mask, weights: Array) -> Array:

@@ -48,5 +48,4 @@ def weigh(errors: Array, weighting: str, count: int) -> Array:
 
 def _rest_of_total(errors: Array) -> Array:
     total = errors.sum(axis=0)
-    rest: Array = 1 - errors / np.where(total > 0, total, 1.0)
-    return rest
+    return 1 - errors / np.where(total > 0, total, 1.0)

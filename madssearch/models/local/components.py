@@ -34,5 +34,4 @@ class Components:
         seen = np.append(in_kernels, (features @ weights) ** 2)
         expected = np.append(self._kernels @ inverse.ravel(), ((features @ inverse) * features).sum(axis=1))
         seen, expected = (np.abs(self._variances * sums) + _INERTIA for sums in (seen, expected))
-        variances: Array = self._variances * np.clip(seen / expected, _LEAST_GROWTH, _MOST_GROWTH)
-        return variances
+        return self._variances * np.clip(seen / expected, _LEAST_GROWTH, _MOST_GROWTH)

@@ -91,8 +91,7 @@ class Regression:
     def covariance_of_changes(self, points: Array, point: Array) -> Array:
         """For each output, that of the polynomial's changes from `point` to each of the `points`."""
         changes = self._roots @ (self._expand(points) - self._expand(point[None])).T
-        covariance: Array = changes.transpose(0, 2, 1) @ changes
-        return covariance
+        return changes.transpose(0, 2, 1) @ changes
 
     def noise(self, points: Array) -> Array:
         """The variance of one replication."""
@@ -103,8 +102,7 @@ class Regression:
 
     def remainder(self, points: Array) -> Array:
         """The variance of what the polynomial leaves out."""
-        variance: Array = _remainders((points**2).sum(axis=1)) @ self._parts[_NOISE_PARTS:]
-        return variance
+        return _remainders((points**2).sum(axis=1)) @ self._parts[_NOISE_PARTS:]
 
     def _expand(self, points: Array) -> Array:
         base = np.column_stack([np.ones(len(points)), points, (points**2).sum(axis=1)])
@@ -182,8 +180,7 @@ class _Sweeps:
         seen[:_NOISE_PARTS] += (self.squares / per_replication) @ shares
         expected[:_NOISE_PARTS] += (self.counts - 1) @ shares
         # Where the data say nothing, a part keeps its size.
-        growth: Array = (seen + 1e-9) / (expected + 1e-9)
-        return growth
+        return (seen + 1e-9) / (expected + 1e-9)
 
     def _widths(self, fit: _Fit, error: float) -> Array:
         determined = (1 - (fit.root**2).sum(axis=0) / fit.widths[self.degrees]).clip(0, 1)

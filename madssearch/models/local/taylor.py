@@ -30,8 +30,7 @@ class TaylorModel:
         return values
 
     def gradients(self, point: Array) -> Array:
-        slopes: Array = self.slopes + self.hessians @ point
-        return slopes
+        return self.slopes + self.hessians @ point
 
     def hessian(self, output: int) -> Array:
         return np.array(self.hessians[output])

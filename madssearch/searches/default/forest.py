@@ -73,7 +73,7 @@ def _choose(box: Box, samples: Array) -> Array:
     known = np.vstack([box.points[rows], box.pending])
     samples = samples[cdist(samples, known).min(axis=1) > tuning.FOREST_RESOLUTION]
     if not len(samples):
-        return samples
+        return np.empty((0, box.n))
     scores = -_SP4(_estimate(box, rows, samples), 0.0)[:, 0]
     chosen, whole_batches = [], tuning.POINTS_PER_FOREST + -tuning.POINTS_PER_FOREST % box.state.batch_size
     for _ in range(whole_batches):
@@ -102,6 +102,6 @@ def _estimate(box: Box, rows: Indices, samples: Array) -> Prediction:
     lost = np.column_stack([broken[:, flags], np.delete(broken, flags, axis=1).any(axis=1)])
     losses = [(points[rows], 1.0 * failed[rows]), *((points[worked], 1.0 * each) for each in lost.T)]
     trees = forest_predictions(points[worked], f, samples, box.rng)
-    votes = np.array([forest_predictions(*each, samples, box.rng) for each in losses]).T
+    votes = np.array([forest_predictions(x, y, samples, box.rng) for x, y in losses]).T
     mean = np.column_stack([trees.mean(axis=0), votes.mean(axis=1)])
     return Prediction(mean, lambda: trees.std(axis=0) + _LEAST_SIGMA * np.ptp(f), lambda: votes.std(axis=1))

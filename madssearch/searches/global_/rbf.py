@@ -217,15 +217,12 @@ class _MinimumSearch:
         if not self._phase.feasible or (predicted[0, 1:] > 0).any():
             score = violation_count(predicted[:, 1:])
         else:
-            score = self._merit(samples, self._bounded(samples, predicted[:, 0]), distances)
+            bound, values = self._options.lower_bound, predicted[:, 0]
+            # No interpolant can keep a bound that its own data break.
+            if bound is not None and self._model.values[:, 0].min() >= bound:
+                values = self._model.predict_above(samples, float(bound))
+            score = self._merit(samples, values, distances)
         return samples[[score.argmin()]]
-
-    def _bounded(self, samples: Array, values: Array) -> Array:
-        bound = self._options.lower_bound
-        # No interpolant can keep a bound that its own data break.
-        if bound is None or self._model.values[:, 0].min() < bound:
-            return values
-        return self._model.predict_above(samples, float(bound))
 
     def _merit(self, samples: Array, values: Array, distances: Array) -> Array:
         merit = self._options.merit

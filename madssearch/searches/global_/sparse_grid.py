@@ -180,14 +180,12 @@ class _Grid:
         return (points - self._middle) / self._half
 
     def _predict(self, points: Array) -> Array:
-        if self._polynomial is None:
-            return np.zeros((len(points), 1))
-        return self._polynomial.predict(self._local(points))
+        polynomial = self._polynomial
+        return polynomial.predict(self._local(points)) if polynomial else np.zeros((len(points), 1))
 
 
 def consensus_rank(levels: Indices, predicted: Array, grid_weight: float) -> Array:
     """w_grid r_grid + w_obj r_obj (section 4.3). Points predicted infeasible rank last, by violation."""
     by_level = np.searchsorted(np.sort(levels), levels)
     by_value = np.argsort(best_first(predicted))
-    ranks: Array = grid_weight * by_level + (1 - grid_weight) * by_value
-    return ranks
+    return grid_weight * by_level + (1 - grid_weight) * by_value

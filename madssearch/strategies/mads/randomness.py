@@ -49,10 +49,8 @@ class RandomnessCheck:
 
     def step(self) -> Steps[None]:
         """Look at the new rows, and test the first at which the outputs prove rough."""
-        view = self._view
-        while (
-            self._tests < _MOST_TESTS and self._seen < len(view.history) and _MESSAGE not in view.run.remarks
-        ):
+        view, remarks = self._view, self._view.run.remarks
+        while self._tests < _MOST_TESTS and self._seen < len(view.history) and _MESSAGE not in remarks:
             row, self._seen = self._seen, self._seen + 1
             if (change := self._rough_change(row)) is None:
                 continue
@@ -105,8 +103,7 @@ class RandomnessCheck:
         # Signs that alternate too, as a step along all variables may break a linear constraint either way.
         signs = np.array([np.ones(step.size), (-1.0) ** np.arange(step.size)])
         points = problem.snap(problem.from_scaled(problem.to_scaled(x) + step * np.vstack([signs, -signs])))
-        twins: Array = points[self._view.is_new(points)][:1]
-        return twins
+        return points[self._view.is_new(points)][:1]
 
     def _evaluate(self, point: Array) -> Steps[Array | None]:
         """None if it fails."""

@@ -215,8 +215,7 @@ class Confirmation:
         """The standard errors once all the draws left have been made at this point."""
         noise = estimate.noise**2
         known = noise / (estimate.errors**2 + 1e-300) if estimate.draws else 0.0
-        errors: Array = np.sqrt(noise / np.maximum(known + left, 1))
-        return errors
+        return np.sqrt(noise / np.maximum(known + left, 1))
 
     def _margins(self, estimate: Estimate, left: int) -> Array:
         """For each column of `limits`, shared out by Bonferroni's bound among those that are uncertain."""

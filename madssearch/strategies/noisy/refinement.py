@@ -59,11 +59,8 @@ class Refiner:
         multipliers = np.eye(1, surface.sides.size)[0] if self._multipliers is None else self._multipliers
         error = float(np.linalg.norm(multipliers * surface.slope_errors[surface.sides]))
         surface.proximal_weight = self._proximal * error
-        limits, noise = (
-            surface.standard_form(view.outputs(self._centre))[1:],
-            surface.noise[surface.sides][1:],
-        )
-        is_bound = ((noise > 0) & (limits > -2 * noise)).any()
+        limits, noise = surface.standard_form(view.outputs(self._centre)), surface.noise[surface.sides]
+        is_bound = ((noise > 0) & (limits > -2 * noise))[1:].any()
         view.kept = tuning.CONFIRM_SHARE if is_bound else tuning.CONFIRM_SHARE_IF_FREE
         self.resolution = self._resolution()
 

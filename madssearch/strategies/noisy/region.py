@@ -144,5 +144,4 @@ class SamplingRegion(EllipsoidalRegion):
                 break
             z = z - back * np.maximum(beyond.max(axis=1, keepdims=True), 0) * normals[beyond.argmax(axis=1)]
         points = self.points(z)
-        allowed: Array = points[self.problem.allows(points)]
-        return allowed
+        return points[self.problem.allows(points)]

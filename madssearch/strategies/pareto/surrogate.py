@@ -58,10 +58,8 @@ class FrontSurrogate:
         return np.asarray(self._lowest + self._ranges * unwarp(warped, rates))
 
     def log_feasibility(self, inputs: Array) -> Array:
-        total = np.zeros(len(inputs))
-        for model, _ in self._constraints:
-            total += Gaussian().log_p(*model.predict_with_std(inputs))
-        return total
+        logs = (Gaussian().log_p(*model.predict_with_std(inputs)) for model, _ in self._constraints)
+        return sum(logs, np.zeros(len(inputs)))
 
     def _fit(self, name: str, inputs: Array, values: Array) -> tuple[Kriging, Array]:
         """One model of all the columns, each under its most likely transform, and the rates of those."""
