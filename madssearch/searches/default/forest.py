@@ -100,8 +100,8 @@ def _estimate(box: Box, rows: Indices, samples: Array) -> Prediction:
     f = np.minimum(f, np.quantile(f, tuning.FOREST_CUT_OFF))
     broken, flags = history.inequalities[worked] > 0, _flags(box.view)[: tuning.MOST_FLAGS]
     lost = np.column_stack([broken[:, flags], np.delete(broken, flags, axis=1).any(axis=1)])
-    losses = [(points[rows], 1.0 * failed[rows]), *((points[worked], 1.0 * each) for each in lost.T)]
+    losses = [(points[rows], failed[rows]), *((points[worked], each) for each in lost.T)]
     trees = forest_predictions(points[worked], f, samples, box.rng)
-    votes = np.array([forest_predictions(x, y, samples, box.rng) for x, y in losses]).T
+    votes = np.array([forest_predictions(x, y.astype(float), samples, box.rng) for x, y in losses]).T
     mean = np.column_stack([trees.mean(axis=0), votes.mean(axis=1)])
     return Prediction(mean, lambda: trees.std(axis=0) + _LEAST_SIGMA * np.ptp(f), lambda: votes.std(axis=1))

@@ -86,7 +86,8 @@ def _end(child: subprocess.Popen[str], log: IO[bytes], scratch: str, owner: int)
         return
     child.kill()
     child.wait()
-    for stream in filter(None, (child.stdin, child.stdout, log)):
-        with contextlib.suppress(OSError):
-            stream.close()
+    for stream in (child.stdin, child.stdout, log):
+        if stream is not None:
+            with contextlib.suppress(OSError):
+                stream.close()
     shutil.rmtree(scratch, ignore_errors=True)
