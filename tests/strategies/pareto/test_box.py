@@ -1,4 +1,5 @@
 import numpy as np
+from scipy.optimize import LinearConstraint
 
 from front_runs import bowls, front_with, record, scattered
 from madssearch.strategies.pareto.box import FrontBox
@@ -16,7 +17,8 @@ def test_the_training_set_has_a_limit_and_keeps_the_latest_rows():
 
 
 def test_a_design_is_whole_in_a_small_corner_of_the_box():
-    front = front_with(bowls, [[0.01] * 4], bounds=[(0, 10)] * 4, linear=(np.ones((1, 4)), np.ones(1)))
+    corner = LinearConstraint(np.ones(4), ub=1)
+    front = front_with(bowls, [[0.01] * 4], bounds=[(0, 10)] * 4, constraints=corner)
     points = FrontBox(front, reach=1).design(10)
     assert len(points) == 10 and (points.sum(axis=1) <= 1).all()
 
