@@ -152,6 +152,11 @@ def fronts(measure):
     yield f"Own ms of minimize: {1e3 * first.own_seconds_per_evaluation('first_objective'):.1f}"
 
 
+def noisy_fronts(measure):
+    """Fronts of random outputs."""
+    yield measure.script("measure_noisy_fronts.py", "", smoke="--problems 1 --seeds 1 --budget 6")
+
+
 def mixed(measure):
     """Choices without order."""
     solvers, options = ["auto", "optuna", "nomad"], {"budget": 50, "stop_at": "0.01%"}
@@ -296,6 +301,6 @@ TABLES = {
     recipe.__name__.strip("_").replace("_", "-"): recipe
     for recipe in (
         *(default, simulators, cost, ablation, large, workers, fronts, mixed, ensemble, controls),
-        *(claims, claims_simulators, global_, noise, kills, parallel, prices, reuse),
+        *(claims, claims_simulators, global_, noise, noisy_fronts, kills, parallel, prices, reuse),
     )
 }

@@ -96,8 +96,7 @@ def test_every_folder_with_source_has_tests_of_its_own():
     folders = {path.parent.relative_to(ROOT / "madssearch") for path in sources} | {Path("problems")}
     assert Path("searches/trust_region") in folders
     untested = {folder for folder in folders if not any((ROOT / "tests" / folder).glob("test_*.py"))}
-    # Its tests are whole runs, in test_choices.py.
-    assert untested <= {Path("strategies/categorical")}
+    assert not untested
 
 
 def test_pyproject_lists_every_subpackage():

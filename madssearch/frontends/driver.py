@@ -14,6 +14,7 @@ from madssearch.records.exchange import Evaluation, Evaluator, Reply, Request
 from madssearch.strategies.categorical.tournament import strategy_for
 from madssearch.strategies.noisy.loop import Noisy
 from madssearch.strategies.pareto.loop import Pareto
+from madssearch.strategies.pareto.noisy import NoisyPareto
 
 Loop = Generator[Request, Reply, None]
 
@@ -60,7 +61,8 @@ def begin(
 ) -> tuple[Run, Loop]:
     """A run, and the generator that drives it."""
     one_objective = Noisy if problem.noisy else strategy_for(problem)
-    run = Run(problem, settings, Pareto if problem.goal.several else one_objective, observers, hook)
+    several = NoisyPareto if problem.noisy else Pareto
+    run = Run(problem, settings, several if problem.goal.several else one_objective, observers, hook)
     return run, run.drive()
 
 

@@ -32,17 +32,6 @@ OPTIONS: dict[str, Any] = {
     "on_error": "raise",
 }
 """The options that `minimize`, `solve`, studies and the OpenMDAO driver share, with their defaults."""
-_NOT_FOR_FRONTS = {
-    **dict.fromkeys(
-        ("noisy", "confidence"),
-        "a front of random outputs would hold the luckiest draws. Minimise one objective, with limits on the "
-        "others",
-    ),
-    **dict.fromkeys(
-        ("f_target", "ftol", "xtol"),
-        "a front is filled in until max_evals, max_time or a callback ends the run",
-    ),
-}
 
 
 @own_arithmetic()
@@ -53,7 +42,7 @@ def make_settings(problem: Problem, given: Mapping[str, Any]) -> Settings:
     f_target, ftol, xtol = options["f_target"], options["ftol"], options["xtol"]
     searches = make_searches(options["search"], problem)
     if problem.goal.several:
-        refuse_for_front({"noisy": problem.noisy or None, "f_target": f_target, "ftol": ftol, "xtol": xtol})
+        refuse_for_front(options)
     if len(problem.goal.objectives) > 1:
         check_objective_count(len(problem.goal.objectives))
     if max_time is not None and not (isinstance(max_time, numbers.Real) and float(max_time) > 0):
@@ -84,8 +73,11 @@ def make_settings(problem: Problem, given: Mapping[str, Any]) -> Settings:
 
 
 def refuse_for_front(options: Mapping[str, Any]) -> None:
-    for name in (name for name in _NOT_FOR_FRONTS if options.get(name) is not None):
-        raise ValueError(f"{name} does not go with several objectives: {_NOT_FOR_FRONTS[name]}")
+    for name in (name for name in ("f_target", "ftol", "xtol") if options.get(name) is not None):
+        raise ValueError(
+            f"{name} does not go with several objectives: "
+            "a front is filled in until max_evals, max_time or a callback ends the run"
+        )
 
 
 def read_ftol(ftol: Any) -> float:

@@ -12,6 +12,7 @@ from madssearch.engine.protocol import Search
 from madssearch.frontends.options import refuse_for_front, refuse_unknown
 from madssearch.frontends.runner import run_by_position
 from madssearch.problem.goal import Goal, Objective
+from madssearch.problem.problem import DEFAULT_CONFIDENCE
 
 
 def pareto(
@@ -30,6 +31,7 @@ def pareto(
     search: str | Search | Sequence[str | Search] | None = "auto",
     order_poll: bool = True,
     noisy: bool = False,
+    confidence: float = DEFAULT_CONFIDENCE,
     max_evals: int | None = None,
     max_time: float | None = None,
     seed: int | None = 0,
@@ -60,7 +62,10 @@ def pareto(
     search : str, search object, callable or a list of them, default "auto"
         That of the MADS runs which tune the front's ends and gaps. The front's own models work with any.
     noisy : bool, default False
-        Must be False.
+        The outputs are random. Designs are then ranked by their estimated means, and the result gains
+        `fun_se` and `constr_se`, with the shapes of `fun` and `constr`.
+    confidence : float, default 0.95
+        With `noisy`: the least chance that a design whose means break a constraint is left out.
     args, bounds, constraints, equalities, equality_tol, unrelaxable : optional
         As in `minimize`, with the same defaults.
     integrality, granularity, categorical, order_poll, seed, on_error, nomad : optional

@@ -141,17 +141,15 @@ def check_sizes(evaluation: Evaluation, objectives: int, constraints: int, where
             )
 
 
-def revise(history: History, rows: Indices, outputs: Array) -> None:
-    """Put other values of f and c in these rows, as a noisy run does with its estimates."""
-    columns, inequalities = history._columns, history.as_inequalities(outputs[:, 1:])
+def revise(history: History, rows: Indices, outputs: Array, objectives: int = 1) -> None:
+    """Put other values of the objectives and c in these rows, as a noisy run does with its estimates."""
+    f, c = outputs[:, :objectives], outputs[:, objectives:]
+    columns, inequalities = history._columns, history.as_inequalities(c)
     if not history._constraints_known:
-        _make_room(history, 1, outputs.shape[1] - 1, inequalities.shape[1])
-    columns["f"][rows], columns["c"][rows], columns["failed"][rows] = outputs[:, 0], outputs[:, 1:], False
-    columns["objectives"][rows] = outputs[:, :1]
-    columns["inequalities"][rows], columns["maxcv"][rows] = (
-        inequalities,
-        inequalities.max(axis=1, initial=0.0),
-    )
+        _make_room(history, objectives, c.shape[1], inequalities.shape[1])
+    columns["f"][rows], columns["objectives"][rows], columns["c"][rows] = f[:, 0], f, c
+    columns["inequalities"][rows], columns["failed"][rows] = inequalities, False
+    columns["maxcv"][rows] = inequalities.max(axis=1, initial=0.0)
     history._revisions += int(rows.min() < len(history) - 1)
 
 

@@ -43,7 +43,7 @@ def test_the_number_of_objectives_must_not_change():
         run(lambda x: [1.0] * (2 + (x[0] == -1)))
 
 
-@pytest.mark.parametrize("option", [{"noisy": True}, {"ftol": 1}, {"f_target": 0}, {"nomad": "FRAME 3"}])
+@pytest.mark.parametrize("option", [{"ftol": 1}, {"f_target": 0}, {"nomad": "FRAME 3"}])
 def test_options_that_cannot_be_met_are_refused_before_any_evaluation(counted, option):
     fun = counted(bowls)
     with pytest.raises(ValueError, match=f"^{next(iter(option))}"):

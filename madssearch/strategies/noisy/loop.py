@@ -244,6 +244,6 @@ class Noisy(Strategy):
 
     def _end_iteration(self) -> None:
         self.view.end_iteration()
-        if self.view.nit == self.view.settings.max_iterations:
+        if (most := self.view.settings.max_iterations) is not None and self.view.nit >= most:
             raise Stop(Status.MAX_ITERATIONS)
         self.view.check_limits()

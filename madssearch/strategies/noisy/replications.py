@@ -34,6 +34,11 @@ class Replications:
     def rows(self) -> Indices:
         return np.array(sorted(self._draws), dtype=np.intp)
 
+    @property
+    def repeated(self) -> Indices:
+        """The rows with more than one draw."""
+        return np.array([row for row, draws in self._draws.items() if len(draws) > 1], dtype=np.intp)
+
     def count(self, row: int) -> int:
         return len(self._draws.get(row, ()))
 

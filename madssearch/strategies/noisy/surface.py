@@ -59,7 +59,7 @@ class Surface:
         self.sides = np.append(0, history.sides[0] + 1)
         """The output behind each column of `standard_form`."""
         unrelaxable = region.problem.unrelaxable
-        flags = pass_fail(history.c[rows], unrelaxable) & ~random[1:]
+        flags = pass_fail(history.c[rows], unrelaxable) & ~random[history.objectives.shape[1] :]
         self.flags: Mask = np.append(False, flags)[self.sides]
         """The columns of `standard_form` that only pass or fail. Cuts describe them, not polynomials."""
 

@@ -113,22 +113,27 @@ class MeanView(View):
         return False
 
     def enter(self, evaluation: Evaluation) -> int | None:
+        if evaluation.source != CONFIRM:
+            return self._add_draw(evaluation)
         outputs = evaluation.outputs
-        values = None if outputs.failed else np.append(outputs.f, outputs.c)
-        if evaluation.source == CONFIRM:
-            self.evidence.add(evaluation.x, values)
-            return None
+        self.evidence.add(evaluation.x, None if outputs.failed else np.append(outputs.f, outputs.c))
+        return None
+
+    def _add_draw(self, evaluation: Evaluation) -> int | None:
         if (row := self.row_of(evaluation.x)) is None and (row := super().enter(evaluation)) is None:
             return None
-        if values is not None:
-            self.replications.add(row, values)
-            if evaluation.source == REGRESSION and not self.history.failed[row]:
-                # A fit follows before anything reads this row.
-                return row
-            rows = np.array([row])
-            means = self.replications.means(rows)
-            if self.surface is None or not self.surface.region.shares_labels(evaluation.x):
-                revise(self.history, rows, means.values)
-            elif means.counts[0] == 1:
-                revise(self.history, rows, self.surface.estimate(evaluation.x[None], means, fitted=False)[0])
+        if not (outputs := evaluation.outputs).failed:
+            self.replications.add(row, np.append(outputs.objectives, outputs.c))
+            # After a regression's point a fit follows before anything reads its row.
+            if evaluation.source != REGRESSION or self.history.failed[row]:
+                self._update(row)
         return row
+
+    def _update(self, row: int) -> None:
+        """The estimate of a row that has had a draw since the last fit."""
+        rows, x = np.array([row]), self.history.x[row]
+        means = self.replications.means(rows)
+        if self.surface is None or not self.surface.region.shares_labels(x):
+            revise(self.history, rows, means.values, self.run.archive.history.objectives.shape[1])
+        elif means.counts[0] == 1:
+            revise(self.history, rows, self.surface.estimate(x[None], means, fitted=False)[0])

@@ -7,7 +7,8 @@ import numpy as np
 from madssearch.core.arrays import Array, Indices
 from madssearch.engine.protocol import SearchState
 from madssearch.engine.view import View
-from madssearch.records.front import extent
+from madssearch.records.front import extent, non_dominated
+from madssearch.records.history import revisions
 from madssearch.strategies.pareto.upper_bounds import LocalUpperBounds
 
 SOURCE = "front"
@@ -21,6 +22,7 @@ class KnownFront:
         self.view, self.history, self.state = view, view.history, state
         self._bounds = LocalUpperBounds.empty(1)
         self._gains: list[float] = []
+        self._revisions = 0
         self._least_violation, self._copies = np.inf, Counter[bytes]()
 
     @property
@@ -56,6 +58,8 @@ class KnownFront:
         return lowest, ranges
 
     def _update(self) -> None:
+        if self._revisions != revisions(self.history):
+            self._begin_again()
         for row in range(len(self._gains), len(self.history)):
             maxcv, least, point = self.history.maxcv[row], self._least_violation, self.history.objectives[row]
             self._least_violation = float(np.fmin(maxcv, least))
@@ -69,3 +73,16 @@ class KnownFront:
                     lowest, ranges = self._extent(self._bounds.rows, row + 1)
                     reference = lowest + (1 + MARGIN) * ranges
                     self._gains[row] = before.gains(point[None], reference, ranges).sum()
+
+    def _begin_again(self) -> None:
+        """After new estimates of the rows. Each keeps the gain that it was credited with."""
+        history, known = self.history, len(self._gains)
+        self._revisions, self._bounds = (
+            revisions(history),
+            LocalUpperBounds.empty(history.objectives.shape[1]),
+        )
+        self._least_violation = float(np.fmin.reduce(history.maxcv[:known], initial=np.inf))
+        rows = np.flatnonzero(history.maxcv[:known] == 0)
+        self._copies = Counter((point + 0.0).tobytes() for point in history.objectives[rows])
+        for row in rows[non_dominated(history.objectives[rows])].tolist():
+            self._bounds = self._bounds.adding(row, history.objectives[row])

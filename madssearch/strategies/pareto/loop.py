@@ -92,9 +92,9 @@ class Pareto(Strategy):
         yield from choose_scale(self._mads)
         if view.settings.max_iterations != 0:
             yield from view.evaluate_all(_opening(self.front), "start")
-        with closing(_Batches(self.front)) as batches:
+        with closing(Batches(self.front)) as batches:
             while view.nit != view.settings.max_iterations:
-                yield from batches.step()
+                yield from self._step(batches)
                 view.end_iteration()
         return Status.MAX_ITERATIONS
 
@@ -108,6 +108,9 @@ class Pareto(Strategy):
         design = front[knee(history.objectives[rows])] if front else best.design
         return replace(best, design=design, front=front, message=message)
 
+    def _step(self, batches: "Batches") -> Steps[None]:
+        yield from batches.step()
+
 
 def _opening(front: KnownFront) -> Array:
     problem, known, batch = front.view.problem, len(front.history), front.view.batch_size
@@ -118,7 +121,7 @@ def _opening(front: KnownFront) -> Array:
     return FrontBox(front, reach=1).design(count) if count else np.empty((0, problem.n))
 
 
-class _Batches:
+class Batches:
     def __init__(self, front: KnownFront) -> None:
         claims = _proposers(front)
         self._front, self._view = front, front.view

@@ -159,7 +159,7 @@ def test_workers_give_the_same_run():
         ({"start": {"radious": 2}}, "did you mean 'radius'"),
         ({"minimize": list("abc"), "maximize": list("de")}, "at most 4 objectives"),
         ({"maximize": "area"}, "area is named twice"),
-        ({"maximize": "volume", "noisy": True}, "noisy does not go with several objectives"),
+        ({"maximize": "volume", "ftol": 1}, "ftol does not go with several objectives"),
         ({"minimize": "area + volume"}, "not the formula"),
         ({"subject_to": "radius - height >= 10"}, "no design inside the bounds meets radius - height >= 10"),
         ({"minimize": None}, "minimize or in maximize"),
