@@ -33,7 +33,7 @@ _EFFORT = Effort(samples=0, gradients=20, rounds=0)
 # In widths of the grid: minima closer than this are the same one; a best point that moved further than
 # this may be on its way out of the grid; and the frame of the poll between two grids.
 _SAME_MINIMUM, _LONG_MOVE, _FRAME = 0.02, 0.25, 0.25
-# In widths of the box: what is left of a point's change of units.
+# The rounding error of converting a point to the user's units and back, in widths of the box.
 _ROUNDING = 1e-12
 
 
@@ -106,7 +106,7 @@ class SparseGridSearch(BoxSearch):
             yield from evaluate(box, grid.minima())
             if size == 1 or np.abs(phase.centre - start).max() <= _LONG_MOVE * size:
                 size *= self.shrink
-            yield Resize(box.to_user_size(np.maximum(_FRAME * size, box.steps)))
+            yield Resize(box.frame(_FRAME * size))
             yield POLL
 
 
@@ -167,12 +167,10 @@ class _Grid:
 
     def _predicted_exactly(self, polynomial: sparse_grid.ChebyshevPolynomial, rows: Indices) -> bool:
         """Whether there are new rows, and their terms add nothing to an earlier polynomial."""
-        box = self._box
         if not len(rows):
             return False
-        surplus = np.abs(polynomial.predict(self._local(box.points[rows])) - box.ranking.outputs(rows)).sum(
-            axis=0
-        )
+        box, predicted = self._box, polynomial.predict(self._local(self._box.points[rows]))
+        surplus = np.abs(predicted - box.ranking.outputs(rows)).sum(axis=0)
         return bool((surplus <= _NO_IMPROVEMENT * np.ptp(box.ranking.outputs(self._rows), axis=0)).all())
 
     def _place(self, nodes: Indices) -> Array:
@@ -182,14 +180,12 @@ class _Grid:
         return (points - self._middle) / self._half
 
     def _predict(self, points: Array) -> Array:
-        if self._polynomial is None:
-            return np.zeros((len(points), 1))
-        return self._polynomial.predict(self._local(points))
+        polynomial = self._polynomial
+        return polynomial.predict(self._local(points)) if polynomial else np.zeros((len(points), 1))
 
 
 def consensus_rank(levels: Indices, predicted: Array, grid_weight: float) -> Array:
     """w_grid r_grid + w_obj r_obj (section 4.3). Points predicted infeasible rank last, by violation."""
     by_level = np.searchsorted(np.sort(levels), levels)
     by_value = np.argsort(best_first(predicted))
-    ranks: Array = grid_weight * by_level + (1 - grid_weight) * by_value
-    return ranks
+    return grid_weight * by_level + (1 - grid_weight) * by_value
