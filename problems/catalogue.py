@@ -16,6 +16,7 @@ SUITES: dict[str, list[str]] = {
     "global": ["global_suite:global_suite"],
     "mixed": ["mixed:tuned_on", "mixed:held_back"],
     "fronts": ["fronts:fronts"],
+    "fits": ["fits:fits"],
     "scaling": ["scaling:scaling"],
     "large": ["large:large"],
     "hs": ["hock_schittkowski:hock_schittkowski"],

@@ -16,6 +16,17 @@ Array = NDArray[np.float64]
 Function = Callable[[Array], tuple[Any, Array]]
 
 
+@dataclass(frozen=True)
+class SumOfSquares:
+    """The `fun` of a problem whose solvers may see the vector `residuals(x)`, in place of f."""
+
+    residuals: Callable[[Array], Array]
+
+    def __call__(self, x: Array) -> tuple[float, Array]:
+        with np.errstate(all="ignore"):
+            return float(np.square(self.residuals(x)).sum()), np.empty(0)
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class Problem:
     """Minimise f subject to c <= 0, `constraints` and the bounds, where `fun(x)` returns `(f, c)`.
@@ -160,6 +171,11 @@ class Problem:
     @property
     def n(self) -> int:
         return self.x0.size
+
+    @property
+    def residuals(self) -> Callable[[Array], Array] | None:
+        """The function whose sum of squares is f, if `fun` is a `SumOfSquares`."""
+        return self.fun.residuals if isinstance(self.fun, SumOfSquares) else None
 
     @property
     def lower(self) -> Array:
