@@ -3,6 +3,7 @@
 from madssearch.engine.protocol import Resize, Restart, SearchState
 from madssearch.evaluation.programs.executable import Executable
 from madssearch.frontends.ask_tell import Optimizer
+from madssearch.frontends.least_squares import least_squares
 from madssearch.frontends.minimize import minimize
 from madssearch.frontends.named.solve import solve
 from madssearch.frontends.named.variables import Variable
@@ -35,6 +36,7 @@ __all__ = [
     "SearchState",
     "SparseGridSearch",
     "Variable",
+    "least_squares",
     "minimize",
     "optimize",
     "pareto",

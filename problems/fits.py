@@ -1,4 +1,4 @@
-"""Eight curve fits whose measurements have Gaussian errors. The models are textbook ones, and the data made up.
+"""Eight curve fits whose measurements have Gaussian errors. The models are from textbooks, the data made up.
 
 Each seed has measurements and a start of its own.
 """
@@ -56,7 +56,9 @@ class CurveFit:
         fun = SumOfSquares(self.residuals(data_seed))
         source = "A textbook model, with made-up measurements"
         least = fun(self.best(data_seed))[0]
-        return Problem(self.name, fun, self.start(0), best_known=least, source=source, seeded_start=self.start)
+        return Problem(
+            self.name, fun, self.start(0), best_known=least, source=source, seeded_start=self.start
+        )
 
     def _generator(self, seed: int, purpose: int) -> np.random.Generator:
         return np.random.default_rng([crc32(self.name.encode()), seed, purpose])

@@ -21,6 +21,7 @@ LAYERS = [
     "analysis",
     "strategies.pareto",
     "strategies.noisy",
+    "strategies.calibration",
     "strategies.categorical",
     "strategies.mads",
     "searches",

@@ -12,7 +12,7 @@ from madssearch.analysis.result import Answer
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array
 from madssearch.engine.result import Status
-from madssearch.engine.solution import ReturnedDesign, Sensitivities, Solution, find_row
+from madssearch.engine.solution import FitErrors, ReturnedDesign, Sensitivities, Solution, find_row
 from madssearch.problem.outputs import Outputs
 from madssearch.problem.problem import Problem
 from madssearch.problem.space import Equalities
@@ -20,7 +20,7 @@ from madssearch.records.exchange import CONFIRM, Evaluation
 from madssearch.records.front import front_rows, knee
 from madssearch.records.history import History, append
 from madssearch.records.journal.cells import Fields, from_fields, read_comment, read_field, write_comment
-from madssearch.records.journal.format import OUTPUT
+from madssearch.records.journal.format import MOST_ENTRIES, OUTPUT
 from madssearch.records.journal.reading import Contents
 from madssearch.records.journal.replay import Journal
 from madssearch.records.ranking import Ranking
@@ -31,6 +31,7 @@ _THIN = 1e-9
 # Any run may repeat a point to test for randomness. So many repeats that differ are a noisy run's.
 _REPEATS = 5
 _INITIAL = "initial"
+_MATRICES = ("inverse", "jacobian")
 _OUTCOME = ("status", "message", "success", "maxcv", "nfev", "nit", "confidence", "knee")
 
 
@@ -50,7 +51,27 @@ def store(journal: Journal | None, answer: Answer) -> None:
         lines += [("design", answer.problem.design(design.x)), ("values", values)]
     if solution.front is None and solution.design:
         lines.append(("sensitivities", vars(answer.sensitivities)))
+    if answer.problem.goal.fitted and solution.design:
+        lines += _fit_lines(answer.fit)
     journal.store_solution([write_comment(word, fields.items()) for word, fields in lines])
+
+
+def _fit_lines(fit: FitErrors) -> list[tuple[str, dict[str, object]]]:
+    """Each line must fit a spreadsheet's cell, so the matrices are cut into rows."""
+    lines: list[tuple[str, dict[str, object]]] = [("fit", {"variance": fit.variance, "sides": fit.sides})]
+    lines += [("remark", {"text": remark}) for remark in fit.remarks]
+    for word in _MATRICES:
+        matrix, step = getattr(fit, word), max(MOST_ENTRIES // fit.sides.size, 1)
+        lines += [
+            (word, {"rows": matrix[first : first + step]}) for first in range(0, len(matrix) or 1, step)
+        ]
+    return lines
+
+
+def _read_fit(said: dict[str, list[Fields]]) -> FitErrors:
+    matrices = {word: np.vstack([read_field(fields[0][1]) for fields in said[word]]) for word in _MATRICES}
+    remarks = tuple(read_field(fields[0][1]) for fields in said["remark"])
+    return from_fields(FitErrors, said["fit"][0], remarks=remarks, **matrices)
 
 
 @own_arithmetic()
@@ -93,6 +114,7 @@ def _stored_answer(problem: Problem, evaluations: Sequence[Evaluation], lines: S
         design=designs[int(outcome.get("knee", 0))] if designs else None,
         front=(tuple(designs) if "knee" in outcome else ()) if problem.goal.several else None,
         sensitivities=next((from_fields(Sensitivities, fields) for fields in said["sensitivities"]), None),
+        fit=_read_fit(said) if said["fit"] else None,
     )
     return Answer(problem, history, solution)
 

@@ -3,16 +3,18 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from madssearch.analysis.sensitivities import estimate_sensitivities
+from madssearch.analysis.standard_errors import estimate_errors
 from madssearch.core.arrays import Array
 from madssearch.engine.result import Status
-from madssearch.engine.solution import ReturnedDesign, Sensitivities, Solution
+from madssearch.engine.solution import FitErrors, ReturnedDesign, Sensitivities, Solution
 from madssearch.problem.problem import Problem
 from madssearch.records.history import History, outputs_of
 
@@ -34,6 +36,13 @@ class Answer:
         row = solution.design.row if solution.design and is_optimum else None
         found = solution.sensitivities or estimate_sensitivities(self.problem, self.history, row)
         return found if solution.multipliers is None else replace(found, constraints=solution.multipliers)
+
+    @cached_property
+    def fit(self) -> FitErrors:
+        """For a goal that is a fit."""
+        solution = self.solution
+        row = solution.design.row if solution.design and solution.confidence is None else None
+        return solution.fit or estimate_errors(self.problem, self.history, row)
 
     def multipliers(self) -> Array:
         """One for each entry of c. An equality has two inequalities, of which at most one is active."""
@@ -85,6 +94,11 @@ def as_result(answer: Answer, *, at_knee: bool = False, kind: type[Result] = Res
         )
     if solution.front is None or at_knee:
         defer(result, "multipliers", answer.multipliers)
+    if answer.problem.goal.fitted:
+        for name in ("covariance", "correlation"):
+            defer(result, name, partial(attrgetter(f"fit.{name}"), answer))
+        # The entry is there if the run has ended.
+        result.message = " ".join([message, *(answer.fit.remarks if "covariance" in result.keys() else ())])  # noqa: SIM118
     return result
 
 

@@ -30,8 +30,12 @@ class Settings:
     """The run ends at a feasible point with f at most this; infinity stops at the first feasible point."""
     ftol: float = 0.0
     """The run ends when no more than this is left to gain nearby; with 0 it does not."""
+    relative_ftol: bool = False
+    """Whether what is left must also be below that share of f, as in SciPy's `least_squares`."""
     gain_left: Callable[[Problem, History, int], GainLeft] | None = None
     """Near a row of the history."""
+    points_for_errors: Callable[[Problem, History, int, int], Array] | None = None
+    """Those that a fit's standard errors at a row need, after so many attempts."""
     xtol: Array | None = None
     """The frame size of each variable, in the user's units, below which MADS has converged."""
     seed: int = 0

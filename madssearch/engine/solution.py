@@ -30,6 +30,37 @@ class Sensitivities:
 
 
 @dataclass(frozen=True, eq=False)
+class FitErrors:
+    """What a fit tells of its variables, in the user's units. NaN is unknown, and inf not determined."""
+
+    jacobian: Array
+    """Of the residuals, with a column for each variable."""
+    inverse: Array
+    """Of JᵀJ."""
+    variance: float
+    """Of one residual."""
+    sides: Array
+    """-1 for a variable on its lower bound, 1 on its upper one, and else 0."""
+    remarks: tuple[str, ...] = ()
+    """Sentences on all that makes the fit or its errors doubtful."""
+
+    @property
+    def covariance(self) -> Array:
+        scaled = np.isfinite(self.inverse) & (self.inverse != 0)
+        return np.multiply(self.inverse, self.variance, out=self.inverse.copy(), where=scaled)
+
+    @property
+    def standard_errors(self) -> Array:
+        return np.sqrt(self.covariance.diagonal())
+
+    @property
+    def correlation(self) -> Array:
+        sizes = np.sqrt(self.inverse.diagonal())
+        with np.errstate(all="ignore"):
+            return np.asarray((self.inverse / sizes / sizes[:, None]).clip(-1, 1))
+
+
+@dataclass(frozen=True, eq=False)
 class ReturnedDesign:
     x: Array
     row: int
@@ -62,6 +93,8 @@ class Solution:
     """Of the inequalities, from a strategy whose own models know them better than single evaluations do."""
     sensitivities: Sensitivities | None = None
     """They take a few fits, so they are None until an `Answer` is asked for them."""
+    fit: FitErrors | None = None
+    """Of a fit. Like the sensitivities, they wait for an `Answer`."""
     guesses: tuple[str, ...] = ()
     """If no run has vouched for this solution, sentences that say how it was worked out."""
 

@@ -12,6 +12,7 @@ from madssearch.problem.outputs import (
     Outputs,
     read_objectives,
     read_outputs,
+    read_residuals,
     split_objectives,
     split_returned,
     truth_values,
@@ -52,6 +53,13 @@ class FunctionBlackbox:
 def read_returned(problem: Problem, returned: Any) -> Outputs:
     """What the function returned, before the SciPy constraints are added."""
     goal = problem.own_goal
+    if goal.fitted and not isinstance(returned, Outputs):
+        values = read_residuals(returned)
+        return (
+            goal.evaluate(values)
+            if values
+            else read_outputs(returned if isinstance(returned, tuple) else None)
+        )
     as_vector = goal.objectives[0].vector and not isinstance(returned, Outputs)
     outputs = read_objectives(returned) if as_vector else read_outputs(returned)
     if outputs.goal is not None and outputs.goal == goal:

@@ -11,6 +11,7 @@ from madssearch.engine.run import IterationHook, Observer, Run
 from madssearch.engine.settings import Settings
 from madssearch.problem.problem import Problem
 from madssearch.records.exchange import Evaluation, Evaluator, Reply, Request
+from madssearch.strategies.calibration import Calibration
 from madssearch.strategies.categorical.tournament import strategy_for
 from madssearch.strategies.noisy.loop import Noisy
 from madssearch.strategies.pareto.loop import Pareto
@@ -60,7 +61,7 @@ def begin(
     problem: Problem, settings: Settings, observers: Sequence[Observer], hook: IterationHook | None = None
 ) -> tuple[Run, Loop]:
     """A run, and the generator that drives it."""
-    one_objective = Noisy if problem.noisy else strategy_for(problem)
+    one_objective = Noisy if problem.noisy else Calibration if problem.goal.fitted else strategy_for(problem)
     several = NoisyPareto if problem.noisy else Pareto
     run = Run(problem, settings, several if problem.goal.several else one_objective, observers, hook)
     return run, run.drive()

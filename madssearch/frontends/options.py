@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from madssearch.analysis.gain import gain_left
+from madssearch.analysis.linearisation import points_for_errors
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.errors import unknown_name
 from madssearch.engine.settings import Settings
@@ -64,7 +65,9 @@ def make_settings(problem: Problem, given: Mapping[str, Any]) -> Settings:
         max_time=None if max_time in (None, np.inf) else float(options["max_time"]),
         f_target=-np.inf if f_target is None else float(f_target),
         ftol=read_ftol(ftol),
+        relative_ftol=options.get("relative_ftol", False),
         gain_left=gain_left,
+        points_for_errors=points_for_errors,
         xtol=tolerance,
         seed=options["seed"],
         batch_size=read_count("batch_size", options["batch_size"]),

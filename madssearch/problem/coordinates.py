@@ -29,6 +29,10 @@ class Logarithm:
         power = math.pow(10, min(x - _LOG_SHIFT, 308))
         return short if self.x(short := float(f"{power:.12g}")) == x else power
 
+    def slope(self, x: float) -> float:
+        """The derivative of `value`."""
+        return math.log(10) * self.value(x)
+
 
 @dataclass(frozen=True)
 class Steps:
@@ -52,6 +56,9 @@ class Steps:
         """As a user would type it: 0.35, not 0.05 + 3 * 0.1."""
         return float(Decimal(repr(self.origin)) + Decimal(x) * Decimal(repr(self.step)))
 
+    def slope(self, x: float) -> float:
+        return self.step
+
 
 @dataclass(frozen=True)
 class Units:
@@ -64,6 +71,9 @@ class Units:
 
     def value(self, x: float) -> float:
         return x * self.step
+
+    def slope(self, x: float) -> float:
+        return self.step
 
 
 Coordinate = Logarithm | Steps | Units

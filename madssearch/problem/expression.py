@@ -15,6 +15,7 @@ import numpy as np
 
 from madssearch.core.arrays import Array
 from madssearch.core.errors import unknown_name
+from madssearch.problem.losses import LOSSES
 
 # These bound the work of parsing, and let whatever walks a tree do so by recursion.
 _MOST_CHARACTERS = 50_000
@@ -133,6 +134,7 @@ FUNCTIONS: dict[str, Function] = {
     "sum": Function(np.sum, reduces=True),
     "mean": Function(np.mean, reduces=True),
     "norm": Function(np.linalg.norm, reduces=True),
+    **{f"_{name}": Function(*loss) for name, loss in LOSSES.items()},
 }
 
 

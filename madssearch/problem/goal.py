@@ -11,6 +11,7 @@ import numpy as np
 from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.core.text import read_number
 from madssearch.problem.expression import Node, evaluate, names_in, parse
+from madssearch.problem.measurements import Series
 from madssearch.problem.outputs import FAILURE_MAGNITUDE, Outputs, Values
 
 EQUALITY_TOL = 1e-6
@@ -117,6 +118,8 @@ class Goal:
     """For a program, the name of each word that it prints."""
     definitions: tuple[Definition, ...] = ()
     """Each comes after those that it uses."""
+    fitted: tuple[Series, ...] = ()
+    """In a fit, what its residuals are made of. The objective is their cost."""
 
     @property
     def several(self) -> bool:

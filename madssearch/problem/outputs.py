@@ -121,6 +121,23 @@ def read_objectives(returned: Any) -> Outputs:
     return Outputs(objectives.item(0), values["c"], raw=values, others=tuple(objectives[1:].tolist()))
 
 
+def read_residuals(returned: Any) -> Values:
+    """Read a vector of residuals or `(residuals, c)`. A failure has no values."""
+    residuals, c = split_objectives(returned) if isinstance(returned, tuple) else (returned, ())
+    if residuals is None:
+        return {}
+    try:
+        if isinstance(residuals, _TEXT | Mapping):
+            raise ValueError(f"it is {'a dict' if isinstance(residuals, Mapping) else 'text'}")
+        if np.squeeze(vector := real_array(residuals)).ndim > 1 or not vector.size:
+            raise ValueError(f"the residuals have the shape {vector.shape}")
+        return {"residuals": vector.ravel(), "c": real_vector(c)}
+    except ValueError as error:
+        raise ValueError(
+            f"fun must return a vector of residuals or a tuple (residuals, c), not {returned!r:.200}: {error}"
+        ) from None
+
+
 def read_values(named: Mapping[Any, Any], prefix: str = "") -> dict[str, float | str | Array]:
     """Outputs by name. Those of an inner dict come after a dot, and any other object is kept as its text."""
     values: dict[str, float | str | Array] = {}

@@ -31,7 +31,7 @@ VARIABLE, OUTPUT = "variable:", "output:"
 # In `more`, these mark the shape of an array, and a fact about the row that has no column in the file.
 SHAPE, ROW = "shape:", "row:"
 # An array with more entries gets no columns. A line of this many also fits one cell of a spreadsheet.
-_MOST_ENTRIES = 500
+MOST_ENTRIES = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +82,8 @@ class Layout:
         arrays = "".join(
             _comment(ARRAY, {"id": row.id, "name": name, "first": first, "values": part})
             for name, array in long.items()
-            for first in range(0, array.size, _MOST_ENTRIES)
-            for part in [array.ravel()[first : first + _MOST_ENTRIES]]
+            for first in range(0, array.size, MOST_ENTRIES)
+            for part in [array.ravel()[first : first + MOST_ENTRIES]]
         )
         if not self.columns:
             return arrays + _comment(FAILURE, cells)
@@ -111,7 +111,7 @@ class Layout:
             name: array
             for name, array in arrays.items()
             if self.version > 1
-            and array.size > _MOST_ENTRIES
+            and array.size > MOST_ENTRIES
             and self.column(OUTPUT, entry_name(name, array.size - 1)) not in self.columns
         }
         short = flatten({name: value for name, value in values.items() if name not in long})

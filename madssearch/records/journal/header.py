@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from madssearch.problem.constraint_function import ConstraintFunction
 from madssearch.problem.coordinates import Coordinate, Logarithm, Steps, Units
 from madssearch.problem.goal import EQUALITY_TOL, Definition, Goal, Limit, Objective
+from madssearch.problem.measurements import Series
 from madssearch.problem.problem import DEFAULT_CONFIDENCE, Problem
 from madssearch.problem.scales import first_steps
 from madssearch.problem.space import Equalities
@@ -50,6 +52,15 @@ class _LinearLine:
 
 
 @dataclass(frozen=True)
+class _MeasuredLine:
+    """One measurement of the series in the '# fit:' line above."""
+
+    at: float
+    value: float
+    sigma: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
 class _OptionsLine:
     """Each is the field of that name in a problem, but for `printed`, which is its goal's."""
 
@@ -68,6 +79,8 @@ _LINES = {
     "variable": VariableLine,
     "linear": _LinearLine,
     "define": Definition,
+    "fit": Series,
+    "measured": _MeasuredLine,
     "objective": Objective,
     "limit": Limit,
     "options": _OptionsLine,
@@ -81,7 +94,7 @@ def header_lines(problem: Problem) -> list[str]:
     options = {name: getattr(problem, name) for name in vars(_OptionsLine()) if name != "printed"}
     goal, kinds = problem.goal, {kind: word for word, kind in _LINES.items()}
     parts = [*variable_lines(problem), *_linear_lines(problem), *goal.definitions, *goal.objectives]
-    parts += [*goal.limits, _OptionsLine(**options, printed=goal.printed)]
+    parts += [*goal.limits, *_series_lines(goal.fitted), _OptionsLine(**options, printed=goal.printed)]
     lines = [(kinds[type(part)], list(cells.fields_of(part))) for part in parts]
     lines += [(word, list(getattr(problem, word).items())) for word in _DICTS]
     return [cells.write_comment(word, pairs) for word, pairs in lines if pairs]
@@ -96,6 +109,20 @@ def variable_lines(problem: Problem) -> Iterator[VariableLine]:
         factor = coordinate.step if isinstance(coordinate, Units) else 1.0
         choices, log = tuple(problem.choices.get(name, ())), isinstance(coordinate, Logarithm)
         yield VariableLine(name, lower, upper, step, start, choices, log, factor)
+
+
+def _series_lines(fitted: Sequence[Series]) -> Iterator[Series | _MeasuredLine]:
+    for series in fitted:
+        yield replace(series, at=(), measured=(), sigma=())
+        for i, pair in enumerate(zip(series.at, series.measured, strict=True)):
+            yield _MeasuredLine(*pair, series.sigma[i : i + 1])
+
+
+def _read_series(lines: Sequence[tuple[str, Any]]) -> Iterator[Series]:
+    for index, series in ((index, part) for index, (word, part) in enumerate(lines) if word == "fit"):
+        own = [part for _, part in takewhile(lambda line: line[0] == "measured", lines[index + 1 :])]
+        at, measured = tuple(line.at for line in own), tuple(line.value for line in own)
+        yield replace(series, at=at, measured=measured, sigma=tuple(s for line in own for s in line.sigma))
 
 
 def _linear_lines(problem: Problem) -> Iterator[_LinearLine]:
@@ -123,15 +150,14 @@ def read_line(comment: str) -> tuple[str, Any]:
 
 def problem_of(lines: Sequence[tuple[str, Any]]) -> Problem:
     """From `read_line` of each line between `BEGIN` and `END`."""
-    variables, linear, definitions, objectives, limits, options = (
+    variables, linear, definitions, _, _, objectives, limits, options = (
         tuple(part for word, part in lines if word == kind) for kind in _LINES
     )
     if not variables or not objectives:
         raise ValueError(f"the problem lacks its '# {'objective' if variables else 'variable'}:' lines")
     stated = vars(options[-1] if options else _OptionsLine()) | dict(at for at in lines if at[0] in _DICTS)
-    return _problem(
-        variables, linear, goal=Goal(objectives, limits, stated.pop("printed"), definitions), **stated
-    )
+    goal = Goal(objectives, limits, stated.pop("printed"), definitions, tuple(_read_series(lines)))
+    return _problem(variables, linear, goal=goal, **stated)
 
 
 def problem_of_version_1(lines: Mapping[str, Sequence[float]], start: Sequence[float] = ()) -> Problem:

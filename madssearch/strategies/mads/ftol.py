@@ -29,14 +29,20 @@ class FtolTest:
         if not stalled and view.problem.granularity[view.problem.free].any():
             return
         left = settings.gain_left(view.problem, view.history, best)
-        is_level = stalled and not left.smooth and left.least <= settings.ftol
-        if left.most <= settings.ftol or (is_level and self._is_flat(best, 2 * poll)):
+        is_level = stalled and not left.smooth and left.least <= self._tolerance(best)
+        if left.most <= self._tolerance(best) or (is_level and self._is_flat(best, 2 * poll)):
             raise Stop(Status.FTOL_REACHED)
+
+    def _tolerance(self, best: int) -> float:
+        settings = self._view.settings
+        return settings.ftol * (
+            min(float(self._view.history.f[best]), 1.0) if settings.relative_ftol else 1.0
+        )
 
     def _is_quiet(self, best: int, count: int) -> bool:
         """Whether a feasible point within ftol of the best was known `count` evaluations ago."""
         history = self._view.history
-        close = history.f[:-count] - history.f[best] <= self._view.settings.ftol
+        close = history.f[:-count] - history.f[best] <= self._tolerance(best)
         return bool((close & (history.maxcv[:-count] == 0)).any())
 
     def _is_flat(self, best: int, count: int) -> bool:
@@ -45,4 +51,4 @@ class FtolTest:
         offsets = (history.x - history.x[best]) / problem.scale
         rows = np.flatnonzero(~history.failed & ~offsets[:, problem.granularity > 0].any(axis=1))
         nearest = rows[np.argsort(np.linalg.norm(offsets[rows], axis=1))[: count + 1]]
-        return len(nearest) > count and bool(np.ptp(history.f[nearest]) <= self._view.settings.ftol)
+        return len(nearest) > count and bool(np.ptp(history.f[nearest]) <= self._tolerance(best))

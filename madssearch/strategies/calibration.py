@@ -1,0 +1,61 @@
+"""A fit runs as any problem does. Near its end, it pays for the points that its standard errors need."""
+
+import time
+from contextlib import closing, suppress
+from dataclasses import replace
+
+from madssearch.engine.result import Status
+from madssearch.engine.run import Steps, Stop
+from madssearch.engine.strategy import Strategy
+from madssearch.engine.view import View
+from madssearch.strategies.categorical.tournament import strategy_for
+
+SOURCE = "errors"
+# Central differences are taken at most so many times, and within this share of the budget.
+_ATTEMPTS, _MOST_SHARE = 2, 0.3
+
+
+class Calibration(Strategy):
+    """The search sees the whole budget, and gets all of it while the fit is still far from its optimum."""
+
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
+        self._search = strategy_for(view.problem)(view)
+        self.state, self._attempts = self._search.state, 0
+        self._needed = _ATTEMPTS * (2 * view.problem.free.size + 1)
+        self._started = time.monotonic()
+
+    def steps(self) -> Steps[Status]:
+        with closing(self._search.requests()) as requests:
+            for request in requests:
+                if len(request.points) and self._is_near_end(len(request.points)):
+                    yield from self._differences()
+                    # The search asks again for a point that it still wants, or finds the budget spent.
+                    points = request.points[: int(min(len(request.points), self.view.evals_left))]
+                    if len(points) and self.view.run.seconds_left > 0:
+                        yield replace(request, points=points)
+                else:
+                    yield request
+        if self._search.status in (Status.CONVERGED, Status.FTOL_REACHED, Status.MAX_ITERATIONS):
+            self._attempts = 0
+            yield from self._differences()
+        return self._search.status
+
+    def _is_near_end(self, count: int) -> bool:
+        """Whether so many more evaluations would leave too few, or too little time, for the differences."""
+        run, seconds = self.view.run, time.monotonic() - self._started
+        if self._attempts == _ATTEMPTS or not run.nfev:
+            return False
+        evals = count + min(self._needed, _MOST_SHARE * run.max_evals)
+        seconds = min(evals * seconds / run.nfev, _MOST_SHARE * (run.settings.max_time or 0))
+        return run.evals_left < evals or run.seconds_left < seconds
+
+    def _differences(self) -> Steps[None]:
+        view, wanted = self.view, self.view.settings.points_for_errors
+        while wanted is not None and view.best is not None and self._attempts < _ATTEMPTS:
+            if not len(points := wanted(view.problem, view.history, view.best, self._attempts)):
+                return
+            self._attempts += 1
+            with suppress(Stop):
+                yield from view.evaluate_all(points, SOURCE)
+            yield from view.wait_for()
