@@ -35,8 +35,13 @@ class Capture:
         return os.fstat(self._file.fileno()).st_size + len(self._end)
 
     def trim(self) -> None:
-        if self._note_end():
+        if size := self._note_end():
+            grew = os.fstat(self._file.fileno()).st_size != size
             self._file.truncate(MOST_BYTES)
+            # The program shares our position in the file. What it wrote meanwhile may be lost, and the end
+            # that was kept must then neither pass for the latest nor be joined to what follows.
+            if grew or self._file.tell() != size:
+                self._end = b"..."
             self._file.seek(0, os.SEEK_END)
 
     def read(self) -> bytes:
@@ -45,9 +50,10 @@ class Capture:
         start = self._file.read(MOST_BYTES)
         return start + b"\n...\n" + self._end if self._end else start
 
-    def _note_end(self) -> bool:
+    def _note_end(self) -> int:
+        """The size of a file that is too long, or 0."""
         size = os.fstat(self._file.fileno()).st_size
         if size > MOST_BYTES:
             self._file.seek(max(size - _END_BYTES, MOST_BYTES))
             self._end = (self._end + self._file.read(_END_BYTES))[-_END_BYTES:]
-        return size > MOST_BYTES
+        return size if size > MOST_BYTES else 0

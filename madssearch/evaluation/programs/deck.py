@@ -4,16 +4,18 @@ import os
 import re
 import shutil
 import stat
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from madssearch.core.text import decode
+from madssearch.core.text import decode_log
 from madssearch.evaluation.programs.capture import MOST_BYTES
 from madssearch.evaluation.programs.command import Ending, run_command
-from madssearch.evaluation.programs.scraping import Found, find_by_default, find_by_pattern
+from madssearch.evaluation.programs.patterns import find_by_pattern
+from madssearch.evaluation.programs.scraping import Found, find_by_default
 from madssearch.evaluation.programs.template import Template
+from madssearch.problem.goal import vector_name
 
 
 @dataclass(frozen=True)
@@ -63,28 +65,33 @@ class Deck:
         program = os.fspath(folder / program) if program in self.inputs else program
         return run_command([program, *arguments], os.fspath(folder), folder.parent, self.timeout)
 
-    def find_outputs(self, folder: Path, ending: Ending) -> dict[str, Found]:
-        texts: dict[str | None, str] = {None: _latest_part(ending.stdout)}
-        by_default = [name for name, source in self.sources.items() if source == Source()]
-        found = find_by_default(texts[None], by_default)
-        for name, source in ((name, source) for name, source in self.sources.items() if source != Source()):
-            if source.file not in texts:
-                texts[source.file] = _read(folder / str(source.file))
-            text = texts[source.file]
-            found.pop(name, None)
-            if source.pattern is None:
-                entry = find_by_default(text, [name]).get(name)
-            else:
-                entry = find_by_pattern(text, source.pattern)
-            if entry is not None:
-                found[name] = entry
+    def find_outputs(self, folder: Path, ending: Ending, variables: Collection[str] = ()) -> dict[str, Found]:
+        """Those that are wanted, and others from the standard output. A log may echo the `variables`."""
+        found: dict[str, Found] = {}
+        errors = decode_log(ending.stderr)
+        for file in dict.fromkeys([None, *(source.file for source in self.sources.values())]):
+            text = _latest_part(ending.stdout) if file is None else _read(folder / file)
+            here = {name: source.pattern for name, source in self.sources.items() if source.file == file}
+            plain = [name for name, pattern in here.items() if pattern is None]
+            if plain or file is None:
+                named = find_by_default(text, plain, [*self.sources, *variables], errors)
+                for name, entry in named.items():
+                    owner = name if name in self.sources else vector_name(name)
+                    is_wanted = owner in plain or name in map(vector_name, plain)
+                    if is_wanted or (file is None and owner not in self.sources):
+                        found[name] = entry
+            for name, pattern in here.items():
+                if pattern is not None and (match := find_by_pattern(text, pattern, name, errors)):
+                    found[name] = match
         return found
 
 
 def _read(path: Path) -> str:
-    return decode(path.read_bytes()) if path.is_file() else ""
+    return decode_log(path.read_bytes()) if path.is_file() else ""
 
 
 def _latest_part(printed: bytes) -> str:
     """The middle of a very long log is lost, and a value from before the gap may be out of date."""
-    return decode(printed if len(printed) <= MOST_BYTES else printed[MOST_BYTES:].split(b"\n", 3)[-1])
+    if len(printed) > MOST_BYTES:
+        printed = b"".join(printed[MOST_BYTES:].split(b"\n", 3)[3:])
+    return decode_log(printed)

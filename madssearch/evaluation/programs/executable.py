@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from madssearch.core.arrays import Array
-from madssearch.core.text import decode, write_numbers
+from madssearch.core.scratch import remove_abandoned
+from madssearch.core.text import decode, without_colours, write_numbers
 from madssearch.evaluation.programs.capture import Capture
 from madssearch.evaluation.programs.command import Ending, run_command
 from madssearch.evaluation.programs.launching import find_program, in_scratch_folder, read_timeout
@@ -67,6 +68,7 @@ class Executable:
         self._words = find_program(command, self._cwd)
         self._scratch = None if scratch is None else os.path.abspath(scratch)
         self._output_file, self._first_line = output_file, first_line
+        remove_abandoned(self._scratch)
 
     def __repr__(self) -> str:
         return f"Executable({self._words!r}, {' '.join(self._types.kinds)!r})"
@@ -105,7 +107,8 @@ def _run(program: Executable, points: Array, cancel: threading.Event | None, fol
                 printed = Capture(file).read()
         else:
             ending = replace(ending, fault="it wrote no .output file")
-    return read_printed(program._types, decode(printed), ending, len(points), first_line=program._first_line)
+    text = without_colours(decode(printed))
+    return read_printed(program._types, text, ending, len(points), first_line=program._first_line)
 
 
 def _start(program: Executable, source: Path, answer: Path | None, cancel: threading.Event | None) -> Ending:

@@ -1,20 +1,23 @@
 """What every kind of program needs before it runs: its words, its time limit and a scratch folder."""
 
 import errno
+import functools
 import math
 import numbers
 import os
 import re
 import shutil
-import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from madssearch.core.processes import split_command
+from madssearch.core.scratch import remove_abandoned, scratch_folder
 from madssearch.problem.outputs import Outputs
 
 _Path = str | os.PathLike[str]
 _SHELL_SYNTAX = re.compile(r"\$?(?:\|\|?|&&?|;|<|\d?>.*)")
+# A cluster's worker has a disk of its own, which the resumed run cannot reach.
+_tidy_once = functools.cache(remove_abandoned)
 
 
 def read_timeout(timeout: float | None) -> float | None:
@@ -64,18 +67,16 @@ def in_scratch_folder(
 def _attempt(
     scratch: str | None, work: Callable[[Path], list[Outputs]], count: int
 ) -> tuple[list[Outputs], bool]:
-    parent = scratch or tempfile.gettempdir()
-    os.makedirs(parent, exist_ok=True)
-    folder = Path(tempfile.mkdtemp(prefix="madssearch-", dir=parent))
-    try:
-        answers = work(folder)
-        if any(outputs.failed for outputs in answers) and not shutil.disk_usage(parent).free:
+    _tidy_once(scratch)
+    with scratch_folder(scratch) as folder:
+        try:
+            answers = work(folder)
+        except FileNotFoundError:
+            if folder.exists():
+                raise
+            return [Outputs(note="its scratch folder was deleted")] * count, False
+        undisturbed = folder.exists()
+        if undisturbed and any(outputs.failed for outputs in answers) and not shutil.disk_usage(folder).free:
             # Stored as a failure, a good point would be lost for good.
-            raise OSError(errno.ENOSPC, f"the disk of the scratch folder {parent} is full")
-        return answers, folder.exists()
-    except FileNotFoundError:
-        if folder.exists():
-            raise
-        return [Outputs(note="its scratch folder was deleted")] * count, False
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+            raise OSError(errno.ENOSPC, f"the disk of the scratch folder {folder.parent} is full")
+        return answers, undisturbed

@@ -1,6 +1,7 @@
 """NOMAD's BB_OUTPUT_TYPE: what each number that a blackbox prints means."""
 
 import contextlib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,6 +19,8 @@ _MEANINGS = {
 }
 # The default `equality_tol` of `minimize`.
 _EQUALITY_TOLERANCE = 1e-6
+# No-break and thin spaces group the digits of one number, yet Python splits at them.
+_GROUPED_DIGITS = re.compile(r"\d[\xa0\u2009\u202f]\d{3}(?!\d)")
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,8 @@ class OutputTypes:
 
     def read(self, text: str) -> Outputs:
         """The outputs, with the text as their note. Raises ValueError if it does not fit these types."""
+        if _GROUPED_DIGITS.search(text):
+            raise ValueError("a number has a space between its thousands")
         words = text.split()
         outputs = self.goal.evaluate(read_printed(words, self.goal))
         if "CNT_EVAL" in self.kinds:

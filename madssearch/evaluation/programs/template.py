@@ -3,16 +3,19 @@
 import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 from madssearch.core.errors import unknown_name
-from madssearch.core.text import encoding_of
+from madssearch.core.text import encoding_of, write_short_number
 
 # The innermost pair, so that SPICE's {{{ width }} * 2} keeps its own braces.
 _PLACE = re.compile(r"""\{\{\s*(?:["'](\{\{|\}\})["']|([^{}\n]*?))\s*\}\}|\{\{[ \t]*([^\W\d]\w*)""")
 _WORD = re.compile(r"(?<![\w.])[^\W\d]")
 # A wider field is a slip of the finger, and could fill the memory.
 _WIDE_FIELD = re.compile(r"[1-9]\d{3}")
+_ONLY_A_WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?\d*")
+_EXPONENT = re.compile(r"[ed][-+]?\d", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -20,10 +23,20 @@ class Place:
     name: str
     spec: str
     line: int
+    before_exponent: bool = False
+    """As in `{{ gap }}e-6`, where the number cannot have an exponent of its own."""
+
+    @property
+    def chooses_digits(self) -> bool:
+        return not _ONLY_A_WIDTH.fullmatch(self.spec)
 
     def spell(self, value: Any) -> str:
         if _WIDE_FIELD.search(self.spec):
             raise ValueError(f"the format {self.spec!r} of {self.name} is too wide")
+        if isinstance(value, float) and not self.chooses_digits:
+            value = float(write_short_number(value))
+            if self.before_exponent:
+                return format(Decimal(repr(value)), f"{self.spec}f")
         try:
             return format(str(value).lower() if isinstance(value, bool) else value, self.spec)
         except (ValueError, TypeError):
@@ -72,15 +85,15 @@ def _split(text: str, names: Collection[str]) -> Iterator[str | Place]:
         if not braces and not _WORD.search(inside or "") and inside not in names:
             continue
         yield text[done : match.start()]
-        yield braces or _read_place(inside, names, line)
+        yield braces or _read_place(inside, names, line, bool(_EXPONENT.match(text, match.end())))
         done = match.end()
     yield text[done:]
 
 
-def _read_place(inside: str, names: Collection[str], line: int) -> Place:
+def _read_place(inside: str, names: Collection[str], line: int, before_exponent: bool) -> Place:
     name, _, spec = (inside, "", "") if inside in names else inside.partition(":")
     if name.strip() in names:
-        return Place(name.strip(), spec.strip(), line)
+        return Place(name.strip(), spec.strip(), line, before_exponent)
     if re.fullmatch(r"[\w.]+", name.strip()):
         raise ValueError(f"line {line}: {unknown_name('variable', name.strip(), names)}")
     raise ValueError(

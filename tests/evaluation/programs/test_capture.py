@@ -43,3 +43,19 @@ def test_a_long_log_is_cut_on_disk_while_it_grows_and_keeps_both_ends(script):
 
 def test_an_output_file_that_never_ends_is_not_read(script):
     assert "no .output" in Executable(script('mkfifo "$1.output"'), output_file=True)([0]).note
+
+
+def test_what_is_printed_during_a_cut_does_not_leave_an_older_line_as_the_last(tmp_path):
+    class Interrupted:
+        def __getattr__(self, name):
+            return getattr(file, name)
+
+        def truncate(self, size):
+            file.write(b"mass = 7\n")
+            file.truncate(size)
+
+    with capture.log_file(tmp_path) as file:
+        file.write(b"\n" * MOST + b"\nmass = 5\n")
+        printed = capture.Capture(Interrupted())
+        printed.trim()
+        assert b"mass = 5" not in printed.read() and printed.size > MOST

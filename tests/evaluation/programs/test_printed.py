@@ -42,3 +42,8 @@ def test_a_failure_is_shown_as_lines_without_control_characters(script):
         r"  |   C:\deck",
         r"  | \x1b[2Jboom",
     ]
+
+
+def test_colours_are_dropped_and_grouped_digits_are_not_two_outputs(script):
+    assert Executable(script(r"printf '\033[32m7\033[0m 1\n'"), "OBJ PB")([0]).f == 7
+    assert "thousands" in Executable(script("echo '1\u202f500'"), "OBJ PB")([0]).note

@@ -1,38 +1,184 @@
-import re
+import json
+import random
 
 import numpy as np
 import pytest
 
-from madssearch.evaluation.programs.scraping import Found, find_by_default, find_by_pattern
+from madssearch.core.text import decode_log
+from madssearch.evaluation.programs import scraping
+from madssearch.evaluation.programs.scraping import find_by_default
+
+
+def mass(text, **more):
+    return find_by_default(text, ["mass"], **more).get("mass")
+
+
+def test_a_number_comes_back_right_or_not_at_all(readable, misread):
+    assert not misread(lambda text: mass(f"mass = 77\nmass = {text}\n"))
+    assert {text: mass(f"mass = {text}\n").value for text in readable} == readable
+
+
+@pytest.mark.parametrize("row", ["0.1\t-0.3\t0.4", "0.1\t0.3\t-0.2", "0.1, 0.3", "0.1 .3", "0.1; +3"])
+def test_a_row_is_refused_whatever_its_signs(row):
+    assert mass(f"mass:\t{row}").cause == "more than one plain number stands there"
 
 
 @pytest.mark.parametrize(
-    ("text", "value"),
+    "later",
     [
-        ("m = 1\n  m:2.5D+01 kg\nm: converged\nsum = 3\n# m = 4", 25),
-        ("m     =  7.5e+01 at=  1e3", 75),
-        ("M = 2;", 2),
-        ('m = 1\n{\n "m": 2,\n "n": 3\n}', 2),
-        ('{"m": 2}\nm = 3\n{"m": ', 3),
-        ('{"m": [1, 2]}', [1, 2]),
-        ("m = 1\nm = NaN", np.nan),
-        ("m = 1\nm = *****", "*****"),
-        ("m = 1\nm = 1,5", "1,5"),
-        ("m = 10k", "10k"),
-        ("m = 1 234.5", "1 234.5"),
+        "MASS = 7",
+        "  Mass:7",
+        "\x1b[32mmass\x1b[0m = 7",
+        "mass = 123456\x1b[2K\x1b[1Gmass = 7",
+        '{"MASS": 7}',
+        '{\n "mass": 7,\n "wing": {\n  "mass": 3\n }\n}',
+        '{"a": 1,\n{"mass": 7}',
+        "mass = failed\nmass = 7",
+        "Error: no mass\nmass = 7",
+        "mass = 7.04\nmass = 7",
     ],
 )
-def test_the_last_value_counts_and_a_doubtful_one_stays_text(text, value):
-    np.testing.assert_equal(find_by_default(text, ["m"])["m"].value, value)
+def test_a_later_line_decides(later):
+    assert mass(f"mass = 5\n{later}").value == 7
 
 
-def test_other_outputs_come_along_but_not_the_chatter():
+@pytest.mark.parametrize(
+    "later",
+    [
+        "mass: converged",
+        " meas tran mass trig v(out) val=0.1 rise=1 failed!",
+        'Measurement "mass" FAIL\'ed',
+        "*ERROR in the mass calculation",
+        "could not compute the mass",
+        "[12:00:01] mass = 7",
+        "INFO mass = 7",
+        "step = 3, mass = 7",
+        "mass = 6, mass = 7",
+        "Final mass: 7",
+        "The mass is 7",
+        "mass [kg] = 7",
+        "mass ....... 7",
+        "mass    7 kg",
+        "| mass | 7 |",
+        "mass -> 7",
+        "mass := 7",
+        "mass > 1e9",
+        "{'mass': 7}",
+        '{"mass": ',
+        '{"mass": 1,5}',
+        '{"mass": "7"}',
+        '{"mass": {"value": 7}}',
+        '{"a": 1}{"mass": 7}',
+    ],
+)
+def test_a_later_line_outside_the_grammar_is_a_failure_that_shows_it(later):
+    found = mass(f"mass = 5\n{later}\ndone\n")
+    assert isinstance(found.value, str) and found.cause and found.line == 2 and found.text in later
+
+
+DECOYS = [
+    "wing mass = 3",
+    "wing_mass = 3",
+    "wing.mass = 3",
+    "mass flow = 3",
+    "mass/area = 3",
+    "mass (dry) = 3",
+    "mass2 = 3",
+    "biomass: 3",
+    "max(mass) = 3",
+    "# mass = 3",
+    "mass error: 1e-9",
+    "mass <= 3",
+    "mass matrix assembled",
+    "Writing the mass to disk",
+    "0 failed in the mass balance",
+    " meas tran delay when mass=3 failed!",
+    '{"wing": {"mass": 3}}',
+    "solver\n{\n    tolerance 1e-06;\n}",
+    "caf\xe9 at: 12:30",
+    "",
+]
+
+
+@pytest.mark.parametrize("later", [*DECOYS, "Summary: mass = 5.1 kg", "Final mass: 5.1234"])
+def test_other_names_and_summaries_leave_a_value_alone(later):
+    assert mass(f"mass = 5.1234\n{later}\n").value == 5.1234
+
+
+PLAIN = ["{!r}".format, "{:.17g}".format, "{:+25.16E}".format, lambda v: f"{v:.16e}".replace("e", "D")]
+ODD = [
+    "{:,.17g}".format,
+    "{:_.17g}".format,
+    float.hex,
+    lambda v: f"{v:,.17g}".replace(",", " "),
+    lambda v: repr(v).replace(".", ","),
+    lambda v: f"{v:.16e}".replace("e", " E"),
+    lambda v: f"{v:.16e}".replace("e", " x 10^"),
+    lambda v: f"{v:.16e}".replace("e", ""),
+    lambda v: repr(v).replace("-", "- "),
+    lambda v: f"{v / 1000!r}k",
+    lambda v: f"{v * 100!r}%",
+    lambda v: "{} / {}".format(*v.as_integer_ratio()),
+    lambda v: "*" * 12,
+]
+LINES = ["mass = {}", "MASS:{} kg", "\t\x1b[1mMass\x1b[0m   =  {};", "mass = 9\rmass = {} at= 3"]
+ODD_LINES = ["mass {}", "12:30 mass={}", "final mass = {}", "{{'mass': {}}}"]
+
+
+def test_a_value_among_decoys_comes_back_right_or_not_at_all():
+    rng = random.Random(0)
+    for _ in range(1500):
+        value = (
+            rng.choice([-1, 1]) * round(rng.uniform(1, 10), rng.randrange(9)) * 10.0 ** rng.randint(-20, 9)
+        )
+        spell, line = rng.choice(PLAIN * 3 + ODD), rng.choice(LINES * 3 + ODD_LINES)
+        before = rng.choices([*DECOYS, "mass = 0.777", '{"mass": 0.777}', "mass = N/A"], k=5)
+        lines = ["mass = 0.777", *before, line.format(spell(value)), *rng.choices(DECOYS, k=3)]
+        text = rng.choice(["\n", "\r\n"]).join(lines)
+        found = mass(decode_log(text.encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))))
+        is_plain = spell in PLAIN and line in LINES
+        assert found.value == value or (found.cause and not is_plain), text
+
+
+def test_capitals_count_in_a_symbol_and_between_known_names():
+    assert find_by_default("T = 300\nt = 2\nat: t = 3", ["T"])["T"].value == 300
+    assert find_by_default("M = 2;", ["m"])["m"].value == 2
+    assert mass("mass = 5\nMass = 3", known=["Mass"]).value == 5
+
+
+def test_a_last_line_that_has_lost_its_exponent_is_cut_short():
+    for end in ("1.2", "1.234500e-0"):
+        assert "ends inside" in mass(f"mass = 1.234500e-05\nmass = {end}").cause
+    assert mass("mass = 1.234500e-05\nmass = 1.2\n").value == 1.2
+
+
+def test_other_outputs_come_along_by_the_same_rules_but_not_the_chatter():
     text = 'Total time = 3\nTotal mass = 4\nv(out) = 1\nat: 12:30\n{"wing": {"lift": 2}}\n'
     assert list(find_by_default(text, ["Total mass"])) == ["Total mass", "v(out)", "wing.lift"]
+    assert find_by_default("sag = 1\nfinal SAG = 2", [])["sag"].cause
     found = find_by_default("".join(f"node{i} = {i}\n" for i in range(5000)), ["node4999"])
-    assert len(found) < 300 and found["node4999"] == Found(4999, 5000)
+    assert len(found) < 300 and (found["node4999"].value, found["node4999"].line) == (4999, 5000)
 
 
-def test_a_pattern_gives_its_last_match():
-    assert find_by_pattern("a 1\na 2\nb 3", re.compile(r"a (\S+)")) == Found(2, 2)
-    assert find_by_pattern("b 3", re.compile(r"a (\S+)")) is None
+def test_an_array_is_whole_and_the_latest():
+    entries = "".join(f"mass[{i}] = {i}\n" for i in range(300))
+    assert len(find_by_default(entries, ["mass"])) == 300
+    later = find_by_default(entries + '{"mass": [1, 2]}', ["mass[1]"])
+    assert list(later) == ["mass"] and np.array_equal(later["mass"].value, [1, 2])
+    assert mass("mass[0] = 1\nmass[2] = 3").cause == "mass[1] is missing"
+    assert find_by_default('{"mass": [1, 2]}\nmass[1] = 7', ["mass"])["mass"].cause
+
+
+@pytest.mark.parametrize(
+    "block", ["solver\n{\n  tolerance 1;\n}\n", '{"a":\n', '{"a": [\n1,\n', '{"a": 1}\n']
+)
+def test_the_json_decoder_sees_each_character_a_few_times(block, monkeypatch):
+    sizes = []
+
+    def decode(text):
+        sizes.append(len(text))
+        return json.JSONDecoder().raw_decode(text)
+
+    monkeypatch.setattr(scraping._DECODER, "raw_decode", decode)
+    text = block * 3000 + "mass = 7\n"
+    assert mass(text).value == 7 and 0 < sum(sizes) < 5 * len(text)

@@ -33,3 +33,13 @@ def test_a_deck_keeps_its_bytes(encoding):
 def test_a_bad_place_is_refused_with_its_line(place, cause):
     with pytest.raises(ValueError, match=f"line 3: .*{cause}"):
         Template.from_text(f"{{{{ n }}}}\n\n{place}", DESIGN)
+
+
+def test_a_number_is_written_as_the_program_will_read_it():
+    template = Template.from_text("{{ x }},{{ x:21 }},{{ x }}e-3,{{ x:.15e }}", ["x"])
+    assert template.text({"x": 7.302535485473438e-06}).split(",") == [
+        "7.30253548547344e-06",
+        " 7.30253548547344e-06",
+        "0.00000730253548547344e-3",
+        "7.302535485473438e-06",
+    ]

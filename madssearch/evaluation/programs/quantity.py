@@ -1,0 +1,75 @@
+"""A number in a line of a log, and what may follow it. `scraping` states the grammar."""
+
+import re
+from typing import NamedTuple
+
+from madssearch.core.text import NUMBER, read_number
+from madssearch.evaluation.programs.units import factor, is_unit
+
+# What follows a number is judged by this many characters, so that a long line costs no more than a short one.
+REACH = 120
+TROUBLE = re.compile(
+    r"(?<!\d )(?<!no )\b(?:failed|fail'ed|diverged|invalid|undefined|unavailable|unconverged"
+    r"|not (?:converged?|available|found|computed))\b",
+    re.IGNORECASE,
+)
+"""Words by which a program disowns a result. A count, as in "0 failed", is none."""
+_WORD = re.compile(r"\s*+(\S*+)")
+_DIGIT = r"[-+\u2212]?[.,]?\d"
+_GOES_ON = re.compile(
+    rf"""[,;]?\s*+(?:
+        (?!1/[^\W\d]){_DIGIT}                                           # a row, or thousands
+      | (?!\+/?-|//|--\s)[-+\u2212\u2013\u2014*/^×·⋅∠<>=~:.,…→&]++\s*+\(?[ij]?\*?{_DIGIT}  # a sum, a range
+      | (?:x|to|or|and|times|exp|[edq])\s*+\(?[-+\u2212]?\s*+\.?\d      # an exponent, a range
+      | [*×]\s*+[^\W\d]                                                 # a formula
+      | [-+]\s*+[ij]\b
+    )""",
+    re.VERBOSE | re.IGNORECASE,
+)
+_SCALE = re.compile(r"\s*+(?:[^\s,;]++\s++)?[(\[]?(?:[x×*]\s*+1(?:0|e)|10(?:\^|\*\*|[⁻²³⁴-⁹])|[eE][-+]\d)")
+_MULTIPLIER = re.compile(r"[kMGuµμnpfijeE]|(?i:meg|thousands?|millions?|billions?|trillions?|mio|bn|pi|π)")
+_UNIT = re.compile(r"\s*+[(\[]?((?:1/|[^\W\d]|[°%/$€£])[^\s,;=:)\]]{0,30}+)(?!\s*+[=:])")
+_SECOND_PART = re.compile(r"[\s,]*+(?:and )?\d[\d.]*+\s*+([^\W\d]++)")
+_NEXT_IN_ROW = re.compile(rf"\s++[-+\u2212]?{NUMBER}(?![^\s,;|)\]-])", re.IGNORECASE)
+_CONTROL = re.compile(r"[\x08\x1b]")
+
+
+class Quantity(NamedTuple):
+    value: float
+    unit: str = ""
+    """The word after the number, which need not be a unit that we know."""
+
+
+def read_quantity(text: str) -> Quantity:
+    """The number that `text` starts with. Raises ValueError, with the cause, if it gives no single one."""
+    match = _WORD.match(text)
+    assert match is not None
+    if not (word := match[1].rstrip(",;")):
+        raise ValueError("there is no number")
+    end = match.start(1) + len(word)
+    return Quantity(read_number(word), read_unit(text[end : end + REACH]))
+
+
+def read_unit(rest: str, *, in_row: bool = False) -> str:
+    """The unit in what follows a number. Raises ValueError if that changes the number's meaning.
+
+    With `in_row`, other numbers may follow.
+    """
+    if in_row and _NEXT_IN_ROW.match(rest):
+        return ""
+    if _GOES_ON.match(rest) or _SCALE.match(rest) or _CONTROL.search(rest):
+        raise ValueError("more than one plain number stands there")
+    if trouble := TROUBLE.search(re.split(r"[,;|=:]\s*\w+\s*[=:]", rest)[0]):
+        raise ValueError(f"the line says {trouble[0]!r}")
+    if not (match := _UNIT.match(rest)):
+        return ""
+    unit = match[1].rstrip(".")
+    if _MULTIPLIER.fullmatch(unit):
+        raise ValueError(f"{unit!r} may be a part of the number")
+    # In "5 in 3 s" the word is no inch.
+    if unit == "in" and rest[match.end() :].strip(" \t.,;)]"):
+        return ""
+    second = _SECOND_PART.match(rest, match.end())
+    if second and unit != second[1] and (factor(unit, second[1]) or {unit, second[1]} <= set("dhms")):
+        raise ValueError("the quantity is given in two parts")
+    return unit if is_unit(unit) or not rest.lstrip().startswith(("(", "[")) else ""
