@@ -45,6 +45,8 @@ def reports_failure(line: str, name: str, *, exact: bool = False) -> bool:
         return match[1].lower() == name.lower()
     if line.lstrip().startswith("#") or _GIVES_A_NUMBER.match(line):
         return False
+    if not (TROUBLE.search(line) or _ERROR.search(line)):
+        return False
     for start, end in _places(line, name, exact):
         # The name itself may be "error" or "failed".
         rest = f"{line[max(0, start - REACH) : start]}_{line[end : end + REACH]}"

@@ -198,10 +198,11 @@ def _is_cut_short(last: Found, earlier: Found) -> bool:
 
 def _heed_later_lines(found: dict[str, Found], lines: list[str], names: _Names) -> None:
     """Let a line outside the grammar overrule the number that an earlier one gave."""
-    by_word = defaultdict(list)
-    for name in {**names.asked, **found}:
-        if (words := words_of(name)) and (name in names.asked or not _ENTRY.fullmatch(name)):
-            by_word[max(words, key=len)].append(name)
+    watched = [name for name in {**names.asked, **found} if name in names.asked or not _ENTRY.fullmatch(name)]
+    # A name is looked for only in the lines that have its rarest word.
+    counts, by_word = Counter(word for name in watched for word in words_of(name)), defaultdict(list)
+    for name in filter(words_of, watched):
+        by_word[min(words_of(name), key=lambda word: (counts[word], -len(word)))].append(name)
     for number in range(len(lines), 0, -1):
         line = lines[number - 1]
         for word in by_word.keys() & words_of(line):
