@@ -1,11 +1,11 @@
 """`madssearch run` for a study file, and its `--check`."""
 
 import argparse
+import contextlib
 import shutil
 import tempfile
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from madssearch.cli.running import DEFAULT_SEARCH, Workers, rescue, run_and_repo
 from madssearch.cli.summary import Exit, as_json
 from madssearch.core.processes import join_command
 from madssearch.evaluation.programs.printed import printable
+from madssearch.evaluation.programs.scraping import Found
+from madssearch.evaluation.programs.units import is_unit
 from madssearch.frontends.named.result import NamedResult
 from madssearch.frontends.options import read_count
 from madssearch.frontends.study.keys import blamed
@@ -42,17 +44,20 @@ def run_study(arguments: argparse.Namespace) -> int:
     options = study.options
     if arguments.check:
         return _check(study, as_data=arguments.json)
-    with tempfile.TemporaryDirectory(prefix="madssearch-") as folder:
-        # A run without a journal keeps one all the same, in case it is interrupted.
-        spare = Path(folder, "journal.csv")
+    with contextlib.ExitStack() as stack:
+        # A run without a journal keeps one all the same, in case it is interrupted. That is not in a
+        # scratch folder, which the next run would remove after a kill.
+        store = options["journal"] or Path(
+            stack.enter_context(tempfile.TemporaryDirectory(prefix="madssearch-")), "journal.csv"
+        )
 
         def run(workers: Workers) -> NamedResult:
             workers = options.get("workers") if workers is None else workers
-            return study.solve(workers=workers, journal=options["journal"] or spare, progress=True)
+            return study.solve(workers=workers, journal=store, progress=True)
 
         def how_to_resume() -> str | None:
             if (
-                journal := options.get("journal") or rescue(study.path, lambda to: shutil.copy(spare, to))
+                journal := options.get("journal") or rescue(study.path, lambda to: shutil.copy(store, to))
             ) is None:
                 return None
             words = shared_words(
@@ -103,10 +108,8 @@ def _describe(study: StudyFile, result: NamedResult) -> list[str]:
     ]
     found = study.simulation.last_found
     for name in (name for name in {**deck.sources, **found} if name not in design):
-        file = deck.sources[name].file if name in deck.sources else None
         if name in found:
-            where = f"{file or 'standard output'}, line {found[name].line}"
-            lines.append(f"  {name} = {_spell(found[name].value)}  ({where})")
+            lines += _reading(name, found[name], study.simulation.place_of(name, found[name]))
         elif name.partition("[")[0] not in found:
             lines.append(f"  {name}: not found")
     if result.limits:
@@ -117,7 +120,13 @@ def _describe(study: StudyFile, result: NamedResult) -> list[str]:
     return [*lines, "", *verdict.split("\n")]
 
 
-def _spell(value: Any) -> str:
-    if isinstance(value, np.ndarray):
-        return np.array2string(value, max_line_width=10**6, threshold=10)
-    return f"{value!r}, which is no number" if isinstance(value, str) else f"{value:.10g}"
+def _reading(name: str, found: Found, place: str) -> list[str]:
+    if isinstance(found.value, str):
+        said = f"{name} has no number, as {found.cause}"
+    elif isinstance(found.value, np.ndarray):
+        said = f"{name} = {np.array2string(found.value, max_line_width=10**6, threshold=10)}"
+    else:
+        said = f"{name} = {found.value:.10g}"
+    unit = f", in {found.unit}" * (is_unit(found.unit) and not found.cause)
+    others = f"; the last of {found.others + 1} matches" * (found.others > 0)
+    return [f"  {said}  ({place}){unit}{others}", f"      | {found.text}"]

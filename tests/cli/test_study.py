@@ -2,8 +2,10 @@ import json
 import os
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
+import psutil
 import pytest
 
 from madssearch.cli.main import main
@@ -149,10 +151,40 @@ def test_an_interrupted_study_without_a_journal_loses_nothing(study, run, script
     assert main(shlex.split(result.resume)[1:]) == 0 and len(calls()) == 6
 
 
+def test_a_line_without_a_number_is_shown_with_its_place(study, run, folder):
+    (folder / "bar.awk").write_text(PROGRAM + 'END { print "mass = 1,5 kg" }')
+    result = run(study(), "--max-evals", 1)
+    assert result.code == 3 and "'mass = 1,5 kg' (standard output, line 5): '1,5' has a decimal" in result.err
+
+
+def test_a_width_that_a_number_overflows_is_warned_of(study, run, folder):
+    (folder / "bar.in").write_text("{{ width:10 }} {{ load }}\n")
+    assert "too narrow for 3.5464" in run(study(), "--check").err
+
+
+def test_a_resumed_run_removes_the_scratch_folders_of_a_killed_one(
+    study, run, script, folder, scratch, eventually
+):
+    # As a batch queue does, this kills the guard too, which would remove the evaluation's folder.
+    script('[ "$HANG" ] && touch "$HANG" && exec sleep 60\nawk "$@"', "hang.sh")
+    path, flags = study('"awk"', '"hang.sh"', more='keep = "all"'), ["--journal", str(folder / "j.csv")]
+    run(path, *flags, "--max-evals", 1)
+    environment = {**os.environ, "HANG": str(folder / "hangs"), "TMPDIR": str(scratch)}
+    with psutil.Popen([sys.executable, "-m", "madssearch", "run", path, *flags], env=environment) as killed:
+        eventually((folder / "hangs").exists)
+        killed.suspend()
+        for process in [*killed.children(), killed]:
+            process.kill()
+    left = [*scratch.glob("madssearch-*/run"), *folder.glob(".madssearch-*")]
+    assert len(left) == 2 and run(path, *flags, "--max-evals", 1).code == 0
+    assert not any(map(Path.exists, left)) and (folder / "bar-runs" / "run-0001").exists()
+
+
 def test_check_runs_the_start_once_and_shows_the_deck_and_each_output(study, folder, calls, capsys):
     assert main(["run", str(study()), "--check"]) == 0
     said = capsys.readouterr().out
     assert "> 4.0   5" in said and "mass = 4  (standard output, line 3)" in said and len(calls()) == 1
+    assert "the last of 2 matches\n      | mass = 4.0 kg" in said
     assert main(["run", str(study("stress <=", "weight <=")), "--check"]) == 3
     assert "weight: not found" in capsys.readouterr().out
     assert main(["run", str(study("stress <=", "stres <=")), "--check"]) == 2

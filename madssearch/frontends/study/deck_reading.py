@@ -1,5 +1,6 @@
 """The tables `simulation` and `outputs` of a study file, checked against its folder and its variables."""
 
+import contextlib
 import hashlib
 import math
 import os
@@ -19,6 +20,8 @@ from madssearch.frontends.named.variables import Axis, Variables, is_number
 from madssearch.frontends.study.keys import MISPLACED, TOP_KEYS, blamed, read_table, read_text, read_texts
 from madssearch.problem.fingerprint import fingerprint
 from madssearch.problem.goal import Goal
+
+_SCRIPTS = (".py", ".sh", ".awk", ".pl", ".rb", ".tcl", ".jl", ".m", ".r", ".bat", ".cmd", ".ps1")
 
 
 def read_deck(
@@ -79,10 +82,21 @@ def fingerprints(deck: Deck, home: Path) -> dict[str, str]:
             found[f"the template {name}"] = fingerprint(*lines)
         else:
             found[f"the file {name}"] = fingerprint(*_digests(path, name, written))
-    for name, source in deck.sources.items():
-        pattern = source.pattern.pattern if source.pattern else ""
-        found[f"the source of the output {name}"] = fingerprint(source.file or "", pattern)
-    return found
+    # Any other file that is named by its full path may be one that the program writes.
+    for script in (Path(word) for word in (deck.program, *words) if word.lower().endswith(_SCRIPTS)):
+        if script.is_absolute() and os.path.isfile(script) and script not in files.values():
+            with contextlib.suppress(OSError):
+                found[f"the script {script.name}"] = fingerprint(*_digests(script, "", set()))
+    return found | source_fingerprints(deck.sources)
+
+
+def source_fingerprints(sources: Mapping[str, Source]) -> dict[str, str]:
+    return {
+        f"the source of the output {name}": fingerprint(
+            source.file or "", source.pattern.pattern if source.pattern else ""
+        )
+        for name, source in sources.items()
+    }
 
 
 def _digests(path: Path, name: str, written: set[str | None]) -> Iterator[str]:
@@ -142,19 +156,21 @@ def _read_words(command: Any) -> list[str]:
 def _check_places(template: Template, variables: Variables, where: str) -> None:
     for place in template.places:
         with blamed(f"line {place.line}"):
-            values = _samples(variables[place.name])
+            values = _samples(variables[place.name], with_all_digits=not place.chooses_digits)
             spelt = [place.spell(value) for value in values]
             "".join(spelt).encode(template.encoding)
         _warn_of_bad_format(place, values, spelt, where)
 
 
-def _samples(axis: Axis) -> list[Any]:
+def _samples(axis: Axis, *, with_all_digits: bool) -> list[Any]:
     if axis.variable.choices:
         return list(axis.variable.choices)
     lower, upper = axis.bounds
     ends = [end for end in (lower, upper) if math.isfinite(end)] or [0.0]
     if step := axis.granularity:
         ends = [axis.nearest(x) for x in (*ends, ends[0] + step) if x <= upper]
+    elif with_all_digits:
+        ends.append(ends[0] + (ends[-1] - ends[0]) / math.pi)
     return list(dict.fromkeys(map(axis.value, ends)))
 
 

@@ -5,9 +5,8 @@ import itertools
 import json
 import os
 import shutil
-import uuid
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +23,8 @@ class KeptFolders:
 
     home: Path
     kind: str
-    _offers: str = field(default_factory=lambda: f".offered-{uuid.uuid4().hex[:8]}")
+    offers: Path | None = None
+    """A scratch folder that all workers see. Without one, no folder is kept as the best."""
 
     def offer(self, folder: Path, design: Mapping[str, Any], ending: Ending, *, failed: bool) -> Path | None:
         """The place of a folder that stays for certain."""
@@ -38,8 +38,8 @@ class KeptFolders:
             # The program's own file of that name comes first.
             (folder / (f"madssearch-{name}" if (folder / name).exists() else name)).write_bytes(data)
         if self.kind == "best":
-            (self.home / self._offers).mkdir(parents=True, exist_ok=True)
-            shutil.move(folder, self._offered(design))
+            if offered := self._offered(design):
+                shutil.move(folder, offered)
             return None
         place = self._claim("failed" if failed else "run")
         for child in folder.iterdir():
@@ -47,23 +47,23 @@ class KeptFolders:
         return place
 
     def choose(self, design: Mapping[str, Any], *, is_best: bool) -> None:
-        if self.kind == "best" and (offered := self._offered(design)).exists():
+        if self.kind == "best" and (offered := self._offered(design)) and offered.exists():
             shutil.rmtree(self.home / "best" if is_best else offered, ignore_errors=True)
             if is_best:
-                offered.rename(self.home / "best")
+                # The run goes on without it, and warns at its end.
+                with contextlib.suppress(OSError):
+                    self.home.mkdir(exist_ok=True)
+                    shutil.move(offered, self.home / "best")
 
-    def close(self, best: Mapping[str, Any] | None) -> bool:
+    def holds(self, best: Mapping[str, Any] | None) -> bool:
         """Whether the folder `best`, if there is one, is that of this design."""
         if self.kind != "best":
             return True
-        shutil.rmtree(self.home / self._offers, ignore_errors=True)
-        with contextlib.suppress(OSError):
-            self.home.rmdir()
         held = [path.read_bytes() for path in (self.home / "best").glob(f"*{_DESIGN}")]
-        return best is None or not held or _text(best) in held
+        return best is None or _text(best) in held or (not held and os.access(self.home.parent, os.W_OK))
 
-    def _offered(self, design: Mapping[str, Any]) -> Path:
-        return self.home / self._offers / fingerprint(_text(design))
+    def _offered(self, design: Mapping[str, Any]) -> Path | None:
+        return self.offers and self.offers / fingerprint(_text(design))
 
     def _claim(self, word: str) -> Path:
         """The next free number. Making the folder claims it, among workers too."""

@@ -1,31 +1,38 @@
 """The program of a study as a simulation."""
 
 import difflib
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
 from madssearch.core.arrays import Array
-from madssearch.core.text import decode
+from madssearch.core.text import decode, without_colours
 from madssearch.engine.run import Run
 from madssearch.evaluation.programs.command import Ending
 from madssearch.evaluation.programs.deck import Deck, Source
 from madssearch.evaluation.programs.launching import in_scratch_folder
-from madssearch.evaluation.programs.printed import failure_note
+from madssearch.evaluation.programs.printed import failure_note, printable
 from madssearch.evaluation.programs.scraping import Found
 from madssearch.frontends.named.simulation import Simulation
 from madssearch.frontends.study.kept_folders import KeptFolders
+from madssearch.frontends.study.limit_units import LimitUnits
+from madssearch.frontends.study.output_units import OutputUnits
+from madssearch.problem.goal import vector_name
 from madssearch.problem.outputs import Outputs, Values
 from madssearch.records.exchange import Evaluation
 
 # How alike two names must be, by difflib's ratio, for one to be a slip for the other.
 _ALIKE = 0.75
+_MOST_LINES_SHOWN = 3
 
 
 @dataclass(frozen=True, eq=False)
 class DeckSimulation(Simulation):
     deck: Deck
     kept: KeptFolders
+    units: OutputUnits = field(default_factory=OutputUnits)
+    limit_units: LimitUnits | None = None
     last_found: dict[str, Found] = field(default_factory=dict)
     """In this process."""
 
@@ -36,6 +43,8 @@ class DeckSimulation(Simulation):
         is_best = run.view.best == run.view.row_of(evaluation.x)
         self.kept.choose(self.variables.design(evaluation.x), is_best=is_best)
         super().observe(run, evaluation)
+        if self.limit_units is not None:
+            self.limit_units.observe(evaluation.outputs)
 
     def _is_mistyped(self, name: str, values: Values) -> bool:
         """A simulator leaves out a measurement that has failed, so only a near name shows a slip."""
@@ -46,26 +55,28 @@ class DeckSimulation(Simulation):
     def _run(self, x: Array, scratch: Path) -> list[Outputs]:
         design, folder = self.variables.design(x), scratch / "run"
         ending = self.deck.run(design, folder)
-        found = {} if ending.fault else self.deck.find_outputs(folder, ending)
-        values = {name: entry.value for name, entry in found.items() if name not in design}
+        found = {} if ending.fault else self.deck.find_outputs(folder, ending, design)
+        found = {name: entry for name, entry in found.items() if name not in design}
+        found, units, warnings = self.units.convert(found, self.needed)
         self.last_found.clear()
         self.last_found.update(found)
-        outputs = self.read(Outputs(raw=values), x)
-        if outputs.failed:
-            outputs = replace(outputs, note=self._explain(outputs, ending, folder))
+        outputs = self.read(Outputs(raw={name: entry.value for name, entry in found.items()}), x)
+        notes = [self._explain(outputs, found, ending, folder)] if outputs.failed else []
         try:
-            place = self.kept.offer(folder, design, ending, failed=outputs.failed)
+            if place := self.kept.offer(folder, design, ending, failed=outputs.failed):
+                notes.append(f"its folder is {place}")
         except OSError as error:
             # The evaluation is paid for, and worth more than its folder.
-            return [
-                replace(
-                    outputs, warnings=(f"a folder could not be kept in {self.kept.home}: {error.strerror}",)
-                )
-            ]
-        where = [] if place is None else [f"its folder is {place}"]
-        return [replace(outputs, note="\n  ".join(filter(None, [outputs.note, *where])))]
+            warnings.append(f"a folder could not be kept in {self.kept.home}: {error.strerror}")
+        note = "\n  ".join(filter(None, [*notes, units]))
+        return [replace(outputs, note=note, warnings=(*outputs.warnings, *warnings))]
 
-    def _explain(self, outputs: Outputs, ending: Ending, folder: Path) -> str:
+    def place_of(self, name: str, found: Found) -> str:
+        """Such as "standard output, line 3"."""
+        source = self.deck.sources.get(name) or self.deck.sources.get(vector_name(name), Source())
+        return f"{source.file or 'standard output'}, line {found.line}" if found.line else "error output"
+
+    def _explain(self, outputs: Outputs, found: Mapping[str, Found], ending: Ending, folder: Path) -> str:
         causes = [ending.fault] if ending.fault else []
         for name in () if causes else self._lacking(outputs.values):
             source = self.deck.sources[name]
@@ -76,9 +87,13 @@ class DeckSimulation(Simulation):
                 causes.append(f"the pattern of {name} matches nothing in {where}")
             else:
                 causes.append(f"there is no line '{name} = number' in {where}")
-        return failure_note(
-            ", and ".join(dict.fromkeys(causes)) or outputs.note, decode(ending.stdout), ending
-        )
+        unread = [name for name in found if found[name].cause and {name, vector_name(name)} & {*self.needed}]
+        for name in unread[:_MOST_LINES_SHOWN]:
+            entry = found[name]
+            line = f"'{printable(entry.text)}' ({self.place_of(name, entry)})"
+            causes.append(f"{name} has no number in {line}: {entry.cause}")
+        cause = ", and ".join(dict.fromkeys(causes)) or outputs.note
+        return failure_note(cause, without_colours(decode(ending.stdout)), ending)
 
 
 def _differ_in_digits(name: str, other: str) -> bool:

@@ -1,14 +1,17 @@
 """Reading a study file, and running it."""
 
+import contextlib
 import os
 import re
+import time
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from madssearch.core.errors import unknown_name
+from madssearch.core.scratch import remove_abandoned, scratch_folder
 from madssearch.core.text import decode, read_number
 from madssearch.evaluation.programs.template import Place
 from madssearch.frontends.inputs import warn
@@ -20,10 +23,15 @@ from madssearch.frontends.options import with_defaults
 from madssearch.frontends.study.deck_reading import fingerprints, read_deck
 from madssearch.frontends.study.kept_folders import KINDS, KeptFolders
 from madssearch.frontends.study.keys import MISPLACED, PROBLEM_KEYS, TOP_KEYS, blamed, read_table, read_text
+from madssearch.frontends.study.limit_units import LimitsInOtherUnit, LimitUnits
+from madssearch.frontends.study.output_units import OutputUnits
 from madssearch.frontends.study.simulation import DeckSimulation
+from madssearch.frontends.study.stored_runs import StoredRuns
 
 _VARIABLE_KEYS = ("lower", "upper", "step", "log", "choices", "start")
 _SIMULATION_KEYS = ("command", "templates", "files", "timeout", "keep")
+# A run whose time is up still takes in its journal.
+_MOMENT = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,23 +41,48 @@ class StudyFile:
     options: Mapping[str, Any]
 
     def solve(self, **overrides: Any) -> NamedResult:
-        best = None
+        best, kept = None, self.simulation.kept
+        # Workers on other machines see the study's folder, and not our temporary one.
+        parent = kept.home.parent if os.access(kept.home.parent, os.W_OK) else None
+        for folder in (None, parent):
+            remove_abandoned(folder)
         try:
-            result = run_simulation(self.simulation, {**self.options, **overrides})
+            with scratch_folder(parent, hidden=True) as shared:
+                result = self._run({**self.options, **overrides}, shared)
             best = result.design if result.outputs else None
         except (ValueError, TypeError) as error:
             if hasattr(error, "result"):
                 raise
             raise ValueError(f"{self.path}: {error}") from None
-        finally:
-            if not self.simulation.kept.close(best):
-                warn(f"{self.simulation.kept.home / 'best'} is not the folder of this design")
+        if not kept.holds(best):
+            warn(f"{kept.home / 'best'} is not the folder of this design")
         for place in self._places() if best else ():
             value = result.design[place.name]
-            if is_number(value) and _rounded(place, value):
+            if is_number(value) and place.chooses_digits and _rounded(place, value):
                 written = place.spell(value).strip()
                 warn(f"the simulation was given {place.name} = {written}, so the outputs are for that value")
         return result
+
+    def _run(self, options: Mapping[str, Any], shared: Path) -> NamedResult:
+        """If the limits turn out to be in another unit, the run is resumed from its journal with those."""
+        given, stored = self.simulation, StoredRuns.read(options)
+        stored.check_sources(given.deck.sources)
+        while True:
+            settled, limit_units = stored.units(given.problem.units), LimitUnits(given.problem, stored)
+            simulation = replace(
+                given,
+                problem=replace(given.problem, goal=limit_units.goal),
+                kept=replace(given.kept, offers=shared),
+                units=OutputUnits(given.problem.units, settled, shared),
+                limit_units=limit_units,
+            )
+            started = time.monotonic()
+            with contextlib.suppress(LimitsInOtherUnit):
+                initial = stored.initial_in(settled, given.problem)
+                return run_simulation(simulation, {**options, "initial": initial})
+            if (seconds := options["max_time"]) is not None:
+                options = {**options, "max_time": max(seconds - (time.monotonic() - started), _MOMENT)}
+            stored = StoredRuns.read(options)
 
     def _places(self) -> list[Place]:
         deck = self.simulation.deck
@@ -65,7 +98,9 @@ def read_study(path: Path, timeout: float | None = None, **overrides: Any) -> St
         top = _parse(decode(data))
         for key in (key for key in _SIMULATION_KEYS if key in top):
             raise ValueError(f"{key} belongs in the table [simulation]")
-        top = read_table(top, TOP_KEYS)
+        top = read_table(top, (*TOP_KEYS, "units"))
+        with blamed("units"):
+            units = {name: read_text(unit).strip() for name, unit in read_table(top.pop("units", {})).items()}
         for key in (key for key in ("variables", "simulation") if key not in top):
             raise ValueError(f"the table [{key}] is missing")
         with blamed("simulation"):
@@ -84,7 +119,8 @@ def read_study(path: Path, timeout: float | None = None, **overrides: Any) -> St
             raise ValueError(f"simulation.keep: {unknown_name('value', str(keep), KINDS)}")
         if keep == "best" and goal.several:
             raise ValueError('simulation.keep: with several objectives no design is "best"; use "all"')
-        problem = named_problem(known, goal, start or None, options, fingerprints=fingerprints(deck, home))
+        digests = fingerprints(deck, home)
+        problem = named_problem(known, goal, start or None, options, fingerprints=digests, units=units)
     kept = KeptFolders(home / f"{path.stem}-runs", keep)
     return StudyFile(path, DeckSimulation(problem, known, deck, kept), options)
 

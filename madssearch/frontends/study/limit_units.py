@@ -1,0 +1,97 @@
+"""The unit that a limit is in, when its output is printed in several and the study states none."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from madssearch.evaluation.programs.units import factor
+from madssearch.frontends.inputs import warn
+from madssearch.frontends.study.output_units import Noted, noted_units
+from madssearch.frontends.study.stored_runs import StoredRuns
+from madssearch.problem.goal import Goal, look_up
+from madssearch.problem.outputs import Outputs
+from madssearch.problem.problem import Problem
+
+
+class LimitsInOtherUnit(Exception):
+    """The run has to be resumed with a new `LimitUnits`."""
+
+
+class LimitUnits:
+    """It goes by the journal alone, so that a resumed run comes to the same limits."""
+
+    def __init__(self, problem: Problem, stored: StoredRuns) -> None:
+        self._problem = problem
+        self._files: dict[str, Any] = {name: stored.options[name] for name in ("journal", "initial")}
+        history = stored.history(problem.units)
+        self._chosen = units_of_limits(problem, history)
+        self._seen: set[Noted] = set()
+        for outputs in history:
+            self._tell(self._unseen(outputs))
+
+    @property
+    def goal(self) -> Goal:
+        """The problem's, with each limit converting its output to the unit that it is taken to be in."""
+        limits = list(self._problem.goal.limits)
+        for index, limit in enumerate(limits):
+            if len(limit.names) == 1 and (pair := self._chosen.get(limit.names[0])):
+                limits[index] = replace(limit, weights=(limit.weights[0] / (factor(*pair) or 1),))
+        return replace(self._problem.goal, limits=tuple(limits))
+
+    def observe(self, outputs: Outputs) -> None:
+        """Raises `LimitsInOtherUnit`. The outputs are in the journal by now."""
+        if unseen := self._unseen(outputs):
+            history = StoredRuns.read(self._files).history(self._problem.units)
+            if units_of_limits(self._problem, history) != self._chosen:
+                raise LimitsInOtherUnit
+            self._tell(unseen)
+
+    def _unseen(self, outputs: Outputs) -> list[Noted]:
+        unstated = set(self._problem.goal.names) - set(self._problem.units)
+        return [noted for noted in noted_units(outputs) if noted.name in unstated and noted not in self._seen]
+
+    def _tell(self, unseen: list[Noted]) -> None:
+        self._seen.update(unseen)
+        limited = {name for limit in self._problem.goal.limits for name in limit.names}
+        for name, unit, printed in (noted for noted in unseen if noted.printed != noted.unit):
+            meant = self._chosen.get(name, (unit,))[0]
+            limits = f", and its limits are taken to be in {meant}" * (name in limited)
+            warn(
+                f"{name} is printed in {unit} and in {printed}. Its values are given in {unit}{limits}. "
+                f'To choose the unit, write a line such as {name} = "{meant}" in the table [units]'
+            )
+
+
+def units_of_limits(problem: Problem, history: Iterable[Outputs]) -> dict[str, tuple[str, str]]:
+    """For each output whose limits seem to be in another unit than its values: that unit, and the values'.
+
+    A limit has no unit written. When an output is first printed in a new unit, its limits are taken to be
+    in that one if this puts them nearer to the values so far. So `stress <= 250` is in MPa after 5 GPa and
+    900 MPa, and also after 200 MPa and 1.2 GPa.
+    """
+    ends, sizes = defaultdict[str, list[float]](list), defaultdict[str, list[float]](list)
+    for limit in (limit for limit in problem.goal.limits if len(limit.names) == 1):
+        finite = (end for end in (*limit.lower, *limit.upper) if 0 < abs(end) < math.inf)
+        ends[limit.names[0]] += [math.log(abs(end)) - math.log(abs(limit.weights[0])) for end in finite]
+    seen, chosen = set(), dict[str, tuple[str, str]]()
+    for outputs in history:
+        for noted in (
+            noted for noted in noted_units(outputs) if ends[noted.name] and noted.name not in problem.units
+        ):
+            name, unit, printed = noted
+            values = np.abs(look_up(outputs.values, name))
+            sizes[name] += np.log(values[(values > 0) & (values < np.inf)]).tolist()
+            if noted not in seen and sizes[name]:
+                seen.add(noted)
+                places = {
+                    option: np.add(ends[name], math.log(factor(option, unit) or 1))
+                    for option in (chosen.get(name, (unit,))[0], printed)
+                }
+                low, high = min(sizes[name]), max(sizes[name])
+                gaps = {option: np.abs(at - at.clip(low, high)).min() for option, at in places.items()}
+                chosen[name] = min(gaps, key=gaps.__getitem__), unit
+    return {name: pair for name, pair in chosen.items() if factor(*pair) != 1}
