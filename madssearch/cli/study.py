@@ -122,11 +122,11 @@ def _describe(study: StudyFile, result: NamedResult) -> list[str]:
 
 def _reading(name: str, found: Found, place: str) -> list[str]:
     if isinstance(found.value, str):
-        said = f"{name} has no number, as {found.cause}"
-    elif isinstance(found.value, np.ndarray):
+        return [f"  {name} has no number  ({place}): {found.cause}", f"      | {found.text}"]
+    if isinstance(found.value, np.ndarray):
         said = f"{name} = {np.array2string(found.value, max_line_width=10**6, threshold=10)}"
     else:
         said = f"{name} = {found.value:.10g}"
-    unit = f", in {found.unit}" * (is_unit(found.unit) and not found.cause)
+    unit = f", in {found.unit}" * is_unit(found.unit)
     others = f"; the last of {found.others + 1} matches" * (found.others > 0)
     return [f"  {said}  ({place}){unit}{others}", f"      | {found.text}"]

@@ -10,7 +10,7 @@ from madssearch.evaluation.programs.units import factor, is_unit
 REACH = 120
 TROUBLE = re.compile(
     r"(?<!\d )(?<!no )\b(?:failed|fail'ed|diverged|invalid|undefined|unavailable|unconverged"
-    r"|not (?:converged?|available|found|computed))\b",
+    r"|not (?:converged?|available|found|computed))\b(?!\s*[=:]\s*(?:0|false|no)\b)",
     re.IGNORECASE,
 )
 """Words by which a program disowns a result. A count, as in "0 failed", is none."""
@@ -19,7 +19,7 @@ _DIGIT = r"[-+\u2212]?[.,]?\d"
 _GOES_ON = re.compile(
     rf"""[,;]?\s*+(?:
         (?!1/[^\W\d]){_DIGIT}                                           # a row, or thousands
-      | (?!\+/?-|//|--\s)[-+\u2212\u2013\u2014*/^×·⋅∠<>=~:.,…→&]++\s*+\(?[ij]?\*?{_DIGIT}  # a sum, a range
+      | (?!\+/?-|//|--\s|[<>])[-+\u2212\u2013\u2014*/^×·⋅∠<>=~:.,…→&]++\s*+\(?[ij]?\*?{_DIGIT}  # a sum, a range
       | (?:x|to|or|and|times|exp|[edq])\s*+\(?[-+\u2212]?\s*+\.?\d      # an exponent, a range
       | [*×]\s*+[^\W\d]                                                 # a formula
       | [-+]\s*+[ij]\b
@@ -31,6 +31,7 @@ _MULTIPLIER = re.compile(r"[kMGuµμnpfijeE]|(?i:meg|thousands?|millions?|billio
 _UNIT = re.compile(r"\s*+[(\[]?((?:1/|[^\W\d]|[°%/$€£])[^\s,;=:)\]]{0,30}+)(?!\s*+[=:])")
 _SECOND_PART = re.compile(r"[\s,]*+(?:and )?\d[\d.]*+\s*+([^\W\d]++)")
 _NEXT_IN_ROW = re.compile(rf"\s++[-+\u2212]?{NUMBER}(?![^\s,;|)\]-])", re.IGNORECASE)
+_NEXT_NAME = re.compile(r"[,;]?\s*+[^\W\d]\w*+\s*+=")
 _CONTROL = re.compile(r"[\x08\x1b]")
 
 
@@ -57,7 +58,8 @@ def read_unit(rest: str, *, in_row: bool = False) -> str:
     """
     if in_row and _NEXT_IN_ROW.match(rest):
         return ""
-    if _GOES_ON.match(rest) or _SCALE.match(rest) or _CONTROL.search(rest):
+    goes_on = (_GOES_ON.match(rest) or _SCALE.match(rest)) and not _NEXT_NAME.match(rest)
+    if goes_on or _CONTROL.search(rest):
         raise ValueError("more than one plain number stands there")
     if trouble := TROUBLE.search(re.split(r"[,;|=:]\s*\w+\s*[=:]", rest)[0]):
         raise ValueError(f"the line says {trouble[0]!r}")

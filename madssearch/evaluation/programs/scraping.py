@@ -37,6 +37,8 @@ _FULL_EXPONENT = re.compile(r"\.\d{3,}+[ed][-+]\d\d", re.IGNORECASE)
 # A chatty log has many lines that look like outputs, and each would be a column of the journal.
 _MOST_UNASKED_NUMBERS = 200
 LONGEST_SYMBOL = 2
+"""A name of up to so many letters is another in other capitals."""
+_NESTED = "{...}"
 
 
 @dataclass(frozen=True)
@@ -143,7 +145,10 @@ def _statements(text: str, lines: list[str]) -> Iterator[tuple[str, Found, bool]
         if start >= read_up_to and (match := _OBJECT.match(line)) and start + match.end() >= tried_up_to:
             named, tried_up_to = _read_object(text, start + match.end())
             read_up_to = read_up_to if named is None else tried_up_to
-            yield from _members(named or {}, number, line[: 2 * REACH].strip())
+            shown = line[: 2 * REACH].strip()
+            for name, value in (named or {}).items():
+                cause = "its value in JSON is of another type" * isinstance(value, str)
+                yield name, Found(value, number, shown, cause=cause), value is not _NESTED
         if start < read_up_to:
             lines[number - 1] = line[read_up_to - start :]
         elif match := _LINE.match(line):
@@ -157,13 +162,6 @@ def _statements(text: str, lines: list[str]) -> Iterator[tuple[str, Found, bool]
         start += len(line) + 1
 
 
-def _members(named: Values, line: int, shown: str) -> Iterator[tuple[str, Found, bool]]:
-    for name in {name.rpartition(".")[0] for name in named} - named.keys():
-        yield name, Found(shown, line, shown, cause="it is a JSON object"), False
-    for name, value in named.items():
-        yield name, Found(value, line, shown, cause="it is text in JSON" * isinstance(value, str)), True
-
-
 def _read_object(text: str, start: int) -> tuple[Values | None, int]:
     """The values of the JSON object at `start`, if it is one, and how far the text has been looked at.
 
@@ -174,7 +172,8 @@ def _read_object(text: str, start: int) -> tuple[Values | None, int]:
         end = text.find("\n", 2 * end - start) + 1 or len(text)
         try:
             named, length = _DECODER.raw_decode(text[start:end])
-            return read_values(named), start + length
+            nested = {key: _NESTED for key, value in named.items() if isinstance(value, dict)}
+            return nested | read_values(named), start + length
         except json.JSONDecodeError as error:
             if start + error.pos < end or end == len(text):
                 return None, start + error.pos

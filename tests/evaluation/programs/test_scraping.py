@@ -93,7 +93,7 @@ DECOYS = [
     "Writing the mass to disk",
     "0 failed in the mass balance",
     " meas tran delay when mass=3 failed!",
-    '{"wing": {"mass": 3}}',
+    '{"wing": {"mass": 3}, "mass.wing": 3}',
     "solver\n{\n    tolerance 1e-06;\n}",
     "caf\xe9 at: 12:30",
     "",

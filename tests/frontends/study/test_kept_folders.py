@@ -37,10 +37,10 @@ def test_nothing_of_the_program_or_of_an_earlier_run_is_overwritten(tmp_path, of
 
 
 def test_only_the_last_best_folder_stays_and_another_design_is_noticed(tmp_path, offer):
-    kept = KeptFolders(tmp_path / "runs", "best")
+    kept = KeptFolders(tmp_path / "runs", "best", tmp_path)
     for width, is_best in ((1, True), (2, True), (3, False)):
         offer(kept, width)
         kept.choose({"width": width}, is_best=is_best)
-    assert kept.close({"width": 2}) and not kept.close({"width": 3})
+    assert kept.holds({"width": 2}) and not kept.holds({"width": 3})
     assert [path.name for path in kept.home.iterdir()] == ["best"]
     assert json.loads((kept.home / "best" / "design.json").read_text()) == {"width": 2}
