@@ -10,7 +10,8 @@ from madssearch.evaluation.programs.units import factor, is_unit
 REACH = 120
 TROUBLE = re.compile(
     r"(?<!\d )(?<!no )\b(?:failed|fail'ed|diverged|invalid|undefined|unavailable|unconverged"
-    r"|not (?:converged?|available|found|computed))\b(?!\s*[=:]\s*(?:0|false|no)\b)",
+    r"|not (?:converged?|available|found|computed))\b"
+    r"(?!\s*[=:]\s*(?:0|false|no)\b)",
     re.IGNORECASE,
 )
 """Words by which a program disowns a result. A count, as in "0 failed", is none."""
@@ -19,7 +20,8 @@ _DIGIT = r"[-+\u2212]?[.,]?\d"
 _GOES_ON = re.compile(
     rf"""[,;]?\s*+(?:
         (?!1/[^\W\d]){_DIGIT}                                           # a row, or thousands
-      | (?!\+/?-|//|--\s|[<>])[-+\u2212\u2013\u2014*/^×·⋅∠<>=~:.,…→&]++\s*+\(?[ij]?\*?{_DIGIT}  # a sum, a range
+      | (?!\+/?-|//|--\s|[<>])                                          # not an error bar or a limit, but
+        [-+\u2212\u2013\u2014*/^×·⋅∠<>=~:.,…→&]++\s*+\(?[ij]?\*?{_DIGIT}    # a sum or a range
       | (?:x|to|or|and|times|exp|[edq])\s*+\(?[-+\u2212]?\s*+\.?\d      # an exponent, a range
       | [*×]\s*+[^\W\d]                                                 # a formula
       | [-+]\s*+[ij]\b

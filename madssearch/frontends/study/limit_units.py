@@ -30,6 +30,12 @@ class LimitUnits:
         history = stored.history(problem.units)
         self._chosen = units_of_limits(problem, history)
         self._seen: set[Noted] = set()
+        self._unnoted = {
+            name
+            for outputs in history
+            for name in outputs.values.keys() - {noted.name for noted in noted_units(outputs)}
+            if not outputs.failed
+        }
         for outputs in history:
             self._tell(self._unseen(outputs))
 
@@ -64,6 +70,10 @@ class LimitUnits:
                 f"{name} is printed in {unit} and in {printed}. Its values are given in {unit}{limits}. "
                 f'To choose the unit, write a line such as {name} = "{meant}" in the table [units]'
             )
+            if name in self._unnoted:
+                warn(
+                    f"some stored values of {name} have no unit, and may not be in {unit}. Use a new journal"
+                )
 
 
 def units_of_limits(problem: Problem, history: Iterable[Outputs]) -> dict[str, tuple[str, str]]:
