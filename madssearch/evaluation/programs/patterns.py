@@ -6,11 +6,20 @@ as a comma, a minus sign or a multiplier, is taken to be no part of the number.
 
 import contextlib
 import re
+from collections import deque
 from dataclasses import dataclass, replace
 
 from madssearch.core.text import NUMBER, read_number, without_colours
 from madssearch.evaluation.programs.mentions import NO_VALUE, REPORTS_FAILURE, reports_failure, spice_failures
-from madssearch.evaluation.programs.quantity import REACH, TROUBLE, Quantity, read_quantity, read_unit
+from madssearch.evaluation.programs.quantity import (
+    CUT_SHORT,
+    REACH,
+    TROUBLE,
+    Quantity,
+    is_cut_short,
+    read_quantity,
+    read_unit,
+)
 from madssearch.evaluation.programs.scraping import LONGEST_SYMBOL, Found
 from madssearch.evaluation.programs.units import factor, is_unit
 
@@ -58,15 +67,16 @@ def find_by_pattern(text: str, pattern: re.Pattern[str], name: str = "", errors:
     """
     # A pattern may spell out the colours.
     for searched in dict.fromkeys([without_colours(text), text]):
-        match, count = _last(pattern, searched, 0)
-        if match is not None:
+        if last_two := deque(enumerate(pattern.finditer(searched)), maxlen=2):
             break
-    if match is None or match[1] is None:
+    if not last_two or last_two[-1][1][1] is None:
         return None
+    (others, match), (_, earlier) = last_two[-1], last_two[0]
     parts, text = _Parts.of(pattern), match.string
     start = match.end(1) - len(match[1].lstrip())
-    found = Found(match[1].strip()[:REACH], *_line_at(text, start), others=count - 1)
+    found = Found(match[1].strip()[:REACH], *_line_at(text, start), others=others)
     try:
+        _compare_layouts(match, earlier)
         value, unit = _read_group(text, start, start + len(match[1].strip()), parts)
     except ValueError as error:
         return replace(found, value=found.value or found.text, cause=str(error))
@@ -74,11 +84,15 @@ def find_by_pattern(text: str, pattern: re.Pattern[str], name: str = "", errors:
     return _later_label(match, parts, found) or _later_failure(match, name, errors, found) or found
 
 
-def _last(pattern: re.Pattern[str], text: str, start: int) -> tuple[re.Match[str] | None, int]:
-    last, count = None, 0
-    for match in pattern.finditer(text, start):
-        last, count = match, count + 1
-    return last, count
+def _compare_layouts(match: re.Match[str], earlier: re.Match[str]) -> None:
+    """Raises ValueError if an earlier match shows that the last has lost its number, or the end of it."""
+    text, start = match.string, match.start(1)
+    last, model = _after(text, start), _after(text, max(earlier.start(1), 0))
+    if start + len(last) == len(text) and is_cut_short(last, model):
+        raise ValueError(CUT_SHORT)
+    labels = [text[each.start() : each.start(1)].lstrip() for each in (match, earlier)]
+    if labels[0].rstrip().endswith(("=", ":")) and "\n" in labels[0] and "\n" not in labels[1]:
+        raise ValueError("the pattern has run on from a line without a number")
 
 
 def _line_at(text: str, place: int) -> tuple[int, str]:
@@ -121,7 +135,7 @@ def _unit_after(before: str, rest: str, parts: _Parts) -> str:
         return ""
     mark, is_spelt = following[1], parts.spells(following[1])
     if (is_spelt and not is_unit(mark)) or (mark in ",;|" and before.rstrip().endswith(mark)):
-        return ""
+        return mark if mark.isalpha() else ""
     if rest[0].isspace():
         return read_unit(rest, in_row=True)
     word = re.split(r"[^\w/^%°]", rest)[0]
@@ -138,8 +152,9 @@ def _unit_after(before: str, rest: str, parts: _Parts) -> str:
 def _later_label(match: re.Match[str], parts: _Parts, found: Found) -> Found | None:
     """A later place where the words before the group match, and the rest of the pattern does not."""
     text, head = match.string, _compile_head(parts, match.re.flags)
-    if head is None or (label := _last(head, text, match.end())[0]) is None:
+    if head is None or not (labels := deque(head.finditer(text, match.end()), maxlen=1)):
         return None
+    label = labels[0]
     rest = _after(text, label.end())
     if not (label[0].rstrip().endswith(("=", ":")) or _LIKE_A_VALUE.match(rest) or TROUBLE.search(rest)):
         return None

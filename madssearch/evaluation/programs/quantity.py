@@ -34,6 +34,10 @@ _UNIT = re.compile(r"\s*+[(\[]?((?:1/|[^\W\d]|[°%/$€£])[^\s,;=:)\]]{0,30}+)(
 _SECOND_PART = re.compile(r"[\s,]*+(?:and )?\d[\d.]*+\s*+([^\W\d]++)")
 _NEXT_IN_ROW = re.compile(rf"\s++[-+\u2212]?{NUMBER}(?![^\s,;|)\]-])", re.IGNORECASE)
 _NEXT_NAME = re.compile(r"[,;]?\s*+[^\W\d]\w*+\s*+=")
+_ERROR_BAR = re.compile(rf"^\s*+(?:±|\+/?-)\s*+{NUMBER}(?:\s*+%)?", re.IGNORECASE)
+_FULL_EXPONENT = re.compile(r"\.\d{3,}+[ed][-+]\d\d", re.IGNORECASE)
+_CUT_NUMBER = re.compile(r"(?:^|[=:])\s*+[-+]?\d\.?\d*+(?:[ed][-+]?\d)?$", re.IGNORECASE)
+CUT_SHORT = "the text ends inside the number"
 _CONTROL = re.compile(r"[\x08\x1b]")
 
 
@@ -65,6 +69,7 @@ def read_unit(rest: str, *, in_row: bool = False) -> str:
         raise ValueError("more than one plain number stands there")
     if trouble := TROUBLE.search(re.split(r"[,;|=:]\s*\w+\s*[=:]", rest)[0]):
         raise ValueError(f"the line says {trouble[0]!r}")
+    rest = _ERROR_BAR.sub("", rest)
     if not (match := _UNIT.match(rest)):
         return ""
     unit = match[1].rstrip(".")
@@ -77,3 +82,10 @@ def read_unit(rest: str, *, in_row: bool = False) -> str:
     if second and unit != second[1] and (factor(unit, second[1]) or {unit, second[1]} <= set("dhms")):
         raise ValueError("the quantity is given in two parts")
     return unit if is_unit(unit) or not rest.lstrip().startswith(("(", "[")) else ""
+
+
+def is_cut_short(last: str, earlier: str) -> bool:
+    """Many programs end without a line break, so only a lost exponent shows that the `last` line is cut."""
+    return bool(
+        _FULL_EXPONENT.search(earlier) and not _FULL_EXPONENT.search(last) and _CUT_NUMBER.search(last)
+    )

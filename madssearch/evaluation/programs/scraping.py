@@ -25,7 +25,7 @@ import numpy as np
 from madssearch.core.arrays import Array
 from madssearch.core.text import without_colours
 from madssearch.evaluation.programs.mentions import REPORTS_FAILURE, objection, spice_failures, words_of
-from madssearch.evaluation.programs.quantity import REACH, read_quantity
+from madssearch.evaluation.programs.quantity import CUT_SHORT, REACH, is_cut_short, read_quantity
 from madssearch.problem.goal import vector_name
 from madssearch.problem.outputs import Values, read_values
 
@@ -33,7 +33,6 @@ _LONGEST_NAME = 101
 _LINE = re.compile(rf"\s*+([^\W\d][^=:]{{0,{_LONGEST_NAME - 1}}}+)[=:]")
 _OBJECT = re.compile(r'\s*+(?=\{\s*+(?:"|$))')
 _ENTRY = re.compile(r"(.+)\[(\d{1,9})\]")
-_FULL_EXPONENT = re.compile(r"\.\d{3,}+[ed][-+]\d\d", re.IGNORECASE)
 # A chatty log has many lines that look like outputs, and each would be a column of the journal.
 _MOST_UNASKED_NUMBERS = 200
 LONGEST_SYMBOL = 2
@@ -116,8 +115,8 @@ def find_by_default(
     for given, entry, is_sure in _statements(text, lines):
         name = names.spell(given)
         if name in found:
-            if entry.line == len(lines) and _is_cut_short(entry, found[name]):
-                entry = found[name].overruled(entry.line, entry.text, "the text ends inside the number")
+            if entry.line == len(lines) and is_cut_short(entry.text, found[name].text):
+                entry = found[name].overruled(entry.line, entry.text, CUT_SHORT)
             found[name] = replace(entry, others=found[name].others + 1)
         elif names.is_asked(name) or (is_sure and (room := room - max(1, np.size(entry.value))) >= 0):
             found[name] = entry
@@ -187,12 +186,6 @@ def _short_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 _DECODER = json.JSONDecoder(object_pairs_hook=_short_keys)
-
-
-def _is_cut_short(last: Found, earlier: Found) -> bool:
-    """Many programs end without a line break, so only a lost exponent shows that the last line is cut."""
-    had_exponent = _FULL_EXPONENT.search(earlier.text) and not _FULL_EXPONENT.search(last.text)
-    return bool(had_exponent and re.search(r"[=:]\s*+[-+]?\d\.?\d*+(?:[edED][-+]?\d)?$", last.text))
 
 
 def _heed_later_lines(found: dict[str, Found], lines: list[str], names: _Names) -> None:

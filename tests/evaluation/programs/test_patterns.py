@@ -25,10 +25,11 @@ def test_a_number_comes_back_right_or_not_at_all(group, misread):
         (r"misfit.*(\d+)", "misfit is -4.2e-05", -4.2e-5, ""),
         (r"lift\D*([\d.]+)", "lift: -3.5 kN", -3.5, "kN"),
         (r"lift: -?([\d.]+)", "lift: -3.5", 3.5, ""),
+        (r"p = (\S+)", "p = 1.2 +/- 0.1 mW", 1.2, "mW"),
         (r"run-(\d+)", "run-5", 5, ""),
         (r"took ([\d.]+)", "took 12.5ms", 12.5, "ms"),
         (r"took (?P<t>\S+)ms", "took 12.5ms", 12.5, "ms"),
-        (r"cost = (\S+) million", "cost = 1.5 million", 1.5, ""),
+        (r"cost = (\S+) million", "cost = 1.5 million", 1.5, "million"),
         (r"(\d+)/100", "score 45/100", 45, ""),
         (r"^a,([\d.]+)", "a,1,500", 1, ""),
         (r"([\d.]+)$", "1.5,2.5", 2.5, ""),
@@ -41,7 +42,7 @@ def test_a_number_comes_back_right_or_not_at_all(group, misread):
         (r"mass = (\S+)", "\x1b[1mmass = 7\x1b[0m", 7, ""),
         (r"\x1b\[1m(\d+)", "5 \x1b[1m7\n", 7, ""),
         (r"mass (\S+)", "mass 7\nmass\tmatrix is written", 7, ""),
-        (r"mass = (\S+) dry", "mass = 7 dry\nmass = 9 wet", 7, ""),
+        (r"mass = (\S+) dry", "mass = 7 dry\nmass = 9 wet", 7, "dry"),
         (r"set TIP.*\n\n\s*2\s+(\S+)", "for set TIP at 1\n\n  2  6.5E-10 -2.5E-26", 6.5e-10, ""),
     ],
 )
@@ -65,6 +66,12 @@ def test_the_group_points_at_a_whole_number(pattern, text, value, unit):
 def test_a_later_line_that_does_not_match_is_a_failure(pattern, later):
     found = find(pattern, f"power = 5 mW\n{later}\n")
     assert found.cause and (found.line, found.text) == (2, later.strip())
+
+
+@pytest.mark.parametrize("later", ["m = 1.2", "m =\n42 iterations\n"])
+def test_an_earlier_match_shows_that_the_last_has_lost_its_number(later):
+    assert find(r"m =\s*(\S+)", f"m = 1.234500e-05\n{later}").cause
+    assert not find(r"m =\s*(\S+)", f"{later}").cause
 
 
 def test_the_last_match_counts_and_the_others_are_counted():
