@@ -1,22 +1,35 @@
 """The pool behind `workers=client`, for a Dask cluster. Dask is imported only when it is used."""
 
+import itertools
+import math
+import pickle
 import sys
+import threading
+import time
 import uuid
 import warnings
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor, Future
-from contextlib import contextmanager
+from concurrent.futures import Executor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 from madssearch.core.arrays import Array
-from madssearch.evaluation.pools.executors import ExecutorPool
 from madssearch.evaluation.pools.parallel import Deliver
-from madssearch.evaluation.pools.task import Raised, Task
+from madssearch.evaluation.pools.task import BY_NAME, BY_VALUE, Task, unwrap
 from madssearch.problem.outputs import Outputs
 from madssearch.records.exchange import Blackbox
 
 _CONNECT_SECONDS = 10
+_WARN_AFTER_SECONDS = 60
+# A point that outlasts every job, or ends the job itself, must not be repeated for ever.
+_MOST_ATTEMPTS = 4
 _WORKER_DIED = Outputs(note="the Dask worker died")
+_NEVER_FINISHED = (
+    f"{_MOST_ATTEMPTS} Dask workers in a row were taken away during one evaluation, which counts as failed; "
+    "do the jobs have enough wall time and memory?"
+)
 
 
 @contextmanager
@@ -34,9 +47,8 @@ def connect(address: str) -> Iterator[Executor]:
     except (OSError, ValueError) as error:
         raise ConnectionError(f"cannot reach a Dask scheduler at {address}: {error}") from error
     with client:
-        if not client.nthreads():
+        if not any(_count_threads(client)):
             warnings.warn(f"the Dask scheduler at {address} has no workers; waiting for one", stacklevel=1)
-            client.wait_for_workers(1)
         yield client.get_executor()
 
 
@@ -48,57 +60,169 @@ def dask_client(workers: object) -> Any:
 
 
 def cluster_size(client: Any) -> int:
-    """At least 1, because an adaptive cluster has no workers until it has work."""
-    return max(int(sum(client.nthreads().values())), 1)
+    """The threads that are there or are to come, and at least 1."""
+    return max(*_count_threads(client), 1)
 
 
-class DaskPool(ExecutorPool):
-    def __init__(self, blackbox: Blackbox, workers: Any) -> None:
-        super().__init__(blackbox, workers if isinstance(workers, Executor) else workers.get_executor())
+def _plugin() -> Any:
+    return import_module("madssearch.evaluation.pools.scheduler_plugin")
+
+
+def _count_threads(client: Any) -> tuple[int, int]:
+    present, planned = client.run_on_scheduler(_plugin().count_threads)
+    return present, max(planned, _plugin().planned_threads(client.cluster))
+
+
+@dataclass(eq=False)
+class _Submission:
+    point: Array
+    deliver: Deliver
+    attempts: int = 0
+    future: Any = None
+    """That of the present attempt, or None while the point waits for a free thread."""
+
+
+class DaskPool:
+    """Points wait here until a thread is free, since Dask cannot take one back from a busy interpreter.
+
+    A thread of ours fetches the results from the scheduler. Nothing starts before the first point.
+    """
+
+    def __init__(self, blackbox: Blackbox, workers: Any, max_time: float | None = None) -> None:
         self._client = dask_client(workers)
+        self._options = {} if workers is self._client else workers._kwargs
+        self._task = Task(blackbox, (BY_VALUE, BY_NAME))
+        self._deadline = time.monotonic() + (math.inf if max_time is None else max_time)
+        self._run, self._numbers = uuid.uuid4().hex, itertools.count()
+        self._unfinished: dict[int, _Submission] = {}
+        self._most_at_once = 0
+        self._present, self._planned = _count_threads(self._client)
+        self._lock = threading.RLock()
+        self._stopping = threading.Event()
+        self._thread: threading.Thread | None = None
+        self._fault: BaseException | None = None
 
     def size(self) -> int:
-        return cluster_size(self._client)
+        """Planned threads count until each has been given a point. A queue may never grant them all."""
+        if self._present and self._most_at_once >= self._planned:
+            return self._present
+        return max(self._present, self._planned, 1)
 
-    def _start(self, point: Array) -> Future[Outputs | Raised]:
-        return self._executor.submit(_evaluate_once, self._task, point, uuid.uuid4().hex)
+    def submit(self, point: Array, deliver: Deliver) -> None:
+        with self._lock:
+            if self._fault is not None:
+                raise self._fault
+            if self._thread is None:
+                # Dask would wrap the refusal of a function that cannot be sent in an error of its own.
+                pickle.dumps(self._task)
+                self._client.register_plugin(_plugin().EvaluationPlugin())
+                self._ask("open_run", client=self._client.id)
+                self._thread = threading.Thread(target=self._watch, name="madssearch cluster", daemon=True)
+                self._thread.start()
+            self._unfinished[next(self._numbers)] = _Submission(point, deliver)
+            self._most_at_once = max(self._most_at_once, len(self._unfinished))
+            self._dispatch()
 
-    def _recover(self, error: BaseException, point: Array, deliver: Deliver) -> None:
-        if not isinstance(error, sys.modules["distributed"].KilledWorker):
+    def stop(self) -> None:
+        self._stopping.set()
+        if self._thread is not None:
+            self._thread.join(_CONNECT_SECONDS)
+
+    def _ask(self, request: str, **arguments: Any) -> Any:
+        if self._client.status != "running":
+            raise ConnectionError("its client is closed")
+        handler = getattr(self._client.scheduler, f"madssearch_{request}")
+        return self._client.sync(handler, run=self._run, **arguments)
+
+    def _dispatch(self) -> None:
+        waiting = [(number, each) for number, each in self._unfinished.items() if each.future is None]
+        free = max(self._present, 1) - (len(self._unfinished) - len(waiting))
+        for number, each in waiting[: max(free, 0)]:
+            each.attempts += 1
+            key = f"madssearch-{self._run}-{number}-{each.attempts}"
+            each.future = self._client.submit(
+                _plugin().evaluate, self._task, each.point, self._run, key, key=key, **self._options
+            )
+
+    def _watch(self) -> None:
+        try:
+            warn_at = time.monotonic() + _WARN_AFTER_SECONDS
+            while not self._stopping.is_set():
+                self._exchange()
+                if self._present or not self._unfinished:
+                    warn_at = time.monotonic() + _WARN_AFTER_SECONDS
+                elif time.monotonic() >= warn_at:
+                    warn_at = math.inf
+                    warnings.warn("the Dask cluster has no workers; waiting for one", stacklevel=1)
+        except BaseException as error:
+            lost = ConnectionError(f"workers: the Dask scheduler was lost ({error})")
+            with self._lock:
+                self._fault = (
+                    lost if isinstance(error, OSError) or self._client.status != "running" else error
+                )
+                for number in list(self._unfinished):
+                    self._end(number, self._fault)
+        # The cluster may be gone.
+        with suppress(Exception):
+            last_news = self._ask("close_run")
+            with self._lock:
+                self._take(last_news)
+        with self._lock:
+            for number in list(self._unfinished):
+                self._end(number, None)
+
+    def _exchange(self) -> None:
+        with self._lock:
+            futures = {n: each.future for n, each in self._unfinished.items() if each.future is not None}
+        # Read before the news, which then holds the result of each that has handed one in.
+        ended = {n: future for n, future in futures.items() if future.status not in ("pending", "lost")}
+        news, underway, (present, planned) = self._ask("news", threads_wanted=self._most_at_once)
+        with self._lock:
+            self._present = present
+            self._planned = max(planned, _plugin().planned_threads(self._client.cluster))
+            self._take(news)
+            for number, future in ended.items():
+                if number in self._unfinished and self._unfinished[number].future is future:
+                    self._ended_without_result(number, future, future.key in underway)
+            if not present and not underway and time.monotonic() >= self._deadline:
+                for number in list(self._unfinished):
+                    self._end(number, None)
+            self._dispatch()
+
+    def _take(self, news: Sequence[tuple[str, bytes | str]]) -> None:
+        for key, outcome in news:
+            number, attempt = map(int, key.split("-")[-2:])
+            if (each := self._unfinished.get(number)) is None:
+                continue
+            if not isinstance(outcome, str):
+                # Also that of an earlier attempt, which a retired worker has finished after all.
+                self._end(number, unwrap(pickle.loads(outcome)))
+            elif attempt == each.attempts and each.future is not None:
+                self._lost_worker(number, outcome)
+
+    def _ended_without_result(self, number: int, future: Any, is_underway: bool) -> None:
+        if future.status == "cancelled":
+            raise RuntimeError("workers: Dask cancelled an evaluation; was the cluster restarted or closed?")
+        error = future.exception() if future.status == "error" else None
+        if error is not None and not isinstance(error, sys.modules["distributed"].KilledWorker):
             raise error
-        deliver(_WORKER_DIED)
+        # Of one that is underway, the scheduler is about to say what became of the worker.
+        if not is_underway:
+            self._lost_worker(number, _plugin().TAKEN_AWAY)
 
+    def _lost_worker(self, number: int, cause: str) -> None:
+        each = self._unfinished[number]
+        if cause == _plugin().CRASHED or (cause == _plugin().UNEXPLAINED and each.attempts > 1):
+            self._end(number, _WORKER_DIED)
+        elif each.attempts >= _MOST_ATTEMPTS:
+            warnings.warn(_NEVER_FINISHED, stacklevel=1)
+            self._end(number, Outputs(note=_NEVER_FINISHED))
+        else:
+            each.future.release()
+            each.future = None
 
-def _evaluate_once(task: Task, point: Array, _unique: str) -> Outputs | Raised:
-    """Dask gives a dead worker's task to the next, so one fatal point would kill worker after worker.
-
-    While the point runs, the scheduler holds the worker's address with the task. That tells a second
-    worker to report a failure instead, unless the first was closed on purpose. Dask takes calls with
-    equal arguments for one, which `_unique` prevents.
-    """
-    distributed: Any = sys.modules["distributed"]
-    worker = distributed.get_worker()
-    keys = [worker.get_current_task()]
-
-    def ask_scheduler(request: str, **arguments: Any) -> Any:
-        # Not through a client, which workers in one process share, and which closes with the first of them.
-        return distributed.utils.sync(worker.loop, getattr(worker.scheduler, request), **arguments)
-
-    earlier = ask_scheduler("get_metadata", keys=keys, default=None)
-    if earlier is not None and _died(ask_scheduler("events", topic=earlier)):
-        return _WORKER_DIED
-    ask_scheduler("set_metadata", keys=keys, value=worker.address)
-    result = task(point)
-    # A worker that has been retired meanwhile must not touch its successor's mark.
-    if worker.status.name in ("running", "paused"):
-        ask_scheduler("set_metadata", keys=keys, value=None)
-    return result
-
-
-def _died(events: Sequence[tuple[float, Any]]) -> bool:
-    """Whether a worker's log shows that it was lost, and was neither retired nor asked to close."""
-    for _, event in events:
-        action = event.get("action") if isinstance(event, dict) else None
-        if action in ("closing-worker", "remove-worker"):
-            return action == "remove-worker" and not event.get("expected")
-    return False
+    def _end(self, number: int, result: Outputs | BaseException | None) -> None:
+        each = self._unfinished.pop(number)
+        if each.future is not None:
+            each.future.release()
+        each.deliver(result)

@@ -11,15 +11,15 @@ from madssearch.core.waking import WAKE_SECONDS
 from madssearch.problem.outputs import Outputs
 from madssearch.records.exchange import Evaluation, OnFinish, Reply, Request
 
-Deliver = Callable[[Outputs | BaseException], None]
-"""Takes a point's outputs, or the exception that must end the run."""
+Deliver = Callable[[Outputs | BaseException | None], None]
+"""Takes a point's outputs, the exception that must end the run, or None if it will not be evaluated."""
 
 
 class Pool(Protocol):
     """Workers that all run one blackbox."""
 
     def size(self) -> int:
-        """How many points can run at once."""
+        """How many points can run at once. It may change, and is asked often."""
         ...
 
     def submit(self, point: Array, deliver: Deliver) -> None:
@@ -34,6 +34,7 @@ class _Job:
     point: Array
     source: str
     evaluation: Evaluation | None = None
+    ended: bool = False
 
 
 class ParallelEvaluator:
@@ -54,14 +55,8 @@ class ParallelEvaluator:
             job = _Job(point.copy(), request.source)
             self._jobs.append(job)
             self._pool.submit(point.copy(), partial(self._finish, job))
-        if not self._asynchronous:
-            may_run = 0
-        elif len(request.points):
-            may_run = self._pool.size() - 1
-        else:
-            may_run = max(len(self._jobs) - 1, 0)
         with self._changed:
-            while self._error is None and len(self._running()) > may_run:
+            while self._error is None and len(self._running()) > self._may_run(request):
                 self._changed.wait(WAKE_SECONDS)
             self._raise_error()
             return Reply(self._hand_over(), [job.point for job in self._jobs])
@@ -72,7 +67,13 @@ class ParallelEvaluator:
             self._closed = True
             return self._hand_over()
 
-    def _finish(self, job: _Job, result: Outputs | BaseException) -> None:
+    def _may_run(self, request: Request) -> int:
+        """How many points may still be running when the request is answered."""
+        if not self._asynchronous:
+            return 0
+        return self._pool.size() - 1 if len(request.points) else max(len(self._jobs) - 1, 0)
+
+    def _finish(self, job: _Job, result: Outputs | BaseException | None) -> None:
         # Runs on the pool's thread, so the journal is written even while the loop is busy in a search.
         with self._changed:
             if self._closed:
@@ -80,9 +81,11 @@ class ParallelEvaluator:
             try:
                 if isinstance(result, BaseException):
                     raise result
-                job.evaluation = Evaluation(job.point, result, job.source)
-                if self._on_finish is not None:
-                    self._on_finish(job.evaluation)
+                job.ended = True
+                if result is not None:
+                    job.evaluation = Evaluation(job.point, result, job.source)
+                    if self._on_finish is not None:
+                        self._on_finish(job.evaluation)
             except BaseException as error:
                 if self._error is None:
                     self._error = error
@@ -93,7 +96,7 @@ class ParallelEvaluator:
             raise self._error
 
     def _running(self) -> list[_Job]:
-        return [job for job in self._jobs if job.evaluation is None]
+        return [job for job in self._jobs if not job.ended]
 
     def _hand_over(self) -> list[Evaluation]:
         finished = [job.evaluation for job in self._jobs if job.evaluation is not None]

@@ -28,7 +28,7 @@ _HAS_PROCESS_GROUPS = sys.platform != "win32"
 _START_ATTEMPTS = 3
 # A job scheduler kills all processes of a run, in any order. Waiting this long before a death is
 # reported keeps it from entering the journal as a failure of the point.
-_DEATH_NOTICE_SECONDS = 0.25
+DEATH_NOTICE_SECONDS = 0.25
 
 
 class _Worker:
@@ -96,7 +96,7 @@ class ProcessPool:
         return self._size
 
     def submit(self, point: Array, deliver: Deliver) -> None:
-        def finish(result: Outputs | BaseException) -> None:
+        def finish(result: Outputs | BaseException | None) -> None:
             with self._lock:
                 self._unfinished -= 1
             deliver(result)
@@ -165,7 +165,7 @@ class ProcessPool:
             if answer is None:
                 seconds = time.perf_counter() - began
                 note = f"the worker process died ({self._end(running)})"
-                if not self._stopping.wait(_DEATH_NOTICE_SECONDS):
+                if not self._stopping.wait(DEATH_NOTICE_SECONDS):
                     deliver(Outputs(seconds=seconds, note=note))
                 return
             deliver(unwrap(pickle.loads(answer)))
