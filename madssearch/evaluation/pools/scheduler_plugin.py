@@ -170,8 +170,9 @@ class EvaluationPlugin(distributed.SchedulerPlugin):
 
     def _check_heartbeats(self) -> Any:
         """Compiled code that holds the GIL stops the heartbeat. A real death still breaks the connection."""
-        for account in self._runs.values():
-            for worker, _, _ in account.underway.values():
+        for worker, state in self._scheduler.workers.items():
+            # From before it begins, since a worker imports the simulation on its event loop.
+            if any(run in str(task.key) for task in state.processing for run in self._runs):
                 self._note_alive(worker)
         return self._dasks_check()
 
