@@ -2,18 +2,21 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+import distributed
 import numpy as np
 import pytest
 
+import madssearch
+from dask_clusters import thread_cluster
 from madssearch.evaluation.assemble import open_evaluator, worker_count
 from madssearch.evaluation.pools.cluster import connect
 from madssearch.problem.outputs import Outputs
 
-distributed = pytest.importorskip("distributed")
 WORKER = """
 import asyncio, sys, distributed, madssearch.evaluation.pools.cluster
 
@@ -107,12 +110,8 @@ def test_a_point_moves_on_from_a_worker_that_leaves_on_purpose(how, tmp_path, pr
         (tmp_path / "moved").touch()
         return Outputs(7.0)
 
-    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0", "processes": False}
     with (
-        distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, local_directory=tmp_path, **options
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
+        thread_cluster(tmp_path, workers=2) as client,
         ThreadPoolExecutor(1) as background,
         closing(open_evaluator(blackbox, problem, workers=client)) as evaluator,
     ):
@@ -120,12 +119,103 @@ def test_a_point_moves_on_from_a_worker_that_leaves_on_purpose(how, tmp_path, pr
         try:
             eventually((tmp_path / "worker").exists)
             leaving = next(
-                w for w in cluster.workers.values() if w.address == (tmp_path / "worker").read_text()
+                w for w in client.cluster.workers.values() if w.address == (tmp_path / "worker").read_text()
             )
             if how == "retired":
                 client.retire_workers([leaving.address], close_workers=False)
             else:
-                cluster.sync(leaving.close, executor_wait=False)
+                client.sync(leaving.close, executor_wait=False)
             assert reply.result(60).done[0].outputs.f == 7
         finally:
             (tmp_path / "moved").touch()
+
+
+def test_a_point_that_outlasts_every_worker_fails_in_the_end(tmp_path, problem, ask):
+    def blackbox(x):
+        worker = distributed.get_worker()
+        worker.loop.add_callback(worker.close, executor_wait=False)
+        while worker.status.name == "running":
+            time.sleep(0.01)
+        return Outputs(note="the simulator was ended")
+
+    with (
+        thread_cluster(tmp_path, workers=5) as client,
+        closing(open_evaluator(blackbox, problem, workers=client)) as evaluator,
+    ):
+        with pytest.warns(UserWarning, match="wall time"):
+            assert "4 Dask workers in a row" in evaluator.evaluate(ask(1)).done[0].outputs.note
+        assert len(client.nthreads()) == 1
+
+
+def needing_company(folder, count):
+    """A function that notes when `count` of its calls run at once."""
+
+    def fun(x):
+        mine = folder / f"running-{threading.get_ident()}"
+        mine.touch()
+        for _ in range(30):
+            if len(list(folder.glob("running-*"))) >= count:
+                (folder / "full").touch()
+            if (folder / "full").exists():
+                break
+            time.sleep(0.01)
+        mine.unlink()
+        return float(x @ x)
+
+    return fun
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+@pytest.mark.parametrize("how", ["late", "adaptive"])
+def test_a_cluster_that_starts_empty_is_used_to_its_size(how, asynchronous, tmp_path):
+    with thread_cluster(tmp_path) as client:
+        if how == "late":
+            for count in (1, 3):
+                threading.Timer(0.1 * count, client.cluster.scale, [count]).start()
+        else:
+            client.cluster.adapt(maximum=3, interval="20ms")
+        fun = needing_company(tmp_path, 3)
+        result = madssearch.minimize(
+            fun, [1, 2, 3], search="none", max_evals=20, workers=client, asynchronous=asynchronous
+        )
+    assert (tmp_path / "full").exists() and result.nfev == 20
+
+
+def test_a_resume_on_a_cluster_of_another_size_pays_for_nothing_twice(tmp_path):
+    def fun(x):
+        with open(tmp_path / "calls", "a") as calls:
+            print(x.tolist(), file=calls)
+        return float(x @ x)
+
+    with thread_cluster(tmp_path, workers=3) as client:
+        options = {"search": "none", "workers": client, "journal": tmp_path / "run.csv"}
+        madssearch.minimize(fun, [1.5, 2.5, 3.5], max_evals=9, **options)
+        client.retire_workers(list(client.nthreads())[:1])
+        assert madssearch.minimize(fun, [1.5, 2.5, 3.5], max_evals=16, **options).nfev == 16
+    calls = (tmp_path / "calls").read_text().splitlines()
+    assert len(calls) == len(set(calls)) == 16
+
+
+def test_max_time_ends_the_wait_for_workers_that_never_come(tmp_path):
+    with thread_cluster(tmp_path, workers=1) as client:
+
+        def lose_the_workers(result):
+            client.retire_workers(list(client.nthreads()))
+
+        result = madssearch.minimize(
+            lambda x: x @ x, [1, 2], search="none", max_time=1, workers=client, callback=lose_the_workers
+        )
+    assert "time" in result.message and not result.history.failed.any()
+
+
+def test_a_lost_scheduler_ends_the_run_and_fails_no_point(tmp_path, problem, ask):
+    with (
+        thread_cluster(tmp_path) as client,
+        closing(open_evaluator(abs, problem, workers=client, asynchronous=False)) as evaluator,
+    ):
+        closer = threading.Timer(0.5, client.cluster.close)
+        closer.start()
+        with pytest.raises((ConnectionError, RuntimeError), match="Dask"):
+            evaluator.evaluate(ask(1))
+        closer.join()
+        assert not evaluator.close()
