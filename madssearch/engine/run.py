@@ -70,7 +70,7 @@ class Run:
         self.max_evals: float = settings.max_evals or (
             np.inf if settings.is_limited else default_budget(problem.n)
         )
-        self.nfev, self.status = 0, Status.RUNNING
+        self.nfev, self.status, self.workers = 0, Status.RUNNING, settings.workers
         self.running: Sequence[Array] = ()
         """The points that asynchronous workers are still evaluating."""
         self.remarks: list[str] = []
@@ -130,7 +130,7 @@ class Run:
                 observer(self, evaluation)
 
     def _receive(self, reply: Reply) -> None:
-        self.running, errors = reply.running, []
+        self.running, self.workers, errors = reply.running, reply.workers or self.workers, []
         for evaluation in reply.done:
             try:
                 self.record(evaluation)

@@ -37,7 +37,10 @@ class Settings:
     seed: int = 0
     checks_randomness: bool = True
     """False in a part of a run that makes the check itself."""
-    batch_size: int = 1
+    batch_size: int | None = 1
+    """None for a point to each worker, however many there are at the time."""
+    workers: int = 1
+    """Their number at the start."""
     initial: Sequence[Evaluation] = ()
     """Evaluations made earlier, which the budget does not count."""
 

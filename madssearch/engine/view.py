@@ -37,7 +37,8 @@ class View:
 
     @property
     def batch_size(self) -> int:
-        return int(max(min(self.settings.batch_size, self.run.max_evals, _LARGEST_BATCH), 1))
+        wanted = self.settings.batch_size or self.run.workers
+        return int(max(min(wanted, self.run.max_evals, _LARGEST_BATCH), 1))
 
     @property
     def evals_left(self) -> float:
@@ -75,7 +76,7 @@ class View:
     def evaluate_all(self, points: Array, source: str) -> Steps[None]:
         """Request the new points, a batch at a time."""
         while len(missing := points[self.is_new(points)]):
-            yield from self.evaluate(missing[: self.settings.batch_size], source)
+            yield from self.evaluate(missing[: self.settings.batch_size or self.run.workers], source)
 
     def request(self, points: Array, source: str) -> Steps[None]:
         """Request one batch, known points too, as far as the budget can pay for it."""

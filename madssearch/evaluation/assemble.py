@@ -48,7 +48,7 @@ def open_evaluator(
     max_time: float | None = None,
 ) -> Evaluator:
     """An evaluator that the caller must close. `announce` is for the journal."""
-    pool = _pool(blackbox, workers)
+    pool = _pool(blackbox, workers, max_time)
     opened = None if journal is None else Journal(journal, problem, announce=announce)
     on_finish = None if opened is None else opened.record
     evaluator: Evaluator
@@ -59,9 +59,9 @@ def open_evaluator(
     return evaluator if opened is None else JournalledEvaluator(evaluator, opened)
 
 
-def _pool(blackbox: Blackbox, workers: int | Executor | None) -> Pool | None:
+def _pool(blackbox: Blackbox, workers: int | Executor | None, max_time: float | None) -> Pool | None:
     if dask_client(workers) is not None:
-        return DaskPool(blackbox, workers)
+        return DaskPool(blackbox, workers, max_time)
     if isinstance(workers, Executor):
         return ExecutorPool(blackbox, workers)
     count = worker_count(workers)

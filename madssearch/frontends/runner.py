@@ -64,9 +64,9 @@ def run_function(
     asynchronous, progress = (read_flag(name, options[name]) for name in ("asynchronous", "progress"))
     if asynchronous and batch_size not in (None, 1):
         raise ValueError("an asynchronous run has no batches: leave out batch_size")
-    if batch_size is None:
-        batch_size = 1 if asynchronous else worker_count(workers)
-    settings = make_settings(problem, {**options, "batch_size": batch_size})
+    settings = make_settings(problem, {**options, "batch_size": 1 if batch_size is None else batch_size})
+    if batch_size is None and not asynchronous:
+        settings = replace(settings, batch_size=None, workers=worker_count(workers))
     hook = None if options["callback"] is None else _calling_back(options["callback"], present)
     evaluator = open_evaluator(
         FunctionBlackbox(fun, problem, args, errors_fail=on_error == "fail"),

@@ -56,6 +56,8 @@ class Reply:
 
     done: Sequence[Evaluation]
     running: Sequence[Array] = ()
+    workers: int | None = None
+    """How many points can run at once, if the evaluator has just counted."""
 
 
 class Evaluator(Protocol):

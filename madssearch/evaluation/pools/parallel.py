@@ -59,7 +59,7 @@ class ParallelEvaluator:
             while self._error is None and len(self._running()) > self._may_run(request):
                 self._changed.wait(WAKE_SECONDS)
             self._raise_error()
-            return Reply(self._hand_over(), [job.point for job in self._jobs])
+            return Reply(self._hand_over(), [job.point for job in self._jobs], self._pool.size())
 
     def close(self) -> Sequence[Evaluation]:
         self._pool.stop()

@@ -71,8 +71,9 @@ class FileRun:
             journal=journal,
             asynchronous=asynchronous,
             announce=not job.quiet,
+            max_time=job.settings.max_time,
         )
-        return job.run(evaluator, 1 if asynchronous else count)
+        return job.run(evaluator, 1 if asynchronous else None, count)
 
 
 def _read_program(

@@ -107,13 +107,13 @@ class NomadJob:
         """The earlier evaluations, then this run's."""
         return [*self._earlier, *(e for e in self.ledger.evaluations if not e.outside)]
 
-    def run(self, evaluator: Evaluator, batch_size: int) -> OptimizeResult:
+    def run(self, evaluator: Evaluator, batch_size: int | None, workers: int = 1) -> OptimizeResult:
         """Run to the end, and close the evaluator. An exception carries the run so far as `result`.
 
         The result of several objectives describes the knee, and has the `rows` of the front.
         """
         problem = replace(self.problem, unrelaxable=self.ledger.unrelaxable)
-        settings = replace(self.settings, batch_size=batch_size)
+        settings = replace(self.settings, batch_size=batch_size, workers=workers)
         counted = LedgerEvaluator(evaluator, self.ledger)
         try:
             with watching(show=not self.quiet, tell_failure=True) as watcher:

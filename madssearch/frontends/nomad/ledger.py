@@ -103,7 +103,7 @@ class LedgerEvaluator:
 
     def evaluate(self, request: Request) -> Reply:
         reply = self._evaluator.evaluate(self._ledger.admit(request))
-        return Reply(self._enter(reply.done), reply.running)
+        return replace(reply, done=self._enter(reply.done))
 
     def close(self) -> Sequence[Evaluation]:
         return self._enter(self._evaluator.close())

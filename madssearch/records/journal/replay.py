@@ -109,10 +109,11 @@ class JournalledEvaluator:
     def evaluate(self, request: Request) -> Reply:
         self._failed = True
         self._held, unpaid = self.journal.replay(request)
+        workers = None
         if len(unpaid) or not len(request.points):
             half_stored = bool(self._held)
             reply = self._evaluator.evaluate(replace(request, points=unpaid))
-            self._held, self._running = [*self._held, *reply.done], reply.running
+            self._held, self._running, workers = [*self._held, *reply.done], reply.running, reply.workers
             for evaluation in reply.done:
                 self.journal.record(evaluation)
             if half_stored:
@@ -120,7 +121,7 @@ class JournalledEvaluator:
                 place = {key(point): index for index, point in enumerate(request.points)}
                 self._held.sort(key=lambda evaluation: place.get(key(evaluation.x), -1))
         done, self._held, self._failed = self._held, [], False
-        return Reply(done, self._running)
+        return Reply(done, self._running, workers)
 
     def close(self) -> Sequence[Evaluation]:
         finished, self._held = self._held, []
