@@ -1,3 +1,7 @@
+import pkgutil
+import tomllib
+from pathlib import Path
+
 import numpy as np
 import openmdao.api as om
 import pytest
@@ -136,6 +140,114 @@ def test_any_other_error_ends_the_run_at_the_best_design():
     with pytest.raises(KeyError, match="it diverged"):
         run(problem)
     assert problem["x"] == problem.driver.solution.design["x"] <= 2
+    assert problem["f"] == problem.driver.solution.fun
+
+
+def test_an_error_that_is_taken_for_a_failure_restores_the_state_too(tmp_path):
+    part = Fragile()
+    part.error = RuntimeError
+    problem = fragile(part, max_evals=25, on_error="fail")
+    problem.driver.add_recorder(om.SqliteRecorder(tmp_path / "cases.sql"))
+    assert run(problem).success
+    problem.cleanup()
+    table, cases = problem.driver.solution.table(), om.CaseReader(tmp_path / "cases.sql").get_cases("driver")
+    assert table.failed.any() and table.failed.equals(table.x > 2)
+    assert [not case.success for case in cases[: len(table)]] == list(table.failed)
+
+
+class Counter(om.ExplicitComponent):
+    """All its outputs are discrete, and a failure leaves its mark in one of them."""
+
+    def setup(self):
+        self.add_input("x", 0.0)
+        self.add_output("unused", 0.0)
+        for name, value in {"parts": 0, "spare": 0, "sizes": np.zeros(2, int), "faults": []}.items():
+            self.add_discrete_output(name, value)
+
+    def compute(self, inputs, outputs, discrete_inputs, discrete):
+        x = inputs["x"].item()
+        if x < -0.5:
+            discrete["faults"].append(x)
+        if discrete["faults"]:
+            raise om.AnalysisError("it is broken")
+        discrete["parts"], discrete["spare"] = round(2 * x), round(x)
+        discrete["sizes"] = np.array([1, round(x)])
+
+
+@pytest.mark.parametrize(("scaler", "parts"), [(1, -1), (-1, 5)])
+def test_discrete_responses_are_optimised_and_discrete_state_is_restored(scaler, parts):
+    problem = problem_of(Counter(), max_evals=40)
+    problem.model.add_design_var("x", lower=-5, upper=5)
+    problem.model.add_objective("parts", scaler=scaler)
+    problem.model.add_constraint("spare", upper=3)
+    problem.model.add_constraint("sizes", indices=[1], upper=2)
+    assert run(problem).success and problem["parts"] == parts
+    table = problem.driver.solution.table()
+    assert table.failed.equals(table.x < -0.5)
+
+
+def drifting(**last):
+    """A finished run, and then one from its journal whose model has these changes."""
+    for changes in ({}, last):
+        part = om.ExecComp(
+            ["f = (x - 3)**2 + df", "g = x + dg"], df=changes.get("f", 0.0), dg=changes.get("g", 0.0)
+        )
+        problem = problem_of(part, max_evals=15, journal="run.csv")
+        problem.model.add_design_var("x", lower=0, upper=5)
+        problem.model.add_objective("f")
+        problem.model.add_constraint("g", upper=2)
+        result = run(problem)
+    assert problem["x"] == problem.driver.solution.design["x"]
+    return result, problem.driver.solution
+
+
+@pytest.mark.parametrize(
+    ("change", "holds"),
+    [
+        ({"f": 0.5}, False),
+        ({"g": 0.5}, False),
+        ({"f": np.nan}, False),
+        ({"g": -0.5}, True),
+        ({"f": 1e-4}, True),
+    ],
+)
+def test_a_last_run_that_differs_from_the_result_is_not_passed_over(change, holds):
+    with pytest.warns(UserWarning, match=f"The last run of the model.*{next(iter(change))} "):
+        result, solution = drifting(**change)
+    assert result.success == solution.success == holds == (result.exit_status == "SUCCESS")
+    assert "The last run" in solution.message
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_solvers_tolerance_is_no_contradiction():
+    assert drifting(f=1e-9, g=1e-9)[0].success
+
+
+@pytest.mark.parametrize("error", [om.AnalysisError, OSError])
+def test_after_a_failed_last_run_the_model_holds_the_best_design_and_its_outputs(error):
+    class Licensed(om.ExplicitComponent):
+        def setup(self):
+            self.add_input("x", 1.0)
+            self.add_output("f")
+
+        def compute(self, inputs, outputs):
+            outputs["f"] = np.nan
+            if self.iter_count >= 6:
+                raise error("no licence")
+            outputs["f"] = 7 + (inputs["x"] - 1) ** 2
+
+    problem = problem_of(Licensed(), max_evals=6, on_error="fail", batch_size=3)
+    problem.model.add_design_var("x", lower=-5, upper=5)
+    problem.model.add_objective("f")
+    with pytest.warns(UserWarning, match="no licence"):
+        assert not run(problem).success
+    assert (problem["x"], problem["f"]) == (1, 7)
+
+
+def test_the_entry_point_leads_to_the_driver():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text(encoding="utf-8"))
+    (target,) = project["project"]["entry-points"]["openmdao_driver"].values()
+    assert pkgutil.resolve_name(target) is Driver
 
 
 def test_bad_input_is_refused_with_its_cause():
