@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from madssearch.core.arithmetic import users_code
 from madssearch.core.arrays import Array
 from madssearch.core.errors import unknown_name
 from madssearch.core.text import decode, write_numbers
@@ -26,7 +27,7 @@ from madssearch.records.exchange import Evaluation
 from madssearch.records.front import non_dominated
 
 _PYNOMAD_NAMES = {"fBB": "bb", "pX0": "x0", "pLB": "lb", "pUB": "ub"}
-_RUN_FLAGS = {Status.ALL_FAILED: -3, Status.MAX_TIME: -4}
+_RUN_FLAGS = {Status.ALL_FAILED: -3, Status.MAX_TIME: -4, Status.CALLBACK: -5}
 _STOPPED_ON_FEASIBLE = -6
 
 
@@ -97,6 +98,7 @@ def optimize(
     *,
     search: Any = "auto",
     journal: str | os.PathLike[str] | None = None,
+    callback: Callable[[Block], Any] | None = None,
     **pynomad_names: Any,
 ) -> dict[str, Any]:
     """Run a script written for `PyNomad.optimize`, with a search step.
@@ -115,6 +117,10 @@ def optimize(
         As in `minimize`.
     journal : str or os.PathLike, optional
         As in `minimize`.
+    callback : callable, optional
+        The function that PyNomad takes in `setCustomMegaIterEndCallback`. Once a point is feasible, it is
+        called after each iteration with a block of the best feasible points. If it returns true or raises
+        `StopIteration`, the run ends with `run_flag` -5.
     **pynomad_names : dict, optional
         `fBB`, `pX0`, `pLB` and `pUB`, which are PyNomad's names for the first four arguments.
 
@@ -137,16 +143,17 @@ def optimize(
     arguments: dict[str, Any] = {"bb": bb, "x0": x0, "lb": lb, "ub": ub}
     for name, value in pynomad_names.items():
         if name not in _PYNOMAD_NAMES:
-            raise TypeError(
-                unknown_name("option", name, [*arguments, "params", "fSurrogate", "search", "journal"])
-            )
+            known = [*arguments, "params", "fSurrogate", "search", "journal", "callback"]
+            raise TypeError(unknown_name("option", name, known))
         arguments[_PYNOMAD_NAMES[name]] = value
     parameters = Parameters.from_list(params)
-    callback = arguments.pop("bb")
+    blackbox = arguments.pop("bb")
     if parameters.flag("EVAL_SURROGATE_OPTIMIZATION"):
-        callback, fSurrogate = fSurrogate, None
-    if not callable(callback) or not (fSurrogate is None or callable(fSurrogate)):
+        blackbox, fSurrogate = fSurrogate, None
+    if not callable(blackbox) or not (fSurrogate is None or callable(fSurrogate)):
         raise TypeError("bb and fSurrogate must be functions of a point or a block")
+    if not (callback is None or callable(callback)):
+        raise TypeError(f"callback must be a function of a block, not {callback!r}")
     # In PyNomad, BB_MAX_BLOCK_SIZE decides the form of both callbacks.
     takes_blocks = (parameters.count("BB_MAX_BLOCK_SIZE") or 1) > 1
     call = functools.partial(_call, read_output_types(parameters), takes_blocks)
@@ -157,9 +164,10 @@ def optimize(
         surrogate=None if fSurrogate is None else functools.partial(call, fSurrogate),
         surrogate_block_size=(parameters.count("SURROGATE_MAX_BLOCK_SIZE") or 1) if takes_blocks else 1,
         journal=journal,
+        asks_to_stop=functools.partial(_asks_to_stop, callback),
     )
     evaluator = open_block_evaluator(
-        lambda points, cancel: call(callback, points),
+        lambda points, cancel: call(blackbox, points),
         job.problem,
         job.block_size,
         job.threads,
@@ -180,6 +188,24 @@ def _call(
     if len(verdicts) != len(points):
         raise ValueError(f"the callback returned {len(verdicts)} flags for a block of {len(points)} points")
     return [replace(point._read(ok), seconds=seconds) for point, ok in zip(points, verdicts, strict=True)]
+
+
+def _asks_to_stop(callback: Callable[[Block], Any] | None, job: NomadJob) -> bool:
+    if callback is None or not (best := _best_feasible(job)):
+        return False
+    points = [EvalPoint(evaluation.x, job.types) for evaluation in best]
+    for point, evaluation in zip(points, best, strict=True):
+        point.setBBO(job.types.printed(evaluation.outputs))
+    try:
+        with users_code():
+            return bool(callback(Block(points)))
+    except StopIteration:
+        return True
+
+
+def _best_feasible(job: NomadJob) -> list[Evaluation]:
+    feasible = [e for e in job.evaluations if not (e.outputs.failed or (e.outputs.c > 0).any())]
+    return _unbeaten(sorted(feasible, key=lambda evaluation: evaluation.outputs.objectives))
 
 
 def _read_given(parameters: Parameters, arguments: dict[str, Any]) -> Given:
@@ -205,7 +231,7 @@ def _as_pynomad(result: OptimizeResult, job: NomadJob) -> dict[str, Any]:
         return violation(evaluation.outputs, job.types.unrelaxable), *evaluation.outputs.objectives
 
     ranked = sorted((e for e in job.evaluations if not e.outputs.failed), key=rank)
-    feasible = _unbeaten([e for e in ranked if not (e.outputs.c > 0).any()])
+    feasible = _best_feasible(job)
     to_beat = np.reshape([e.outputs.objectives for e in feasible], (-1, len(job.problem.goal.objectives)))
     promising = [
         e

@@ -18,6 +18,7 @@ from madssearch.frontends.nomad.point_files import PointFile
 from madssearch.frontends.nomad.steps import sample_box
 from madssearch.frontends.nomad.vectors import (
     assignments,
+    read_indices,
     read_sizes,
     read_value,
     read_vector,
@@ -34,6 +35,7 @@ _INPUT_TYPES = {
     **dict.fromkeys(("R", "REAL"), "R"),
     **dict.fromkeys(("I", "INT", "INTEGER"), "I"),
     **dict.fromkeys(("B", "BIN", "BINARY"), "B"),
+    **dict.fromkeys(("C", "CAT", "CATEGORICAL"), "C"),
 }
 
 
@@ -139,6 +141,7 @@ def state_problem(
     n = given.x0.size
     kinds = _read_input_types(parameters, n)
     lower, upper = _read_bounds(parameters, given, kinds)
+    categorical = _read_categorical(parameters, kinds)
     granularity = np.nan_to_num(read_vector(parameters.all("GRANULARITY"), np.zeros(n)))
     if not len(starts):
         starts = _best_known(known, lower, upper)
@@ -157,6 +160,7 @@ def state_problem(
             Bounds(lower, upper),
             integrality=kinds != "R",
             granularity=granularity,
+            categorical=categorical,
             unrelaxable=types.unrelaxable,
             scale=scale,
             seed=seed,
@@ -177,12 +181,23 @@ def _read_input_types(parameters: Parameters, n: int) -> NDArray[np.str_]:
         words = split_vector(line)
         with line.blamed():
             for index, word in assignments(["(", *words, ")"] if words[0].isalpha() else words, n):
-                if str(word).upper() in ("C", "CAT"):
-                    raise ValueError("categorical variables are not supported")
                 if str(word).upper() not in _INPUT_TYPES:
-                    raise ValueError(f"the type of variable {index} must be R, I or B, not {word!r}")
+                    raise ValueError(f"the type of variable {index} must be R, I, B or C, not {word!r}")
                 kinds[index] = _INPUT_TYPES[str(word).upper()]
     return kinds
+
+
+def _read_categorical(parameters: Parameters, kinds: NDArray[np.str_]) -> list[int]:
+    """Those of NOMAD 4's CAT_GROUP, and of NOMAD 3's input type C."""
+    indices = set(np.flatnonzero(kinds == "C").tolist())
+    for line in parameters.all("CAT_GROUP"):
+        with line.blamed():
+            for word in (word for word in split_vector(line) if word not in "()"):
+                indices.update(read_indices(word, kinds.size))
+    for name in ("CATMADS_OPTIMIZATION", "CATADS_OPTIMIZATION"):
+        if name in parameters.replaced and not indices:
+            raise parameters.error(f"{name} needs CAT_GROUP, which lists the categorical variables")
+    return sorted(indices)
 
 
 def _read_bounds(parameters: Parameters, given: Given, kinds: NDArray[np.str_]) -> tuple[Array, Array]:

@@ -51,7 +51,7 @@ def test_a_file_reads_the_same_however_it_was_saved(folder, data):
         ("BB_EXE 'bb.sh", "never closed"),
         ("BB_OUTPUT_TYPE OBJ OBJ OBJ OBJ OBJ", "at most 4 objectives"),
         ("BB_OUTPUT_TYPE OBJ-R", "DiscoMADS"),
-        ("BB_INPUT_TYPE ( R C R )", "categorical"),
+        ("BB_INPUT_TYPE ( R D R )", "R, I, B or C"),
         ("DISCO_MADS_OPTIMIZATION yes", "DISCO_MADS_OPTIMIZATION is not supported"),
         ("ROBUST_MADS yes", "another problem"),
         ("USE_IBEX yes", "adds the constraints"),

@@ -228,3 +228,69 @@ def test_several_objectives_return_the_front_as_pynomad_does():
     for x, [printed] in zip(result["x_best_feas"], result["x_best_feas_bbo"], strict=True):
         assert list(map(float, printed.split())) == seen[tuple(x)]
     assert (result["f_single_best"], result["run_flag"]) == (min(feasible.values())[0], 0)
+
+
+def _half_plane(point):
+    x, y = point.get_coord(0), point.get_coord(1)
+    point.setBBO(f"{(x - 0.3) ** 2 + y**2} {y + 0.2}")
+    return 1
+
+
+@pytest.mark.parametrize("how", ["returns", "raises"])
+def test_a_callback_sees_the_best_feasible_points_and_may_stop_the_run(how):
+    seen = []
+
+    def callback(block):
+        seen.append([(block.get_x(i).getF(), block.get_x(i).getH()) for i in range(block.size())])
+        if seen[-1][0][0] < 0.1 and how == "raises":
+            raise StopIteration
+        return seen[-1][0][0] < 0.1
+
+    params = ["BB_OUTPUT_TYPE OBJ PB", "MAX_BB_EVAL 500", "DISPLAY_DEGREE 0"]
+    result = madssearch.optimize(
+        _half_plane, [1, 1], [-2, -2], [2, 2], params, search="none", callback=callback
+    )
+    assert result["run_flag"] == -5 and result["nb_evals"] < 200 and len(seen) > 1
+    assert seen[-1][0][0] == result["f_best"] < 0.1 <= seen[-2][0][0]
+    assert {h for block in seen for _, h in block} == {0}
+
+
+@pytest.mark.parametrize(
+    "lines", [["CAT_GROUP 0"], ["BB_INPUT_TYPE ( C R )"], ["BB_INPUT_TYPE 0 I", "CAT_GROUP 0-0"]]
+)
+def test_categorical_variables_in_nomads_syntax_give_the_run_of_minimize(lines):
+    def fun(x):
+        return [3, 9, 8, 1][int(x[0])] + (x[1] - 0.5) ** 2
+
+    def blackbox(point):
+        points.append([point.get_coord(0), point.get_coord(1)])
+        point.setBBO(repr(fun(points[-1])))
+        return 1
+
+    points, params = [], [*lines, "MAX_BB_EVAL 12", "DISPLAY_DEGREE 0"]
+    result = madssearch.optimize(blackbox, [0, 1], [0, -2], [3, 2], params, search="none")
+    twin = madssearch.minimize(
+        fun, [0, 1], bounds=[(0, 3), (-2, 2)], categorical=[0], max_evals=12, search="none"
+    )
+    assert result["x_best"][0] == 3 and points == twin.history.x.tolist()
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("CAT_GROUP 2", r"params\[0\].*within 0-1"),
+        ("CAT_GROUP 1", "finite bounds"),
+        ("CATMADS_OPTIMIZATION yes", "needs CAT_GROUP"),
+        ("NEIGHBORS_EXE near.exe", "any label may follow any other"),
+    ],
+)
+def test_categorical_lines_that_cannot_be_met_are_refused(line, cause):
+    with pytest.raises(ValueError, match=cause):
+        madssearch.optimize(pytest.fail, [0, 1], [0, 0], [], [line, "UPPER_BOUND 0 3"])
+
+
+@pytest.mark.parametrize(("most", "key", "count"), [(0, "nb_evals", 1), (3, "nb_iters", 3)])
+def test_the_limit_on_iterations_holds_over_all_labels(most, key, count):
+    params = ["CAT_GROUP 0", "BB_OUTPUT_TYPE OBJ PB", f"MAX_ITERATIONS {most}", "DISPLAY_DEGREE 0"]
+    result = madssearch.optimize(_half_plane, [2, -1], [0, -2], [3, 2], params, search="none")
+    assert (result[key], result["run_flag"]) == (count, 0)
