@@ -8,6 +8,7 @@ interpreter is busy for dead; and shrinks an adaptive cluster between two batche
 import asyncio
 import math
 import os
+import signal
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -90,6 +91,8 @@ class EvaluationPlugin(distributed.SchedulerPlugin):
             return
         self._scheduler = scheduler
         self._runs: dict[str, _Account] = {}
+        self._nannies_watched: set[str] = set()
+        self._inquiries: set[asyncio.Task[None]] = set()
         for handler in (self.open_run, self.close_run, self.news, self.begin, self.finish):
             scheduler.handlers[f"madssearch_{handler.__name__}"] = handler
         self._dasks_target: Callable[..., int] = scheduler.adaptive_target
@@ -117,7 +120,7 @@ class EvaluationPlugin(distributed.SchedulerPlugin):
         news, account.news = account.news, []
         return news, list(account.underway), count_threads(self._scheduler)
 
-    def begin(self, run: str, key: str, worker: str, in_job: bool) -> bool:
+    async def begin(self, run: str, key: str, worker: str, in_job: bool) -> bool:
         """Whether the worker may evaluate. Each task runs once: a second attempt is the run's decision."""
         account, state = self._runs.get(run), self._scheduler.workers.get(worker)
         if account is None or state is None:
@@ -125,6 +128,9 @@ class EvaluationPlugin(distributed.SchedulerPlugin):
         if key not in account.begun:
             account.begun.add(key)
             account.underway[key] = worker, state.nanny, in_job
+        if state.nanny and state.nanny not in self._nannies_watched:
+            self._nannies_watched.add(state.nanny)
+            await self._ask_nanny(state.nanny)
         return key in account.underway and account.underway[key][0] == worker
 
     def finish(self, run: str, key: str, worker: str, result: bytes | str) -> None:
@@ -132,18 +138,21 @@ class EvaluationPlugin(distributed.SchedulerPlugin):
         if run in self._runs:
             self._runs[run].report(key, result)
 
-    async def remove_worker(self, scheduler: Any, worker: str, **_: Any) -> None:
-        lost = [
-            (account, key, place)
-            for account in self._runs.values()
-            for key, place in account.underway.items()
-            if place[0] == worker
-        ]
-        if lost:
-            cause = await self._cause_of_loss(*lost[0][2])
-            for account, key, _place in lost:
-                if key in account.underway:
-                    account.report(key, cause)
+    def remove_worker(self, scheduler: Any, worker: str, **_: Any) -> None:
+        for account in self._runs.values():
+            for key in (key for key, place in account.underway.items() if place[0] == worker):
+                # In the background, since the scheduler would wait for it.
+                inquiry = asyncio.create_task(self._report_loss(account, key, *account.underway[key]))
+                self._inquiries.add(inquiry)
+                inquiry.add_done_callback(self._inquiries.discard)
+
+    async def _report_loss(self, account: _Account, key: str, *place: Any) -> None:
+        cause = UNEXPLAINED
+        try:
+            cause = await self._cause_of_loss(*place)
+        finally:
+            if key in account.underway:
+                account.report(key, cause)
 
     async def _cause_of_loss(self, worker: str, nanny: str | None, in_job: bool) -> str:
         """A simulation can kill its own process. If the nanny has gone too, the whole job was ended."""
@@ -153,14 +162,37 @@ class EvaluationPlugin(distributed.SchedulerPlugin):
         await asyncio.sleep(_NANNY_DELAY_SECONDS if nanny or in_job else 0)
         if not nanny:
             return UNEXPLAINED if in_job else CRASHED
-        # A lambda is sent by value, so the nanny need not import this package.
-        question = cloudpickle.dumps(lambda dask_worker: dask_worker.status.name)
-        try:
-            asking = self._scheduler.rpc(nanny).run(function=question)
-            status = (await asyncio.wait_for(asking, _NANNY_TIMEOUT_SECONDS))["result"]
-        except OSError:
+        status, exit_code = await self._ask_nanny(nanny)
+        if status.startswith("clos"):
             return TAKEN_AWAY
-        return TAKEN_AWAY if str(getattr(status, "data", status)).startswith("clos") else CRASHED
+        # That is no crash, but the nanny itself sends it to a worker that takes too much memory.
+        return UNEXPLAINED if exit_code == -signal.SIGTERM else CRASHED
+
+    async def _ask_nanny(self, address: str) -> tuple[str, int | None]:
+        """Its status, and its worker's last exit code, which it keeps from the first time it is asked."""
+
+        # A local function is sent by value, so the nanny need not import this package.
+        def answer(dask_worker: Any) -> tuple[str, int | None]:
+            if not hasattr(dask_worker, "madssearch_exit_code"):
+                dask_worker.madssearch_exit_code, on_exit = None, dask_worker.process.on_exit
+
+                def note_exit(code: int) -> None:
+                    dask_worker.madssearch_exit_code = code
+                    on_exit(code)
+
+                dask_worker.process.on_exit = note_exit
+            return dask_worker.status.name, dask_worker.madssearch_exit_code
+
+        try:
+            # The scheduler's own connections leave answers pickled.
+            async with _dask.rpc(address, connection_args=self._scheduler.connection_args) as nanny:
+                reply = await asyncio.wait_for(
+                    nanny.run(function=cloudpickle.dumps(answer)), _NANNY_TIMEOUT_SECONDS
+                )
+        except OSError:
+            reply = {}
+        status, exit_code = reply.get("result", ("closed", None))
+        return status, exit_code
 
     def _adaptive_target(self, target_duration: float | None = None) -> int:
         """The number of workers for an adaptive cluster, which then applies its own maximum."""

@@ -78,36 +78,33 @@ def test_a_crash_fails_its_point_and_the_end_of_a_job_does_not(tmp_path, problem
             print(int(x[0]), file=calls)
         if x[0] == 1:
             os._exit(1)
+        if x[0] == 2 and not (tmp_path / "signalled").exists():
+            (tmp_path / "signalled").touch()
+            os.kill(os.getpid(), signal.SIGTERM)
+            time.sleep(600)
         if x[0] == 3 and os.getpid() != home:
             (tmp_path / "begun").touch()
             time.sleep(600)
         return Outputs(x[0])
 
     with thread_cluster(tmp_path) as client, ThreadPoolExecutor(1) as background:
-        options = [
-            "--nthreads",
-            "1",
-            "--host",
-            "127.0.0.1",
-            "--no-dashboard",
-            "--dashboard-address",
-            "127.0.0.1:0",
-        ]
+        options = ["--nthreads=1", "--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
         command = [sys.executable, "-m", "distributed.cli.dask_worker", client.scheduler.address, *options]
         job = subprocess.Popen(
             [*command, "--local-directory", tmp_path], stderr=subprocess.DEVNULL, process_group=0
         )
         try:
             with closing(open_evaluator(blackbox, problem, workers=client)) as evaluator:
-                reply = background.submit(evaluator.evaluate, ask(1, 2, 3))
+                done = [evaluator.evaluate(ask(value)).done[0] for value in (1, 2)]
+                reply = background.submit(evaluator.evaluate, ask(3))
                 eventually((tmp_path / "begun").exists)
                 os.killpg(job.pid, signal.SIGTERM)
                 eventually(lambda: not client.nthreads())
                 client.cluster.scale(1)
-                outputs = [evaluation.outputs for evaluation in reply.result(60).done]
+                outputs = [evaluation.outputs for evaluation in (*done, *reply.result(60).done)]
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(job.pid, signal.SIGKILL)
             job.wait()
     assert [each.note or each.f for each in outputs] == ["the Dask worker died", 2, 3]
-    assert (tmp_path / "calls").read_text().split() == list("1233")
+    assert sorted((tmp_path / "calls").read_text().split()) == list("12233")
