@@ -26,6 +26,7 @@ def scratch_folder(parent: str | Path | None = None, *, hidden: bool = False) ->
     parent = parent or tempfile.gettempdir()
     os.makedirs(parent, exist_ok=True)
     folder = Path(tempfile.mkdtemp(prefix="." * hidden + "madssearch-", dir=parent))
+    owner = os.getpid()
     with _locking(folder) as is_locked:
         try:
             if is_locked:
@@ -33,7 +34,9 @@ def scratch_folder(parent: str | Path | None = None, *, hidden: bool = False) ->
                     folder = folder.rename(f"{folder}-{_MARK}")
             yield folder
         finally:
-            shutil.rmtree(folder, ignore_errors=True)
+            # A forked copy of the program may leave this block while the folder is still in use.
+            if os.getpid() == owner:
+                shutil.rmtree(folder, ignore_errors=True)
 
 
 def remove_abandoned(parent: str | Path | None = None) -> None:

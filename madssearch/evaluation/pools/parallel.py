@@ -32,7 +32,7 @@ class Pool(Protocol):
 @dataclass(eq=False)
 class _Job:
     point: Array
-    source: str
+    request: Request
     evaluation: Evaluation | None = None
     ended: bool = False
 
@@ -52,7 +52,7 @@ class ParallelEvaluator:
     def evaluate(self, request: Request) -> Reply:
         for point in request.points:
             self._raise_error()
-            job = _Job(point.copy(), request.source)
+            job = _Job(point.copy(), request)
             self._jobs.append(job)
             self._pool.submit(point.copy(), partial(self._finish, job))
         with self._changed:
@@ -83,7 +83,13 @@ class ParallelEvaluator:
                     raise result
                 job.ended = True
                 if result is not None:
-                    job.evaluation = Evaluation(job.point, result, job.source)
+                    job.evaluation = Evaluation(
+                        job.point,
+                        result,
+                        job.request.source,
+                        step=job.request.step,
+                        fidelity=job.request.fidelity,
+                    )
                     if self._on_finish is not None:
                         self._on_finish(job.evaluation)
             except BaseException as error:

@@ -6,7 +6,6 @@ import contextlib
 import importlib.machinery
 import json
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -15,6 +14,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from madssearch.core.processes import own_group
+from madssearch.core.scratch import scratch_folder
 
 # How much of NOMAD's output an error quotes.
 _LAST_CHARACTERS = 2000
@@ -65,7 +65,8 @@ class NomadProcess:
         if spec is None or spec.origin is None:
             raise ImportError("NOMAD is missing: install PyNomadBBO")
         library = Path(spec.origin).parents[1 if spec.submodule_search_locations else 0]
-        scratch = tempfile.mkdtemp(prefix="madssearch-nomad-")
+        cleanup = contextlib.ExitStack()
+        scratch = str(cleanup.enter_context(scratch_folder()))
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the child
         self._child = subprocess.Popen(
             [sys.executable, "-I", "-S", str(Path(__file__).with_name("child.py")), str(library), scratch],
@@ -76,11 +77,11 @@ class NomadProcess:
             env={**os.environ, "OMP_NUM_THREADS": "1"},
             **own_group(),
         )
-        self._end = weakref.finalize(self, _end, self._child, self._log, scratch, os.getpid())
+        self._end = weakref.finalize(self, _end, self._child, self._log, cleanup, os.getpid())
         return self._child
 
 
-def _end(child: subprocess.Popen[str], log: IO[bytes], scratch: str, owner: int) -> None:
+def _end(child: subprocess.Popen[str], log: IO[bytes], cleanup: contextlib.ExitStack, owner: int) -> None:
     if os.getpid() != owner:
         # A forked copy of the user's program is exiting; the child is not its to end.
         return
@@ -90,4 +91,4 @@ def _end(child: subprocess.Popen[str], log: IO[bytes], scratch: str, owner: int)
         if stream is not None:
             with contextlib.suppress(OSError):
                 stream.close()
-    shutil.rmtree(scratch, ignore_errors=True)
+    cleanup.close()
