@@ -47,7 +47,7 @@ def store(journal: Journal | None, answer: Answer) -> None:
         if design.errors is not None or is_initial[design.row]:
             values |= {"c": design.outputs.c} | ({} if design.errors is None else {"errors": design.errors})
             values |= {_INITIAL: True} if is_initial[design.row] else {}
-            values |= {OUTPUT + name: value for name, value in design.outputs.values.items()}
+            values |= {OUTPUT + name: value for name, value in design.outputs.named.items()}
         lines += [("design", answer.problem.design(design.x)), ("values", values)]
     if solution.front is None and solution.design:
         lines.append(("sensitivities", vars(answer.sensitivities)))

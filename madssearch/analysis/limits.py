@@ -24,9 +24,9 @@ def describe_limits(
     problem, history, design = answer.problem, answer.history, answer.solution.design
     if design is None:
         return {}
-    at = {**design.outputs.values, **problem.design(design.x)}
+    at = {**design.outputs.named, **problem.design(design.x)}
     rows = np.flatnonzero(~history.failed)[:_EARLY_EVALUATIONS]
-    early = [{**outputs_at(history, row).values, **problem.design(history.x[row])} for row in rows]
+    early = [{**outputs_at(history, row).named, **problem.design(history.x[row])} for row in rows]
     of_c, of_linear = answer.sensitivities.constraints[columns], answer.sensitivities.linear
     # With random outputs a slack may be a margin of safety, and so does not show a limit to be inactive.
     random = answer.solution.confidence is not None

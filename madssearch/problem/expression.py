@@ -6,7 +6,7 @@ Every value is an array whose last axis has the entries: one for a number. Any a
 import ast
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 from typing import Any
@@ -187,7 +187,7 @@ def apply(node: Index | Operator | Call, *arguments: Array) -> Array:
     if not function.reduces:
         return np.asarray(function.value(*arguments))
     if sizes == {0}:
-        raise ValueError(f"{word} gets an empty array")
+        return np.full((*arguments[0].shape[:-1], 1), 0.0 if word in ("sum", "norm") else np.nan)
     return np.asarray(function.value(arguments[0], axis=-1, keepdims=True))
 
 
@@ -197,6 +197,13 @@ _SIGNS: dict[type, str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "
 _NO_FORMULA = (
     "it is not a formula. Numbers have no units, and a name with spaces or signs in it goes between backticks"
 )
+
+
+def quote(text: str, names: Collection[str]) -> str:
+    """With backticks where one of these names would be read as something else: the whole text, or `pi`."""
+    if (text := text.strip()) in names:
+        return f"`{text}`"
+    return _NAME.sub(lambda match: "`pi`" if match[2] == "pi" else match[0], text) if "pi" in names else text
 
 
 @lru_cache(maxsize=1024)
@@ -294,9 +301,8 @@ def _whole(node: ast.expr) -> int:
 
 def _checked(function: str, count: int) -> str:
     if function not in FUNCTIONS:
-        raise ValueError(
-            unknown_name("function", function, (name for name in FUNCTIONS if name[0].isalpha()))
-        )
+        cause = unknown_name("function", function, (name for name in FUNCTIONS if name[0].isalpha()))
+        raise ValueError(f"{cause} (a name with parentheses in it goes between backticks)")
     if count != 1 and not (count and FUNCTIONS[function].of_several):
         raise ValueError(f"{function} takes one argument, not {count}")
     return function

@@ -2,8 +2,8 @@
 
 import itertools
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -19,6 +19,9 @@ EQUALITY_TOL = 1e-6
 _WIDEST_MARGIN = 0.1 * FAILURE_MAGNITUDE
 # An empty vector has no entries to name, so this text stands for it and tells it from a missing output.
 _EMPTY = "[]"
+# A note begins with the first if a formula has made the evaluation fail, and has the second if sizes clash.
+FAULT, MISFIT = "the formula", "does not fit the outputs"
+_MOST_SHOWN = 4
 
 
 @dataclass(frozen=True)
@@ -132,28 +135,62 @@ class Goal:
         limited = (name for limit in self.limits for name in limit.names)
         return [*(objective.name for objective in self.objectives), *limited]
 
+    @property
+    def every_name(self) -> list[str]:
+        """With the definitions that are only reported."""
+        return [*self.names, *(definition.name for definition in self.definitions)]
+
     def formulas(self, values: Mapping[str, object]) -> dict[str, Node]:
         """The definitions in force, in order. Text that is the name of one of these outputs is no formula."""
         return {d.name: d.tree for d in self.definitions if d.name != d.text or not holds(values, d.name)}
 
-    def sources(self, names: Sequence[str], values: Mapping[str, object]) -> list[str]:
-        """The outputs and variables that these names depend on, directly or through definitions."""
-        found = dict.fromkeys(names)
-        for name, tree in reversed(self.formulas(values).items()):
-            if uses := [used for used in found if name in (used, vector_name(used))]:
-                found = {used: None for used in found if used not in uses} | dict.fromkeys(names_in(tree))
+    def uses(self, names: Iterable[str], values: Mapping[str, object]) -> list[str]:
+        """These names and all that they depend on, given these outputs."""
+        found, formulas = dict.fromkeys(names), self.formulas(values)
+        for name, tree in reversed(formulas.items()):
+            if any(definition_of(used, formulas) == name for used in found):
+                found |= dict.fromkeys([name, *names_in(tree)])
         return list(found)
+
+    def sources(self, names: Iterable[str], values: Mapping[str, object]) -> list[str]:
+        """The outputs and variables that these names depend on, directly or through definitions."""
+        formulas = self.formulas(values)
+        return [name for name in self.uses(names, values) if not definition_of(name, formulas)]
 
     def define(self, values: Values) -> dict[str, float | Array]:
         """The value of each definition, from outputs and variables. NaN if it has none."""
         known, defined = dict(values), {}
         for name, tree in self.formulas(values).items():
             try:
-                value = evaluate(tree, partial(look_up, known))
+                value = evaluate(tree, partial(_operand, known))
             except ValueError:
                 value = np.full(1, np.nan)
             known[name] = defined[name] = value.item() if value.size == 1 else value
         return defined
+
+    def fault(self, names: Collection[str], values: Values) -> str:
+        """Why these names have no value, if that is the fault of a formula and not of an output."""
+        defined, used = self.define(values), self.uses(names, values)
+        known, texts = {**values, **defined}, {d.name: d.text for d in self.definitions}
+        for name, tree in self.formulas(values).items():
+            inputs = {each: _operand(known, each) for each in names_in(tree)}
+            if name not in used or any(np.isnan(value).any() for value in inputs.values()):
+                continue
+            culprit = f"{FAULT} {name if name == texts[name] else f'{name} = {texts[name]}':.200}"
+            try:
+                value = evaluate(tree, inputs.__getitem__)
+            except ValueError as error:
+                return f"{culprit} {MISFIT}: {error}"
+            for entry in (each for each in used if definition_of(each, defined) == name):
+                if not holds(known, entry):
+                    return f"{culprit} {MISFIT}: there is no entry {entry} among {value.size}"
+            if np.isnan(_operand(known, name)).any() or (
+                name in names and (np.abs(value) >= FAILURE_MAGNITUDE).any()
+            ):
+                numbers = [f"{each} = {at.item():.6g}" for each, at in inputs.items() if at.size == 1]
+                where = f" at {', '.join(numbers[:_MOST_SHOWN])}" * bool(numbers)
+                return f"{culprit} is {'outside its domain' if np.isnan(value).any() else 'too large'}{where}"
+        return ""
 
     def evaluate(self, values: Values, design: Values | None = None) -> Outputs:
         """`design` has the variables, if a limit names any. An output that is needed but missing is NaN."""
@@ -169,7 +206,21 @@ class Goal:
             or [np.nan]
         ]
         c = np.concatenate([np.empty(0), *(limit.excess(known) for limit in self.limits)])
-        return Outputs(f[0], c, raw=values, goal=self, others=tuple(f[1:]), defined=defined)
+        outputs = Outputs(f[0], c, raw=values, goal=self, others=tuple(f[1:]), defined=defined)
+        if defined and outputs.failed:
+            return replace(outputs, note=self.fault(self.names, {**values, **(design or {})}))
+        return outputs
+
+
+def _operand(values: Values, name: str) -> Array:
+    """NaN for the values that stand for a failure, which a formula could turn into an ordinary number."""
+    value = look_up(values, name)
+    return np.where(np.isinf(value) | (np.abs(value) == FAILURE_MAGNITUDE), np.nan, value)
+
+
+def definition_of(name: str, defined: Collection[str]) -> str | None:
+    """The definition that this name is, or is an entry of."""
+    return next((form for form in (name, vector_name(name)) if form in defined), None)
 
 
 def entry_name(name: str, index: int) -> str:

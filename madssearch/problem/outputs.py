@@ -62,6 +62,11 @@ class Outputs:
             return self.raw
         return {} if math.isnan(self.f) and not self.c.size else {"f": self.f, "c": self.c}
 
+    @property
+    def named(self) -> Values:
+        """The `values`, and those of the definitions."""
+        return {**self.values, **self.defined} if self.defined else self.values
+
 
 def split_returned(returned: Any) -> tuple[Any, Any]:
     """f and c, not yet read, from f alone or a pair."""

@@ -1,5 +1,6 @@
 """The one statement of a problem, which every front end builds and a journal stores."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,13 +12,17 @@ from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.core.text import write_number, write_numbers
 from madssearch.problem.constraint_function import ConstraintFunction
 from madssearch.problem.coordinates import Coordinate
-from madssearch.problem.goal import Goal, Limit
+from madssearch.problem.expression import evaluate
+from madssearch.problem.goal import FAULT, Goal, Limit
 from madssearch.problem.outputs import Outputs, Values
+from madssearch.problem.restoration import restore
 from madssearch.problem.space import Space
 
 DEFAULT_CONFIDENCE = 0.95
 # Random points at each distance, in the search for a start that meets the screened limits.
 _TRIES = 1000
+# So many of them are also moved towards the limits.
+_RESTORED = 30
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -104,7 +109,10 @@ class Problem(Space):
         """f and c from the `values` at x, by the whole goal or a part. The rest is taken from `run`."""
         design = self.design(x) if self.names and np.isfinite(x).all() else None
         outputs = (goal or self.goal).evaluate(values, design)
-        return replace(outputs, seconds=run.seconds, counted=run.counted, note=run.note)
+        # A stored run may have failed by a formula that has changed since.
+        said = run.note.partition("\n")[2] if values and run.note.startswith(FAULT) else run.note
+        note = "\n".join(filter(None, [outputs.note, said]))
+        return replace(outputs, seconds=run.seconds, counted=run.counted, note=note)
 
     def equality_sides(self, outputs: Outputs) -> tuple[Indices, Array]:
         """For each entry of `history.inequalities`: the entry of its other side, and its tolerance.
@@ -119,7 +127,7 @@ class Problem(Space):
         pairs: list[tuple[Indices, Sequence[float]]]
         pairs = [(np.array([self.equalities, range(count, other.size)], dtype=np.intp), self.equality_tol)]
         for limit in self.goal.limits if outputs.goal else ():
-            size = limit.total({**outputs.values, **outputs.defined}).size
+            size = limit.total(outputs.named).size
             columns, first = limit.columns(size, first), first + limit.width(size)
             both = ((columns >= 0) & (columns < count)).all(axis=0)
             room = np.where(np.equal(limit.lower, limit.upper), limit.tolerance + limit.leeway, np.inf)
@@ -130,31 +138,54 @@ class Problem(Space):
 
     @cached_property
     def screened(self) -> list[Limit]:
-        """The limits on variables alone that a logarithm or a catalogue keeps from being linear in x.
+        """The limits on variables alone that are not linear in x, by a formula, a logarithm or a catalogue.
 
         Points that break one are filtered out before they are evaluated. An equality is among them only if
         it is on grids, as no continuous point would meet it by chance.
         """
-        known = (limit for limit in self.own_goal.limits if set(limit.names) <= set(self.names))
+        goal = self.own_goal
+        known = (limit for limit in goal.limits if set(goal.sources(limit.names, {})) <= set(self.names))
         return [limit for limit in known if not limit.enforced and (limit.leeway or not limit.tolerance)]
+
+    @cached_property
+    def _screened_uses(self) -> list[str]:
+        return self.goal.uses((name for limit in self.screened for name in limit.names), {})
+
+    def screened_excess(self, points: Array) -> Array:
+        """For each row, the entries of c that the `screened` limits make. NaN outside a formula's domain."""
+        values = defaultdict[str, Array](lambda: np.full(1, np.nan))
+        for name, column in zip(self.names, points.T, strict=True):
+            if name in self._screened_uses:
+                is_plain = name not in self.choices and name not in self.coordinates
+                numbers = column if is_plain else [self.value(name, x) for x in column.tolist()]
+                values[name] = np.array(numbers, dtype=float)[:, None]
+        for definition in (each for each in self.goal.definitions if each.name in self._screened_uses):
+            values[definition.name] = evaluate(definition.tree, values.__getitem__)
+        count, columns = len(points), []
+        for limit in self.screened:
+            terms = {name: np.broadcast_to(values[name], (count, 1)) for name in limit.names}
+            columns.append(limit.excess(terms).reshape(limit.width(1), count))
+        return np.vstack(columns).T
 
     def allows(self, points: Array) -> Mask:
         """Whether the points lie in the space and meet the `screened` limits, and so may be evaluated."""
         allowed = super().allows(points)
-        for limit in self.screened:
-            columns = {name: points[allowed][:, self.names.index(name)].tolist() for name in limit.names}
-            values = {name: np.array([self.value(name, x) for x in xs]) for name, xs in columns.items()}
-            allowed[allowed] = (limit.excess(values).reshape(limit.width(1), allowed.sum()) <= 0).all(axis=0)
+        if self.screened:
+            allowed[allowed] = (self.screened_excess(points[allowed]) <= 0).all(axis=1)
         return allowed
 
     def nearest_valid(self, x: Array) -> Array | None:
-        """A screened limit has no gradient to follow, so random points are tried ever further away."""
+        """Steps towards a screened limit may stall, so they also begin at random points ever further off."""
         point = super().nearest_valid(x)
         if point is None or self.allows(point):
             return point
-        rng, scale = np.random.default_rng(0), self.scale[self.free]
-        for reach in np.geomspace(0.1, 100, 10):
-            points = self.at(self.axes.of(point) + reach * scale * rng.normal(size=(_TRIES, scale.size)))
+        rng, scale, grid = np.random.default_rng(0), self.scale[self.free], self.granularity[self.free]
+        for reach in (0.0, *np.geomspace(0.1, 100, 10)) if scale.size else ():
+            offsets = reach * scale * rng.normal(size=(_TRIES if reach else 1, scale.size))
+            points = self.at(self.axes.of(point) + offsets)
+            rounded = restore(self, points[:_RESTORED], np.full(grid.size, True), grid)
+            exact = restore(self, np.vstack([points[:_RESTORED], rounded]), grid == 0, 0 * grid)
+            points = np.vstack([points, rounded, exact])
             if len(points := points[self.allows(points)]):
                 return np.array(points[np.abs((points - point) / self.scale).sum(axis=1).argmin()])
         return None

@@ -85,8 +85,8 @@ def _find(titles: list[str], *wanted: str) -> int | None:
 
 def _by_users_names(table: Table, problem: Problem) -> dict[str, int]:
     """The column of each variable and output."""
-    titles, columns = table.names, {}
-    for name in (*problem.names, *problem.own_goal.names):
+    titles, columns, goal = table.names, {}, problem.own_goal
+    for name in (*problem.names, *goal.sources(goal.names, dict.fromkeys(titles))):
         if (found := titles.index(name) if name in titles else _find(titles, _key(name))) is None:
             raise ValueError(f"the column {name} is missing")
         columns[name] = found

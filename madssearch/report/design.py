@@ -1,5 +1,8 @@
 """The sections on the design itself: its variables, its outputs, its limits, and what matters to it."""
 
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+
 import numpy as np
 
 from madssearch.core.arrays import Array
@@ -14,6 +17,7 @@ _ON_BOUND = 1e-4
 # The step in x from which the slope of a coordinate is taken.
 _NUDGE = 1e-6
 _MOST_LIMITS_NAMED = 6
+_MOST_ENTRIES = 6
 
 
 def headline(subject: Subject) -> str:
@@ -69,14 +73,32 @@ def _bound(subject: Subject, row: int, i: int) -> str:
 
 
 def outputs(subject: Subject, row: int) -> Section:
-    """Those that no limit shows already."""
-    at, first = subject.values(row), subject.values(subject.start)
+    """Those that no limit shows already, with the definitions. A long array takes one row."""
     limited = {s.limit.names[0] for s in subject.standings if len(s.limit.names) == 1}
     goal = outputs_of(subject.history)[row].goal or subject.problem.goal
     added = {limit.names[0] for limit in goal.limits if limit.any_margin}
-    names = [name for name in at if name not in {*subject.names, *limited} and vector_name(name) not in added]
-    rows = [(name, number(first.get(name)), number(at[name])) for name in names]
-    return Section("Outputs", (), ("output", "start", "design"), rows if len(rows) > 1 else ())
+    at, first = (
+        _summarised(subject.values(each), {*subject.names, *limited}) for each in (row, subject.start)
+    )
+    names = [name for name in at if vector_name(name) not in added]
+    titles = {each.name: f"{each.name} = {each.text}" for each in goal.definitions if each.name != each.text}
+    rows = [(titles.get(name, name), number(first.get(name)), number(at[name])) for name in names]
+    is_news = len(rows) > 1 or any(name in titles for name in names)
+    return Section("Outputs", (), ("output", "start", "design"), rows if is_news else ())
+
+
+def _summarised(values: Mapping[str, float | str], left_out: Collection[str]) -> dict[str, float | str]:
+    """With a summary in place of the entries of each long array."""
+    arrays = defaultdict[str, dict[str, float | str]](dict)
+    for name, value in values.items():
+        if name not in left_out:
+            arrays[vector_name(name)][name] = value
+    shown: dict[str, float | str] = {}
+    for name, entries in arrays.items():
+        numbers = [value for value in entries.values() if not isinstance(value, str) and not np.isnan(value)]
+        span = f", {number(min(numbers), 4)} to {number(max(numbers), 4)}" if numbers else ""
+        shown |= entries if len(entries) <= _MOST_ENTRIES else {name: f"{len(entries)} entries{span}"}
+    return shown
 
 
 def limits(subject: Subject, row: int) -> Section:

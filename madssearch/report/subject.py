@@ -100,7 +100,7 @@ class Subject:
     def values(self, row: int) -> dict[str, float | str]:
         """The variables and outputs of an evaluation, with a name for each entry of a vector."""
         outputs = self._returned.get(row) or outputs_at(self.history, row)
-        return {**flatten(outputs.values), **self.problem.design(self.history.x[row])}
+        return {**flatten(outputs.named), **self.problem.design(self.history.x[row])}
 
     @cached_property
     def standings(self) -> list[LimitStanding]:

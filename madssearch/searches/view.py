@@ -7,6 +7,7 @@ import numpy as np
 from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.engine.protocol import SearchState
 from madssearch.problem.outputs import plateau_levels
+from madssearch.problem.restoration import restore_on_mesh
 from madssearch.records.ranking import Ranking, violation_count
 
 # What a mesh point can change by on its way to the user's units and back.
@@ -113,6 +114,12 @@ class ScaledView:
 
     def project(self, points: Array) -> Array:
         return self.problem.to_scaled(self.state.project(self.to_user(points)))
+
+    def place(self, points: Array) -> Array:
+        """As `project`, and moved inside the screened limits where that succeeds, as the loop would."""
+        state = self.state
+        placed = state.project(self.to_user(points))
+        return self.problem.to_scaled(restore_on_mesh(self.problem, placed, state.mesh_size, state.project))
 
     def mesh_bounds(self) -> Array:
         """The lowest and the highest values that the mesh has inside the bounds."""

@@ -1,7 +1,7 @@
 """Checking variables, objectives and limits that have names, and making a `Problem` of them."""
 
 import math
-import re
+import sys
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
@@ -12,9 +12,12 @@ from scipy.optimize import LinearConstraint
 from madssearch.core.errors import blaming, unknown_name
 from madssearch.frontends.constraints import as_list
 from madssearch.frontends.inputs import read_problem
+from madssearch.frontends.named.formulas import Formulas, Sum, add, linear_form
 from madssearch.frontends.named.limit_text import read_limit
 from madssearch.frontends.named.variables import Axis, Variables, is_number
+from madssearch.problem.expression import Name
 from madssearch.problem.goal import EQUALITY_TOL, Goal, Limit, Objective
+from madssearch.problem.outputs import Values
 from madssearch.problem.problem import Problem
 
 # The share of its terms by which a sum of decimal numbers may be off.
@@ -30,7 +33,7 @@ def named_problem(
         **options,
         "granularity": [axis.granularity for axis in axes],
         "categorical": [index for index, axis in enumerate(axes) if axis.is_label],
-        "constraints": [_linear(limit, variables) for limit in enforced],
+        "constraints": [_linear(limit, goal, variables) for limit in enforced],
         "equality_tol": min((limit.tolerance for limit in enforced if limit.tolerance), default=EQUALITY_TOL),
         "unrelaxable": _entries(goal, options["unrelaxable"]),
     }
@@ -38,9 +41,9 @@ def named_problem(
     return read_problem(variables.starts(start), bounds, given, goal, **variables.stated(), **stated)
 
 
-def needed_outputs(goal: Goal, variables: Variables) -> list[str]:
-    """Those that the objectives and the limits name."""
-    return [name for name in dict.fromkeys(goal.names) if name not in variables]
+def needed_outputs(goal: Goal, variables: Variables, values: Values) -> list[str]:
+    """Those that the objectives and the limits depend on, if the simulation gives these `values`."""
+    return [name for name in goal.sources(goal.names, values) if name not in variables]
 
 
 def _entries(goal: Goal, labels: Any) -> list[int]:
@@ -53,37 +56,66 @@ def _entries(goal: Goal, labels: Any) -> list[int]:
     return [index for label in as_list(labels) for index in places[label]]
 
 
-def _linear(limit: Limit, variables: Variables) -> LinearConstraint:
-    row, constant = dict.fromkeys(variables, 0.0), 0.0
-    for name, weight in zip(limit.names, limit.weights, strict=True):
+def _linear(limit: Limit, goal: Goal, variables: Variables) -> LinearConstraint:
+    total = _expanded(limit, goal) or {}
+    row, constant = dict.fromkeys(variables, 0.0), total.pop("")
+    for name, weight in total.items():
         offset, slope = variables[name].line or (math.nan, math.nan)
         row[name], constant = weight * slope, constant + weight * offset
     return LinearConstraint([list(row.values())], limit.lower[0] - constant, limit.upper[0] - constant)
 
 
+def _expanded(limit: Limit, goal: Goal) -> Sum | None:
+    """Its sum with the definitions put in, if that is linear."""
+    forms: dict[str, Sum | None] = {}
+    for definition in goal.definitions:
+        forms[definition.name] = linear_form(definition.tree, forms)
+    total = {"": 0.0}
+    for name, weight in zip(limit.names, limit.weights, strict=True):
+        if (form := linear_form(Name(name), forms)) is None:
+            return None
+        total = add(total, form, weight)
+    return total if all(map(math.isfinite, total.values())) else None
+
+
 def read_variables_and_goal(
-    variables: Any, minimize: Any, maximize: Any, subject_to: Any, equality_tol: Any
+    variables: Any,
+    minimize: Any,
+    maximize: Any,
+    subject_to: Any,
+    equality_tol: Any,
+    define: Any = None,
+    outputs: Collection[str] = (),
 ) -> tuple[Variables, Goal]:
+    """`outputs` are the names of those that are known before any evaluation."""
     known = Variables.read(variables)
-    goal = Goal(_read_objectives(minimize, maximize), tuple(_read_limits(subject_to, equality_tol)))
-    for name in (name for name in goal.names if name in known and known[name].is_label):
-        raise ValueError(f"{name} is a label, so it cannot be an objective or stand in a limit")
+    formulas, labels = Formulas(define, known, outputs), [name for name in known if known[name].is_label]
+    objectives = _read_objectives(minimize, maximize, formulas, labels)
+    limits = tuple(_read_limits(subject_to, equality_tol, formulas))
+    goal = Goal(objectives, limits, definitions=formulas.definitions())
+    for name in (name for name in goal.sources(goal.every_name, {}) if name in labels):
+        raise ValueError(f"{name} is a label, so it cannot be an objective or stand in a limit or a formula")
     for limit in goal.limits:
         # An equality is enforced only if it is linear in x, so its variables get no logarithm.
-        for name in limit.names if limit.tolerance and all(name in known for name in limit.names) else ():
+        names = list(_expanded(limit, goal) or ())[1:] if limit.tolerance else []
+        for name in names if all(name in known for name in names) else ():
             known[name] = Axis(name, replace(known[name].variable, log=False))
-    return known, replace(goal, limits=tuple(_known_in_advance(limit, known) for limit in goal.limits))
+    return known, replace(goal, limits=tuple(_known_in_advance(limit, goal, known) for limit in limits))
 
 
-def _read_objectives(minimize: Any, maximize: Any) -> tuple[Objective, ...]:
+def _read_objectives(
+    minimize: Any, maximize: Any, formulas: Formulas, labels: Collection[str]
+) -> tuple[Objective, ...]:
     objectives: dict[str, Objective] = {}
     for option, given in (("minimize", minimize), ("maximize", maximize)):
         for text in [] if given is None else given if isinstance(given, list | tuple) else [given]:
             if not isinstance(text, str) or not text.strip():
-                raise ValueError(f"{option} must be an output's name, or a list of names, not {text!r:.200}")
-            if re.fullmatch(r"-.*|[^`]*(\s[-+/]\s|[*+])[^`]*", text.strip()):
-                raise ValueError(f"{option} takes a name, not the formula {text!r}; make that an output")
-            if (name := re.sub(r"^`(.*)`$", r"\1", text.strip())) in objectives:
+                raise ValueError(
+                    f"{option} must be a name or a formula, or a list of them, not {text!r:.200}"
+                )
+            with blaming(f"{option}: {text!r:.200}"):
+                name = formulas.objective(text.strip(), labels)
+            if name in objectives:
                 raise ValueError(f"{name} is named twice as an objective")
             objectives[name] = Objective(name, option == "maximize")
     if not objectives:
@@ -102,7 +134,7 @@ def read_tolerances(equality_tol: Any, labels: Collection[str]) -> dict[str, flo
     return {label: float(tolerances.get(label, EQUALITY_TOL)) for label in labels}
 
 
-def _read_limits(given: Any, equality_tol: Any) -> list[Limit]:
+def _read_limits(given: Any, equality_tol: Any, formulas: Formulas) -> list[Limit]:
     if not isinstance(given, Mapping):
         given = {str(text): text for text in as_list(given)}
     tolerances = read_tolerances(equality_tol, given)
@@ -111,17 +143,28 @@ def _read_limits(given: Any, equality_tol: Any) -> list[Limit]:
         if not isinstance(label, str) or not label:
             raise ValueError(f"the name of a limit must be text, not {label!r}")
         with blaming("subject_to"):
-            limit = read_limit(text)
+            limit = read_limit(text, formulas)
         tolerance = tolerances[label] if limit.lower == limit.upper else 0.0
         limits.append(replace(limit, label=label, tolerance=tolerance))
     return limits
 
 
-def _known_in_advance(limit: Limit, variables: Variables) -> Limit:
-    if not all(name in variables for name in limit.names):
+def _known_in_advance(limit: Limit, goal: Goal, variables: Variables) -> Limit:
+    sources = goal.sources(limit.names, {})
+    if not sources:
+        raise ValueError(f"subject_to: {limit.label} depends on no variable or output")
+    if not all(name in variables for name in sources):
         return limit
-    axes = [variables[name] for name in limit.names]
-    ends = np.sort(np.array([axis.extremes for axis in axes]) * np.array(limit.weights)[:, None])
+    if (total := _expanded(limit, goal)) is None:
+        size = max(
+            abs(end) for end in (*limit.lower, *limit.upper, sys.float_info.min) if abs(end) < math.inf
+        )
+        on_grids = all(variables[name].granularity for name in sources)
+        return replace(limit, leeway=_ROUNDING * size) if on_grids else limit
+    weights = {name: weight for name, weight in total.items() if name and weight}
+    axes = [variables[name] for name in total if name]
+    terms = [weight * np.array(variables[name].extremes) for name, weight in weights.items()]
+    ends = np.sort([*terms, [total[""]] * 2])
     least, most = ends.sum(axis=0)
     room = limit.tolerance + _ROUNDING * np.abs(ends[np.isfinite(ends)]).sum()
     if least > limit.upper[0] + room or most < limit.lower[0] - room:

@@ -30,7 +30,9 @@ class NamedResult(Result):
         rows = []
         for design, outputs in evaluations_of(self):
             row = {VARIABLE * (name in _LAST_COLUMNS) + name: value for name, value in design.items()}
-            for name, value in flatten(_own_values(outputs, answer_of(self).problem)).items():
+            for name, value in flatten(
+                {**_own_values(outputs, answer_of(self).problem), **outputs.defined}
+            ).items():
                 row[OUTPUT * (name in design or name in _LAST_COLUMNS) + name] = value
             rows.append(row)
         history, notes = self.history, [outputs.note for outputs in outputs_of(self.history)]
@@ -90,4 +92,4 @@ def _as_returned(outputs: Outputs, problem: Problem) -> dict[str, Any]:
             whole[stem] = np.append(whole.get(stem, ()), value)
         else:
             whole[name] = value
-    return whole
+    return {**whole, **outputs.defined}

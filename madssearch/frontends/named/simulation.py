@@ -2,8 +2,9 @@
 
 import dataclasses
 import inspect
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,9 +14,11 @@ import numpy as np
 from madssearch.core.arrays import Array
 from madssearch.core.errors import unknown_name
 from madssearch.engine.run import Run
+from madssearch.frontends.named.formulas import is_surely_formula
 from madssearch.frontends.named.problem import needed_outputs
 from madssearch.frontends.named.variables import Variables, is_number
-from madssearch.problem.goal import flatten, look_up
+from madssearch.problem.expression import parse
+from madssearch.problem.goal import FAULT, MISFIT, Goal, holds, look_up
 from madssearch.problem.outputs import FAILURE_MAGNITUDE, Outputs, Values, is_missing, read_values
 from madssearch.problem.problem import Problem
 from madssearch.records.exchange import Evaluation
@@ -30,7 +33,7 @@ class Simulation(ABC):
 
     @cached_property
     def needed(self) -> list[str]:
-        return needed_outputs(self.problem.own_goal, self.variables)
+        return needed_outputs(self.problem.own_goal, self.variables, {})
 
     @abstractmethod
     def __call__(self, x: Array) -> Outputs: ...
@@ -39,12 +42,12 @@ class Simulation(ABC):
         said = returned if isinstance(returned, Outputs) else Outputs(raw=self._values(returned))
         values = said.values
         outputs = self.problem.evaluate_goal(values, x, said, self.problem.own_goal)
-        outputs = replace(outputs, warnings=(*said.warnings, *self._clashes(values, x)))
+        outputs = replace(outputs, warnings=(*said.warnings, *self._clashes(outputs, x)))
         if outputs.note or not values:
             return outputs
         if lacking := self._lacking(values):
             return replace(outputs, f=np.nan, note=f"there is no output {' or '.join(lacking)}")
-        for name in self.needed if outputs.failed else ():
+        for name in needed_outputs(self.problem.own_goal, self.variables, values) if outputs.failed else ():
             if not (np.abs(look_up(values, name)) < FAILURE_MAGNITUDE).all():
                 value = values.get(name, "not finite")
                 shown = f"the text {value!r}" if isinstance(values.get(name), str) else str(value)
@@ -52,19 +55,29 @@ class Simulation(ABC):
         return outputs
 
     def observe(self, run: Run, evaluation: Evaluation) -> None:
-        """Refuses a mistyped name. The evaluation that shows it is in the journal by now."""
-        values = evaluation.outputs.values
-        if run.problem.unrelaxable and not evaluation.outputs.failed:
-            self._check_unrelaxable(values, max(run.problem.unrelaxable))
-        if not evaluation.outputs.failed or not any(map(is_number, flatten(values).values())):
+        """Refuses a mistyped name or formula. The evaluation that shows it is in the journal by now."""
+        outputs, goal = evaluation.outputs, self.problem.own_goal
+        if run.problem.unrelaxable and not outputs.failed:
+            self._check_unrelaxable(outputs.named, max(run.problem.unrelaxable))
+        _check_objectives(goal, outputs.defined)
+        if not (outputs.failed or goal.definitions) or all(map(_has_no_number, outputs.values.values())):
             return
-        for name in self._lacking(values):
-            never_seen = all(
-                name in self._lacking(earlier.values) for earlier in outputs_of(run.view.history)
-            )
-            if never_seen and self._is_mistyped(name, values):
-                cause = unknown_name("name", name, [*values, *self.variables])
-                raise ValueError(f"{cause} (an output that could not be computed should be given as NaN)")
+        for name in self._lacking(outputs.values, goal.every_name):
+            never_seen = not any(_gives(earlier.values, name) for earlier in outputs_of(run.view.history))
+            if never_seen and self._is_mistyped(name, outputs.values):
+                raise ValueError(self._unknown(name, outputs))
+        if outputs.note.startswith(FAULT) and MISFIT in outputs.note and run.view.history.failed.all():
+            raise ValueError(outputs.note.partition("\n")[0])
+
+    def _unknown(self, name: str, outputs: Outputs) -> str:
+        goal = self.problem.own_goal
+        defined = (definition.name for definition in goal.definitions if definition.name != definition.text)
+        cause = unknown_name("name", name, [*outputs.values, *self.variables, *defined])
+        try:
+            parse(name)
+        except ValueError as error:
+            cause += f" Read as a formula: {error}" * ("(" in name)
+        return f"{cause} (an output that could not be computed should be given as NaN)"
 
     def _check_unrelaxable(self, values: Values, last: int) -> None:
         """Its entries of c were counted before any output had shown its size."""
@@ -77,38 +90,63 @@ class Simulation(ABC):
                 )
             count += limit.width(1)
 
-    def _clashes(self, values: Values, x: Array) -> list[str]:
+    def _clashes(self, outputs: Outputs, x: Array) -> list[str]:
         """A function may well return its variables among its outputs, as long as they are the same."""
-        shared = [name for name in self.problem.own_goal.names if name in values and name in self.variables]
-        design = self.variables.design(x) if shared else {}
-        return [
-            f"{name} is a variable, and an output with another value. The variable is what counts"
-            for name in shared
-            if not np.array_equal(values[name], design[name])
+        goal, values = self.problem.own_goal, outputs.values
+        used = goal.uses(goal.every_name, values)
+        shared = [
+            name for name in used if name in values and (name in self.variables or name in outputs.defined)
         ]
+        ours = {**self.variables.design(x), **outputs.defined} if shared else {}
+        kinds = {name: "variable" if name in self.variables else "definition" for name in shared}
+        clashes = [
+            f"{name} is a {kind}, and an output with another value. The {kind} is what counts"
+            for name, kind in kinds.items()
+            if not np.array_equal(values[name], ours[name])
+        ]
+        texts = (*(limit.label for limit in goal.limits), *(each.text for each in goal.definitions))
+        if "pi" in values and "pi" not in used and any(re.search(r"\bpi\b", text) for text in texts):
+            clashes.append("pi is an output, but in a formula it is 3.14159. For the output, write `pi`")
+        return clashes
 
     def _is_mistyped(self, name: str, values: Values) -> bool:
         return True
 
-    def _lacking(self, values: Values) -> list[str]:
-        names = {*values, *flatten(values)} if values else set()
-        return [name for name in self.needed if name not in names and f"{name}[0]" not in names]
+    def _lacking(self, values: Values, names: Iterable[str] | None = None) -> list[str]:
+        """The outputs that these names need in vain; by default those of the objectives and the limits."""
+        goal = self.problem.own_goal
+        sources = goal.sources(goal.names if names is None else names, values)
+        return [name for name in sources if name not in self.variables and not _gives(values, name)]
 
     def _values(self, returned: Any) -> Values:
         if is_missing(returned):
             return {}
-        objectives = [objective.name for objective in self.problem.goal.objectives]
-        if is_number(returned) and len(self.needed) == 1 and self.needed[0] in objectives:
-            return {self.needed[0]: float(returned)}
+        goal = self.problem.own_goal
+        if is_number(returned):
+            for name in (objective.name for objective in goal.objectives):
+                needed = needed_outputs(goal, self.variables, {name: 0.0})
+                if needed == [name] and not (is_surely_formula(name) and name in goal.formulas({})):
+                    return {name: float(returned)}
         if (named := _as_mapping(returned)) is None:
             raise ValueError(
                 f"the function must return a dict of outputs, or None for a failure, not {returned!r:.200}"
             )
-        values = read_values(named)
-        for name in objectives:
-            if (size := look_up(values, name).size) > 1:
-                raise ValueError(f"the objective {name} must be one number, but has {size}")
+        _check_objectives(goal, values := read_values(named))
         return values
+
+
+def _gives(values: Values, name: str) -> bool:
+    return name in values or (name != "c" and holds(values, name))
+
+
+def _has_no_number(value: float | str | Array) -> bool:
+    return isinstance(value, str) or not np.size(value)
+
+
+def _check_objectives(goal: Goal, values: Values) -> None:
+    for objective in goal.objectives:
+        if (size := look_up(values, objective.name).size) > 1:
+            raise ValueError(f"the objective {objective.name} must be one number, but has {size}")
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,6 +36,7 @@ def solve(
     minimize: str | Sequence[str] | None = None,
     maximize: str | Sequence[str] | None = None,
     subject_to: str | Iterable[str] | Mapping[str, str] = (),
+    define: Mapping[str, str | float] | None = None,
     start: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
     **options: Any,
 ) -> NamedResult:
@@ -48,10 +49,13 @@ def solve(
     variables : mapping
         By name: a pair of bounds, a `range`, a list of labels with no order, a fixed value, or a `Variable`.
     minimize, maximize : str or sequence of str, optional
-        The name of the objective, in one of the two. With 2 to 4 names in all, the run traces their front.
+        A name or a formula, in one of the two. With 2 to 4 objectives in all, the run traces their front.
     subject_to : str, iterable of str or mapping, default ()
-        Limits on sums of outputs and variables, such as "2 <= sag <= 5"; or a dict of them by your own names.
-        No evaluation is paid to break a limit that names only variables.
+        Limits such as "2 <= sag <= 5" or "lift / drag >= 40"; or a dict of them by your own names.
+        No evaluation is paid to break an inequality, or a linear equality, that depends only on variables.
+    define : mapping, optional
+        Names for formulas of outputs, variables and each other, such as {"usage": "max(abs(stress)) / 235"}.
+        They may stand in the objective and the limits, and appear among the result's `outputs`.
     start : mapping or sequence of mappings, optional
         A design, or a list of them. A variable that is left out starts in the middle of its range.
     **options : dict, optional
@@ -80,10 +84,12 @@ def solve(
     """
     for name in (name for name in options if name in _REPLACED):
         raise TypeError(f"solve takes no {name}; use {_REPLACED[name]}")
-    valid = [*OPTIONS, "minimize", "maximize", "subject_to", "start"]
+    valid = [*OPTIONS, "minimize", "maximize", "subject_to", "define", "start"]
     refuse_unknown({name: None for name in options if name not in OPTIONS}, valid)
     options = with_defaults(options)
-    known, goal = read_variables_and_goal(variables, minimize, maximize, subject_to, options["equality_tol"])
+    known, goal = read_variables_and_goal(
+        variables, minimize, maximize, subject_to, options["equality_tol"], define
+    )
     check_signature(fun, list(known))
     return run_simulation(FunctionSimulation(named_problem(known, goal, start, options), known, fun), options)
 

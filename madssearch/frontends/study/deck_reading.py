@@ -28,7 +28,7 @@ def read_deck(
     simulation: Mapping[str, Any], outputs: Any, variables: Variables, goal: Goal, home: Path
 ) -> Deck:
     """`home` is the folder of the study file."""
-    needed, inputs, templates = needed_outputs(goal, variables), dict[str, Path](), {}
+    needed, inputs, templates = needed_outputs(goal, variables, {}), dict[str, Path](), {}
     sources = dict.fromkeys(needed, Source()) | _read_sources(outputs, variables)
     with blamed("simulation.files"):
         for given in read_texts(simulation.get("files", [])):

@@ -197,7 +197,10 @@ class _JournalParser:
         problem = self._problem()
         variables = [self._layout.column(VARIABLE, name) for name in problem.names]
         required = [*variables, *["f"] * (self._layout.version == 1), *LAST_COLUMNS[self._layout.version]]
-        known, given = {*required, *problem.goal.names}, [unescape(cell) for cell in cells]
+        known, given = (
+            {*required, *problem.goal.uses(problem.goal.names, {})},
+            [unescape(cell) for cell in cells],
+        )
         # A name in another letter case counts as the one that we need, unless that one stands there too.
         absent = {name.lower(): name for name in known - set(given)}
         meant = {name: name for name in map(str.lower, given) if vector_name(name) in known} | absent

@@ -44,7 +44,7 @@ def read_row(
     cells = {**cells, **more}
     row, failed = read_identity(cells, number, layout, problem), read_flag(cells.get("failed", ""))
     others = {*LAST_COLUMNS[layout.version], *(layout.column(VARIABLE, name) for name in problem.names), ""}
-    needed = set() if failed else set(problem.goal.names)
+    needed = set() if failed else set(problem.goal.sources(problem.goal.names, cells))
     values: dict[str, Value | Array] = {}
     for column, cell in cells.items():
         if column in others or column.startswith((SHAPE, ROW)):

@@ -80,7 +80,7 @@ class Ellipsoid(EllipsoidalRegion):
 
     def to_mesh(self, steps: Array) -> Array:
         """The scaled mesh points that local steps lead to."""
-        return self.view.project(self.logs.back(self.origin + steps @ self.axes.T))
+        return self.view.place(self.logs.back(self.origin + steps @ self.axes.T))
 
     def room(self, size: float = 1.0) -> tuple[Array, Array]:
         """How far each entry of `origin` may fall and rise, which is exact within `size` radii."""

@@ -9,6 +9,7 @@ import numpy as np
 from madssearch.core.arrays import Array, Mask
 from madssearch.engine.protocol import Outcome, Resize, Restart, SearchState
 from madssearch.engine.run import Steps, search_name
+from madssearch.problem.restoration import restore_on_mesh
 from madssearch.strategies.mads.iterate import Iterate
 
 # MADS needs each search step to be finite. A search that offers this many useless points in a row, or
@@ -150,7 +151,9 @@ class _SearchStep:
         points = points[np.isfinite(points).all(axis=1)]
         if keep_known and len(points) == 1 and self._view.row_of(points[0]) is not None:
             return points, is_group
-        return self._mads.mesh.place(points, self._mads.x), is_group
+        mads = self._mads
+        placed = mads.mesh.place(points, mads.x)
+        return restore_on_mesh(self._view.problem, placed, mads.mesh.mesh_size, mads.project), is_group
 
     def _as_size(self, size: Any) -> Array:
         n = self._view.problem.n

@@ -30,9 +30,9 @@ def mean_design(
     random = (controls != controls[first[point]]).any(axis=0) & (not several)
     controls = (controls - means)[:, random] / controls[:, random].std(axis=0)
     terms = np.column_stack([np.ones(len(rows)), controls])
-    values = dict(said.values)
+    values = dict(said.named)
     for name, own in values.items():
-        draws = [outputs_at(history, each).values.get(name, "") for each in rows.tolist()]
+        draws = [outputs_at(history, each).named.get(name, "") for each in rows.tolist()]
         if any(isinstance(draw, str) or np.shape(draw) != np.shape(own) for draw in draws):
             continue
         table = np.array(draws, dtype=float).reshape(len(rows), -1)
@@ -49,5 +49,7 @@ def mean_design(
             values[objective.name] = (
                 objectives if objective.vector else -value if objective.maximize else value
             )
+    # A formula has the mean of its values, which the run has optimised, and not its value at the means.
+    said = replace(said, defined={name: values.pop(name) for name in said.defined})
     outputs = replace(said, f=objectives.item(0), others=tuple(objectives[1:].tolist()), c=c, raw=values)
     return ReturnedDesign(np.array(x), row, outputs, errors)

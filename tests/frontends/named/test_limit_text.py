@@ -1,9 +1,10 @@
-from math import inf
+from math import inf, pi
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from madssearch.frontends.named.formulas import Formulas
 from madssearch.frontends.named.limit_text import read_limit
 
 
@@ -18,12 +19,18 @@ from madssearch.frontends.named.limit_text import read_limit
         ("a >= 2 * b", 0, {"a": 1, "b": -2}, inf),
         ("stress <= yield / 2", -inf, {"stress": 1, "yield": -0.5}, 0),
         ("2 * (a - b + 1) == 10 ** 2", 98, {"a": 2, "b": -2}, 98),
+        ("(a <= 2 * sqrt(4))", -inf, {"a": 1}, 4),
+        ("pi <= 3", -inf, {"pi": 1}, 3),
+        ("a <= 2 * pi", -inf, {"a": 1}, 2 * pi),
+        ("a / b >= 40", 40, {"a / b": 1}, inf),
+        ("max(s) <= a * b", -inf, {"max(s)": 1, "a * b": -1}, 0),
+        ("1 <= abs(`a<=b`) <= 2", 1, {"abs(`a<=b`)": 1}, 2),
         ("3 == µ", 3, {"µ": 1}, 3),
         ("`v(out) max` + wing.load[2] <= 1", -inf, {"v(out) max": 1, "wing.load[2]": 1}, 1),
     ],
 )
 def test_a_limit_is_a_sum_between_two_ends(text, lower, weights, upper):
-    limit = read_limit(text)
+    limit = read_limit(text, Formulas())
     assert (*limit.lower, dict(zip(limit.names, limit.weights, strict=True)), *limit.upper) == (
         lower,
         weights,
@@ -38,24 +45,24 @@ def test_a_limit_is_a_sum_between_two_ends(text, lower, weights, upper):
         ("a = 1", "compare with"),
         ("a", "expected a comparison"),
         ("a <= 250 MPa", "no units"),
-        ("a <= 1,5", "expected a comparison"),
-        ("a <= 1 and b <= 2", "expected a comparison"),
-        ("print('run') <= 1", "expected a comparison"),
-        ("abs(a) <= 1", "not linear"),
-        ("a * b <= 1", "not linear"),
+        ("a <= 1,5", "not a formula"),
+        ("a <= 1 and b <= 2", "not a formula"),
+        ("print('run') <= 1", "not a formula"),
+        ("sqr(a) <= 1", "did you mean 'sqrt'"),
+        ("(a <= 1) + 2", "parenthesis"),
         ("a <= b <= c", "two limits"),
         ("1 <= a >= 0", "two signs"),
         ("5 <= a <= 2", "no value"),
         ("a - a <= 1", "no variable"),
         ("a / 0 <= 1", "zero"),
         ("a <= 1e999", "finite"),
-        ("a <= 9 ** 9 ** 9", "range"),
+        ("a <= 9 ** 9 ** 9", "finite"),
         (True, "must be text"),
     ],
 )
 def test_a_bad_limit_is_refused_with_its_cause(text, cause):
     with pytest.raises(ValueError, match=cause):
-        read_limit(text)
+        read_limit(text, Formulas())
 
 
 @settings(max_examples=100, derandomize=True, deadline=None)
@@ -63,5 +70,5 @@ def test_a_bad_limit_is_refused_with_its_cause(text, cause):
 def test_a_limit_is_met_where_its_comparison_is_true(numbers, sign):
     p, q, r, a, b = numbers
     left, right = p * (a - q), r - b / 2
-    limit = read_limit(f"{p} * (a - {q}) {sign} {r} - b / 2")
+    limit = read_limit(f"{p} * (a - {q}) {sign} {r} - b / 2", Formulas())
     assert (limit.excess({"a": a, "b": b}) <= 0).all() == (left <= right if sign == "<=" else left >= right)

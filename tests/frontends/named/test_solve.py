@@ -160,7 +160,7 @@ def test_workers_give_the_same_run():
         ({"minimize": list("abc"), "maximize": list("de")}, "at most 4 objectives"),
         ({"maximize": "area"}, "area is named twice"),
         ({"maximize": "volume", "ftol": 1}, "ftol does not go with several objectives"),
-        ({"minimize": "area + volume"}, "not the formula"),
+        ({"minimize": "area + 2 volume"}, "not a formula"),
         ({"subject_to": "radius - height >= 10"}, "no design inside the bounds meets radius - height >= 10"),
         ({"minimize": None}, "minimize or in maximize"),
         ({"unrelaxable": ["volume>=330"]}, "did you mean 'volume >= 330'"),
@@ -234,5 +234,5 @@ def test_without_a_feasible_design_the_front_is_empty(returned):
 
 
 def test_objectives_without_an_order_are_refused_with_the_form_that_works():
-    with pytest.raises(ValueError, match="or a list of names"):
+    with pytest.raises(ValueError, match="or a list of them"):
         solve(lambda a: {"p": a, "q": -a}, {"a": (0, 1)}, minimize={"p", "q"})

@@ -1,0 +1,83 @@
+"""Limits that depend only on variables cost no evaluation, whether they are linear or not."""
+
+import numpy as np
+import pytest
+
+from madssearch import Variable, solve
+
+pytestmark = pytest.mark.filterwarnings("ignore:the start breaks a limit")
+
+
+def first_design(variables, **stated):
+    return solve(lambda **design: 0.0, variables, minimize="f", max_evals=1, **stated).design
+
+
+def test_a_start_outside_a_disc_moves_to_the_nearest_point():
+    with pytest.warns(UserWarning, match="it was moved to a = "):
+        design = first_design(
+            {"a": (-5, 5), "b": (-5, 5)}, subject_to="a*a + b*b <= 1", start={"a": 3, "b": 4}
+        )
+    assert list(design.values()) == pytest.approx([0.6, 0.8]) and design["a"] ** 2 + design["b"] ** 2 <= 1
+
+
+def test_a_thin_shell_is_found_from_its_centre_where_there_is_no_slope():
+    names = [f"x{i}" for i in range(12)]
+    define = {"radius": f"sqrt({' + '.join(f'{name} ** 2' for name in names)})"}
+    limits, start = ["3 <= radius <= 3.0001", "x0 + x1 == 1", "x2 >= 2"], dict.fromkeys(names, 0)
+    x = list(
+        first_design(dict.fromkeys(names, (-4, 4)), subject_to=limits, define=define, start=start).values()
+    )
+    assert 3 <= np.linalg.norm(x) <= 3.0001 and x[0] + x[1] == pytest.approx(1) and x[2] >= 2
+
+
+def test_a_start_is_found_on_grids_and_outside_the_domain():
+    variables = {"n": range(1, 400), "d": Variable(choices=[2, 3, 5, 8]), "a": (-9, 1)}
+    limits = ["1000 <= n * d * sqrt(a) <= 1000.01"]
+    n, d, a = first_design(variables, subject_to=limits, start={"n": 1, "d": 2, "a": -1}).values()
+    assert 1000 <= n * d * a**0.5 <= 1000.01
+
+
+def test_limits_that_no_design_meets_are_refused_before_any_evaluation():
+    with pytest.raises(ValueError, match=r"no design was found that meets a \* b >= 5"):
+        solve(
+            pytest.fail,
+            {"reason": (1, 2)},
+            minimize="f",
+            subject_to="a * b >= 5",
+            define={"a": "reason", "b": "reason"},
+        )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_search_follows_curved_limits_and_never_pays_to_break_them(seed):
+    """The tension spring, whose published least weight is 0.0126652."""
+    variables = {"d": (0.05, 2), "D": (0.25, 1.3), "N": (2, 15)}
+    start = {name: np.random.default_rng(seed).uniform(*ends) for name, ends in variables.items()}
+    result = solve(
+        lambda d, D, N: (N + 2) * D * d**2,
+        variables,
+        minimize="weight",
+        define={"shear": "(4 * D - d) * D / (12566 * (D - d) * d**3) + 1 / (5108 * d**2)"},
+        subject_to=["D**3 * N >= 71785 * d**4", "shear <= 1", "140.45 * d >= D**2 * N", "d + D <= 1.5"],
+        start=start,
+        seed=seed,
+        max_evals=55,
+        f_target=0.012667,
+    )
+    assert result.fun <= 0.012667 and not result.history.maxcv.any()
+
+
+def test_an_equality_that_is_linear_through_definitions_is_never_broken():
+    variables = {"a": Variable(0.01, 10, log=True), "b": (0, 10)}
+    define = {"half": "b / 2", "total": "a + half + 1"}
+    stated = {"maximize": "f", "subject_to": "total == 3", "define": define, "max_evals": 15}
+    result = solve(lambda a, b: a * b, variables, **stated)
+    table = result.table()
+    assert np.allclose(table.a + table.b / 2, 2, atol=1e-12) and result.fun == pytest.approx(2)
+    assert result.limits["total == 3"]["value"] == pytest.approx(3)
+
+
+def test_a_nonlinear_equality_is_met_at_the_end():
+    stated = {"minimize": "f", "subject_to": "a * b == 4", "start": {"a": 1, "b": 1}, "max_evals": 40}
+    result = solve(lambda a, b: a + 4 * b, {"a": (0.1, 9), "b": (0.1, 9)}, **stated)
+    assert result.maxcv == 0 and result.fun == pytest.approx(8, rel=1e-4)
