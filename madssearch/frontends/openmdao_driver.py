@@ -319,7 +319,11 @@ class _ModelSimulation(Simulation):
     def observe(self, run: Run, evaluation: Evaluation) -> None:
         super().observe(run, evaluation)
         state = self._unranked.pop(evaluation.x.tobytes(), None)
-        if state is not None and not evaluation.outputs.failed and run.best == run.row_of(evaluation.x):
+        if (
+            state is not None
+            and not evaluation.outputs.failed
+            and run.view.best == run.view.row_of(evaluation.x)
+        ):
             self.best[:] = [state]
 
 

@@ -99,10 +99,6 @@ class NomadJob:
             max_iterations=0 if no_time else parameters.count("MAX_ITERATIONS", 0),
             initial=[self.ledger.shown(evaluation) for evaluation in settings.initial],
         )
-        if self.problem.categorical and self.settings.max_iterations == 0:
-            # The opening design over the labels would come before the first iteration has ended.
-            count = len(self.problem.starts)
-            self.settings = replace(self.settings, max_evals=min(self.ledger.budget or count, count))
         self._records = Records(parameters, self.problem, self.types, self.ledger, seed, own)
         if parameters.replaced:
             self._warn_of_replaced_algorithms()
@@ -191,13 +187,6 @@ class NomadJob:
     def _after_iteration(self, run: Run) -> None:
         if self._asks_to_stop(self):
             raise Stop(Status.CALLBACK)
-        # Each choice of labels has a MADS run of its own, and the limit is on their sum.
-        if (
-            self.problem.categorical
-            and not self.problem.noisy
-            and run.view.nit == self.settings.max_iterations
-        ):
-            raise Stop(Status.MAX_ITERATIONS)
         # A smallest mesh or frame is an order to stop there, so no search may restart the run.
         sampled_only = self._parameters.count("LH_EVAL", 0)
         if sampled_only or (
