@@ -11,6 +11,7 @@ import numpy as np
 
 from madssearch.cli.running import DEFAULT_SEARCH, Workers, rescue, run_and_report, shared_words
 from madssearch.cli.summary import Exit, as_json
+from madssearch.core.arrays import Array
 from madssearch.core.processes import join_command
 from madssearch.evaluation.programs.printed import printable
 from madssearch.evaluation.programs.scraping import Found
@@ -106,12 +107,15 @@ def _describe(study: StudyFile, result: NamedResult) -> list[str]:
         "",
         "Outputs:",
     ]
-    found = study.simulation.last_found
+    found, goal = study.simulation.last_found, study.simulation.problem.own_goal
+    # Text such as lift/drag is looked for both whole and in its parts, and only one of these is missed.
+    spare = set(study.simulation.needed) - set(goal.sources(goal.every_name, found))
     for name in (name for name in {**deck.sources, **found} if name not in design):
         if name in found:
             lines += _reading(name, found[name], study.simulation.place_of(name, found[name]))
-        elif name.partition("[")[0] not in found:
+        elif name.partition("[")[0] not in found and name not in spare:
             lines.append(f"  {name}: not found")
+    lines += [f"  {_said(name, value)}  (a formula)" for name, value in outputs.defined.items()]
     if result.limits:
         lines += ["", "Limits:"]
     for label, limit in result.limits.items():
@@ -123,10 +127,13 @@ def _describe(study: StudyFile, result: NamedResult) -> list[str]:
 def _reading(name: str, found: Found, place: str) -> list[str]:
     if isinstance(found.value, str):
         return [f"  {name} has no number  ({place}): {found.cause}", f"      | {found.text}"]
-    if isinstance(found.value, np.ndarray):
-        said = f"{name} = {np.array2string(found.value, max_line_width=10**6, threshold=10)}"
-    else:
-        said = f"{name} = {found.value:.10g}"
+    said = _said(name, found.value)
     unit = f", in {found.unit}" * is_unit(found.unit)
     others = f"; the last of {found.others + 1} matches" * (found.others > 0)
     return [f"  {said}  ({place}){unit}{others}", f"      | {found.text}"]
+
+
+def _said(name: str, value: float | str | Array) -> str:
+    if isinstance(value, np.ndarray):
+        return f"{name} = {np.array2string(value, max_line_width=10**6, threshold=10)}"
+    return f"{name} = {value:.10g}"

@@ -1,5 +1,6 @@
 """A program that reads input decks, which are filled in for each design, and whose outputs have names."""
 
+import math
 import os
 import re
 import shutil
@@ -14,7 +15,7 @@ from madssearch.evaluation.programs.capture import MOST_BYTES
 from madssearch.evaluation.programs.command import Ending, run_command
 from madssearch.evaluation.programs.patterns import find_by_pattern
 from madssearch.evaluation.programs.scraping import Found, find_by_default
-from madssearch.evaluation.programs.template import Template
+from madssearch.evaluation.programs.template import Place, Template
 from madssearch.problem.goal import vector_name
 
 
@@ -38,6 +39,17 @@ class Deck:
     sources: Mapping[str, Source]
     """For every output that is wanted."""
     timeout: float | None = None
+
+    @property
+    def places(self) -> list[Place]:
+        return [
+            place for template in (*self.templates.values(), *self.arguments) for place in template.places
+        ]
+
+    def fault(self, design: Mapping[str, Any]) -> str:
+        """Why a formula has no value to fill in for this design, or nothing."""
+        lacking = (p for p in self.places if p.formulas.definitions and not math.isfinite(p.value(design)))
+        return next((place.formulas.fault([place.name], design) for place in lacking), "")
 
     def words(self, design: Mapping[str, Any]) -> list[str]:
         return [self.program, *(argument.text(design) for argument in self.arguments)]

@@ -1,13 +1,15 @@
-"""Text with places such as `{{ bias }}` or `{{ bias:8.2e }}`. All else in it stays as it is, to the byte."""
+"""Text with places such as `{{ bias }}` or `{{ 2 * bias:8.2e }}`. All else stays as it is, to the byte."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
-from madssearch.core.errors import unknown_name
+from madssearch.core.errors import blaming, unknown_name
 from madssearch.core.text import encoding_of, write_short_number
+from madssearch.problem.expression import Name, parse, quote
+from madssearch.problem.goal import Definition, Goal
 
 # The innermost pair, so that SPICE's {{{ width }} * 2} keeps its own braces.
 _PLACE = re.compile(r"""\{\{\s*(?:["'](\{\{|\}\})["']|([^{}\n]*?))\s*\}\}|\{\{[ \t]*([^\W\d]\w*)""")
@@ -25,6 +27,20 @@ class Place:
     line: int
     before_exponent: bool = False
     """As in `{{ gap }}e-6`, where the number cannot have an exponent of its own."""
+    formulas: Goal = field(default_factory=Goal)
+    """It has the definitions that `name` needs, unless that is a variable."""
+
+    @property
+    def variables(self) -> list[str]:
+        return self.formulas.sources([self.name], {})
+
+    def value(self, design: Mapping[str, Any]) -> Any:
+        """A whole value of a formula of whole numbers is an `int`, which a deck may need for a count."""
+        if not self.formulas.definitions:
+            return design[self.name]
+        value = float(self.formulas.define(design)[self.name])
+        is_count = all(isinstance(design[name], int) for name in self.variables) and abs(value) < 2**53
+        return int(value) if is_count and value.is_integer() else value
 
     @property
     def chooses_digits(self) -> bool:
@@ -49,13 +65,15 @@ class Template:
     encoding: str = "utf-8"
 
     @classmethod
-    def from_bytes(cls, data: bytes, names: Collection[str]) -> "Template":
+    def from_bytes(
+        cls, data: bytes, names: Collection[str], defined: Sequence[Definition] = ()
+    ) -> "Template":
         encoding = encoding_of(data)
-        return cls(tuple(_split(data.decode(encoding, _keeping_all(encoding)), names)), encoding)
+        return cls(tuple(_split(data.decode(encoding, _keeping_all(encoding)), names, defined)), encoding)
 
     @classmethod
-    def from_text(cls, text: str, names: Collection[str]) -> "Template":
-        return cls(tuple(_split(text, names)))
+    def from_text(cls, text: str, names: Collection[str], defined: Sequence[Definition] = ()) -> "Template":
+        return cls(tuple(_split(text, names, defined)))
 
     @property
     def places(self) -> list[Place]:
@@ -63,7 +81,7 @@ class Template:
 
     def text(self, design: Mapping[str, Any]) -> str:
         return "".join(
-            part if isinstance(part, str) else part.spell(design[part.name]) for part in self.parts
+            part if isinstance(part, str) else part.spell(part.value(design)) for part in self.parts
         )
 
     def data(self, design: Mapping[str, Any]) -> bytes:
@@ -74,29 +92,47 @@ def _keeping_all(encoding: str) -> str:
     return "surrogatepass" if encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
 
 
-def _split(text: str, names: Collection[str]) -> Iterator[str | Place]:
+def _split(text: str, names: Collection[str], defined: Sequence[Definition]) -> Iterator[str | Place]:
     done, line, counted = 0, 1, 0
     for match in _PLACE.finditer(text):
         line, counted = line + text.count("\n", counted, match.start()), match.start()
         braces, inside, unclosed = match.groups()
-        if unclosed in names:
+        if unclosed in names or any(unclosed == each.name for each in defined):
             raise ValueError(f"line {line}: {match[0]!r} is not closed by }}}}")
         # Such as the matrix {{1, 2}}, which belongs to the deck's own language.
         if not braces and not _WORD.search(inside or "") and inside not in names:
             continue
         yield text[done : match.start()]
-        yield braces or _read_place(inside, names, line, bool(_EXPONENT.match(text, match.end())))
+        if braces:
+            yield braces
+        else:
+            with blaming(f"line {line}"):
+                name, spec, formulas = _read_place(inside, names, defined)
+            yield Place(name, spec, line, bool(_EXPONENT.match(text, match.end())), formulas)
         done = match.end()
     yield text[done:]
 
 
-def _read_place(inside: str, names: Collection[str], line: int, before_exponent: bool) -> Place:
-    name, _, spec = (inside, "", "") if inside in names else inside.partition(":")
-    if name.strip() in names:
-        return Place(name.strip(), spec.strip(), line, before_exponent)
-    if re.fullmatch(r"[\w.]+", name.strip()):
-        raise ValueError(f"line {line}: {unknown_name('variable', name.strip(), names)}")
-    raise ValueError(
-        f"line {line}: {inside!r:.60} is no variable, and nothing is worked out between {{{{ and }}}}. "
-        'For two braces of the deck\'s own, write {{ "{{" }}'
-    )
+def _read_place(inside: str, names: Collection[str], defined: Sequence[Definition]) -> tuple[str, str, Goal]:
+    """The name, format and formulas of a place."""
+    given = [definition for definition in defined if definition.name != definition.text]
+    known = [*names, *(definition.name for definition in given)]
+    # The format follows the first colon that is outside backticks.
+    name = inside if inside in known else re.split(r":(?=[^`]*(?:`[^`]*`[^`]*)*$)", inside, maxsplit=1)[0]
+    name, spec = name.strip(), inside[len(name) + 1 :].strip()
+    if name not in known:
+        try:
+            tree = parse(name := quote(name, known))
+        except ValueError as error:
+            hint = 'For two braces of the deck\'s own, write {{ "{{" }}'
+            raise ValueError(f"{inside!r:.60}: {error}. {hint}") from None
+        if isinstance(tree, Name):
+            name = tree.name
+        else:
+            given.append(Definition(name, name))
+    goal = Goal(definitions=tuple(given))
+    for source in (source for source in goal.sources([name], {}) if source not in names):
+        cause = unknown_name("variable", source, known)
+        raise ValueError(cause if source == name else f"{name} may depend only on variables: {cause}")
+    used = goal.uses([name], {})
+    return name, spec, Goal(definitions=tuple(definition for definition in given if definition.name in used))

@@ -6,11 +6,12 @@ import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from madssearch.core.arrays import Array
 from madssearch.core.errors import blaming
 from madssearch.frontends.named.variables import is_number
 from madssearch.problem import expression
-from madssearch.problem.expression import Name, Node, Operator, names_in, parse, quote
-from madssearch.problem.goal import Definition, definition_of
+from madssearch.problem.expression import Index, Name, Node, Operator, names_in, parse, quote, walk
+from madssearch.problem.goal import Definition, Goal, definition_of
 
 Sum = dict[str, float]
 """The weight of each name, and the constant under the empty name."""
@@ -88,12 +89,26 @@ class Formulas:
             ) from None
 
 
+def check_indices(goal: Goal, variables: Collection[str]) -> None:
+    """Only outputs can be arrays, so that whatever depends on variables alone is one number."""
+    formulas = goal.formulas({})
+    entries = (
+        name for name in goal.uses(goal.every_name, {}) if definition_of(name, formulas) not in (None, name)
+    )
+    indexed = [(name, [name]) for name in entries]
+    for name, tree in formulas.items():
+        indexed += [(name, names_in(part)) for part in walk(tree) if isinstance(part, Index)]
+    for name, used in indexed:
+        if all(source in variables for source in goal.sources(used, {})):
+            raise ValueError(f"{name} has an index on a number; only outputs can be arrays")
+
+
 def linear_form(node: Node, forms: Mapping[str, Sum | None]) -> Sum | None:
     """None if it is not linear. The names in `forms` are replaced by theirs."""
     if isinstance(node, Name):
         return forms.get(node.name, {"": 0.0, node.name: 1.0})
     if not names_in(node):
-        value = expression.evaluate(node, {}.__getitem__)
+        value = expression.evaluate(node, dict[str, Array]().__getitem__)
         return {"": value.item() if value.size == 1 else math.nan}
     if not isinstance(node, Operator):
         return None

@@ -12,7 +12,14 @@ from scipy.optimize import LinearConstraint
 from madssearch.core.errors import blaming, unknown_name
 from madssearch.frontends.constraints import as_list
 from madssearch.frontends.inputs import read_problem
-from madssearch.frontends.named.formulas import Formulas, Sum, add, linear_form
+from madssearch.frontends.named.formulas import (
+    Formulas,
+    Sum,
+    add,
+    check_indices,
+    is_surely_formula,
+    linear_form,
+)
 from madssearch.frontends.named.limit_text import read_limit
 from madssearch.frontends.named.variables import Axis, Variables, is_number
 from madssearch.problem.expression import Name
@@ -44,6 +51,15 @@ def named_problem(
 def needed_outputs(goal: Goal, variables: Variables, values: Values) -> list[str]:
     """Those that the objectives and the limits depend on, if the simulation gives these `values`."""
     return [name for name in goal.sources(goal.names, values) if name not in variables]
+
+
+def wanted_outputs(goal: Goal, variables: Variables) -> list[str]:
+    """All that are worth looking for. Text such as `lift/drag` may be one, or a formula of two."""
+    names = goal.sources(goal.every_name, {})
+    names += [
+        each.name for each in goal.definitions if each.name == each.text and not is_surely_formula(each.name)
+    ]
+    return [name for name in names if name not in variables]
 
 
 def _entries(goal: Goal, labels: Any) -> list[int]:
@@ -95,6 +111,7 @@ def read_variables_and_goal(
     goal = Goal(objectives, limits, definitions=formulas.definitions())
     for name in (name for name in goal.sources(goal.every_name, {}) if name in labels):
         raise ValueError(f"{name} is a label, so it cannot be an objective or stand in a limit or a formula")
+    check_indices(goal, known)
     for limit in goal.limits:
         # An equality is enforced only if it is linear in x, so its variables get no logarithm.
         names = list(_expanded(limit, goal) or ())[1:] if limit.tolerance else []

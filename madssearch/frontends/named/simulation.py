@@ -15,7 +15,7 @@ from madssearch.core.arrays import Array
 from madssearch.core.errors import unknown_name
 from madssearch.engine.run import Run
 from madssearch.frontends.named.formulas import is_surely_formula
-from madssearch.frontends.named.problem import needed_outputs
+from madssearch.frontends.named.problem import needed_outputs, wanted_outputs
 from madssearch.frontends.named.variables import Variables, is_number
 from madssearch.problem.expression import parse
 from madssearch.problem.goal import FAULT, MISFIT, Goal, holds, look_up
@@ -33,7 +33,7 @@ class Simulation(ABC):
 
     @cached_property
     def needed(self) -> list[str]:
-        return needed_outputs(self.problem.own_goal, self.variables, {})
+        return wanted_outputs(self.problem.own_goal, self.variables)
 
     @abstractmethod
     def __call__(self, x: Array) -> Outputs: ...
@@ -63,7 +63,8 @@ class Simulation(ABC):
         if not (outputs.failed or goal.definitions) or all(map(_has_no_number, outputs.values.values())):
             return
         for name in self._lacking(outputs.values, goal.every_name):
-            never_seen = not any(_gives(earlier.values, name) for earlier in outputs_of(run.view.history))
+            earlier = (self._lacking(each.values, goal.every_name) for each in outputs_of(run.view.history))
+            never_seen = all(name in lacking for lacking in earlier)
             if never_seen and self._is_mistyped(name, outputs.values):
                 raise ValueError(self._unknown(name, outputs))
         if outputs.note.startswith(FAULT) and MISFIT in outputs.note and run.view.history.failed.all():

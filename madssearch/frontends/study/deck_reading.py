@@ -15,7 +15,7 @@ from madssearch.evaluation.programs.deck import Deck, Source
 from madssearch.evaluation.programs.launching import find_program, read_timeout, refuse_shell_syntax
 from madssearch.evaluation.programs.template import Place, Template
 from madssearch.frontends.inputs import warn
-from madssearch.frontends.named.problem import needed_outputs
+from madssearch.frontends.named.problem import wanted_outputs
 from madssearch.frontends.named.variables import Axis, Variables, is_number
 from madssearch.frontends.study.keys import MISPLACED, TOP_KEYS, blamed, read_table, read_text, read_texts
 from madssearch.problem.fingerprint import fingerprint
@@ -28,7 +28,7 @@ def read_deck(
     simulation: Mapping[str, Any], outputs: Any, variables: Variables, goal: Goal, home: Path
 ) -> Deck:
     """`home` is the folder of the study file."""
-    needed, inputs, templates = needed_outputs(goal, variables, {}), dict[str, Path](), {}
+    needed, inputs, templates = wanted_outputs(goal, variables), dict[str, Path](), {}
     sources = dict.fromkeys(needed, Source()) | _read_sources(outputs, variables)
     with blamed("simulation.files"):
         for given in read_texts(simulation.get("files", [])):
@@ -37,7 +37,7 @@ def read_deck(
         for given in read_texts(simulation.get("templates", [])):
             name = _add_input(inputs, given, home)
             with blamed(given):
-                templates[name] = Template.from_bytes(inputs[name].read_bytes(), variables)
+                templates[name] = Template.from_bytes(inputs[name].read_bytes(), variables, goal.definitions)
                 _check_places(templates[name], variables, given)
     with blamed("simulation.command"):
         first, *words = _read_words(simulation.get("command"))
@@ -45,7 +45,7 @@ def read_deck(
         found = find_program([first], os.fspath(home))[0]
         written = {source.file for source in sources.values()}
         words = [word if os.path.normpath(word) in written else _bring(word, inputs, home) for word in words]
-        arguments = [Template.from_text(word, variables) for word in words]
+        arguments = [Template.from_text(word, variables, goal.definitions) for word in words]
         for argument in arguments:
             _check_places(argument, variables, "the command")
     timeout = simulation.get("timeout")
@@ -53,11 +53,11 @@ def read_deck(
         raise ValueError(f"simulation.timeout must be a number of seconds, not {timeout!r}")
     with blamed("simulation"):
         deck = Deck(program or found, arguments, inputs, templates, sources, read_timeout(timeout))
-    used = {place.name for template in (*templates.values(), *arguments) for place in template.places}
+    used = {name for place in deck.places for name in place.variables}
     for name in (name for name in variables if name not in used):
         if name in TOP_KEYS:
             raise ValueError(f"variables: {name} {MISPLACED}")
-        if name not in goal.names or not needed:
+        if name not in goal.sources(goal.names, {}) or not needed:
             warn(f"no template or command holds {{{{ {name} }}}}, so the simulation never sees {name}")
     return deck
 
@@ -82,6 +82,9 @@ def fingerprints(deck: Deck, home: Path) -> dict[str, str]:
             found[f"the template {name}"] = fingerprint(*lines)
         else:
             found[f"the file {name}"] = fingerprint(*_digests(path, name, written))
+    for definition in (definition for place in deck.places for definition in place.formulas.definitions):
+        if definition.name != definition.text:
+            found[f"the definition of {definition.name}"] = fingerprint("".join(definition.text.split()))
     # Any other file that is named by its full path may be one that the program writes.
     for script in (Path(word) for word in (deck.program, *words) if word.lower().endswith(_SCRIPTS)):
         if script.is_absolute() and os.path.isfile(script) and script not in files.values():
@@ -141,7 +144,11 @@ def _read_words(command: Any) -> list[str]:
     if isinstance(command, str):
         # The spaces of a place must not split it.
         command = split_command(
-            re.sub(r"\{\{[\w\s:.]*\}\}", lambda place: "".join(place[0].split()), command)
+            re.sub(
+                r"\{\{([\w\s:.]*|(?=[^{}]*[^\W\d])[\w\s:.+\-*/(),]*)\}\}",
+                lambda place: "".join(place[0].split()),
+                command,
+            )
         )
     if not isinstance(command, list) or not command:
         raise ValueError('expected the program and its arguments, such as ["ngspice", "-b", "deck.cir"]')
@@ -156,10 +163,24 @@ def _read_words(command: Any) -> list[str]:
 def _check_places(template: Template, variables: Variables, where: str) -> None:
     for place in template.places:
         with blamed(f"line {place.line}"):
-            values = _samples(variables[place.name], with_all_digits=not place.chooses_digits)
+            values = _values_at(place, variables)
             spelt = [place.spell(value) for value in values]
             "".join(spelt).encode(template.encoding)
         _warn_of_bad_format(place, values, spelt, where)
+
+
+def _values_at(place: Place, variables: Variables) -> list[Any]:
+    """Some that it may have to write."""
+    axes = [variables[name] for name in place.variables]
+    samples = {axis.name: _samples(axis, with_all_digits=not place.chooses_digits) for axis in axes}
+    if not place.formulas.definitions:
+        return samples[place.name]
+    for axis in (axis for axis in axes if axis.is_label):
+        raise ValueError(f"{axis.name} is a label, so it cannot stand in a formula")
+    designs = ({name: values[i % len(values)] for name, values in samples.items()} for i in range(3))
+    # Values that differ only by rounding would seem to be written alike.
+    found = {f"{value:.12g}": value for value in map(place.value, designs) if math.isfinite(value)}
+    return list(found.values())
 
 
 def _samples(axis: Axis, *, with_all_digits: bool) -> list[Any]:

@@ -57,7 +57,8 @@ class LimitUnits:
             self._tell(unseen)
 
     def _unseen(self, outputs: Outputs) -> list[Noted]:
-        unstated = set(self._problem.goal.names) - set(self._problem.units)
+        goal = self._problem.goal
+        unstated = set(goal.uses(goal.names, outputs.values)) - set(self._problem.units)
         return [noted for noted in noted_units(outputs) if noted.name in unstated and noted not in self._seen]
 
     def _tell(self, unseen: list[Noted]) -> None:

@@ -18,7 +18,7 @@ from madssearch.frontends.named.simulation import Simulation
 from madssearch.frontends.study.kept_folders import KeptFolders
 from madssearch.frontends.study.limit_units import LimitUnits
 from madssearch.frontends.study.output_units import OutputUnits
-from madssearch.problem.goal import vector_name
+from madssearch.problem.goal import FAULT, vector_name
 from madssearch.problem.outputs import Outputs, Values
 from madssearch.records.exchange import Evaluation
 
@@ -48,12 +48,15 @@ class DeckSimulation(Simulation):
 
     def _is_mistyped(self, name: str, values: Values) -> bool:
         """A simulator leaves out a measurement that has failed, so only a near name shows a slip."""
-        others = [other for other in (*values, *self.variables) if other not in self.problem.own_goal.names]
+        used = self.problem.own_goal.uses(self.problem.own_goal.every_name, values)
+        others = [other for other in (*values, *self.variables) if other not in used]
         near = difflib.get_close_matches(name, others, 1, _ALIKE)
         return bool(near) and self.deck.sources[name] == Source() and not _differ_in_digits(name, near[0])
 
     def _run(self, x: Array, scratch: Path) -> list[Outputs]:
         design, folder = self.variables.design(x), scratch / "run"
+        if fault := self.deck.fault(design):
+            return [Outputs(note=fault)]
         ending = self.deck.run(design, folder)
         found = {} if ending.fault else self.deck.find_outputs(folder, ending, design)
         found = {name: entry for name, entry in found.items() if name not in design}
@@ -92,6 +95,8 @@ class DeckSimulation(Simulation):
             entry = found[name]
             line = f"'{printable(entry.text)}' ({self.place_of(name, entry)})"
             causes.append(f"{name} has no number in {line}: {entry.cause}")
+        if not causes and outputs.note.startswith(FAULT):
+            return outputs.note
         cause = ", and ".join(dict.fromkeys(causes)) or outputs.note
         return failure_note(cause, without_colours(decode(ending.stdout)), ending)
 

@@ -56,8 +56,8 @@ class StudyFile:
             raise ValueError(f"{self.path}: {error}") from None
         if not kept.holds(best):
             warn(f"{kept.home / 'best'} is not the folder of this design")
-        for place in self._places() if best else ():
-            value = result.design[place.name]
+        for place in self.simulation.deck.places if best else ():
+            value = place.value(result.design)
             if is_number(value) and place.chooses_digits and _rounded(place, value):
                 written = place.spell(value).strip()
                 warn(f"the simulation was given {place.name} = {written}, so the outputs are for that value")
@@ -84,12 +84,6 @@ class StudyFile:
                 options = {**options, "max_time": max(seconds - (time.monotonic() - started), _MOMENT)}
             stored = StoredRuns.read(options)
 
-    def _places(self) -> list[Place]:
-        deck = self.simulation.deck
-        return [
-            place for template in (*deck.templates.values(), *deck.arguments) for place in template.places
-        ]
-
 
 def read_study(path: Path, timeout: float | None = None, **overrides: Any) -> StudyFile:
     """`timeout` and the `overrides` replace the options in the file."""
@@ -112,9 +106,15 @@ def read_study(path: Path, timeout: float | None = None, **overrides: Any) -> St
                 options[key] = path.parent / os.path.expanduser(read_text(options[key]))
         options = with_defaults(options | overrides)
         stated = top.get("minimize"), top.get("maximize"), top.get("subject_to")
-        known, goal = read_variables_and_goal(variables, *stated, options["equality_tol"])
+        with blamed("outputs"):
+            outputs = read_table(top.get("outputs", {}))
+        with blamed("define"):
+            define = read_table(top.get("define", {}))
+            for name in define.keys() & set(TOP_KEYS):
+                raise ValueError(f"{name} {MISPLACED}")
+        known, goal = read_variables_and_goal(variables, *stated, options["equality_tol"], define, outputs)
         simulation |= {} if timeout is None else {"timeout": timeout}
-        deck = read_deck(simulation, top.get("outputs", {}), known, goal, home)
+        deck = read_deck(simulation, outputs, known, goal, home)
         if (keep := simulation.get("keep", "failed")) not in KINDS:
             raise ValueError(f"simulation.keep: {unknown_name('value', str(keep), KINDS)}")
         if keep == "best" and goal.several:

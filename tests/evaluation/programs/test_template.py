@@ -10,6 +10,7 @@ DESIGN = {"bias": 2e-5, "n": 3, "on": True}
     [
         ("i={{ bias }} m={{n}} {{ on }}", "i=2e-05 m=3 true"),
         ("|{{ bias:9.2e }}|{{ n : 4d }}|", "| 2.00e-05|   3|"),
+        ("{{ 2*n + 1 }} {{ n / 2 }} {{ max(1e5 * bias, 1):5.2f }} {{ `n`:2d }}", "7 1.5  2.00  3"),
         ("{bias} $n ${n} {% n %} {# {{{ n }}*2}", "{bias} $n ${n} {% n %} {# {3*2}"),
         ('{{1, 2.5e3}} {{1}, {n}} {{ "{{" }}n}}', "{{1, 2.5e3}} {{1}, {n}} {{n}}"),
     ],
@@ -28,7 +29,12 @@ def test_a_deck_keeps_its_bytes(encoding):
 
 @pytest.mark.parametrize(
     ("place", "cause"),
-    [("{{ bais }}", "did you mean 'bias'"), ("{{ 2*n }}", "nothing is worked out"), ("{{ n }", "not closed")],
+    [
+        ("{{ bais }}", "did you mean 'bias'"),
+        ("{{ 2 n }}", "not a formula"),
+        ("{{ 2*bais }}", "only on variables.*'bias'"),
+        ("{{ n }", "not closed"),
+    ],
 )
 def test_a_bad_place_is_refused_with_its_line(place, cause):
     with pytest.raises(ValueError, match=f"line 3: .*{cause}"):

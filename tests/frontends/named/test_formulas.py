@@ -50,6 +50,12 @@ def test_text_that_is_the_name_of_an_output_stays_that_name(name):
     assert result.fun == 7 and result.constr.tolist() == [-2]
 
 
+def test_a_name_that_reads_as_a_formula_may_be_left_out_by_a_failed_evaluation():
+    said = iter([{"total-mass": 7}, {"other": 1}])
+    result = solve(lambda x: next(said), {"x": (0, 1)}, minimize="total-mass", max_evals=2)
+    assert result.history.failed.tolist() == [False, True]
+
+
 def test_a_bare_number_is_the_objective_unless_that_is_surely_a_formula():
     assert solve(lambda x: 7, {"x": (0, 1)}, minimize="total-mass", max_evals=1).fun == 7
     with pytest.raises(ValueError, match="must return a dict"):
@@ -84,6 +90,8 @@ def test_an_output_that_a_formula_passes_over_gets_a_warning(stated, said):
         ({"define": ["a = 2"]}, "define must map"),
         ({"define": {"a": "2 * steel"}}, "steel is a label"),
         ({"define": {"a": 2}, "subject_to": "a <= 3"}, "depends on no variable"),
+        ({"subject_to": "(2 * width)[1:] <= 3"}, "only outputs can be arrays"),
+        ({"define": {"a": "2 * width"}, "subject_to": "a[0] <= 3"}, "only outputs can be arrays"),
         ({"minimize": "2 * mxa(sag)"}, "minimize: .* did you mean 'max'"),
         ({"subject_to": "v(out) <= 1"}, "backticks"),
     ],
