@@ -150,6 +150,19 @@ NO_SHARE = 1e-13
 # Added before rounding the reach to whole grid steps, so that 0.3 of a step still allows one.
 GRID_ALLOWANCE = 0.2
 
+# ---- Raw outputs, from which formulas compute f and c
+
+# A longer array is modelled along its principal directions, which are fewer than the points.
+MOST_ENTRIES = 100
+# In many variables, at most this many entries get structured models, each of which has its own factorisation.
+MOST_STRUCTURED = 20
+# Linear models of them already give f its curvature, so the first step may be this many first frames long.
+FIRST_GROWTH = 3.0
+# After a good step, the radius grows until they would miss this share of their change, up to this factor.
+ERROR_AIMED_AT, MOST_GROWTH = 0.3, 10.0
+# The step of the differences that give the models' Hessians.
+CURVATURE_STEP = 0.1
+
 # ---- Pieces. Log-ratios are of their likelihood to that of the best smooth model
 
 # Each piece needs n + 1 points, and the search for their labels grows with the cube of all.

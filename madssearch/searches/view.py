@@ -6,8 +6,10 @@ import numpy as np
 
 from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.engine.protocol import SearchState
+from madssearch.problem.composition import Composition
 from madssearch.problem.outputs import plateau_levels
 from madssearch.problem.restoration import restore_on_mesh
+from madssearch.records.history import outputs_at
 from madssearch.records.ranking import Ranking, violation_count
 
 # What a mesh point can change by on its way to the user's units and back.
@@ -33,6 +35,7 @@ class ScaledView:
         self._points = np.empty((0, self.n))
         self._rows_scaled = self._judged = 0
         self._plateaus: Array | None = None
+        self._raw: dict[int, dict[str, Array]] = {}
 
     @classmethod
     def of(cls, state: SearchState) -> "ScaledView":
@@ -102,6 +105,19 @@ class ScaledView:
     def outputs(self, rows: Indices) -> Array:
         """f, then the constraints, for each of these rows."""
         return np.column_stack([self.history.f[rows], self.history.inequalities[rows]])
+
+    @cached_property
+    def composition(self) -> Composition | None:
+        """The formulas by which f and c follow from the raw outputs and the variables, if there are any."""
+        row = self.incumbent
+        return Composition.of(self.problem, self.history.x[row], outputs_at(self.history, row))
+
+    def raw(self, row: int) -> dict[str, Array]:
+        """The outputs that the `composition` needs."""
+        assert self.composition is not None
+        if row not in self._raw:
+            self._raw[row] = self.composition.read(outputs_at(self.history, row))
+        return self._raw[row]
 
     def nearest(self, count: int, centre: Array | None = None) -> Indices:
         """Up to `count` rows that did not fail, nearest first to `centre` (by default `x`)."""

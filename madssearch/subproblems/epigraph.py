@@ -108,15 +108,19 @@ class KinkedSubproblem(Subproblem):
             above = np.hstack([self._all_gradients(z[:n])[pieces] / slopes[:, None], -under])
             return np.vstack([constraints[1](z), above]) if constraints else above
 
-        # A grid keeps the heights out of the ball.
-        limits = np.full(self._kinked.size, _HIGHEST)
-        lifted = replace(
-            domain,
-            lower=np.append(domain.lower, -limits),
-            upper=np.append(domain.upper, limits),
-            grid=np.append(domain.grid, limits),
-            matrix=np.hstack([domain.matrix, np.zeros((len(domain.matrix), limits.size))]),
-        )
+        lifted = with_heights(domain, self._kinked.size)
         start = np.append(start, ((self._highest(start) - self.origin) / self.slopes)[self._kinked])
         end, multipliers = slsqp(cost, gradient, start, lifted, iterations, (excess, excess_gradients))
         return end[:n], multipliers
+
+
+def with_heights(domain: Domain, count: int) -> Domain:
+    # A grid keeps the heights out of the ball.
+    limits = np.full(count, _HIGHEST)
+    return replace(
+        domain,
+        lower=np.append(domain.lower, -limits),
+        upper=np.append(domain.upper, limits),
+        grid=np.append(domain.grid, limits),
+        matrix=np.hstack([domain.matrix, np.zeros((len(domain.matrix), count))]),
+    )

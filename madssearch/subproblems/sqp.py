@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -85,7 +85,8 @@ class ModelStep:
 class Subproblem:
     def __init__(self, model: SmoothModel, n: int, probe: float = 1.0, iterations: int = _ITERATIONS) -> None:
         """The outputs are scaled by their changes over steps of length `probe`."""
-        self._iterations, self._minimise = iterations, slsqp
+        self._iterations = iterations
+        self._minimise: Callable[..., tuple[Array, Array]] = slsqp
         self._values, self._gradients = remembering(model.predict), remembering(model.gradients)
         self.origin = model.predict(np.zeros(n))
         probed = np.arange(n) if n <= _MOST_PROBED else np.arange(_MOST_PROBED) * n // _MOST_PROBED
@@ -134,27 +135,7 @@ class Subproblem:
 
     def back_off(self, step: ModelStep, margins: Array) -> Array | None:
         """The point nearest to the step at which every c ≤ -margin, if there is one close by."""
-        domain, point = step.domain, step.point
-        finite = np.isfinite(domain.limit)
-        lengths = np.maximum(np.linalg.norm(domain.matrix[finite], axis=1), 1e-100)
-        scales = np.concatenate([self.slopes[1:], lengths])
-        # A second linearisation takes up the curvature that the first one missed.
-        for _ in range(2):
-            slack = -self._values(point)[1:] - margins
-            needed = float((-slack / self.slopes[1:]).max(initial=0))
-            if needed <= 0:
-                break
-            normals = np.vstack([self._gradients(point)[1:], domain.matrix[finite]]) * (domain.grid == 0)
-            slack = (
-                np.concatenate([slack, np.maximum(domain.limit - domain.matrix @ point, 0)[finite]]) / scales
-            )
-            close = slack < 100 * needed
-            flat = np.zeros((1, point.size))
-            found = proximal_step(np.zeros(1), flat, (normals / scales[:, None])[close], slack[close], needed)
-            if found is None or np.linalg.norm(found[0]) > _LONGEST_BACK_OFF * domain.radius:
-                return None
-            point = point + found[0]
-        return point
+        return nearest_inside(self._values, self._gradients, self.slopes, step.point, step.domain, margins)
 
     def _rank(self, step: ModelStep) -> tuple[float, float]:
         outputs, domain = self._values(step.point), step.domain
@@ -214,6 +195,31 @@ class Subproblem:
 
 
 Vectorial = Callable[[Array], Array]
+_Value = TypeVar("_Value")
+
+
+def nearest_inside(
+    values: Vectorial, gradients: Vectorial, slopes: Array, point: Array, domain: Domain, margins: Array
+) -> Array | None:
+    """`Subproblem.back_off`, for any model of f and c."""
+    finite = np.isfinite(domain.limit)
+    lengths = np.maximum(np.linalg.norm(domain.matrix[finite], axis=1), 1e-100)
+    scales = np.concatenate([slopes[1:], lengths])
+    # A second linearisation takes up the curvature that the first one missed.
+    for _ in range(2):
+        slack = -values(point)[1:] - margins
+        needed = float((-slack / slopes[1:]).max(initial=0))
+        if needed <= 0:
+            break
+        normals = np.vstack([gradients(point)[1:], domain.matrix[finite]]) * (domain.grid == 0)
+        slack = np.concatenate([slack, np.maximum(domain.limit - domain.matrix @ point, 0)[finite]]) / scales
+        close = slack < 100 * needed
+        flat = np.zeros((1, point.size))
+        found = proximal_step(np.zeros(1), flat, (normals / scales[:, None])[close], slack[close], needed)
+        if found is None or np.linalg.norm(found[0]) > _LONGEST_BACK_OFF * domain.radius:
+            return None
+        point = point + found[0]
+    return point
 
 
 def slsqp(
@@ -223,7 +229,12 @@ def slsqp(
     domain: Domain,
     iterations: int,
     constraints: tuple[Vectorial, Vectorial] | None = None,
+    basis: Array | None = None,
 ) -> tuple[Array, Array]:
+    """SLSQP takes the curvature for 1 along the columns of a `basis`, which mixes only continuous variables.
+
+    Those that it mixes are held by the ball, and not by the box.
+    """
     ball = (domain.grid == 0) / domain.radius**2
     lengths = np.linalg.norm(domain.matrix, axis=1)
     reach = domain.radius * lengths + np.abs(domain.matrix) @ (
@@ -242,24 +253,33 @@ def slsqp(
 
     is_open = (domain.grid == 0) & (np.minimum(-domain.lower, domain.upper) >= domain.radius)
     is_open &= start.size > _MOST_BOXED
+    functions: tuple[Callable[[Array], Any], ...] = cost, gradient, slack, slack_gradients
+    if basis is not None:
+        is_open |= basis.diagonal() != 1
+        functions = (
+            lambda y: cost(basis @ y),
+            lambda y: gradient(basis @ y) @ basis,
+            lambda y: slack(basis @ y),
+            lambda y: slack_gradients(basis @ y) @ basis,
+        )
     result = minimize(
-        cost,
-        start,
-        jac=gradient,
+        functions[0],
+        start if basis is None else np.linalg.solve(basis, start),
+        jac=functions[1],
         method="SLSQP",
         bounds=Bounds(np.where(is_open, -np.inf, domain.lower), np.where(is_open, np.inf, domain.upper)),
-        constraints={"type": "ineq", "fun": slack, "jac": slack_gradients},
+        constraints={"type": "ineq", "fun": functions[2], "jac": functions[3]},
         options={"maxiter": iterations, "ftol": _TOLERANCE},
     )
-    end = np.clip(result.x, domain.lower, domain.upper) if np.isfinite(result.x).all() else start
-    return end, result.multipliers
+    end = result.x if basis is None else basis @ result.x
+    return np.clip(end, domain.lower, domain.upper) if np.isfinite(end).all() else start, result.multipliers
 
 
-def remembering(function: Vectorial) -> Vectorial:
+def remembering(function: Callable[[Array], _Value]) -> Callable[[Array], _Value]:
     """SLSQP asks for the objective and for the constraints at the same point, in separate calls."""
-    last: dict[bytes, Array] = {}
+    last: dict[bytes, _Value] = {}
 
-    def remembered(x: Array) -> Array:
+    def remembered(x: Array) -> _Value:
         if (key := x.tobytes()) not in last:
             last.clear()
             last[key] = function(x)

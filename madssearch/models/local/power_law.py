@@ -27,10 +27,10 @@ class LogOrPlainModel:
         self._plain = LocalModel(self._to_plain(points), values, distance, transforms=transforms)
         self._is_plain = self._plain.cost < self._log.cost - _PLAIN_PENALTY
         self._any_plain = self._is_plain.any()
-        self._rates = np.where(self._is_plain, self._plain.rates, self._log.rates)
+        self.rates = np.where(self._is_plain, self._plain.rates, self._log.rates)
 
     def warp(self, values: Array) -> Array:
-        return log_warp(values, self._rates)
+        return log_warp(values, self.rates)
 
     def predict(self, points: Array) -> Array:
         values = self._log.predict(points)

@@ -144,6 +144,7 @@ class StructuredModel:
             self._fit, self._fitted_at = StructuredFit(points, values, coordinates, earlier._fit), clock
         self._axes, self._shift = coordinates.axes, coordinates.centre - self._fit.centre
         self._levels = values[0] - self._fit.predict(self._shift)
+        self.rates = np.zeros(values.shape[1])
 
     def warp(self, values: Array) -> Array:
         return values

@@ -12,7 +12,7 @@ from madssearch.searches.plan import POLL, Plan
 from madssearch.searches.trust_region.batch import BatchBuilder, DescentStatus
 from madssearch.searches.trust_region.fit import LocalFit, Trial
 from madssearch.searches.trust_region.geometry import retreat_point
-from madssearch.searches.trust_region.kinks import KinkDetector, KinkedModel
+from madssearch.searches.trust_region.kinks import KinkDetector
 from madssearch.searches.trust_region.options import TrustRegionOptions, default_model
 from madssearch.searches.trust_region.restoration import (
     RestorationSchedule,
@@ -155,6 +155,8 @@ class Descent:
         if not self._rescaled and self.fit.point_count > self._view.n:
             self._rescaled = True
             self.region = self.region.rescaled(self.fit.sensitivities())
+            if self.fit.computes_f and self.fit.point_count == self._view.n + 1:
+                self._scale_radius(tuning.FIRST_GROWTH)
             return self._refit()
         return self.fit
 
@@ -186,7 +188,9 @@ class Descent:
                 failed.append(trial)
             elif match.size:
                 before, after = trial.fit.observed(np.array([trial.fit.centre, match[0]]))
-                results.append((float(trial.fit.merit(before) - trial.fit.merit(after)), after, trial))
+                results.append(
+                    (float(trial.fit.merit(before) - trial.fit.merit(after)), int(match[0]), trial)
+                )
         self._trials = [trial for trial in self._trials if view.is_pending(trial.point)]
         if results:
             self._failures = 0
@@ -196,9 +200,9 @@ class Descent:
             persists = self._failures > tuning.FAILURES_TO_SHRINK
             self._scale_radius(tuning.FIRM_SHRINK if persists else tuning.GENTLE_SHRINK)
 
-    def _learn(self, gain: float, actual: Array, trial: Trial) -> None:
+    def _learn(self, gain: float, row: int, trial: Trial) -> None:
         """Update the trust region from the ratio of the actual to the predicted reduction."""
-        view, fit = self._view, trial.fit
+        view, fit, actual = self._view, trial.fit, trial.fit.observed(np.array([row]))[0]
         # A failed exploratory step does not show that the radius is too large. A plain model step follows.
         self._may_explore = self._options.explore is not None and gain > 0
         if trial.explores and min(gain, trial.gain) <= 0:
@@ -208,18 +212,23 @@ class Descent:
         ratio = (gain + slack) / (trial.gain + slack)
         length = float(np.linalg.norm(trial.step * (view.granularity == 0)) or np.linalg.norm(trial.step))
         factor = _radius_factor(ratio, length)
+        if fit.computes_f and ratio > tuning.GOOD:
+            growth = tuning.ERROR_AIMED_AT / max(fit.error_share(trial, row), 1e-100)
+            factor = max(factor, length * min(growth, tuning.MOST_GROWTH))
         if trial.size > 1:
             # A step beyond the radius has tried the larger region already.
             factor = min(factor, max(length, 1.0))
         is_poor = ratio <= tuning.POOR
-        self._diagnose(trial, actual, ratio)
+        self._diagnose(trial, row, actual, ratio)
         # At a kink a poor or short step has revealed a new piece, and a smaller region would not help.
-        if kinked := isinstance(fit.model, KinkedModel):
+        if kinked := fit.has_pieces:
             factor = max(factor, tuning.GENTLE_SHRINK)
         within_noise = trial.gain < slack and ratio > tuning.POOR
         if within_noise:
             factor = tuning.GROWTH_IN_NOISE
-        self._needs_geometry = within_noise or (is_poor and not kinked)
+        # A poor step also corrects the models of raw outputs just where they were wrong.
+        has_taught = kinked or (fit.computes_f and not (fit.is_structured or view.state.collapsed))
+        self._needs_geometry = within_noise or (is_poor and not has_taught)
         self._errors.append(abs(gain - trial.gain) * fit.f_slope)
         # A short step along one piece is exact, however little is known of the others.
         exact = (
@@ -245,19 +254,20 @@ class Descent:
             self.region = self.region.reshaped(curvatures, trial.step if ratio > tuning.GOOD else None)
         self._scale_radius(factor * fit.region.radius / self.region.radius)
 
-    def _diagnose(self, trial: Trial, actual: Array, ratio: float) -> None:
+    def _diagnose(self, trial: Trial, row: int, actual: Array, ratio: float) -> None:
         """Look for kinks and deterministic noise in the output whose error has cost the step most."""
         fit, output = trial.fit, 0
         if ratio <= tuning.GOOD:
             output = int(
                 fit.merit(np.where(np.eye(actual.size, dtype=bool), actual, trial.predicted)).argmax()
             )
+        column, is_number = fit.culprit(trial, row, output) if ratio <= tuning.GOOD else (output, True)
         if self._options.pieces:
-            self.kinks.record(ratio, output, self.proven_radius / fit.region.radius)
+            self.kinks.record(ratio, column if is_number else None, self.proven_radius / fit.region.radius)
         shrunk = fit.region.radius < tuning.NOISY_RADIUS * self.proven_radius
         matters = trial.gain * fit.f_slope > self._stopping.least_gain(tuning.POLL_PROGRESS, self._centre)
         if ratio <= tuning.POOR and shrunk and matters and not self._noise:
-            self._noisy_misses += fit.looks_noisy(output)
+            self._noisy_misses += fit.looks_noisy(column)
 
     def _scale_radius(self, factor: float) -> None:
         factor = max(factor, tuning.GENTLE_SHRINK) if self._noise else factor

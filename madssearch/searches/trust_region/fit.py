@@ -12,9 +12,11 @@ from madssearch.models.local.structured import StructuredModel
 from madssearch.problem.outputs import pass_fail, tolerances
 from madssearch.records.ranking import best_first, merit
 from madssearch.searches import tuning
+from madssearch.searches.trust_region.composed import ComposedModel, RawOutputs
 from madssearch.searches.trust_region.kinks import KinkDetector, KinkedModel, subproblem
-from madssearch.searches.trust_region.options import TrustRegionOptions
+from madssearch.searches.trust_region.options import Model, TrustRegionOptions, default_model
 from madssearch.searches.trust_region.shape import Ellipsoid
+from madssearch.subproblems.composite import CompositeSubproblem
 from madssearch.subproblems.sqp import Domain, ModelStep
 
 
@@ -72,11 +74,7 @@ class LocalFit:
         self._flags = flags & (history.inequalities[centre] <= 0) & options.planes
         trained = np.flatnonzero(self._has_outputs(self.nearby))[:size]
         self.offsets, self.point_count = offsets[trained], len(trained)
-        values = self._values = self.modelled(self.nearby[trained])
-        smooth = options.model(region, self.offsets, values)
-        self.is_structured = isinstance(smooth, StructuredModel)
-        self.model = kinks.model(smooth, region, self.offsets, values, self.nearby[trained])
-        self._problem = subproblem(self.model, self._view.n)
+        self._fit_models(self.nearby[trained])
         self.f_slope = float(self._problem.slopes[0])
         bad = (self._view.failed[self.nearby] if options.fitted_flags else self.is_bad(self.nearby))[:size]
         self.predicted_reduction = 0.0
@@ -90,6 +88,27 @@ class LocalFit:
             close = np.linalg.norm(near, axis=1) < tuning.PLANE_REACH
             nearest_bad = near[bad & close][: 4 * (self._view.n + 1)]
             self.planes = separating_planes(near[~bad & close], nearest_bad, tuning.MOST_PLANES)
+
+    def _fit_models(self, rows: Indices) -> None:
+        view, region, fitter = self._view, self.region, self._options.model
+        self._values, raw = self.modelled(rows), None
+        if fitter is default_model and view.composition:
+            raw = RawOutputs(view, view.composition, rows, self.centre, self.offsets)
+            self._values = np.hstack([self._values, raw.values])
+        smooth = (raw.fit if raw else fitter)(region, self.offsets, self._values)
+        self.is_structured = isinstance(smooth, StructuredModel)
+        self.model: Model = self._kinks.model(smooth, region, self.offsets, self._values, rows)
+        self.has_pieces = isinstance(self.model, KinkedModel)
+        self._composed, self.computes_f = None, False
+        """Whether f is computed from models of raw outputs."""
+        if raw is None:
+            self._problem = subproblem(self.model, view.n)
+            return
+        self.model = self._composed = ComposedModel(
+            self.model, raw, region, view.history.f[self.centre], self._flags
+        )
+        self.computes_f = bool(self._composed.computed[0] and raw.composition.formulas[0].outputs)
+        self._problem = CompositeSubproblem(self._composed, view.n)
 
     @cached_property
     def tolerances(self) -> Array:
@@ -135,11 +154,24 @@ class LocalFit:
         """In trust radii."""
         return merit(outputs / self._problem.slopes, self.penalty)
 
-    def looks_noisy(self, output: int) -> bool:
-        """Whether a smoother explains f or this output better than a model that passes through the values."""
-        if self.is_structured or isinstance(self.model, KinkedModel):
+    def culprit(self, trial: Trial, row: int, output: int) -> tuple[int, bool]:
+        """The modelled column behind the error of f or a constraint, and whether it may have pieces."""
+        return self._composed.culprit(trial.step, row, output) if self._composed else (output, True)
+
+    def error_share(self, trial: Trial, row: int) -> float:
+        """The largest share of its change that was missed in a raw output, or in a constraint nearby."""
+        assert self._composed is not None
+        before, after = self.observed(np.array([self.centre, row]))
+        errors = np.abs(after - trial.predicted) / np.maximum(np.abs(after - before), np.abs(after))
+        return max(self._composed.error_share(trial.step, row), np.nan_to_num(errors[1:]).max(initial=0.0))
+
+    def looks_noisy(self, column: int) -> bool:
+        """Whether a smoother explains f or this column better than a model that passes through the values."""
+        if self.is_structured or self.has_pieces:
             return False
-        model = LocalModel(self.offsets, self._values[:, [0, output]])
+        # The kinks of a formula would pass for noise.
+        is_formula = self._composed is not None and self._composed.computed[0]
+        model = LocalModel(self.offsets, self._values[:, [column if is_formula else 0, column]])
         return model.is_noisy(0) or model.is_noisy(1)
 
     def rank(self, points: Array) -> Indices:
@@ -153,6 +185,10 @@ class LocalFit:
     def sensitivities(self) -> Array:
         """For each variable, its largest share in the change of an output, by slope or by curvature."""
         shares = self._problem.changes / self._problem.slopes
+        if self._composed and (changes := self._composed.changes()).size:
+            # The slope of a sum of squares tells where its minimum lies, and not the variables' scales.
+            raw = changes / np.maximum(np.linalg.norm(changes, axis=0), 1e-100)
+            shares = np.hstack([shares[:, int(self.computes_f) :], raw])
         # An output of one variable alone, such as a bound on all stresses, says nothing of that one's scale.
         compared = shares[:, (shares > tuning.NO_SHARE).sum(axis=0) > 1].max(axis=1, initial=0)
         largest: Array = np.where(compared > tuning.NO_SHARE, compared, shares.max(axis=1))

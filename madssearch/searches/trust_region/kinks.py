@@ -21,34 +21,34 @@ class KinkedModel:
     """A smooth model, some of whose outputs are replaced by their pieces."""
 
     def __init__(self, smooth: Model, pieces: dict[int, Pieces], outputs: int) -> None:
-        self._smooth, self._pieces = smooth, pieces
+        self._smooth, self.pieces = smooth, pieces
         self._kept = np.setdiff1d(np.arange(outputs), list(pieces))
         repeats = (np.full(each.count, j) for j, each in pieces.items())
         self.owners: Indices = np.concatenate([self._kept, *repeats])
 
     def warp(self, values: Array) -> Array:
         warped = np.array(self._smooth.warp(values))
-        for j, each in self._pieces.items():
+        for j, each in self.pieces.items():
             warped[..., j] = log_warp(values[..., j], np.array(each.rate))
         return warped
 
     def all_values(self, points: Array) -> Array:
-        pieces = (each.predict(points) for each in self._pieces.values())
+        pieces = (each.predict(points) for each in self.pieces.values())
         return np.concatenate([self._smooth.predict(points)[..., self._kept], *pieces], axis=-1)
 
     def all_gradients(self, point: Array) -> Array:
-        pieces = (each.gradients(point) for each in self._pieces.values())
+        pieces = (each.gradients(point) for each in self.pieces.values())
         return np.concatenate([self._smooth.gradients(point)[self._kept], *pieces])
 
     def predict(self, points: Array) -> Array:
         values = np.array(self._smooth.predict(points))
-        for j, each in self._pieces.items():
+        for j, each in self.pieces.items():
             values[..., j] = each.predict(points).max(axis=-1)
         return values
 
     def gradients(self, point: Array) -> Array:
         slopes = np.array(self._smooth.gradients(point))
-        for j, each in self._pieces.items():
+        for j, each in self.pieces.items():
             slopes[j] = each.gradients(point)[each.predict(point).argmax()]
         return slopes
 
@@ -123,15 +123,15 @@ class KinkDetector:
     def are_certain(self) -> bool:
         return any(evidence.best_log_ratio > tuning.CERTAIN_LOG_RATIO for evidence in self._evidence.values())
 
-    def record(self, ratio: float, output: int, shrinkage: float) -> None:
-        """A step made this share of its predicted gain, and lost most by this output's error.
+    def record(self, ratio: float, output: int | None, shrinkage: float) -> None:
+        """A step made this share of its predicted gain, and lost most by this output's error, if any.
 
         Its region was `shrinkage` times smaller than the last that worked, which smooth outputs seldom need.
         """
         for evidence in self._evidence.values():
             evidence.misses *= tuning.MISSES_KEPT
         self._worst_output = output if ratio <= tuning.GOOD else None
-        if ratio <= tuning.GOOD:
+        if ratio <= tuning.GOOD and output is not None:
             misses = 1.0 if ratio <= tuning.POOR else tuning.MISS_IF_MIDDLING
             self._evidence.setdefault(output, _KinkEvidence()).misses += misses * max(shrinkage, 1) ** 0.5
 

@@ -26,7 +26,9 @@ Fitter = Callable[[Ellipsoid, Array, Array], Model]
 """Fits points, in the region's coordinates and nearest first, to rows of f and c. f is 0 at the centre."""
 
 
-def reml_model(region: Ellipsoid, offsets: Array, values: Array, *, transforms: bool = True) -> Model:
+def reml_model(
+    region: Ellipsoid, offsets: Array, values: Array, *, transforms: bool = True
+) -> LocalModel | LogOrPlainModel:
     logs = region.logs
     if not logs.any:
         return LocalModel(offsets, values, transforms=transforms)
@@ -34,7 +36,9 @@ def reml_model(region: Ellipsoid, offsets: Array, values: Array, *, transforms: 
     return LogOrPlainModel(offsets, values, to_logs, logs.logged, transforms=transforms)
 
 
-def default_model(region: Ellipsoid, offsets: Array, values: Array) -> Model:
+def default_model(
+    region: Ellipsoid, offsets: Array, values: Array
+) -> LocalModel | LogOrPlainModel | StructuredModel:
     """In many variables no quadratic can be paid for, and only the outputs' structure can stand in for it."""
     view = region.view
     if view.n < tuning.MANY_VARIABLES:

@@ -78,9 +78,12 @@ class Ellipsoid(EllipsoidalRegion):
     def to_local(self, points: Array) -> Array:
         return (self.logs.forward(points) - self.origin) @ self.inverse.T
 
+    def to_scaled(self, steps: Array) -> Array:
+        return self.logs.back(self.origin + steps @ self.axes.T)
+
     def to_mesh(self, steps: Array) -> Array:
         """The scaled mesh points that local steps lead to."""
-        return self.view.place(self.logs.back(self.origin + steps @ self.axes.T))
+        return self.view.place(self.to_scaled(steps))
 
     def room(self, size: float = 1.0) -> tuple[Array, Array]:
         """How far each entry of `origin` may fall and rise, which is exact within `size` radii."""
