@@ -56,6 +56,7 @@ class Epigraph:
     piece exceeds its height follows f and c, as a further constraint.
     """
 
+    @np.errstate(all="ignore")
     def __init__(
         self, model: CompositeModel, point: Array, radius: float, known: dict[Term, Indices]
     ) -> None:
@@ -247,7 +248,8 @@ class CompositeSubproblem(Subproblem):
         basis = np.eye(n + epigraph.heights)
         # With constraints, the cost is a multiple of f. Without, it is their violation.
         if constraints and (curvature := self._model.curvature(start)).any():
-            multiple = np.linalg.norm(gradient(start)) / np.linalg.norm(self._gradients(start)[0])
+            slope = np.linalg.norm(self._gradients(start)[0])
+            multiple = np.linalg.norm(gradient(start)) / slope if slope else 1 / self.slopes[0]
             basis[:n, :n] = _levenberg_marquardt(gradient(start), multiple * curvature, domain)
         start, lifted = np.pad(start, (0, epigraph.heights)), with_heights(domain, epigraph.heights)
         end, multipliers = slsqp(cost, gradient, start, lifted, iterations, (excess, excess_gradients), basis)

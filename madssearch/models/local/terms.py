@@ -158,6 +158,7 @@ class Jet:
         tangent = self._tangent(term)
         return np.zeros((term.size, len(self.slopes))) if tangent is None else tangent.T
 
+    @np.errstate(all="ignore")
     def joined_values(self, terms: list[Term]) -> Array:
         parts = [self.value(term) for term in terms]
         if batch := self._coordinates.shape[:-1]:
@@ -165,6 +166,7 @@ class Jet:
         values = np.concatenate(parts, axis=-1)
         return np.where(np.abs(values) < _OUTSIDE, values, _OUTSIDE)
 
+    @np.errstate(all="ignore")
     def joined_gradients(self, terms: list[Term]) -> Array:
         gradients = np.concatenate([self.gradients(term) for term in terms])
         return np.where(np.isfinite(gradients), gradients, 0.0)
@@ -181,6 +183,7 @@ class Jet:
         first = (values[0] >= values[1]).astype(float)
         return first, 1 - first
 
+    @np.errstate(all="ignore")
     def gauss_newton(self, term: Term) -> tuple[Array, Array]:
         """A number's convex curvature if the coordinates were linear, and its derivatives by them.
 
@@ -201,7 +204,9 @@ class Jet:
                 continue
             assert isinstance(each, Applied)
             second = FUNCTIONS[each.word].second
-            bends = _each(second, [self.value(part) for part in each.parts])[::2] if second else np.zeros((2, 1))
+            bends = (
+                _each(second, [self.value(part) for part in each.parts])[::2] if second else np.zeros((2, 1))
+            )
             for part, partial, bend in zip(each.parts, self.partials(each), bends, strict=False):
                 if (tangent := self._tangents[part]) is not None:
                     adjoints[part] = adjoints.get(part, 0.0) + _gathered(adjoint * partial, part)

@@ -202,6 +202,7 @@ class ComposedModel:
         norms = [np.linalg.norm(jet.gradients(self._term_of(name)), axis=0) for name in self._raw.columns]
         return np.reshape(norms, (-1, self._region.view.n)).T
 
+    @np.errstate(all="ignore")
     def error_share(self, step: Array, row: int) -> float:
         """The largest share of a raw output's change that its model has missed in this row."""
         shares = [

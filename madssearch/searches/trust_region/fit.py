@@ -162,8 +162,9 @@ class LocalFit:
         """The largest share of its change that was missed in a raw output, or in a constraint nearby."""
         assert self._composed is not None
         before, after = self.observed(np.array([self.centre, row]))
-        errors = np.abs(after - trial.predicted) / np.maximum(np.abs(after - before), np.abs(after))
-        return max(self._composed.error_share(trial.step, row), np.nan_to_num(errors[1:]).max(initial=0.0))
+        sizes = np.maximum(np.abs(after - before), np.abs(after)) + 1e-100
+        errors = np.abs(after - trial.predicted) / sizes
+        return max(self._composed.error_share(trial.step, row), errors[1:].max(initial=0.0))
 
     def looks_noisy(self, column: int) -> bool:
         """Whether a smoother explains f or this column better than a model that passes through the values."""
