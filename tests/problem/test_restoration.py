@@ -81,3 +81,19 @@ def test_a_nonlinear_equality_is_met_at_the_end():
     stated = {"minimize": "f", "subject_to": "a * b == 4", "start": {"a": 1, "b": 1}, "max_evals": 40}
     result = solve(lambda a, b: a + 4 * b, {"a": (0.1, 9), "b": (0.1, 9)}, **stated)
     assert result.maxcv == 0 and result.fun == pytest.approx(8, rel=1e-4)
+
+
+def test_a_nonlinear_equality_on_grids_does_not_hold_the_run_at_its_start():
+    stated = {"minimize": "f", "subject_to": "a * b == 72", "start": {"a": 1, "b": 72}, "max_evals": 80}
+    result = solve(lambda a, b: a + 2 * b, dict.fromkeys("ab", range(1, 80)), **stated, f_target=24)
+    assert result.design == {"a": 12, "b": 6}
+
+
+def test_a_noisy_run_moves_along_a_curved_limit():
+    rng = np.random.default_rng(1)
+    stated = {"minimize": "f", "subject_to": "a * b >= 4", "start": {"a": 6, "b": 4}, "seed": 1}
+    variables = dict.fromkeys("ab", (0.1, 9))
+    result = solve(
+        lambda a, b: a + 4 * b + rng.normal(0, 0.1), variables, **stated, noisy=True, max_evals=150
+    )
+    assert result.x @ [1, 4] < 8.01 and result.history.x.prod(axis=1).min() >= 4

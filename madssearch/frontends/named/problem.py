@@ -176,7 +176,8 @@ def _known_in_advance(limit: Limit, goal: Goal, variables: Variables) -> Limit:
         size = max(
             abs(end) for end in (*limit.lower, *limit.upper, sys.float_info.min) if abs(end) < math.inf
         )
-        on_grids = all(variables[name].granularity for name in sources)
+        # The few points that meet a curved equality lie far apart, and only a search off it can find them.
+        on_grids = not limit.tolerance and all(variables[name].granularity for name in sources)
         return replace(limit, leeway=_ROUNDING * size) if on_grids else limit
     weights = {name: weight for name, weight in total.items() if name and weight}
     axes = [variables[name] for name in total if name]

@@ -9,6 +9,7 @@ from scipy.linalg import solve_triangular
 from madssearch.core.arrays import Array, Mask
 from madssearch.problem.labels import holding_labels
 from madssearch.problem.problem import Problem
+from madssearch.problem.restoration import restore_on_mesh
 from madssearch.subproblems.ellipsoid import EllipsoidalRegion
 from madssearch.subproblems.sqp import Domain, LinearRows
 
@@ -77,13 +78,14 @@ class SamplingRegion(EllipsoidalRegion):
         return (self.problem.to_scaled(points) - self._centre) @ self.inverse.T
 
     def points(self, coordinates: Array) -> Array:
-        """In the user's units, on the grids and inside the bounds."""
+        """In the user's units, on the grids, inside the bounds and if possible inside the screened limits."""
         problem, (lower, upper) = self.problem, self.problem.scaled_bounds
         scaled = self._centre + coordinates @ self.shape.T
         # A step to a bound ends a solver's tolerance short of it, and `at` clips one that goes beyond.
         near = 1e-6 * np.linalg.norm(self.shape, axis=1)
         scaled = scaled + 2 * near * ((scaled > upper - near) * 1.0 - (scaled < lower + near))
-        return problem.at(problem.axes.of(problem.from_scaled(scaled)))
+        points = problem.at(problem.axes.of(problem.from_scaled(scaled)))
+        return restore_on_mesh(problem, points, np.zeros(problem.n), np.asarray)
 
     def stretched(self, stretch: Array) -> "SamplingRegion":
         """The image of the ball under this matrix, as far as the bounds and the grids allow."""
