@@ -24,6 +24,7 @@ from madssearch.records.journal.format import OUTPUT
 from madssearch.records.journal.reading import Contents
 from madssearch.records.journal.replay import Journal
 from madssearch.records.ranking import Ranking
+from madssearch.records.reuse import fit_to_lengths
 from madssearch.strategies.noisy.means import mean_design
 
 # Points lie in a plane if they are this thin across it, as a share of their spread.
@@ -56,7 +57,7 @@ def store(journal: Journal | None, answer: Answer) -> None:
 @own_arithmetic()
 def read_answer(contents: Contents, evaluations: Sequence[Evaluation]) -> Answer:
     """`evaluations` are the rows to report on."""
-    problem = contents.problems[-1]
+    problem, evaluations = fit_to_lengths(contents.problems[-1], evaluations)
     # A solution that is damaged, or whose rows have been changed or struck out, no longer counts.
     with contextlib.suppress(ValueError, LookupError, TypeError):
         return _stored_answer(problem, evaluations, contents.solution)
@@ -116,7 +117,11 @@ def _guessed_answer(problem: Problem, history: History, version: int) -> Answer:
     if problem.linear_equalities is None and (plane := _plane(problem, history)) is not None:
         problem = replace(problem, linear_equalities=plane)
         guesses.append("Its linear equalities are guessed from the plane in which the points lie.")
-    is_random = problem.noisy or (version < 3 and not problem.goal.several and _seems_random(history))
+    differing = _differing_repeats(history)
+    seems_random = differing >= _REPEATS or CONFIRM in history.source[~history.failed]
+    is_random = problem.noisy or (version < 3 and not problem.goal.several and seems_random)
+    if differing and not is_random:
+        guesses.append("Some points have rows with different outputs, so it may rest on a wrong one.")
     if is_random and not problem.noisy:
         guesses.append("The outputs are taken for random, since points were drawn again and again.")
     best, front = Ranking(history, problem.unrelaxable).answer, None
@@ -145,12 +150,11 @@ def _guessed_answer(problem: Problem, history: History, version: int) -> Answer:
     return Answer(problem, history, solution)
 
 
-def _seems_random(history: History) -> bool:
+def _differing_repeats(history: History) -> int:
     rows = np.flatnonzero(~history.failed)
     outputs = np.column_stack([history.f, history.c])[rows]
     _, first, point = np.unique(history.x[rows], axis=0, return_index=True, return_inverse=True)
-    differing = (outputs != outputs[first[point]]).any(axis=1).sum()
-    return bool((history.source[rows] == CONFIRM).any() or differing >= _REPEATS)
+    return int((outputs != outputs[first[point]]).any(axis=1).sum())
 
 
 def _most_drawn(history: History) -> tuple[int, Array]:

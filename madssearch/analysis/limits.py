@@ -32,7 +32,7 @@ def describe_limits(
     random = answer.solution.confidence is not None
     described, multipliers = {}, {False: iter(of_c), True: iter(of_linear)}
     for limit in limits:
-        size = limit.total(at).size
+        size = limit.size(at)
         has_ends = np.isfinite([np.full(size, limit.lower), np.full(size, limit.upper)])
         sides = np.zeros(has_ends.shape)
         if limit.enforced and limit.lower == limit.upper:

@@ -62,7 +62,7 @@ def as_json(result: OptimizeResult, more: Mapping[str, Any]) -> str:
         **({"front": _strict(_front(result)), "knee": result.knee} if "rows" in result else {}),
         **more,
     }
-    return json.dumps(document, indent=2, allow_nan=False)
+    return json.dumps(document, indent=2, allow_nan=False, default=str)
 
 
 def _front(result: OptimizeResult) -> Any:

@@ -1,6 +1,7 @@
 """The run: the one place where evaluations are requested, counted and recorded."""
 
 import time
+import warnings
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -9,15 +10,18 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from madssearch.core.arrays import Array
+from madssearch.engine.reruns import Reruns
 from madssearch.engine.result import Status
 from madssearch.engine.settings import Settings
 from madssearch.problem.problem import Problem
 from madssearch.records.archive import Archive
-from madssearch.records.exchange import Evaluation, Reply, Request
+from madssearch.records.exchange import CHECK, Evaluation, Reply, Request
 from madssearch.records.front import check_objective_count
+from madssearch.records.reuse import fit_to_lengths
 
 if TYPE_CHECKING:
     from madssearch.engine.strategy import Strategy
+    from madssearch.engine.view import View
 
 T = TypeVar("T")
 Steps = Generator[Request, None, T]
@@ -25,9 +29,6 @@ Steps = Generator[Request, None, T]
 
 Observer = Callable[["Run", Evaluation], None]
 IterationHook = Callable[["Run"], None]
-
-CHECK = "check"
-"""The source of the evaluations that test for randomness. They are archived, and no view shows them."""
 
 # Without any limit from the user, a run that does not converge ends after this many (n + 1) evaluations.
 _DEFAULT_BUDGET = 1000
@@ -66,7 +67,7 @@ class Run:
     ) -> None:
         if strategy.usual_budget and not settings.is_limited:
             settings = replace(settings, max_evals=strategy.usual_budget * (problem.n + 1))
-        self.settings, self.archive = settings, Archive(problem)
+        self.settings, self._stated, self._kind = settings, problem, strategy
         self.max_evals: float = settings.max_evals or (
             np.inf if settings.is_limited else default_budget(problem.n)
         )
@@ -78,8 +79,8 @@ class Run:
         self.after_iteration, self._observers = after_iteration, observers
         self._started = time.monotonic()
         self._has_evaluated, self._uncounted_in_vain = False, 0
-        self.view = strategy.view_type(self, problem, settings)
-        self.strategy = strategy(self.view)
+        self._reruns = Reruns(self)
+        self._start_from([])
 
     @property
     def problem(self) -> Problem:
@@ -97,10 +98,31 @@ class Run:
         """Pass the strategy's requests on, and record the replies, until it has ended."""
         for evaluation in self.settings.initial:
             self.record(evaluation, paid=False)
-        with closing(self.strategy.requests()) as requests:
-            for request in requests:
-                self._receive((yield request))
-        self.status = self.strategy.status
+        yield from self._test_stored()
+        while self.status == Status.RUNNING:
+            # A revised archive comes with a new strategy, which takes over.
+            strategy = self.strategy
+            with closing(strategy.requests()) as requests:
+                while self.strategy is strategy and (request := next(requests, None)):
+                    self._receive((yield request))
+                    yield from self._test_stored()
+            if self.strategy is strategy and strategy.status != Status.CALLBACK:
+                yield from self._test_stored(at_end=True)
+            self.status = self.strategy.status
+
+    def finish(self, leftovers: Sequence[Evaluation]) -> None:
+        """Record what the evaluator has handed over after the last reply."""
+        for evaluation in leftovers:
+            self.record(evaluation)
+        while self._revise():
+            pass
+        self.remarks += [note for note in self._reruns.note() if note not in self.remarks]
+
+    def remark(self, sentence: str) -> None:
+        """Warn once, and say so in the result's message too."""
+        if sentence not in self.remarks:
+            self.remarks.append(sentence)
+            warnings.warn(sentence, stacklevel=1)
 
     def check_limits(self) -> None:
         """Those that no view can tell: the time, or without one, evaluations that are not counted."""
@@ -111,13 +133,14 @@ class Run:
             raise Stop(Status.MAX_TIME)
 
     def record(self, evaluation: Evaluation, *, paid: bool = True) -> None:
-        outputs = evaluation.outputs
-        if evaluation.outside or (evaluation.source != CHECK and self.view.is_copy(evaluation)):
-            self.nfev += paid and outputs.counted
-            return
-        self.archive.append(evaluation)
-        row = None if evaluation.source == CHECK else self.view.enter(evaluation)
+        evaluation = evaluation if evaluation.outside else self._fitted(evaluation)
+        outputs, is_check = evaluation.outputs, evaluation.source == CHECK
+        is_copy = not evaluation.outside and self.view.is_copy(evaluation)
         self.nfev += paid and outputs.counted
+        replaces = is_copy and self._reruns.replaces(evaluation)
+        if evaluation.outside or (is_copy and not is_check):
+            return
+        row = None if replaces else self._enter(evaluation)
         if not outputs.failed:
             if self.problem.goal.several:
                 check_objective_count(len(outputs.objectives))
@@ -128,6 +151,45 @@ class Run:
             self._uncounted_in_vain = self._uncounted_in_vain + 1 if in_vain else 0
             for observer in self._observers:
                 observer(self, evaluation)
+
+    def _enter(self, evaluation: Evaluation) -> int | None:
+        self.archive.append(evaluation)
+        if evaluation.source == CHECK or (row := self.view.enter(evaluation)) is None:
+            return None
+        self._reruns.shown[row] = evaluation
+        return row
+
+    def _start_from(self, evaluations: Sequence[Evaluation], nit: int = 0) -> None:
+        self.archive = Archive(self._stated)
+        self.view: View = self._kind.view_type(self, self._stated, self.settings)
+        self.view.nit, self.strategy = nit, self._kind(self.view)
+        for evaluation in evaluations:
+            self._enter(evaluation)
+
+    def _revise(self) -> bool:
+        if (kept := self._reruns.revised()) is not None:
+            self._start_from(kept, self.view.nit)
+        return kept is not None
+
+    def _test_stored(self, *, at_end: bool = False) -> Generator[Request, Reply, None]:
+        while True:
+            if len(points := self._reruns.wanted(at_end=at_end)) and self.seconds_left > 0:
+                self._receive((yield Request(points, CHECK)))
+            elif at_end and self.running:
+                self._receive((yield Request(np.empty((0, self.problem.n)), "")))
+            elif not self._revise():
+                return
+
+    def _fitted(self, evaluation: Evaluation) -> Evaluation:
+        """Once an array has changed its length, its limit makes one entry of c, in the earlier rows too."""
+        if (first := self.archive.first_worked) is None:
+            return evaluation
+        problem, (_, fitted) = fit_to_lengths(self._stated, [first, evaluation])
+        if problem is not self._stated:
+            earlier = [*(self._reruns.revised() or self.archive.evaluations), evaluation]
+            self._stated = problem
+            self._start_from(fit_to_lengths(problem, earlier)[1][:-1], self.view.nit)
+        return fitted
 
     def _receive(self, reply: Reply) -> None:
         self.running, self.workers, errors = reply.running, reply.workers or self.workers, []

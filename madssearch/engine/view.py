@@ -7,11 +7,11 @@ import numpy as np
 
 from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.engine.result import Status, seems_unbounded
-from madssearch.engine.run import CHECK, Run, Steps, Stop
+from madssearch.engine.run import Run, Steps, Stop
 from madssearch.engine.settings import Settings
 from madssearch.problem.outputs import Outputs
 from madssearch.problem.problem import Problem
-from madssearch.records.exchange import Evaluation, Request
+from madssearch.records.exchange import CHECK, Evaluation, Request
 from madssearch.records.history import History, append, outputs_at
 from madssearch.records.ranking import Ranking
 

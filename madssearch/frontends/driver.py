@@ -77,8 +77,7 @@ def advance(loop: Loop, reply: Reply | None) -> Request | None:
 
 @own_arithmetic()
 def record_leftovers(run: Run, evaluations: Sequence[Evaluation]) -> None:
-    for evaluation in evaluations:
-        run.record(evaluation)
+    run.finish(evaluations)
 
 
 @contextlib.contextmanager

@@ -124,6 +124,9 @@ def _with_constraints(given: dict[str, Any], n: int) -> dict[str, Any]:
     if len(set(indices)) < len(indices) or set(indices) & unrelaxable:
         raise ValueError(f"equalities names a constraint twice, or one that is unrelaxable: {equalities!r}")
     read = read_constraints(given.pop("constraints", None), n, float(tolerances.min()))
+    if given.get("names"):
+        # An output or a variable may well be called linear1.
+        read["functions"] = {key.replace("linear", "linear:"): at for key, at in read["functions"].items()}
     # The functions' fingerprints are taken here, before any call can change what they read.
     goal, limits = given.get("goal", Goal()), [each.limit(name) for name, each in read["functions"].items()]
     read["goal"] = replace(goal, limits=(*goal.limits, *limits))

@@ -109,7 +109,7 @@ def minimize(
         A file that receives every evaluation and the solution. The same call resumes from it.
     initial : result, history, path, DataFrame, tuple or list, optional
         Earlier evaluations, which cost no budget: also a journal, a table, `(X, f)`, `(X, f, c)`, or pairs
-        `(x, what fun returned)`.
+        `(x, what fun returned)`. One that would be returned is evaluated again, within the budget.
     callback : callable, optional
         Called with the result so far after each iteration. It may raise `StopIteration` to end the run.
     progress : bool, default False

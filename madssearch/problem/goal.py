@@ -50,19 +50,29 @@ class Limit:
     """Whether the run keeps to it as a linear constraint on x. Then it makes no entry of c."""
     leeway: float = 0.0
     """Room for rounding at each end, so that the stock sizes 0.1 and 0.2 add up to 0.3."""
+    worst: bool = False
+    """Whether only a vector's worst entry at each end makes an entry of c, since its length changes."""
+
+    def size(self, values: Values) -> int:
+        """For how many entries of a vector c has room."""
+        return 1 if self.worst else self.total(values).size
 
     def total(self, values: Values) -> Array:
         with np.errstate(all="ignore"):
-            terms = zip(self.names, self.weights, strict=True)
-            return np.asarray(sum(weight * look_up(values, name) for name, weight in terms))
+            terms = [w * look_up(values, name) for name, w in zip(self.names, self.weights, strict=True)]
+            return np.asarray(sum(terms) if len({t.size for t in terms} - {1}) < 2 else [np.nan])
 
     def excess(self, values: Values) -> Array:
         total = self.total(values)
         with np.errstate(all="ignore"):
             if len(self.lower) not in (1, total.size):
                 total = np.full(len(self.lower), np.nan)
-            lower, upper, has_lower, has_upper = self._ends(total.size)
-            c: Array = np.concatenate([(lower - total)[has_lower], (total - upper)[has_upper]])
+            lower, upper, has_lower, has_upper = self._ends(1 if self.worst else total.size)
+            below, above = lower - total, total - upper
+            if self.worst:
+                # An empty vector meets any limit.
+                below, above = (np.array([gap.max() if gap.size else -1.0]) for gap in (below, above))
+            c: Array = np.concatenate([below[has_lower], above[has_upper]])
         return np.where(c <= -FAILURE_MAGNITUDE, -_WIDEST_MARGIN, c) if self.any_margin else c
 
     def width(self, size: int) -> int:

@@ -94,7 +94,7 @@ class Problem(Space):
                 if not isinstance(value, str):
                     x[i] = self.coordinates[name].x(value) if name in self.coordinates else value
                 continue
-            # A spreadsheet turns the label 4140 into a number.
+            # An earlier run may have had the number 4140 where this one has the label.
             forms = [value] if isinstance(value, str) else [value, f"{value:.15g}"]
             choices = list(self.choices[name])
             x[i] = next((choices.index(form) for form in forms if form in choices), np.nan)
@@ -119,7 +119,7 @@ class Problem(Space):
         pairs: list[tuple[Indices, Sequence[float]]]
         pairs = [(np.array([self.equalities, range(count, other.size)], dtype=np.intp), self.equality_tol)]
         for limit in self.goal.limits if outputs.goal else ():
-            size = limit.total(outputs.values).size
+            size = limit.size(outputs.values)
             columns, first = limit.columns(size, first), first + limit.width(size)
             both = ((columns >= 0) & (columns < count)).all(axis=0)
             room = np.where(np.equal(limit.lower, limit.upper), limit.tolerance + limit.leeway, np.inf)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from madssearch.problem.problem import Problem
-from madssearch.records.exchange import Evaluation
+from madssearch.records.exchange import Evaluation, Trust
 from madssearch.records.history import History, append
 from madssearch.records.ranking import Ranking
 
@@ -17,6 +17,9 @@ class Archive:
         self._problem = problem
         self.history = History(problem.n, problem.equalities, problem.equality_tol)
         self.ranking = Ranking(self.history, problem.unrelaxable)
+        self.evaluations: list[Evaluation] = []
+        self.trusts: set[Trust] = set()
+        self.first_worked: Evaluation | None = None
         self.first_failure = ""
         """The cause of the first evaluation that failed."""
         self.lowest_failed_f = np.inf
@@ -27,7 +30,11 @@ class Archive:
 
     def append(self, evaluation: Evaluation) -> None:
         append(self.history, evaluation)
-        if evaluation.outputs.failed:
+        self.evaluations.append(evaluation)
+        self.trusts.add(evaluation.trust)
+        if not evaluation.outputs.failed:
+            self.first_worked = self.first_worked or evaluation
+        else:
             self.lowest_failed_f = min(self.lowest_failed_f, evaluation.outputs.f)
             self.first_failure = self.first_failure or evaluation.outputs.note or _NOT_A_NUMBER
 

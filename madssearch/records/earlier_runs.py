@@ -6,11 +6,14 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from madssearch.problem.goal import Goal, entry_name
 from madssearch.problem.outputs import Outputs
 from madssearch.problem.problem import Problem
-from madssearch.records.exchange import Evaluation
-from madssearch.records.journal.cells import read_flag
+from madssearch.records.exchange import Evaluation, Trust
+from madssearch.records.journal.cells import read_choice, read_flag
+from madssearch.records.journal.format import OUTPUT, VARIABLE
 from madssearch.records.table import Record, Table, is_spreadsheet_error, looks_numeric
 
 _OBJECTIVE = ("f", "fx", "fun", "obj", "objective")
@@ -29,7 +32,8 @@ def read_table(data: bytes, path: object, problem: Problem, warn: Callable[[str]
     table, header = _find_table(data, path, names)
     with table.blamed(header):
         columns = _by_users_names(table, problem) if problem.names else _by_our_names(table, problem, warn)
-    keys, evaluations, lines = [_key(title) for title in table.names], [], []
+        keys = [None if i in columns.values() else _key(title) for i, title in enumerate(table.names)]
+    evaluations, lines, unknown = [], [], []
     said = [(name, i) for name, i in columns.items() if name not in names]
     for row in table.rows:
         with table.blamed(row):
@@ -37,10 +41,21 @@ def read_table(data: bytes, path: object, problem: Problem, warn: Callable[[str]
             design = {name: _variable(table, cells, columns[name], problem, name) for name in names}
             struck = "failed" in keys and read_flag(cells[keys.index("failed")] or "false")
             values = {} if struck else {name: _number(table, cells, i) for name, i in said}
+            # An array by name may be shorter than its columns.
+            for name, i in reversed(said if problem.names and values else []):
+                stem, _, index = name.removesuffix("]").rpartition("[")
+                is_last = stem in problem.own_goal.names and f"{stem}[{int(index) + 1}]" not in values
+                if is_last and index != "0" and not cells[i]:
+                    del values[name]
         outputs = problem.own_goal.evaluate(values, design)
         lines += [f"line {row.line}"] * (outputs.failed and not struck)
-        evaluations.append(Evaluation(problem.point(design), outputs if values else Outputs(), "initial"))
-    if not evaluations:
+        if np.isnan(x := problem.point(design)).any():
+            unknown.append(f"line {row.line} has {design[names[np.isnan(x).argmax()]]!r}")
+        else:
+            evaluations.append(Evaluation(x, outputs if values else Outputs(), "", trust=Trust.UNTESTED))
+    if unknown:
+        warn(f"{path}: {len(unknown)} rows with a value that is not a choice are left out ({unknown[0]})")
+    elif not evaluations:
         raise ValueError(f"{path} holds no evaluations to start from")
     if lines:
         shown = ", ".join(lines[:10]) + ", ..." * (len(lines) > 10)
@@ -86,10 +101,26 @@ def _find(titles: list[str], *wanted: str) -> int | None:
 def _by_users_names(table: Table, problem: Problem) -> dict[str, int]:
     """The column of each variable and output."""
     titles, columns = table.names, {}
-    for name in (*problem.names, *problem.own_goal.names):
-        if (found := titles.index(name) if name in titles else _find(titles, _key(name))) is None:
+
+    def find(name: str) -> int | None:
+        if titles.count(name) > 1:
+            raise ValueError(f"the column {name} stands {titles.count(name)} times")
+        # A column that is another name's, to the letter, does not stand for this one too.
+        others = ["" if title in wanted else title for title in titles]
+        return titles.index(name) if name in titles else _find(others, _key(name)) if _key(name) else None
+
+    wanted = dict.fromkeys([*problem.names, *problem.own_goal.names])
+    for name in wanted:
+        # A result's table puts these before a name that it uses itself.
+        forms = (form for form in (VARIABLE + name, OUTPUT + name) if form in titles)
+        if (found := find(next(forms, name))) is not None:
+            columns[name] = found
+            continue
+        entries = itertools.takewhile(titles.__contains__, (f"{name}[{i}]" for i in itertools.count()))
+        array = {entry: at for entry in entries if (at := find(entry)) is not None}
+        if name in problem.names or not array:
             raise ValueError(f"the column {name} is missing")
-        columns[name] = found
+        columns |= array
     return columns
 
 
@@ -102,9 +133,11 @@ def _by_our_names(table: Table, problem: Problem, warn: Callable[[str], None]) -
         found = sorted((int(key[1:]), i) for i, key in enumerate(keys) if re.fullmatch(rf"{letter}\d+", key))
         first = int(not found or found[0][0] > 0)
         for expected, (number, i) in enumerate(found, start=first):
+            if number < expected and expected > first:
+                raise ValueError(f"two columns mean {letter}{number}")
             if number != expected:
                 raise ValueError(f"there is a column {titles[i]}, where {letter}{expected} was expected")
-        return [i for _, i in found] or [i for i, key in enumerate(keys) if key == letter]
+        return [i for _, i in found] or [i for i in [_find(titles, letter)] if i is not None]
 
     variables, constraints = numbered("x"), numbered("c")
     several = _name_objectives(own, numbered("f")) if own.several else {}
@@ -164,7 +197,10 @@ def _has_no_value(cell: str) -> bool:
 
 
 def _variable(table: Table, cells: list[str], column: int, problem: Problem, name: str) -> float | str:
-    if cells[column] in problem.choices.get(name, ()):
+    choices = problem.choices.get(name, ())
+    if (choice := read_choice(cells[column], table.number, choices)) is not None:
+        return choice
+    if any(isinstance(choice, str) for choice in choices):
         return cells[column]
     if not math.isfinite(value := _number(table, cells, column)):
         raise ValueError(f"{table.names[column]} has no finite value: {cells[column]!r}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from enum import Enum
 from typing import Protocol
 
 from madssearch.core.arrays import Array
@@ -11,6 +12,17 @@ Blackbox = Callable[[Array], Outputs]
 
 CONFIRM = "confirm"
 """The source of the evaluations that confirm a noisy run's result. No model ever sees them."""
+CHECK = "check"
+"""The source of the evaluations that test for randomness, or test stored outputs. No view shows them."""
+
+
+class Trust(Enum):
+    """How far outputs are known to be the present simulation's."""
+
+    FULL = 0
+    UNTESTED = 1
+    SUSPECT = 2
+    """The simulation has changed since, or another stored evaluation contradicts them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +38,7 @@ class Evaluation:
     """What within the `source` chose the point, if the source tells."""
     fidelity: str = ""
     """The model that gave the outputs. The true simulation has no name."""
+    trust: Trust = Trust.FULL
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,6 +59,23 @@ def apply_goal(
     return [replace(e, outputs=problem.evaluate_goal(values[e], e.x, e.outputs)) for e in stored]
 
 
+def fit_to_lengths(problem: Problem, stored: Sequence[Evaluation]) -> tuple[Problem, list[Evaluation]]:
+    """Both with as many entries of c in each evaluation, even if arrays by name differ in length."""
+    worked = [evaluation.outputs.values for evaluation in stored if not evaluation.outputs.failed]
+    limits = problem.goal.limits if problem.names else ()
+    if varying := [limit for limit in limits if len({limit.size(values) for values in worked}) > 1]:
+        limits = tuple(replace(limit, worst=True) if limit in varying else limit for limit in limits)
+        problem = replace(problem, goal=replace(problem.goal, limits=limits))
+
+    def fitted(e: Evaluation) -> Evaluation:
+        if e.outputs.failed or e.outputs.goal == problem.goal or not any(limit.worst for limit in limits):
+            return e
+        c = problem.evaluate_goal(e.outputs.values, e.x, e.outputs).c
+        return replace(e, outputs=replace(e.outputs, c=c, goal=problem.goal))
+
+    return problem, [fitted(evaluation) for evaluation in stored]
+
+
 def _agrees(
     limit: Limit, rows: list[tuple[Evaluation, Values]], probe: Callable[[str, Evaluation], Array]
 ) -> bool:
@@ -100,8 +117,11 @@ def _values_of(outputs: Outputs, problem: Problem, sizes: dict[str, int]) -> Val
         with contextlib.suppress(ValueError):
             printed = read_printed(outputs.note.split(), own)
     if outputs.goal is not None:
-        dropped = outputs.goal.printed if printed else ()
-        return {name: at for name, at in outputs.values.items() if name not in dropped} | dict(printed or {})
+        # The values of linear equalities are worked out anew, perhaps under other names.
+        dropped = [limit.names[0] for limit in outputs.goal.limits if limit.any_margin and not limit.function]
+        dropped += outputs.goal.printed if printed else ()
+        kept = (name for name in outputs.values if name not in dropped and vector_name(name) not in dropped)
+        return {name: outputs.values[name] for name in kept} | dict(printed or {})
     if outputs.failed:
         return printed if printed is not None and own.evaluate(printed).failed else {}
     return _undo_limits(outputs, problem, sizes, printed)

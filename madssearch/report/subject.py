@@ -121,7 +121,7 @@ class Subject:
         is_written = any(limit.enforced for limit in goal.limits)
         pairs = []
         for limit in goal.limits:
-            size = limit.total(at).size
+            size = limit.size(at)
             columns = range(first, first := first + limit.width(size))
             if limit.label and not limit.any_margin:
                 pairs.append((limit, list(columns)))

@@ -138,7 +138,10 @@ def test_a_changed_simulation_is_noticed(study, run, folder, what):
     refused = run(path, *flags)
     assert refused.code == 2 and f"{what} has changed" in refused.err
     vouched = run(path, "--max-evals", 1, "--initial", folder / "bar.csv")
-    assert vouched.steps["initial"]["evaluations"] == 2 and f"{what} has changed" in vouched.err
+    assert f"{what} has changed" in vouched.err
+    # A second line in the template makes the program fail, so its stored outputs no longer hold.
+    counts = {source: step["evaluations"] for source, step in vouched.steps.items()}
+    assert counts == ({"rerun": 1} if "template" in what else {"initial": 2, "check": 1})
 
 
 def test_an_interrupted_study_without_a_journal_loses_nothing(study, run, script, folder, calls, capsys):

@@ -1,9 +1,12 @@
 import os
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 from madssearch.evaluation.assemble import open_evaluator, worker_count
+from madssearch.problem.outputs import Outputs
+from madssearch.records.exchange import Request
 
 pytestmark = pytest.mark.usefixtures("no_process_left")
 
@@ -18,3 +21,9 @@ def test_the_default_batch_is_the_number_of_workers():
 def test_a_bad_number_of_workers_is_refused(problem, workers):
     with pytest.raises(ValueError, match="workers must be a positive whole number"):
         open_evaluator(abs, problem, workers=workers)
+
+
+def test_serial_evaluation_passes_on_the_step_and_the_fidelity(problem):
+    request = Request(np.zeros((1, 2)), "poll", "geometry", "coarse")
+    [done] = open_evaluator(lambda x: Outputs(1.0), problem).evaluate(request).done
+    assert (done.source, done.step, done.fidelity) == ("poll", "geometry", "coarse")

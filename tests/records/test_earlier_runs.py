@@ -87,3 +87,31 @@ def test_several_objectives_are_read_from_numbered_columns(goal):
     assert (found.outputs.objectives, found.outputs.c.tolist()) == ((4, 2), [3])
     with pytest.raises(ValueError, match="each objective needs one column"):
         read(CLEAN, goal)
+
+
+def read_named(text, **choices):
+    said, goal = [], Goal((Objective("T"),), ())
+    problem = Problem.unbounded(2, names=["t", "failed"], goal=goal, choices=choices)
+    found = read_table(text.encode(), "runs.csv", problem, said.append)
+    return [[*e.x, e.outputs.f] for e in found], " ".join(said)
+
+
+def test_users_names_are_told_apart_from_each_other_and_from_ours():
+    assert read_named("T,failed,t\n1,1,3\n") == ([[3, 1, 1]], "")
+    with pytest.raises(ValueError, match="the column T is missing"):
+        read_named("t,failed,mass\n1,2,3\n")
+
+
+@pytest.mark.parametrize("names", ["t,failed,T,T", "t,failed,T,t", "t,FAILED,T,Failed (mm)"])
+def test_two_columns_of_one_needed_name_are_refused(names):
+    with pytest.raises(ValueError, match=r"line 1: .*(stands 2 times|mean the same)"):
+        read_named(f"{names}\n1,2,3,4\n")
+    for ours in ("x1,x2,f,f", "x1,x2,f,c,c", "x1,x1,f", "x1,x2,f,c1,C1"):
+        with pytest.raises(ValueError, match=r"line 1: .*mean"):
+            read(f"{ours}\n" + ",".join("1" for _ in ours.split(",")))
+
+
+def test_choices_are_found_as_a_spreadsheet_shows_them_and_others_are_left_out():
+    text = "t,failed,T\nTRUE,0.333333,1\n7,2,2\ntitanium,2,3\n"
+    rows, said = read_named(text, t=["007", "True"], failed=[1 / 3, 2.0])
+    assert rows == [[1, 0, 1], [0, 1, 2]] and "line 4 has 'titanium'" in said

@@ -14,7 +14,7 @@ from madssearch.frontends.named.simulation import FunctionSimulation, Simulation
 from madssearch.frontends.named.variables import Axis, is_number
 from madssearch.frontends.options import OPTIONS, refuse_unknown, with_defaults
 from madssearch.frontends.runner import run_function
-from madssearch.records.exchange import Evaluation
+from madssearch.records.exchange import Evaluation, Trust
 
 # The options of `minimize` that count by position, and what takes their place.
 _REPLACED = {
@@ -127,7 +127,7 @@ def _read_initial(initial: Any, simulation: Simulation) -> list[Evaluation]:
             raise ValueError(f"initial: a design lacks the variable {name}")
         x = np.array([axis.x(design[name]) for name, axis in variables.items()])
         if np.isfinite(x).all():
-            evaluations.append(Evaluation(x, simulation.read(returned, x), "initial"))
+            evaluations.append(Evaluation(x, simulation.read(returned, x), "initial", trust=Trust.UNTESTED))
     if left_out := len(pairs) - len(evaluations):
         warn(f"initial: {left_out} designs have values that the variables cannot take, and are left out")
     return evaluations

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +14,11 @@ from madssearch.core.arrays import Array
 from madssearch.core.errors import blaming, unknown_name
 from madssearch.frontends.inputs import warn
 from madssearch.problem.coordinates import Coordinate, Logarithm, Steps, Units
+from madssearch.problem.fingerprint import fingerprint
+
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+# A journal cuts longer text.
+_LONGEST_LABEL = 10_000
 
 
 @dataclass(frozen=True)
@@ -88,16 +94,28 @@ def _read_choices(given: Any) -> tuple[Any, ...]:
         if not all(map(math.isfinite, choices)):
             raise ValueError(f"choices must be finite, not {choices}")
         return tuple(sorted(set(choices)))
-    labels = [_label(choice) for choice in choices]
-    for label in (label for label in labels if labels.count(label) > 1):
-        raise ValueError(f"the choice {label!r} stands twice")
+    texts = [str(getattr(choice, "__name__", choice)) for choice in choices]
+    for text in (text for text in texts if texts.count(text) > 1):
+        raise ValueError(f"the choice {text!r} stands twice")
     # A set's order changes from run to run.
     return tuple(sorted(choices, key=_label) if isinstance(given, set | frozenset) else choices)
 
 
 def _label(choice: Any) -> str:
-    """What a journal calls a choice. A function's or class's text would hold an address."""
-    return str(getattr(choice, "__name__", choice))
+    """What a journal calls a choice. It is the same in every process, so a digest stands for an address."""
+    if isinstance(choice, set | frozenset):
+        return f"{{{', '.join(sorted(map(_label, choice)))}}}"
+    text = str(getattr(choice, "__name__", choice))
+    if not isinstance(choice, str) and _ADDRESS.search(text):
+        parts = choice if isinstance(choice, tuple | list) else [choice]
+        return f"{_ADDRESS.sub('', text)} {fingerprint(*parts, *(getattr(p, '__dict__', 0) for p in parts))}"
+    return text if len(text) <= _LONGEST_LABEL else f"{text[:40]} {fingerprint(text)}"
+
+
+def _labels(choices: Sequence[Any]) -> list[str]:
+    """Objects that no digest tells apart are numbered in their order."""
+    labels = [_label(choice) for choice in choices]
+    return [label if labels.count(label) == 1 else f"{label} {i + 1}" for i, label in enumerate(labels)]
 
 
 def _as_variable(given: Any) -> Variable:
@@ -138,7 +156,7 @@ class Axis:
     def choices(self) -> Sequence[Any]:
         """With text for each label."""
         choices = self.variable.choices or ()
-        return [_label(choice) for choice in choices] if self.is_label else choices
+        return _labels(choices) if self.is_label else choices
 
     @cached_property
     def coordinate(self) -> Coordinate | None:
@@ -157,7 +175,7 @@ class Axis:
     @property
     def bounds(self) -> tuple[float, float]:
         lower, upper = self.extremes
-        return self.x(lower), self.x(upper)
+        return (0.0, len(self.choices) - 1.0) if self.choices else (self.x(lower), self.x(upper))
 
     @property
     def granularity(self) -> float:
@@ -192,7 +210,9 @@ class Axis:
     def x(self, value: Any) -> float:
         """NaN for a value that this variable cannot take."""
         if self.is_label:
-            value = _label(value)
+            # An object may have changed since it got its label.
+            pairs = zip(self.variable.choices or (), self.choices, strict=True)
+            value = next((label for choice, label in pairs if choice is value), _label(value))
         elif not is_number(value):
             return math.nan
         if self.choices:
@@ -201,7 +221,7 @@ class Axis:
 
     def start(self, value: Any) -> float:
         if self.is_label:
-            if _label(value) not in self.choices:
+            if math.isnan(self.x(value)):
                 raise ValueError(unknown_name(self.name, _label(value), self.choices))
             return self.x(value)
         if not is_number(value) or not math.isfinite(value):

@@ -3,6 +3,7 @@
 import contextlib
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from madssearch.frontends.initial import read_file
 from madssearch.frontends.inputs import warn
 from madssearch.problem.outputs import Outputs
 from madssearch.problem.problem import Problem
-from madssearch.records.exchange import Evaluation
+from madssearch.records.exchange import Evaluation, Trust
 from madssearch.records.journal.reading import is_journal
 
 # The blackbox's status and outputs come first; a surrogate's may follow.
@@ -115,7 +116,7 @@ def read_evaluations(path: Path, n: int, types: OutputTypes) -> list[Evaluation]
     file = PointFile(path)
     if is_journal(path) or file.is_table:
         return read_file(path.read_bytes(), path, Problem.unbounded(n, goal=types.goal))
-    return file.evaluations(n, types)
+    return [replace(evaluation, trust=Trust.UNTESTED) for evaluation in file.evaluations(n, types)]
 
 
 def cache_header(types: OutputTypes) -> str:

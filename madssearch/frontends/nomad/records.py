@@ -8,7 +8,7 @@ from pathlib import Path
 
 from scipy.optimize import OptimizeResult
 
-from madssearch.engine.run import CHECK, Run
+from madssearch.engine.run import Run
 from madssearch.evaluation.programs.output_types import OutputTypes
 from madssearch.frontends.nomad.ledger import Ledger
 from madssearch.frontends.nomad.lines import Parameters
@@ -16,7 +16,7 @@ from madssearch.frontends.nomad.point_files import PointFile, cache_header, cach
 from madssearch.frontends.nomad.stats import Stats, split_stats
 from madssearch.problem.outputs import Outputs
 from madssearch.problem.problem import Problem
-from madssearch.records.exchange import Evaluation
+from madssearch.records.exchange import CHECK, Evaluation
 from madssearch.records.history import History, outputs_at
 from madssearch.strategies.pareto.loop import Pareto
 
@@ -79,7 +79,7 @@ class Records:
         """`evaluations` are all that the run knew, the earlier ones too."""
         history, key = result.history, self._problem.key(result.x)
         best = [e for e in evaluations if not e.outputs.failed and self._problem.key(e.x) == key]
-        self._write_solution(front_evaluations(history, result.get("rows", ())) or best[:1])
+        self._write_solution(front_evaluations(history, result.get("rows", ())) or best[-1:])
         counts = {
             "Blackbox evaluations": result.nfev,
             "Runs of the blackbox, counted or not": self._ledger.runs,

@@ -1,8 +1,9 @@
 """How a journal spells numbers and users' text, so that both come back exactly and none is a formula."""
 
 import csv
+import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import MISSING, fields
 from typing import Any, TypeVar, get_args, get_origin
 
@@ -18,11 +19,23 @@ T = TypeVar("T")
 
 # The csv module refuses longer cells, and spreadsheets cut them.
 _LONGEST_TEXT = csv.field_size_limit() // len(r"\U00000000") - 1
+# Excel saves six digits of a number with an exponent.
+_ROUNDING = 5e-6
 _ESCAPE = re.compile(r"\\(\\|[nrt]|x[0-9a-f]{2}|u[0-9a-f]{4}|U00(?:0[0-9a-f]|10)[0-9a-f]{4})")
 # A spreadsheet that splits at another separator than the file's ignores the quotes, and sees a new cell here.
 _FORMULA = r'([{}][ "]*)([-+=@＝＋－＠])'
 # Fields hold nothing that a spreadsheet splits at or quotes, so they come back from it as they were.
 _NOT_IN_FIELDS = re.compile(r'[,;"|=]')
+# A spreadsheet takes Jan-2, May 5 and EUR 5 for numbers.
+_DATE_OR_MONEY = re.compile(
+    r"(j[aä]n|f[eé][bv]|m[aä][riy]|a[pv]r|ju[nli]|aug|sep|o[ck]t|nov|d[eé][cz]|eur|usd)[a-z]{0,6}\W*\d",
+    re.IGNORECASE,
+)
+# Spreadsheets write these in their own language.
+_FLAGS = {
+    **dict.fromkeys(("true", "1", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "prawda"), True),
+    **dict.fromkeys(("false", "0", "falsch", "faux", "falso", "onwaar", "fałsz"), False),
+}
 
 
 def escape(text: str, separator: str = ",") -> str:
@@ -33,7 +46,9 @@ def escape(text: str, separator: str = ",") -> str:
     text = re.sub(_FORMULA.format(others), lambda match: match[1] + _code(match[2]), text)
     if text.endswith(" "):
         text = text[:-1] + _code(" ")
-    return text if not text or (text[0].isalpha() and isinstance(read_value(text), str)) else f"'{text}"
+    is_word = text[:1].isalpha() and isinstance(read_value(text), str)
+    is_plain = is_word and text.lower() not in _FLAGS and not _DATE_OR_MONEY.match(text)
+    return text if is_plain or not text else f"'{text}"
 
 
 def unescape(cell: str) -> str:
@@ -52,12 +67,29 @@ def read_value(cell: str) -> Value:
 
 
 def read_flag(cell: str) -> bool:
-    # Spreadsheets write these in their own language.
-    if cell.lower() in ("true", "1", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "prawda"):
-        return True
-    if cell.lower() in ("false", "0", "falsch", "faux", "falso", "onwaar", "fałsz"):
-        return False
-    raise ValueError(f"expected True or False, but found {cell!r}")
+    if cell.lower() not in _FLAGS:
+        raise ValueError(f"expected True or False, but found {cell!r}")
+    return _FLAGS[cell.lower()]
+
+
+def read_choice(text: str, number: Callable[[str], float], choices: Sequence[Value]) -> Value | None:
+    """The one that a cell stands for, also if a spreadsheet has rounded it, or made 7 of 007."""
+    if text in choices:
+        return text
+    try:
+        value = number(text)
+    except ValueError:
+        value = math.nan
+    gaps = {}
+    for choice in choices:
+        meant = read_value(choice) if isinstance(choice, str) else choice
+        if not isinstance(meant, str):
+            gaps[choice] = abs(meant - value) / (abs(meant) or 1e-300)
+        elif _FLAGS.get(meant.lower(), meant.lower()) == _FLAGS.get(text.lower(), text.lower()):
+            gaps[choice] = 0.0
+    near = [choice for choice, gap in gaps.items() if gap == 0]
+    near = near or [choice for choice, gap in gaps.items() if gap <= _ROUNDING]
+    return near[0] if len(near) == 1 else None
 
 
 def write_comment(word: str, pairs: Iterable[tuple[str, object]]) -> str:

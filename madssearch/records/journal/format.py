@@ -11,14 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.problem.goal import entry_name, flatten
-from madssearch.problem.outputs import Outputs
+from madssearch.problem.goal import Limit, entry_name, flatten
+from madssearch.problem.outputs import Outputs, Values
 from madssearch.records.journal.cells import Value, escape, quote, write_comment, write_fields, write_shape
 
 VERSION = 3
 TITLE = "# madssearch journal version"
-FAILURE, ASKED, ARRAY = "failure", "asked", "array"
-# These end each of those three comments, and show that the line is whole.
+FAILURE, ASKED, ARRAY, MORE = "failure", "asked", "array", "more"
+# These end each of those comments, and show that the line is whole.
 END_OF_COMMENT = "| |"
 BEGIN_SOLUTION, END_SOLUTION = "# solution", "# end of solution"
 LAST_COLUMNS = {
@@ -32,6 +32,8 @@ VARIABLE, OUTPUT = "variable:", "output:"
 SHAPE, ROW = "shape:", "row:"
 # An array with more entries gets no columns. A line of this many also fits one cell of a spreadsheet.
 _MOST_ENTRIES = 500
+# Excel's limit.
+_LONGEST_CELL = 32_767
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,8 @@ class Row:
     """From 1, and the same in the line that hands a point out and in its row. Older versions have none."""
     stretch: int = 0
     """Rises by one each time a run adopts rows that it did not ask for."""
+    args: str = ""
+    """The digest of those of the run that wrote it."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +92,11 @@ class Layout:
         if not self.columns:
             return arrays + _comment(FAILURE, cells)
         known = set(self.columns)
-        more = write_fields((name, value) for name, value in cells.items() if name not in known)
+        others = {name: value for name, value in cells.items() if name not in known}
+        if len(more := write_fields(others.items())) > _LONGEST_CELL and self.version > 1:
+            outputs = (name for name in others if not name.startswith(ROW))
+            arrays += "".join(_comment(MORE, {ROW + "id": row.id, name: others[name]}) for name in outputs)
+            more = write_fields(pair for pair in others.items() if pair[0].startswith(ROW))
         spelled = {name: self._spell(value) for name, value in cells.items()} | {"more": quote(more)}
         words = [spelled.get(name, "") for name in self.columns]
         # The closing quote shows that the line is whole.
@@ -107,20 +115,21 @@ class Layout:
         if self.version == 1:
             values = {} if outputs.failed else {"f": outputs.f, "c": outputs.c}
         arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
-        long = {
-            name: array
-            for name, array in arrays.items()
-            if self.version > 1
-            and array.size > _MOST_ENTRIES
-            and self.column(OUTPUT, entry_name(name, array.size - 1)) not in self.columns
-        }
+        long = {name: array for name, array in arrays.items() if self._lacks_columns(name, array, values)}
         short = flatten({name: value for name, value in values.items() if name not in long})
         cells |= {self.column(OUTPUT, name, variables): value for name, value in short.items()}
-        # The columns c1, c2, ... show the shape of c.
-        shaped = (name for name in arrays if name != "c" or name in long or arrays[name].ndim != 1)
+        # The columns c1, c2, ... show the shape of our own c.
+        is_ours = outputs.goal is None or Limit(("c",)) in outputs.goal.limits or self.version == 1
+        shaped = (name for name in arrays if name != "c" or name in long or not is_ours)
         cells |= {SHAPE + name: write_shape(arrays[name].shape) for name in shaped}
         cells |= {"failed": outputs.failed, "seconds": float(outputs.seconds), "note": outputs.note}
         return cells | {"counted": bool(outputs.counted), "stretch": row.stretch}, long
+
+    def _lacks_columns(self, name: str, array: Array, values: Values) -> bool:
+        """Whether an array is too long for them, or another output has the name of one of its entries."""
+        last = self.column(OUTPUT, entry_name(name, array.size - 1))
+        is_long = array.size > _MOST_ENTRIES and last not in self.columns
+        return self.version > 1 and (is_long or any(entry_name(name, i) in values for i in range(array.size)))
 
     def _spell(self, value: object) -> str:
         if isinstance(value, str):

@@ -15,7 +15,7 @@ from madssearch.problem.problem import Problem
 from madssearch.records.journal import format, header
 from madssearch.records.journal.cells import from_fields, read_comment, unescape
 from madssearch.records.journal.format import LAST_COLUMNS, TITLE, VARIABLE, VERSION, Layout, Row
-from madssearch.records.journal.rows import read_identity, read_row
+from madssearch.records.journal.rows import Extras, read_identity, read_row
 from madssearch.records.table import Record, Table, looks_numeric, split
 
 _FAILURE_OF_VERSION_1 = "early failure"
@@ -84,7 +84,7 @@ class _JournalParser:
         self._table, self._contents, self._layout = table, Contents(), Layout()
         self._solution: list[str] | None = None
         """The lines of a solution whose end has not come."""
-        self._arrays: dict[tuple[int, str], dict[int, Array]] = defaultdict(dict)
+        self._extras: dict[int, Extras] = defaultdict(Extras)
         self._open: list[Record] | None = None
         """The lines of a header whose end has not come. A kill may have cut it short."""
         self._numbers_of_version_1: dict[str, list[float]] = {}
@@ -105,7 +105,7 @@ class _JournalParser:
             # Only a file without rows or names can have come this far with a header that is not whole.
             with contextlib.suppress(ValueError):
                 contents.problems = [header.problem_of_version_1(self._numbers_of_version_1, start)]
-        ids = [*(row.id for row in (*contents.rows, *contents.asked)), *(key[0] for key in self._arrays)]
+        ids = [*(row.id for row in (*contents.rows, *contents.asked)), *self._extras]
         contents.last_id, contents.layout = max(ids, default=0), self._layout
         contents.half_stated = self._open is not None
         return contents
@@ -115,7 +115,7 @@ class _JournalParser:
         if not self._table.is_unfinished(record):
             return False
         text, word = record.text, read_comment(record.comment)[0] * (":" in record.comment)
-        if word in (format.FAILURE, format.ASKED, format.ARRAY):
+        if word in (format.FAILURE, format.ASKED, format.ARRAY, format.MORE):
             return not record.comment.endswith(format.END_OF_COMMENT)
         if word == _FAILURE_OF_VERSION_1:
             return not text.endswith('"') or text.count('"') % 2 == 1
@@ -160,7 +160,9 @@ class _JournalParser:
             contents.solution, self._solution = self._solution or [], None
         elif word == format.ARRAY:
             part = from_fields(_ArrayLine, fields)
-            self._arrays[part.id, part.name][part.first] = part.values.ravel()
+            self._extras[part.id].arrays[part.name][part.first] = part.values.ravel()
+        elif word == format.MORE:
+            self._extras[int(dict(fields).get(format.ROW + "id", ""))].fields.update(fields)
         elif word == format.ASKED:
             contents.asked.append(read_identity(dict(fields), read_number, self._layout, self._problem()))
         elif word == format.FAILURE:
@@ -200,7 +202,8 @@ class _JournalParser:
         known, given = {*required, *problem.goal.names}, [unescape(cell) for cell in cells]
         # A name in another letter case counts as the one that we need, unless that one stands there too.
         absent = {name.lower(): name for name in known - set(given)}
-        meant = {name: name for name in map(str.lower, given) if vector_name(name) in known} | absent
+        lowered = {name.lower() for name in given} - set(given)
+        meant = {name: name for name in lowered if vector_name(name) in known - {name}} | absent
         names = [name if name in known else meant.get(name.lower(), name) for name in given]
         for name in required:
             if name not in names:
@@ -213,7 +216,7 @@ class _JournalParser:
     def _read_row(self, cells: Mapping[str, str], number: Callable[[str], float]) -> Row:
         # A solution speaks only for the rows above it.
         self._contents.solution, self._solution = [], None
-        return read_row(cells, number, self._layout, self._problem(), self._arrays)
+        return read_row(cells, number, self._layout, self._problem(), self._extras)
 
     def _add_early(self, cells: Mapping[str, str], number: Callable[[str], float]) -> None:
         self._contents.rows.append(row := self._read_row(cells, number))

@@ -6,6 +6,7 @@ out of sight until the stretches before it are used up. That makes the adoption 
 this run is resumed in its turn.
 """
 
+import math
 import os
 import warnings
 from collections import OrderedDict, defaultdict, deque
@@ -33,7 +34,7 @@ class Journal(JournalFile):
         self._stretch = max(stretches, default=0)
         self._written = {evaluation for _, evaluation in self._stored}
         self._worked = next((e.outputs for _, e in self._stored if not e.outputs.failed), None)
-        self._is_kept_open = False
+        self._is_kept_open = self._has_fitted = False
 
     def replay(self, request: Request) -> tuple[list[Evaluation], Array]:
         """The stored evaluations that answer a request, and its points that have to be paid for.
@@ -61,9 +62,20 @@ class Journal(JournalFile):
         if evaluation in self._written:
             return
         outputs = evaluation.outputs
-        if not outputs.failed and (worked := self._worked) is not None:
-            check_sizes(evaluation, len(worked.objectives), worked.c.size, f" in the journal {self._path}")
+        where = f" in the journal {self._path}"
+        try:
+            # An array by name may change its length.
+            if not (outputs.failed or self.problem.names) and (worked := self._worked) is not None:
+                check_sizes(evaluation, len(worked.objectives), worked.c.size, where)
+        except ValueError as error:
+            # Once a row of this run has fitted, the file is the right one, and keeps this row as a failure.
+            if self._has_fitted:
+                failure = replace(outputs, f=math.nan, raw=outputs.values, note=str(error))
+                self._add(replace(evaluation, outputs=failure), self._stretch, row_id)
+            self._has_fitted = False
+            raise
         self._add(evaluation, self._stretch, row_id)
+        self._has_fitted |= not outputs.failed
         self._written.add(evaluation)
         self._worked = self._worked if outputs.failed else outputs
         self._stretch += not asked_for

@@ -1,8 +1,9 @@
 """Reading one row of a journal from its cells."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,12 +12,19 @@ from madssearch.core.text import read_number
 from madssearch.problem.goal import entry_name, look_up, vector_name
 from madssearch.problem.outputs import Outputs
 from madssearch.problem.problem import Problem
-from madssearch.records.journal.cells import Value, read_fields, read_flag, read_shape, unescape
+from madssearch.records.journal.cells import Value, read_choice, read_fields, read_flag, read_shape, unescape
 from madssearch.records.journal.format import LAST_COLUMNS, OUTPUT, ROW, SHAPE, VARIABLE, Layout, Row
 
 NumberReader = Callable[[str], float]
-LongArrays = Mapping[tuple[int, str], Mapping[int, Array]]
-"""The parts of each long array, by the id of its row and its name, and then by their first entry."""
+
+
+@dataclass
+class Extras:
+    """What the comments above a row hold for it."""
+
+    fields: dict[str, str] = field(default_factory=dict)
+    arrays: dict[str, dict[int, Array]] = field(default_factory=lambda: defaultdict(dict))
+    """The parts of each long array, by their first entry."""
 
 
 def read_identity(cells: Mapping[str, str], number: NumberReader, layout: Layout, problem: Problem) -> Row:
@@ -24,25 +32,33 @@ def read_identity(cells: Mapping[str, str], number: NumberReader, layout: Layout
     design: dict[str, Value] = {}
     for name in problem.names:
         cell = cells.get(layout.column(VARIABLE, name), "")
+        if (choice := read_choice(unescape(cell), number, problem.choices.get(name, ()))) is not None:
+            design[name] = choice
+            continue
         try:
             design[name] = value = number(cell)
             if not math.isfinite(value):
                 raise ValueError(f"{cell!r} is not finite")
         except ValueError as error:
-            if unescape(cell) not in problem.choices.get(name, ()):
-                raise ValueError(f"{name}: {error}") from None
-            design[name] = unescape(cell)
+            cause = f"{cell!r} is none of its choices" if name in problem.choices else error
+            raise ValueError(f"{name}: {cause}") from None
     own = (unescape(cells.get(layout.own_column(name), "")) for name in ("source", "step", "fidelity", "id"))
     source, step, fidelity, row_id = own
     return Row(design, Outputs(), source, step, fidelity, _whole("id", number(row_id or "0")))
 
 
 def read_row(
-    cells: Mapping[str, str], number: NumberReader, layout: Layout, problem: Problem, arrays: LongArrays
+    cells: Mapping[str, str],
+    number: NumberReader,
+    layout: Layout,
+    problem: Problem,
+    extras: Mapping[int, Extras],
 ) -> Row:
     more = dict(read_fields(cells.get("more", ""))) if layout.version > 1 else {}
+    row = read_identity({**cells, **more}, number, layout, problem)
+    extra, failed = extras.get(row.id, Extras()), read_flag(cells.get("failed", ""))
+    more |= extra.fields
     cells = {**cells, **more}
-    row, failed = read_identity(cells, number, layout, problem), read_flag(cells.get("failed", ""))
     others = {*LAST_COLUMNS[layout.version], *(layout.column(VARIABLE, name) for name in problem.names), ""}
     needed = set() if failed else set(problem.goal.names)
     values: dict[str, Value | Array] = {}
@@ -60,7 +76,7 @@ def read_row(
                 raise ValueError(f"{column}: {error}") from None
             values |= {name: unescape(cell)} if cell else {}
     for name in (column.removeprefix(SHAPE) for column in cells if column.startswith(SHAPE)):
-        is_whole = _join(values, name, read_shape(cells[SHAPE + name]), arrays.get((row.id, name), {}))
+        is_whole = _join(values, name, read_shape(cells[SHAPE + name]), extra.arrays[name])
         if not is_whole and name in map(vector_name, needed):
             raise ValueError(f"{name} lacks some of its {unescape(cells[SHAPE + name])} numbers")
     if layout.version == 1:
@@ -72,7 +88,7 @@ def read_row(
         outputs = Outputs()
     seconds, counted, note, stretch = (cells.get(at, "") for at in ("seconds", "counted", "note", "stretch"))
     outputs = replace(outputs, seconds=number(seconds), counted=read_flag(counted), note=unescape(note))
-    return replace(row, outputs=outputs, stretch=_whole("stretch", number(stretch)))
+    return replace(row, outputs=outputs, args=problem.args, stretch=_whole("stretch", number(stretch)))
 
 
 def _join(

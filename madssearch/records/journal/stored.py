@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +10,12 @@ import numpy as np
 from madssearch.core.arrays import Array
 from madssearch.core.text import decode
 from madssearch.problem.problem import Problem
-from madssearch.records.exchange import Evaluation
+from madssearch.records.exchange import CONFIRM, Evaluation, Trust
 from madssearch.records.journal.reading import Contents, parse, read_contents
 from madssearch.records.reuse import OtherProblem, apply_goal
 
 # A spreadsheet may have rounded a point by this share.
-_ROUNDING = 1e-9
+_ROUNDING = 1e-8
 
 
 def read_journal(path: str | os.PathLike[str]) -> list[Evaluation]:
@@ -57,18 +58,29 @@ def for_problem(contents: Contents, problem: Problem, *, may_call: bool = False)
 
 
 def _evaluations(contents: Contents, problem: Problem) -> list[Evaluation]:
-    return [
-        Evaluation(problem.point(row.design), row.outputs, row.source, step=row.step, fidelity=row.fidelity)
-        for row in contents.rows
-    ]
+    found = []
+    for row in contents.rows:
+        x = unrounded(problem, problem.point(row.design))
+        trust = Trust.SUSPECT if contents.layout.version > 1 and row.args != problem.args else Trust.FULL
+        found.append(Evaluation(x, row.outputs, row.source, False, row.step, row.fidelity, trust))
+    return found
+
+
+def unrounded(problem: Problem, x: Array) -> Array:
+    """A stored point, put back on the bounds and grids that a spreadsheet has rounded it away from."""
+    if (near := problem.snap(x)).tobytes() == x.tobytes() or problem.admits(x):
+        return x
+    # A logarithm is 0 where its variable is not.
+    sizes = np.abs(x) + problem.granularity + [name in problem.coordinates for name in problem.variable_names]
+    return np.where(np.abs(near - x) <= _ROUNDING * sizes, near, x)
 
 
 def fits(problem: Problem, x: Array) -> bool:
-    """Whether a stored point meets the bounds, the grids and the linear inequalities."""
-    room = _ROUNDING * np.abs(x)
-    inside = np.abs(problem.snap(x) - x) <= room + _ROUNDING * problem.granularity
+    """Whether a stored point meets the bounds, the grids and, but for rounding, the linear inequalities."""
     matrix = problem.linear_matrix
-    return bool(inside.all() and (matrix @ x <= problem.linear_limit + np.abs(matrix) @ room).all())
+    room = _ROUNDING * np.abs(matrix) @ np.abs(x)
+    on_grid = np.isfinite(x).all() and problem.key(problem.snap(x)) == problem.key(x)
+    return bool(on_grid and (problem.meets_linear(x) or (matrix @ x <= problem.linear_limit + room).all()))
 
 
 def noisy_confidence(path: object) -> float | None:
@@ -77,7 +89,9 @@ def noisy_confidence(path: object) -> float | None:
         return None
     # Opening the journal for the run reports any fault in it.
     with contextlib.suppress(OSError, ValueError):
-        if "noisy=" in decode(data := Path(path).read_bytes()):
+        if re.search(f"noisy=|{CONFIRM}", decode(data := Path(path).read_bytes())):
             contents = parse(data, path)
-            return contents.problems[-1].confidence if contents.rows and contents.problems[-1].noisy else None
+            # Older versions do not say `noisy`, but only a noisy run confirms its result.
+            if any(contents.problems[-1].noisy or row.source == CONFIRM for row in contents.rows):
+                return contents.problems[-1].confidence
     return None

@@ -14,13 +14,13 @@ from madssearch.core.arrays import Array
 from madssearch.core.text import encoding_of
 from madssearch.problem.outputs import Outputs
 from madssearch.problem.problem import Problem
-from madssearch.records.exchange import CONFIRM, Evaluation, Request
+from madssearch.records.exchange import Evaluation, Request
 from madssearch.records.journal.cells import unescape
 from madssearch.records.journal.format import BEGIN_SOLUTION, END_SOLUTION, TITLE, VERSION, Layout, Row
 from madssearch.records.journal.header import BEGIN, END, header_lines, variable_lines
 from madssearch.records.journal.locked_file import LockedFile
 from madssearch.records.journal.reading import Contents, parse
-from madssearch.records.journal.stored import change_of_simulation, for_problem
+from madssearch.records.journal.stored import change_of_simulation, fits, for_problem
 from madssearch.records.reuse import OtherProblem
 
 
@@ -119,7 +119,7 @@ class JournalFile:
         try:
             if contents.layout.version == 1 and not contents.problems:
                 raise OtherProblem("its header is not whole")
-            return [replace(e, outside=not problem.admits(e.x)) for e in for_problem(contents, problem)]
+            return [replace(e, outside=not fits(problem, e.x)) for e in for_problem(contents, problem)]
         except OtherProblem as error:
             hint = ", and pass this one as `initial` to keep its values of f" if problem.functions else ""
             raise ValueError(f"{refusal}: {error}. Name another file{hint}") from None
@@ -132,8 +132,6 @@ class JournalFile:
                 f"holds {outside} points outside the present bounds, grids or linear constraints. "
                 "They stay in the file and count as paid, but are left out of the history"
             )
-        if not problem.noisy and any(row.source == CONFIRM for row in contents.rows):
-            findings.append("holds the draws of a noisy run. Without noisy=True, the luckiest is returned")
         if any(earlier.args != problem.args for earlier in stated):
             findings.append("was written with other args. If they change the outputs, name another file")
         for finding in findings:

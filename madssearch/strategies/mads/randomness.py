@@ -8,13 +8,12 @@ twice. So the evidence is gathered in three steps, each taken only if the one be
 3. The very same point gives other outputs.
 """
 
-import warnings
-
 import numpy as np
 
 from madssearch.core.arrays import Array, Mask
-from madssearch.engine.run import CHECK, Steps
+from madssearch.engine.run import Steps
 from madssearch.engine.view import View
+from madssearch.records.exchange import CHECK
 
 _MESSAGE = (
     "The outputs are random: one point gave two different answers. So the best point is in part the "
@@ -61,8 +60,7 @@ class RandomnessCheck:
             if rough.any():
                 self._tests, self._changes, self._seen = self._tests + 1, [], _GROWTH * len(view.history)
                 if (yield from self._is_random(row, rough, change)):
-                    remarks.append(_MESSAGE)
-                    warnings.warn(_MESSAGE, stacklevel=1)
+                    view.run.remark(_MESSAGE)
 
     def _rough_change(self, row: int) -> Array | None:
         """None unless the row is one of a close pair."""

@@ -31,6 +31,6 @@ def test_a_problem_comes_back_in_the_coordinates_of_its_run():
     for name in ("starts", "lower", "upper", "granularity", "linear_matrix", "linear_limit"):
         assert getattr(read, name) == pytest.approx(getattr(problem, name), rel=1e-14), name
     np.testing.assert_equal(vars(read.linear_equalities), vars(problem.linear_equalities))
-    assert read.functions["linear1"].measure(problem.starts[0]) == problem.functions["linear1"].measure(
+    assert read.functions["linear:1"].measure(problem.starts[0]) == problem.functions["linear:1"].measure(
         problem.starts[0]
     )
