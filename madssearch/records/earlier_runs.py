@@ -29,7 +29,7 @@ _LINES_BELOW_NAMES = 4
 def read_table(data: bytes, path: object, problem: Problem, warn: Callable[[str], None]) -> list[Evaluation]:
     """The outputs are the simulation's own, without those of the constraints beside it."""
     names = problem.variable_names
-    table, header = _find_table(data, path, names)
+    table, header = _find_table(data, path, problem)
     with table.blamed(header):
         columns = _by_users_names(table, problem) if problem.names else _by_our_names(table, problem, warn)
         keys = [None if i in columns.values() else _key(title) for i, title in enumerate(table.names)]
@@ -63,8 +63,9 @@ def read_table(data: bytes, path: object, problem: Problem, warn: Callable[[str]
     return evaluations
 
 
-def _find_table(data: bytes, path: object, names: list[str]) -> tuple[Table, Record]:
-    known = {*map(_key, names), *_OBJECTIVE}
+def _find_table(data: bytes, path: object, problem: Problem) -> tuple[Table, Record]:
+    names, outputs = problem.variable_names, problem.own_goal.names if problem.names else []
+    known = {*map(_key, [*names, *outputs]), *_OBJECTIVE} - {""}
 
     def by_names(cells: list[str], rows: Iterator[list[str]]) -> bool:
         return len(known & set(map(_key, cells))) >= min(len(names), 2) + 1
@@ -85,9 +86,10 @@ def _find_table(data: bytes, path: object, names: list[str]) -> tuple[Table, Rec
         above = table.records[: table.records.index(table.header)] if table.header else []
         if table.header and not any(sum(map(looks_numeric, line.cells)) > len(names) for line in above):
             return table, table.header
+    shown = names if len(names) < 4 else [names[0], "...", names[-1]]
     raise ValueError(
         f"{path} is neither a journal nor a table with a line of names above its rows, "
-        f"such as {','.join(names if len(names) < 4 else [names[0], '...', names[-1]])},f,c1"
+        f"such as {','.join(shown + (outputs[:2] or ['f', 'c1']))}"
     )
 
 

@@ -100,6 +100,8 @@ def test_users_names_are_told_apart_from_each_other_and_from_ours():
     assert read_named("T,failed,t\n1,1,3\n") == ([[3, 1, 1]], "")
     with pytest.raises(ValueError, match="the column T is missing"):
         read_named("t,failed,mass\n1,2,3\n")
+    with pytest.raises(ValueError, match="such as t,failed,T"):
+        read_named("")
 
 
 @pytest.mark.parametrize("names", ["t,failed,T,T", "t,failed,T,t", "t,FAILED,T,Failed (mm)"])
