@@ -22,7 +22,7 @@ from madssearch.frontends.driver import advance, begin, carrying_result, record_
 from madssearch.frontends.inputs import read_problem
 from madssearch.frontends.options import make_settings, read_seed, refuse_unknown
 from madssearch.frontends.progress import warning_once
-from madssearch.problem.goal import Goal
+from madssearch.problem.goal import EQUALITY_TOL, Goal
 from madssearch.problem.outputs import real_array
 from madssearch.problem.problem import DEFAULT_CONFIDENCE
 from madssearch.records.exchange import Evaluation, Reply, Request
@@ -77,7 +77,7 @@ class Optimizer:
         bounds: Any = None,
         constraints: LinearConstraint | Sequence[Any] = (),
         equalities: Iterable[int] = (),
-        equality_tol: ArrayLike = 1e-6,
+        equality_tol: ArrayLike = EQUALITY_TOL,
         unrelaxable: Iterable[int] = (),
         integrality: ArrayLike | None = None,
         granularity: ArrayLike | None = None,

@@ -14,19 +14,16 @@ from scipy.optimize import Bounds
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.core.arrays import Array, Mask
 from madssearch.frontends.categorical import check_categorical
-from madssearch.frontends.constraints import as_list, read_constraints
-from madssearch.problem.goal import EQUALITY_TOL, Goal
+from madssearch.frontends.constraints import as_list, is_out_of_reach, read_constraints
+from madssearch.problem.goal import EQUALITY_TOL, DefaultTolerance, Goal
 from madssearch.problem.grids import round_to_grid
 from madssearch.problem.labels import Labels
-from madssearch.problem.outputs import FAILURE_MAGNITUDE, real_array
+from madssearch.problem.outputs import real_array
 from madssearch.problem.problem import DEFAULT_CONFIDENCE, Problem
-from madssearch.problem.scales import FIRST_STEP_SHARE, first_steps
+from madssearch.problem.scales import FIRST_STEP_SHARE, first_steps, reads_as_open
 from madssearch.records.journal.stored import noisy_confidence
 
 MOST_VARIABLES = 1000
-# Many codes write 1e20 for an open bound. It is meant as a number if the start, or the other bound, is on
-# its side of 0 and at least this share of it.
-_SHARE_OF_HUGE_BOUND = 1e-8
 # If the first step that the bounds suggest is this many times the one that the start suggests, the first
 # evaluations decide between the two.
 _SCALES_APART = 1e3
@@ -75,7 +72,7 @@ def make_problem(x0: Any, bounds: Any = None, *, scale: Any = None, seed: int = 
     n = box.shape[1]
     steps = _read_grid(stated.pop("integrality", None), stated.pop("granularity", None), n)
     labelled = sorted(_read_indices("categorical", stated.pop("categorical", None), into="x"))
-    stated = _with_constraints(stated, n)
+    stated = _with_constraints(stated, _largest_sizes(box, starts))
     rows, plane = stated["linear_matrix"], stated["linear_equalities"]
     check_categorical(labelled, box, steps, rows if plane is None else np.vstack([rows, plane.matrix]))
     steps[labelled] = 1
@@ -112,9 +109,11 @@ def make_problem(x0: Any, bounds: Any = None, *, scale: Any = None, seed: int = 
     return _with_fine_scale(problem, np.isnan(wanted) & (lower < upper))
 
 
-def _with_constraints(given: dict[str, Any], n: int) -> dict[str, Any]:
+def _with_constraints(given: dict[str, Any], sizes: Array) -> dict[str, Any]:
     """With fields of a problem in place of the arguments that state its constraints."""
-    equalities, equality_tol = given.get("equalities"), given.get("equality_tol", EQUALITY_TOL)
+    equalities, equality_tol = given.get("equalities"), given.get("equality_tol")
+    is_default = equality_tol is None or isinstance(equality_tol, DefaultTolerance)
+    equality_tol = EQUALITY_TOL if is_default else equality_tol
     indices, tolerances = _read_indices("equalities", equalities), _numbers("equality_tol", equality_tol)
     if tolerances.shape not in ((), (1,), (len(indices),)) or not tolerances.size:
         raise ValueError(f"equality_tol has {tolerances.size} entries, but equalities has {len(indices)}")
@@ -123,14 +122,15 @@ def _with_constraints(given: dict[str, Any], n: int) -> dict[str, Any]:
     unrelaxable = set(_read_indices("unrelaxable", given.get("unrelaxable")))
     if len(set(indices)) < len(indices) or set(indices) & unrelaxable:
         raise ValueError(f"equalities names a constraint twice, or one that is unrelaxable: {equalities!r}")
-    read = read_constraints(given.pop("constraints", None), n, float(tolerances.min()))
+    each = (EQUALITY_TOL,) if is_default else tuple(tolerances.ravel().tolist())
+    read = read_constraints(given.pop("constraints", None), sizes, min(each))
     if given.get("names"):
         # An output or a variable may well be called linear1.
         read["functions"] = {key.replace("linear", "linear:"): at for key, at in read["functions"].items()}
     # The functions' fingerprints are taken here, before any call can change what they read.
-    goal, limits = given.get("goal", Goal()), [each.limit(name) for name, each in read["functions"].items()]
+    goal, limits = given.get("goal", Goal()), [one.limit(name) for name, one in read["functions"].items()]
     read["goal"] = replace(goal, limits=(*goal.limits, *limits))
-    read["equality_tol"] = tuple(np.broadcast_to(tolerances, len(indices)).tolist())
+    read["equality_tol"] = each * len(indices) if len(each) == 1 else each
     return {**given, **read, "equalities": indices, "unrelaxable": tuple(sorted(unrelaxable))}
 
 
@@ -206,9 +206,17 @@ def _open_huge_bounds(bounds: Array, starts: Array | None) -> Array:
     """The lower and upper bounds, with infinity for those of 1e20 or more that stand for "none"."""
     inside = bounds if starts is None else np.clip(starts[0], *bounds)
     evidence = _OUTWARD * (inside[::-1] if starts is None else inside)
-    sizes = _OUTWARD * bounds
-    is_open = (sizes >= FAILURE_MAGNITUDE) & (evidence < _SHARE_OF_HUGE_BOUND * sizes)
+    is_open = is_out_of_reach(_OUTWARD * bounds, evidence)
+    if starts is None:
+        is_open &= reads_as_open(_OUTWARD * bounds)
     return np.where(is_open, _OUTWARD * np.inf, bounds)
+
+
+def _largest_sizes(bounds: Array, starts: Array | None) -> Array:
+    """That each variable is known to take; 1 if nothing tells."""
+    known = np.vstack([_open_huge_bounds(bounds, starts), *([] if starts is None else starts.clip(*bounds))])
+    sizes = np.abs(known).max(axis=0, where=np.isfinite(known), initial=0.0)
+    return np.where((sizes == 0) & (bounds[0] < bounds[1]), 1.0, sizes)
 
 
 def _read_grid(integrality: Any, granularity: Any, n: int) -> Array:

@@ -11,7 +11,7 @@ from scipy.optimize import OptimizeResult
 from madssearch.engine.protocol import Search
 from madssearch.frontends.options import refuse_unknown
 from madssearch.frontends.runner import run_by_position
-from madssearch.problem.goal import Goal
+from madssearch.problem.goal import EQUALITY_TOL, Goal
 from madssearch.problem.problem import DEFAULT_CONFIDENCE
 
 
@@ -23,7 +23,7 @@ def minimize(
     bounds: Any = None,
     constraints: Any = (),
     equalities: Iterable[int] = (),
-    equality_tol: ArrayLike = 1e-6,
+    equality_tol: ArrayLike = EQUALITY_TOL,
     unrelaxable: Iterable[int] = (),
     integrality: ArrayLike | None = None,
     granularity: ArrayLike | None = None,
@@ -66,7 +66,8 @@ def minimize(
     equalities : iterable of int, default ()
         Indices into c of the entries that must be 0.
     equality_tol : float or array_like, default 1e-6
-        How nearly an equality must hold: one number, or one for each of `equalities`.
+        How nearly an equality must hold: one number, or one for each of `equalities`. One that you give
+        is absolute. The default is in proportion for an equality that is tiny or huge.
     unrelaxable : iterable of int, default ()
         Indices into c of pass/fail constraints. The others may be violated on the way.
     integrality : array_like of bool, optional

@@ -11,7 +11,7 @@ from scipy.optimize import OptimizeResult
 from madssearch.engine.protocol import Search
 from madssearch.frontends.options import refuse_for_front, refuse_unknown
 from madssearch.frontends.runner import run_by_position
-from madssearch.problem.goal import Goal, Objective
+from madssearch.problem.goal import EQUALITY_TOL, Goal, Objective
 from madssearch.problem.problem import DEFAULT_CONFIDENCE
 
 
@@ -23,7 +23,7 @@ def pareto(
     bounds: Any = None,
     constraints: Any = (),
     equalities: Iterable[int] = (),
-    equality_tol: ArrayLike = 1e-6,
+    equality_tol: ArrayLike = EQUALITY_TOL,
     unrelaxable: Iterable[int] = (),
     integrality: ArrayLike | None = None,
     granularity: ArrayLike | None = None,

@@ -12,6 +12,7 @@ from madssearch.core.errors import blaming
 from madssearch.problem.fingerprint import fingerprint
 from madssearch.problem.goal import Limit
 from madssearch.problem.outputs import real_vector, truth_values
+from madssearch.problem.tolerances import sized
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,15 +29,16 @@ class ConstraintFunction:
     """Whether `fun` is a matrix product of ours, which costs nothing to call again."""
 
     def limit(self, name: str) -> Limit:
-        return Limit(
+        limit = Limit(
             (name,),
             tuple(self.lower.tolist()),
             tuple(self.upper.tolist()),
-            tolerance=float(self.equality_tol),
+            tolerance=self.equality_tol,
             any_margin=True,
             label=self.label,
             function="" if self.linear else fingerprint(self.fun, *self.args),
         )
+        return sized(limit)
 
     def measure(self, x: Array) -> tuple[float | Array, tuple[str, ...]]:
         """The value or values, and any warnings about them."""

@@ -8,6 +8,10 @@ import math
 from dataclasses import dataclass
 from decimal import Decimal
 
+import numpy as np
+
+from madssearch.core.arrays import Array
+
 # Adding this makes the logarithm of any double positive, and rounds it more coarsely than the errors of 10**x
 # and log10. So x survives the way to its value and back.
 _LOG_SHIFT = 700.0
@@ -28,6 +32,11 @@ class Logarithm:
                 return bound
         power = math.pow(10, min(x - _LOG_SHIFT, 308))
         return short if self.x(short := float(f"{power:.12g}")) == x else power
+
+    def tangent(self, x: Array) -> tuple[Array, Array | float]:
+        """The values, but for rounding, and their slopes."""
+        values = np.power(10.0, x - _LOG_SHIFT)
+        return values, math.log(10) * values
 
 
 @dataclass(frozen=True)
@@ -52,6 +61,9 @@ class Steps:
         """As a user would type it: 0.35, not 0.05 + 3 * 0.1."""
         return float(Decimal(repr(self.origin)) + Decimal(x) * Decimal(repr(self.step)))
 
+    def tangent(self, x: Array) -> tuple[Array, Array | float]:
+        return self.origin + x * self.step, self.step
+
 
 @dataclass(frozen=True)
 class Units:
@@ -64,6 +76,9 @@ class Units:
 
     def value(self, x: float) -> float:
         return x * self.step
+
+    def tangent(self, x: Array) -> tuple[Array, Array | float]:
+        return x * self.step, self.step
 
 
 Coordinate = Logarithm | Steps | Units

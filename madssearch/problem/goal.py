@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,9 +12,20 @@ from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.core.text import read_number
 from madssearch.problem.outputs import FAILURE_MAGNITUDE, Outputs, Values
 
-EQUALITY_TOL = 1e-6
-# A limit that is met by a huge or infinite margin puts this in c, which does not count as a failure.
-_WIDEST_MARGIN = 0.1 * FAILURE_MAGNITUDE
+
+class DefaultTolerance(float):
+    """A tolerance that the user has not chosen, and that may yet be fitted to its equality's size."""
+
+    def __truediv__(self, scaler: float) -> float:
+        """A scaler, such as OpenMDAO's, tells that size unless it is 1."""
+        return self if scaler == 1 else float(self) / scaler
+
+
+EQUALITY_TOL: float = DefaultTolerance(1e-6)
+# A limit that is met by a huge or infinite margin puts this share of its ceiling in c, which is no failure.
+_WIDEST_MARGIN = 0.1
+# A limit whose number is this large shows that values of 1e20 are ordinary, and so are so many times it.
+_HUGE_LIMIT, _HEADROOM = 1e17, 1e8
 # An empty vector has no entries to name, so this text stands for it and tells it from a missing output.
 _EMPTY = "[]"
 
@@ -52,6 +64,19 @@ class Limit:
     """Room for rounding at each end, so that the stock sizes 0.1 and 0.2 add up to 0.3."""
     worst: bool = False
     """Whether only a vector's worst entry at each end makes an entry of c, since its length changes."""
+    tolerances: tuple[float, ...] = ()
+    """One for each entry in place of `tolerance`, if they differ."""
+
+    @property
+    def room(self) -> Array:
+        """By which an entry may pass its ends."""
+        return np.multiply(self.tolerances or self.tolerance, np.equal(self.lower, self.upper)) + self.leeway
+
+    @cached_property
+    def ceiling(self) -> float:
+        """An entry of c of this size marks a failure."""
+        size = max((abs(end) for end in (*self.lower, *self.upper) if np.isfinite(end)), default=0.0)
+        return FAILURE_MAGNITUDE if size < _HUGE_LIMIT else min(_HEADROOM * size, np.finfo(float).max)
 
     def size(self, values: Values) -> int:
         """For how many entries of a vector c has room."""
@@ -73,7 +98,7 @@ class Limit:
                 # An empty vector meets any limit.
                 below, above = (np.array([gap.max() if gap.size else -1.0]) for gap in (below, above))
             c: Array = np.concatenate([below[has_lower], above[has_upper]])
-        return np.where(c <= -FAILURE_MAGNITUDE, -_WIDEST_MARGIN, c) if self.any_margin else c
+        return np.where(c <= -self.ceiling, -_WIDEST_MARGIN * self.ceiling, c) if self.any_margin else c
 
     def width(self, size: int) -> int:
         """How many entries of c a vector of this size makes."""
@@ -97,9 +122,8 @@ class Limit:
 
     def _ends(self, size: int) -> tuple[Array, Array, Mask, Mask]:
         lower, upper = np.full(size, self.lower), np.full(size, self.upper)
-        room = self.tolerance * (lower == upper) + self.leeway
         has_lower, has_upper = np.isfinite([lower, upper]) & (not self.enforced)
-        return lower - room, upper + room, has_lower, has_upper
+        return lower - self.room, upper + self.room, has_lower, has_upper
 
 
 @dataclass(frozen=True)
@@ -123,6 +147,20 @@ class Goal:
         limited = (name for limit in self.limits for name in limit.names)
         return [*(objective.name for objective in self.objectives), *limited]
 
+    @cached_property
+    def ceiling(self) -> float:
+        """The highest of its limits'."""
+        return max((limit.ceiling for limit in self.limits), default=FAILURE_MAGNITUDE)
+
+    def _excess(self, limit: Limit, known: Values, outputs: Values) -> Array:
+        """Beside a huge limit no single size marks a failure, so here it becomes NaN."""
+        c = limit.excess(known)
+        if self.ceiling == FAILURE_MAGNITUDE:
+            return c
+        said = (np.abs(look_up(outputs, name)) for name in limit.names if not limit.any_margin)
+        is_marked = any((values == FAILURE_MAGNITUDE).any() for values in said)
+        return np.where(is_marked | (np.abs(c) >= limit.ceiling), np.nan, c)
+
     def evaluate(self, values: Values, design: Values | None = None) -> Outputs:
         """`design` has the variables, if a limit names any. An output that is needed but missing is NaN."""
         if not values:
@@ -134,7 +172,7 @@ class Goal:
             for value in look_up(known, objective.name)[: None if objective.vector else 1].tolist()
             or [np.nan]
         ]
-        c = np.concatenate([np.empty(0), *(limit.excess(known) for limit in self.limits)])
+        c = np.concatenate([np.empty(0), *(self._excess(limit, known, values) for limit in self.limits)])
         return Outputs(f[0], c, raw=values, goal=self, others=tuple(f[1:]))
 
 

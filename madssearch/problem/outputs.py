@@ -15,8 +15,6 @@ if TYPE_CHECKING:
 
 # Simulators written for NOMAD, STYRENE among them, report a failure as 1e20.
 FAILURE_MAGNITUDE = 1e20
-# Two-sided limits count as an equality if half their gap is below this share of the output's size.
-THIN_BAND = 0.05
 # A plateau lies this many times the range of the other values above them.
 _PLATEAU_HEIGHT = 2.0
 _TEXT = str | bytes | bytearray
@@ -52,7 +50,9 @@ class Outputs:
     @property
     def failed(self) -> bool:
         usable = all(abs(value) < FAILURE_MAGNITUDE for value in self.objectives)
-        return not (usable and (np.abs(self.c) < FAILURE_MAGNITUDE).all())
+        return not (
+            usable and (np.abs(self.c) < (self.goal.ceiling if self.goal else FAILURE_MAGNITUDE)).all()
+        )
 
     @property
     def values(self) -> Values:
@@ -236,18 +236,6 @@ def opposite_columns(c: Array) -> Mask:
     changes = np.sqrt(np.arange(1, len(c) + 1)) @ (c - c[0])
     opposite: Mask = np.abs(changes[:, None] + changes) < 1e-9 * np.abs(changes)
     return opposite
-
-
-def tolerances(c: Array, sizes: Array) -> Array:
-    """For each constraint that is one side of an equality, its tolerance; infinity for the others.
-
-    The two sides have a constant sum over these rows of values, however the user has stated them. They
-    leave a band that is thin beside the constraint's typical size.
-    """
-    halves = -(c[0, :, None] + c[0]) / 2
-    is_pair = opposite_columns(c) & (halves > 0) & (halves < THIN_BAND * sizes)
-    least: Array = halves.min(axis=0, where=is_pair, initial=np.inf)
-    return least
 
 
 def plateau_levels(outputs: Array) -> Array:

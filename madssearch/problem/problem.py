@@ -13,11 +13,15 @@ from madssearch.problem.constraint_function import ConstraintFunction
 from madssearch.problem.coordinates import Coordinate
 from madssearch.problem.goal import Goal, Limit
 from madssearch.problem.outputs import Outputs, Values
+from madssearch.problem.screening import move_inside
 from madssearch.problem.space import Space
+from madssearch.problem.tolerances import declared_sides
 
 DEFAULT_CONFIDENCE = 0.95
 # Random points at each distance, in the search for a start that meets the screened limits.
 _TRIES = 1000
+# Such a start keeps about this share of a first frame from them.
+_START_CLEARANCE = 1e-8
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -113,20 +117,8 @@ class Problem(Space):
         infinite for a band such as `2 <= sag <= 5`. `outputs` are those of any evaluation that has worked,
         since only it shows the sizes of arrays.
         """
-        count, first = outputs.c.size, 0
-        other = np.full(count + len(self.equalities), -1)
-        tolerance = np.full(other.size, np.inf)
-        pairs: list[tuple[Indices, Sequence[float]]]
-        pairs = [(np.array([self.equalities, range(count, other.size)], dtype=np.intp), self.equality_tol)]
-        for limit in self.goal.limits if outputs.goal else ():
-            size = limit.size(outputs.values)
-            columns, first = limit.columns(size, first), first + limit.width(size)
-            both = ((columns >= 0) & (columns < count)).all(axis=0)
-            room = np.where(np.equal(limit.lower, limit.upper), limit.tolerance + limit.leeway, np.inf)
-            pairs.append((columns[:, both], np.broadcast_to(room, size)[both].tolist()))
-        for sides, rooms in pairs:
-            other[sides], tolerance[sides] = sides[::-1], rooms
-        return other, tolerance
+        limits = self.goal.limits if outputs.goal else ()
+        return declared_sides(limits, self.equalities, self.equality_tol, outputs)
 
     @cached_property
     def screened(self) -> list[Limit]:
@@ -147,11 +139,37 @@ class Problem(Space):
             allowed[allowed] = (limit.excess(values).reshape(limit.width(1), allowed.sum()) <= 0).all(axis=0)
         return allowed
 
+    def move_inside(self, scaled: Array, cell: Array) -> Array:
+        """Scaled points near these that meet the `screened` limits, also once rounded to this `cell`."""
+        return move_inside(self, self._linearise, scaled, cell)
+
+    def _linearise(self, points: Array) -> tuple[Array, Array]:
+        """The entries of c that the `screened` limits make at each point, and their gradients."""
+        values, slopes = points.copy(), np.ones_like(points)
+        for i, name in enumerate(self.names):
+            if name in self.coordinates:
+                values[:, i], slopes[:, i] = self.coordinates[name].tangent(points[:, i])
+            elif name in self.choices and not isinstance(self.choices[name][0], str):
+                values[:, i] = np.take(self.choices[name], points[:, i].round().astype(int), mode="clip")
+        rows, ends = self._screened_rows
+        return values @ rows.T - ends, rows * slopes[:, None]
+
+    @cached_property
+    def _screened_rows(self) -> tuple[Array, Array]:
+        """A and b of A v ≤ b, for the user's values v."""
+        weights = (dict(zip(limit.names, limit.weights, strict=True)) for limit in self.screened)
+        rows = np.array([[each.get(name, 0.0) for name in self.names] for each in weights])
+        ends = np.hstack([[each.upper + each.room, each.room - each.lower] for each in self.screened]).ravel()
+        return np.vstack([rows, -rows])[np.isfinite(ends)], ends[np.isfinite(ends)]
+
     def nearest_valid(self, x: Array) -> Array | None:
-        """A screened limit has no gradient to follow, so random points are tried ever further away."""
+        """Where Newton's method does not meet the screened limits, as on grids, random points are tried."""
         point = super().nearest_valid(x)
         if point is None or self.allows(point):
             return point
+        scaled = self.move_inside(self.to_scaled(point[None]), np.full(self.free.size, _START_CLEARANCE))
+        if self.allows(moved := self.at(self.axes.of(self.from_scaled(scaled[0])))):
+            return moved
         rng, scale = np.random.default_rng(0), self.scale[self.free]
         for reach in np.geomspace(0.1, 100, 10):
             points = self.at(self.axes.of(point) + reach * scale * rng.normal(size=(_TRIES, scale.size)))

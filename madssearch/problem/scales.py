@@ -3,6 +3,7 @@
 import numpy as np
 
 from madssearch.core.arrays import Array, Mask
+from madssearch.problem.outputs import FAILURE_MAGNITUDE
 
 # NOMAD's rule for the first frame: a tenth of the range, or of the start where a bound is open.
 FIRST_STEP_SHARE = 0.1
@@ -11,6 +12,13 @@ FIRST_STEP_SHARE = 0.1
 _FAR_BOUND = 1e3
 # A start of 0 is no evidence of a variable's size. Its bound must be a power of ten too, or this large.
 _FAR_FROM_ZERO = 1e12
+# Many codes write 1e20 for an open end, and others this or more.
+_ALSO_OPEN = 1e30
+
+
+def reads_as_open(upper: Array) -> Mask:
+    """Which upper ends stand for "none" by convention. A number such as 5e20 is meant as it stands."""
+    return np.logical_or(upper == FAILURE_MAGNITUDE, upper >= _ALSO_OPEN)
 
 
 def _stands_for_none(bounds: Array, start: Array) -> Mask:

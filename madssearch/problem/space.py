@@ -112,7 +112,7 @@ class Space:
 
     def snap(self, points: Array) -> Array:
         """The nearest points that are inside the bounds and on the variables' grids."""
-        return round_to_grid(points, self.granularity).clip(*self._binding)
+        return round_to_grid(points, self.granularity).clip(*self.binding_bounds)
 
     def at(self, coordinates: Array) -> Array:
         """The points at these coordinates, once they are on the axes' grids and inside their bounds."""
@@ -120,7 +120,7 @@ class Space:
         inside = round_to_grid(coordinates, self.granularity[axes.free]).clip(axes.lower, axes.upper)
         points = axes.points(inside)
         if axes.basis is None:
-            return points if self.written_bounds is None else points.clip(*self._binding)
+            return points if self.written_bounds is None else points.clip(*self.binding_bounds)
         # To clip a variable that follows the others would leave the plane, so only rounding is undone.
         snapped = self.snap(points)
         near = np.abs(snapped - points) <= 1e-6 * self.granularity
@@ -129,11 +129,11 @@ class Space:
         return np.where(near, snapped, points)
 
     @cached_property
-    def _binding(self) -> Array:
+    def binding_bounds(self) -> Array:
         return np.array([self.lower, self.upper]) if self.written_bounds is None else self.written_bounds
 
     def in_bounds(self, points: Array) -> Mask:
-        lower, upper = self._binding
+        lower, upper = self.binding_bounds
         return np.asarray(((lower <= points) & (points <= upper)).all(axis=-1))
 
     def meets_linear(self, points: Array) -> Mask:

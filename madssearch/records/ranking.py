@@ -5,17 +5,21 @@ functions take any outputs, observed or predicted, and `Ranking` applies them to
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices, Mask
-from madssearch.problem.outputs import THIN_BAND, tolerances
-from madssearch.records.history import History, revisions
+from madssearch.problem.outputs import opposite_columns
+from madssearch.problem.tolerances import declared_sides
+from madssearch.records.history import History, outputs_at, revisions
 
 _TINY = np.finfo(float).tiny
 # Misses of an equality within this factor of the least are as near as coarse outputs can tell.
 _AS_NEAR = 2.0
+# Two-sided limits count as an equality if half their gap is below this share of the output's size.
+_THIN_BAND = 0.05
 
 Measure = Callable[[Array], Array]
 """One violation for each row of constraint values, 0 only where all are met."""
@@ -150,15 +154,41 @@ class Ranking:
             self._answered_at = len(history)
         return int(self._answer[0]) if len(self._answer) else None
 
+    def tolerances(self, rows: Indices) -> Array:
+        """For each inequality that is one side of an equality, its tolerance; infinity for the others.
+
+        A band that is thin beside the constraint's `scale` counts too, whether it is declared or shows in
+        these rows, which have not failed. An equality that no point has missed needs no care, and does not.
+        """
+        c, (other, declared) = self.history.inequalities[rows], self._sides
+        is_pair = other[:, None] == np.arange(other.size)
+        is_pair[np.ix_(other < 0, other < 0)] = opposite_columns(c[:, other < 0])
+        halves = -(c[0, :, None] + c[0]) / 2
+        is_thin = is_pair & (halves > 0) & (halves < _THIN_BAND * self.scale)
+        thin = halves.min(axis=0, where=is_thin, initial=np.inf)
+        missed = np.asarray((self.history.inequalities > 0).any(axis=0))
+        return np.where(np.isinf(declared), thin, np.where(missed | missed[other], declared, np.inf))
+
+    @cached_property
+    def _sides(self) -> tuple[Indices, Array]:
+        """As `Problem.equality_sides`, from what the history holds of the problem."""
+        history, count = self.history, self.history.c.shape[1]
+        outputs = outputs_at(history, self.good_rows[0])
+        # A row of estimates may stand for a first draw that failed, and so showed no sizes.
+        limits = outputs.goal.limits if outputs.goal and outputs.raw and not outputs.failed else ()
+        outputs = replace(outputs, c=np.zeros(count))
+        equalities, allowed = history.sides[0][count:], -history.as_inequalities(outputs.c)[count:]
+        return declared_sides(limits, equalities[equalities < count].tolist(), allowed.tolist(), outputs)
+
     def near_miss(self) -> tuple[int, float] | None:
         """The best row that breaks equalities alone, about as little as any does, and by how much."""
         rows = self.good_rows
         c = self.history.inequalities[rows]
-        allowed = tolerances(c, self.scale)
+        allowed = self.tolerances(rows)
         sides = np.isfinite(allowed)
         misses = (c + allowed)[:, sides]
         gaps = (misses / self.scale[sides]).max(axis=1, initial=0.0)
-        near = (c[:, ~sides] <= 0).all(axis=1) & (gaps < THIN_BAND) & sides.any()
+        near = (c[:, ~sides] <= 0).all(axis=1) & (gaps < _THIN_BAND) & sides.any()
         if not near.any():
             return None
         outputs = self.history.f[rows, None]

@@ -74,10 +74,10 @@ class Box:
         return self.view.is_new(self._to_view(points))
 
     def valid(self, samples: Array) -> Array:
-        """The samples on the mesh, within the bounds and the linear constraints. Some may be lost."""
-        if not self.limits.size:
+        """The samples on the mesh, within the bounds and the known constraints. Some may be lost."""
+        if not (self.limits.size or self.view.problem.screened):
             return self.project(samples)
-        samples = self.project(self.inside(samples))
+        samples = self._from_view(self.view.project_inside(self._to_view(self.inside(samples))))
         return samples[self.view.problem.allows(self.to_user(samples))]
 
     def inside(self, samples: Array) -> Array:

@@ -134,6 +134,8 @@ FIRST_RETREAT = 0.1
 
 # A variable is taken in logarithms if its bounds are positive and this many times apart.
 LOG_RATIO = 5.0
+# Not so if the ratio from the lower bound to the start is this many times that from there to the upper.
+LOPSIDED = 1e3
 # A unit step is a tenth of the logarithmic range, like the first frame, but at most a factor e^0.5.
 STEPS_IN_RANGE, WIDEST_LOG_RANGE = 10.0, 5.0
 # Doubles could not tell the axes of a thinner ellipsoid apart.

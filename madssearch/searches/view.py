@@ -114,6 +114,15 @@ class ScaledView:
     def project(self, points: Array) -> Array:
         return self.problem.to_scaled(self.state.project(self.to_user(points)))
 
+    def project_inside(self, points: Array) -> Array:
+        """As `project`, and then onto the limits that are known in advance but not linear, if it can."""
+        placed, problem = self.project(points), self.problem
+        if problem.screened:
+            rows = np.atleast_2d(placed)
+            if (outside := ~problem.allows(self.to_user(rows))).any():
+                rows[outside] = self.project(problem.move_inside(rows[outside], self.mesh))
+        return placed
+
     def mesh_bounds(self) -> Array:
         """The lowest and the highest values that the mesh has inside the bounds."""
         bounds = np.array([self.lower, self.upper])

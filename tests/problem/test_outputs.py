@@ -7,7 +7,7 @@ import pytest
 
 from bowl_problem import bowl
 from madssearch import minimize
-from madssearch.problem.outputs import pass_fail, plateau_levels, read_outputs, tolerances, truth_values
+from madssearch.problem.outputs import pass_fail, plateau_levels, read_outputs, truth_values
 
 
 def test_a_changing_number_of_constraints_is_an_error_with_both_counts():
@@ -59,12 +59,6 @@ def test_what_loses_nothing_is_read():
 def test_a_missing_objective_keeps_its_constraints_or_its_cause():
     assert read_outputs((None, [2.0])).c == [2.0]
     assert read_outputs((None, "no mesh")).note == "no mesh"
-
-
-def test_the_two_sides_of_a_thin_band_are_known_by_their_constant_sum():
-    h, g = np.random.default_rng(0).normal(size=(2, 6))
-    c = np.column_stack([h - 1e-3, g - 1, -g - 1, 2 * g, -h - 1e-3, np.full(6, -1e-9)])
-    np.testing.assert_allclose(tolerances(c, np.ones(6)), [1e-3, np.inf, np.inf, np.inf, 1e-3, np.inf])
 
 
 @pytest.mark.parametrize(

@@ -61,3 +61,21 @@ def test_the_merit_adds_the_penalty_in_either_norm():
 def test_progress(before, after, yardsticks, made):
     progress = Progress(of_descent=0.1, of_lead=0.5, of_violation=0.2)
     assert progress.is_made(history_of([before, after]), 0, 1, *yardsticks) == made
+
+
+def ranking_of(c, *equalities):
+    history = History(1, *equalities)
+    for row in c:
+        append(history, Evaluation(np.zeros(1), Outputs(0.0, row), "start"))
+    return Ranking(history, ())
+
+
+def test_the_two_sides_of_a_thin_band_are_known_by_their_constant_sum():
+    h, g = np.random.default_rng(0).normal(size=(2, 6))
+    c = np.column_stack([h - 1e-3, g - 1, -g - 1, 2 * g, -h - 1e-3, np.full(6, -1e-9)])
+    np.testing.assert_allclose(ranking_of(c).tolerances(np.arange(6)), [1e-3, *[np.inf] * 3, 1e-3, np.inf])
+
+
+def test_a_declared_equality_is_known_from_one_row_however_its_tolerance_is_rounded():
+    ranking = ranking_of(np.array([[1e12, 4.0, 0.0]]), [0, 2], [1e-6, 0.5])
+    assert ranking.tolerances(np.arange(1)).tolist() == [1e-6, np.inf, np.inf, 1e-6, np.inf]

@@ -3,6 +3,7 @@
 import ast
 import math
 import re
+from functools import reduce
 
 from madssearch.core.errors import blaming
 from madssearch.problem.goal import Limit
@@ -79,10 +80,15 @@ def _sum(node: ast.expr, names: dict[str, str]) -> Sum:
             return {"": 0.0, names[word]: 1.0}
         case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
             return _add({}, _sum(operand, names), -1.0 if isinstance(sign, ast.USub) else 1.0)
+        case ast.BinOp(op=ast.Add() | ast.Sub()):
+            # A sum nests to the left, more deeply than Python can recurse.
+            terms = []
+            while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+                terms.append((_sum(node.right, names), 1.0 if isinstance(node.op, ast.Add) else -1.0))
+                node = node.left
+            return reduce(lambda total, term: _add(total, *term), reversed(terms), _sum(node, names))
         case ast.BinOp(left=first, op=sign, right=second):
             left, right = _sum(first, names), _sum(second, names)
-            if isinstance(sign, ast.Add | ast.Sub):
-                return _add(left, right, 1.0 if isinstance(sign, ast.Add) else -1.0)
             if isinstance(sign, ast.Mult) and not _has_names(left):
                 return _add({}, right, left[""])
             if isinstance(sign, ast.Mult) and not _has_names(right):
@@ -102,4 +108,9 @@ def _has_names(total: Sum) -> bool:
 
 
 def _add(first: Sum, second: Sum, factor: float) -> Sum:
-    return first | {name: first.get(name, 0.0) + factor * weight for name, weight in second.items()}
+    total = dict(first)
+    for name, weight in second.items():
+        # What rounding leaves of 0.1 + 0.2 - 0.3 would pass for a tiny limit.
+        added = total.get(name, 0.0) + factor * weight
+        total[name] = 0.0 if abs(added) < 4e-16 * abs(factor * weight) else added
+    return total

@@ -14,8 +14,9 @@ from madssearch.frontends.constraints import as_list
 from madssearch.frontends.inputs import read_problem
 from madssearch.frontends.named.limit_text import read_limit
 from madssearch.frontends.named.variables import Axis, Variables, is_number
-from madssearch.problem.goal import EQUALITY_TOL, Goal, Limit, Objective
+from madssearch.problem.goal import EQUALITY_TOL, DefaultTolerance, Goal, Limit, Objective
 from madssearch.problem.problem import Problem
+from madssearch.problem.tolerances import sized
 
 # The share of its terms by which a sum of decimal numbers may be off.
 _ROUNDING = 1e-15
@@ -26,12 +27,13 @@ def named_problem(
 ) -> Problem:
     """`options` are those of `solve`, with the seed drawn; `stated` has further fields of the problem."""
     axes, enforced = variables.values(), [limit for limit in goal.limits if limit.enforced]
+    goal = replace(goal, limits=tuple(map(sized, goal.limits)))
     given = {
         **options,
         "granularity": [axis.granularity for axis in axes],
         "categorical": [index for index, axis in enumerate(axes) if axis.is_label],
         "constraints": [_linear(limit, variables) for limit in enforced],
-        "equality_tol": min((limit.tolerance for limit in enforced if limit.tolerance), default=EQUALITY_TOL),
+        "equality_tol": min((float(limit.tolerance) for limit in enforced if limit.tolerance), default=None),
         "unrelaxable": _entries(goal, options["unrelaxable"]),
     }
     bounds = [axis.bounds for axis in axes]
@@ -72,7 +74,8 @@ def read_variables_and_goal(
         # An equality is enforced only if it is linear in x, so its variables get no logarithm.
         for name in limit.names if limit.tolerance and all(name in known for name in limit.names) else ():
             known[name] = Axis(name, replace(known[name].variable, log=False))
-    return known, replace(goal, limits=tuple(_known_in_advance(limit, known) for limit in goal.limits))
+    limits = (_known_in_advance(sized(limit, _size(limit, known)), known) for limit in goal.limits)
+    return known, replace(goal, limits=tuple(limits))
 
 
 def _read_objectives(minimize: Any, maximize: Any) -> tuple[Objective, ...]:
@@ -93,13 +96,15 @@ def _read_objectives(minimize: Any, maximize: Any) -> tuple[Objective, ...]:
 
 def read_tolerances(equality_tol: Any, labels: Collection[str]) -> dict[str, float]:
     """One for each limit, from one number or from a mapping for some."""
+    if equality_tol is None or isinstance(equality_tol, DefaultTolerance):
+        equality_tol = {}
     tolerances = equality_tol if isinstance(equality_tol, Mapping) else dict.fromkeys(labels, equality_tol)
     for label, tolerance in tolerances.items():
         if label not in labels:
             raise ValueError(f"equality_tol: {unknown_name('limit', str(label), map(str, labels))}")
         if not is_number(tolerance) or not 0 < tolerance < math.inf:
             raise ValueError(f"equality_tol must be a positive number, or one by limit, not {tolerance!r}")
-    return {label: float(tolerances.get(label, EQUALITY_TOL)) for label in labels}
+    return {label: float(tolerances[label]) if label in tolerances else EQUALITY_TOL for label in labels}
 
 
 def _read_limits(given: Any, equality_tol: Any) -> list[Limit]:
@@ -115,6 +120,15 @@ def _read_limits(given: Any, equality_tol: Any) -> list[Limit]:
         tolerance = tolerances[label] if limit.lower == limit.upper else 0.0
         limits.append(replace(limit, label=label, tolerance=tolerance))
     return limits
+
+
+def _size(limit: Limit, variables: Variables) -> float:
+    """What its variables tell of the size of a limit whose number is 0, or else 0."""
+    terms = zip(limit.names, limit.weights, strict=True)
+    ends = [weight * np.array(variables[name].extremes) for name, weight in terms if name in variables]
+    fixed = sum(abs(low) for low, high in ends if low == high)
+    # Wide bounds may stand for "none", so they never widen a tolerance.
+    return float(fixed or (min(np.abs(ends).max(), 1) if len(ends) == len(limit.names) else 0))
 
 
 def _known_in_advance(limit: Limit, variables: Variables) -> Limit:

@@ -61,7 +61,8 @@ class Multistart:
             if is_near_due and (restart := (yield from self._look_near(next(self._reaches)))):
                 yield restart
                 return
-            design = self._far_samples(self._uses_forests and has_hidden_constraints(box.view))
+            hidden = self._uses_forests and has_hidden_constraints(box.view)
+            design = distinct_new(box, self._far_samples(hidden))
             rows = np.append(np.array(self._samples, dtype=np.intp), (yield from self._sample(design)))
             self._samples = box.ranking.starts_among(rows).tolist()
             if self._samples:

@@ -9,7 +9,7 @@ from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.models.local.reml import LocalModel
 from madssearch.models.local.separation import Plane, cuts, separating_planes
 from madssearch.models.local.structured import StructuredModel
-from madssearch.problem.outputs import pass_fail, tolerances
+from madssearch.problem.outputs import pass_fail
 from madssearch.records.ranking import best_first, merit
 from madssearch.searches import tuning
 from madssearch.searches.trust_region.kinks import KinkDetector, KinkedModel, subproblem
@@ -67,8 +67,8 @@ class LocalFit:
         order = np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")
         self.nearby: Indices = rows[order][: 3 * size]
         offsets = offsets[order][: 3 * size]
-        self._c = history.inequalities[self.nearby[~history.failed[self.nearby]]]
-        flags = pass_fail(self._c, self._view.problem.unrelaxable)
+        self._worked = self.nearby[~history.failed[self.nearby]]
+        flags = pass_fail(history.inequalities[self._worked], self._view.problem.unrelaxable)
         self._flags = flags & (history.inequalities[centre] <= 0) & options.planes
         trained = np.flatnonzero(self._has_outputs(self.nearby))[:size]
         self.offsets, self.point_count = offsets[trained], len(trained)
@@ -93,7 +93,7 @@ class LocalFit:
 
     @cached_property
     def tolerances(self) -> Array:
-        return tolerances(self._c, self._view.ranking.scale)
+        return self._view.ranking.tolerances(self._worked)
 
     def around(self, row: int) -> "LocalFit":
         """The models of another centre, with all that has been evaluated since."""

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from madssearch.core.arrays import Array
+from madssearch.core.arrays import Array, Mask
 from madssearch.searches import tuning
 from madssearch.searches.view import ScaledView
 from madssearch.subproblems.ellipsoid import EllipsoidalRegion
@@ -21,6 +21,7 @@ class Logarithms:
         # Grids and linear constraints would not stay straight.
         plain = (view.granularity > 0) | view.linear[0].any(axis=0)
         self.logged = enabled & (lower > 0) & (upper > tuning.LOG_RATIO * lower) & ~plain
+        self.logged &= ~_stands_for_zero(lower, upper, problem.starts[0][problem.free], view.scale)
         self.any = bool(self.logged.any())
         self._zero = -problem.starts[0][problem.free] / view.scale
         self._least = np.where(self.logged, lower / view.scale, 1.0)
@@ -45,6 +46,17 @@ class Logarithms:
     def _size(self, points: Array) -> Array:
         size: Array = np.maximum(points - self._zero, self._least)
         return size
+
+
+def _stands_for_zero(lower: Array, upper: Array, start: Array, scale: Array) -> Mask:
+    """Lower bounds such as 1e-9 under a variable of size 1, which only keep it above 0.
+
+    In logarithms a variable that has sunk to such a bound would take many steps to come back.
+    """
+    # A start on the bound says no more than the bound does.
+    size = np.where(start > tuning.LOG_RATIO * np.abs(lower), start, scale)
+    above = np.where(np.isfinite(upper), upper / size, 1.0)
+    return size > tuning.LOPSIDED * above * lower
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +92,7 @@ class Ellipsoid(EllipsoidalRegion):
 
     def to_mesh(self, steps: Array) -> Array:
         """The scaled mesh points that local steps lead to."""
-        return self.view.project(self.logs.back(self.origin + steps @ self.axes.T))
+        return self.view.project_inside(self.logs.back(self.origin + steps @ self.axes.T))
 
     def room(self, size: float = 1.0) -> tuple[Array, Array]:
         """How far each entry of `origin` may fall and rise, which is exact within `size` radii."""

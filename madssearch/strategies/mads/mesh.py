@@ -44,6 +44,7 @@ class Mesh:
         self._is_free = np.isin(np.arange(problem.n), problem.free)
         # Bounds far wider than the start say little about how many digits matter.
         typical = np.minimum(problem.scale, 1e3 * np.maximum(np.abs(problem.starts[0]), 1))
+        typical = np.maximum(typical, 1e-3 * problem.scale)
         self._xtol = _CONVERGED_FRAME * typical if xtol is None else xtol
         self.granular = problem.granularity > 0
         self.unit = np.where(self.granular, problem.granularity, problem.scale)

@@ -1,7 +1,8 @@
-"""Finding the scale of a variable that is tiny beside its range.
+"""Finding the scale of a variable that may be tiny beside its range.
 
 A start of 1e-10 between 0 and 1 may be a leakage current, or just a way to avoid 0. A start of 0 between
-±4e6 may hide a variable of size 1. Only the function can tell, so it is asked, with steps of each size.
+±4e6 may hide a variable of size 1, and one between 0 and 1e12 a variable as large as that.
+Only the function can tell, so it is asked, with steps of each size.
 """
 
 from dataclasses import dataclass
@@ -11,6 +12,8 @@ import numpy as np
 from madssearch.core.arrays import Array, Mask
 from madssearch.engine.run import Steps
 from madssearch.engine.view import View
+from madssearch.problem.problem import Problem
+from madssearch.problem.scales import FIRST_STEP_SHARE, reads_as_open
 from madssearch.strategies.mads.iterate import Iterate
 
 # The wide scale stays unless the outputs bend within this share of it.
@@ -23,27 +26,42 @@ _ROUNDING = 1e-13
 _TINY, _OWN_STEP = 1e-3, 0.1
 # Below this share of f's range that step changes nothing worth having, as on the way to the 0 of √x.
 _WORTH_HAVING = 1e-8
+# Bounds that were taken for "none" are tested if they are this many first steps away. A step is long enough
+# once it changes an output by the second share, and the next is at most the third number times as long.
+_HUGE_RANGE, _FELT, _LONGEST_LEAP = 1e8, 1e-4, 1e6
 
 
 def choose_scale(mads: Iterate) -> Steps[None]:
     """Before the first iteration, choose between the scales that the bounds and the start suggest."""
     view, problem = mads.view, mads.view.problem
-    if problem.fine_scale is None or view.settings.max_iterations == 0:
+    fine, widest = problem.scale if problem.fine_scale is None else problem.fine_scale, _widest(problem)
+    if (problem.fine_scale is None and (widest == fine).all()) or view.settings.max_iterations == 0:
         return
     yield from _drain(mads)
     start, scale = view.row_of(problem.starts[0]), problem.scale.copy()
     if start is not None and not view.history.failed[start]:
-        axes = np.flatnonzero((problem.fine_scale < scale)[problem.free] & problem.axes.plain)
+        axes = np.flatnonzero((fine < scale)[problem.free] & problem.axes.plain)
         probes = {int(problem.free[axis]): _Probe(view, start, int(axis)) for axis in axes}
         if view.batch_size > 1 and probes:
             # One at a time, the steps would each take a round.
-            sizes = scale, problem.fine_scale
-            ahead = [probe.point(size[j]) for size in sizes for j, probe in probes.items()]
+            ahead = [probe.point(size[j]) for size in (scale, fine) for j, probe in probes.items()]
             yield from view.evaluate_all(np.array(ahead), "start")
         for variable, probe in probes.items():
-            scale[variable] = yield from probe.choose(problem.fine_scale[variable])
+            scale[variable] = yield from probe.choose(fine[variable])
+        for axis in np.flatnonzero((widest > problem.scale)[problem.free] & problem.axes.plain):
+            variable = problem.free[axis]
+            scale[variable] = yield from _Probe(view, start, int(axis)).widen(widest[variable])
     mads.update_barrier()
     mads.rescale(scale, problem.starts)
+
+
+def _widest(problem: Problem) -> Array:
+    """The scale, or a tenth of the range where a start of 0 leaves it open whether huge bounds are meant."""
+    lower, upper = problem.binding_bounds
+    is_meant = ~(reads_as_open(-lower) | reads_as_open(upper))
+    by_range = FIRST_STEP_SHARE * np.subtract(upper, lower, out=np.zeros(problem.n), where=is_meant)
+    is_open = (problem.starts[0] == 0) & (by_range >= _HUGE_RANGE * problem.scale)
+    return np.where(is_open, by_range, problem.scale)
 
 
 class Rescaling:
@@ -109,6 +127,19 @@ class _Probe:
         if size > _BEND * wide or (yield from self._is_noise(fine, near_change != 0, near_change)):
             return wide
         return max(size, fine)
+
+    def widen(self, widest: float) -> Steps[float]:
+        """The first of ever longer steps that changes an output by a good share of its value."""
+        history, step = self.view.history, self._wide
+        sizes = np.abs(np.append(history.f[self.row], history.c[self.row]))
+        while True:
+            row, change = yield from self._change_at(step)
+            share = (np.abs(change[sizes > 0]) / sizes[sizes > 0]).max(initial=0.0)
+            if row is None or not sizes.any() or (step == widest and not share):
+                return self._wide
+            if share > _FELT or step == widest:
+                return step
+            step = min(step * (FIRST_STEP_SHARE / max(share, FIRST_STEP_SHARE / _LONGEST_LEAP)), widest)
 
     def is_steep(self, fine: float) -> Steps[bool]:
         """Whether some output changes so fast here that it cannot keep that up for a step of the scale."""

@@ -12,6 +12,7 @@ from madssearch.problem.labels import Labels, holding_labels
 from madssearch.problem.outputs import Outputs
 from madssearch.records.exchange import Request
 from madssearch.records.front import LEAST_TRADE
+from madssearch.records.history import outputs_at
 from madssearch.searches.trust_region.fit import training_size
 from madssearch.strategies.categorical.branch import Branch
 from madssearch.strategies.pareto.gaps import Gaps
@@ -152,4 +153,4 @@ class EpsilonConstraint:
         excess = ((history.objectives[row] - ceilings) / self._ranges)[np.isfinite(ceilings)]
         # A little of the others, so that of two points that tie in its objective it takes the undominated.
         f = shares[self._scalarization.objective] + LEAST_TRADE * shares.sum()
-        return Outputs(float(f), np.append(history.c[row], excess))
+        return replace(outputs_at(history, row), f=float(f), c=np.append(history.c[row], excess), others=())

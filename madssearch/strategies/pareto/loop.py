@@ -15,7 +15,6 @@ from madssearch.engine.solution import ReturnedDesign, Solution
 from madssearch.engine.strategy import Strategy
 from madssearch.engine.view import View
 from madssearch.problem.labels import Labels
-from madssearch.problem.outputs import tolerances
 from madssearch.records.front import front_rows, knee
 from madssearch.strategies.categorical.tournament import strategy_for
 from madssearch.strategies.mads.iterate import Iterate
@@ -56,7 +55,7 @@ class Proposer(Protocol):
 def _proposers(front: KnownFront) -> dict[Proposer, float]:
     """With their claims. docs/pareto.md says what each is for."""
     ranking = front.view.ranking
-    if np.isfinite(tolerances(front.history.inequalities[ranking.good_rows], ranking.scale)).any():
+    if np.isfinite(ranking.tolerances(ranking.good_rows)).any():
         # Only a descent can meet an equality. Exploration shows it other labels and basins.
         ends_first = chain(islice(ends(front), front.history.objectives.shape[1]), gaps(front))
         return {

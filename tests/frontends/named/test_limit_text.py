@@ -65,3 +65,10 @@ def test_a_limit_is_met_where_its_comparison_is_true(numbers, sign):
     left, right = p * (a - q), r - b / 2
     limit = read_limit(f"{p} * (a - {q}) {sign} {r} - b / 2")
     assert (limit.excess({"a": a, "b": b}) <= 0).all() == (left <= right if sign == "<=" else left >= right)
+
+
+@pytest.mark.parametrize("form", ["{} <= 7", "0 <= ({}) / 2 <= 7", "7 >= -(0 - ({}))", "y == {}"])
+@pytest.mark.parametrize("term", ["x{}", "2 * x{}", "`x {}`", "x[{}] / 3 - 1"])
+def test_a_sum_may_have_as_many_terms_as_there_may_be_variables(form, term):
+    limit = read_limit(form.format(" + ".join(map(term.format, range(1000)))))
+    assert len(set(limit.names) - {"y"}) == 1000 and len(set(limit.weights[1:])) == 1
