@@ -42,7 +42,10 @@ def _in_users_units(fit: Linearisation) -> FitErrors:
     problem, around, free = fit.problem, fit.around, fit.around.free
     coordinates = (problem.coordinates.get(problem.variable_names[i]) for i in free)
     rates = np.array(
-        [each.slope(x) if each else 1.0 for each, x in zip(coordinates, around.x[free], strict=True)]
+        [
+            float(each.tangent(x)[1]) if each else 1.0
+            for each, x in zip(coordinates, around.x[free], strict=True)
+        ]
     )
     jacobian, inverse = np.full((around.residuals.size, problem.n), np.nan), np.zeros((problem.n, problem.n))
     if (slopes := around.slopes) is not None:

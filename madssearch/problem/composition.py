@@ -49,8 +49,11 @@ class Composition:
         known = {**(problem.design(x) if problem.names else {}), **sample.named}
         count = 0
         for limit in goal.limits:
-            size = limit.total(known).size
+            size = limit.size(known)
             columns, count = limit.columns(size, count + 1), count + limit.width(size)
+            if limit.worst:
+                # Its array changes in length, so only its entries of c can be modelled.
+                continue
             side, entries = np.nonzero(columns >= 0)
             offsets = limit.excess(dict.fromkeys(limit.names, np.zeros(size)))
             self._add(limit.names, limit.weights, columns[side, entries], entries, 2.0 * side - 1, offsets)

@@ -8,6 +8,10 @@ import math
 from dataclasses import dataclass
 from decimal import Decimal
 
+import numpy as np
+
+from madssearch.core.arrays import Array
+
 # Adding this makes the logarithm of any double positive, and rounds it more coarsely than the errors of 10**x
 # and log10. So x survives the way to its value and back.
 _LOG_SHIFT = 700.0
@@ -29,9 +33,10 @@ class Logarithm:
         power = math.pow(10, min(x - _LOG_SHIFT, 308))
         return short if self.x(short := float(f"{power:.12g}")) == x else power
 
-    def slope(self, x: float) -> float:
-        """The derivative of `value`."""
-        return math.log(10) * self.value(x)
+    def tangent(self, x: Array) -> tuple[Array, Array | float]:
+        """The values, but for rounding, and their slopes."""
+        values = np.power(10.0, x - _LOG_SHIFT)
+        return values, math.log(10) * values
 
 
 @dataclass(frozen=True)
@@ -56,8 +61,8 @@ class Steps:
         """As a user would type it: 0.35, not 0.05 + 3 * 0.1."""
         return float(Decimal(repr(self.origin)) + Decimal(x) * Decimal(repr(self.step)))
 
-    def slope(self, x: float) -> float:
-        return self.step
+    def tangent(self, x: Array) -> tuple[Array, Array | float]:
+        return self.origin + x * self.step, self.step
 
 
 @dataclass(frozen=True)
@@ -72,8 +77,8 @@ class Units:
     def value(self, x: float) -> float:
         return x * self.step
 
-    def slope(self, x: float) -> float:
-        return self.step
+    def tangent(self, x: Array) -> tuple[Array, Array | float]:
+        return x * self.step, self.step
 
 
 Coordinate = Logarithm | Steps | Units

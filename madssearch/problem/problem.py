@@ -1,6 +1,5 @@
 """The one statement of a problem, which every front end builds and a journal stores."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,14 +14,19 @@ from madssearch.problem.coordinates import Coordinate
 from madssearch.problem.expression import evaluate
 from madssearch.problem.goal import FAULT, Goal, Limit
 from madssearch.problem.outputs import Outputs, Values
-from madssearch.problem.restoration import restore
+from madssearch.problem.screening import move_inside
 from madssearch.problem.space import Space
+from madssearch.problem.tolerances import declared_sides
 
 DEFAULT_CONFIDENCE = 0.95
 # Random points at each distance, in the search for a start that meets the screened limits.
 _TRIES = 1000
 # So many of them are also moved towards the limits.
-_RESTORED = 30
+_MOVED = 30
+# Such a start keeps about this share of a first frame from them.
+_START_CLEARANCE = 1e-8
+# The step of a difference, as shares of a variable's first frame and of its value.
+_DIFFERENCE = (1e-7, 1e-10)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -99,7 +103,7 @@ class Problem(Space):
                 if not isinstance(value, str):
                     x[i] = self.coordinates[name].x(value) if name in self.coordinates else value
                 continue
-            # A spreadsheet turns the label 4140 into a number.
+            # An earlier run may have had the number 4140 where this one has the label.
             forms = [value] if isinstance(value, str) else [value, f"{value:.15g}"]
             choices = list(self.choices[name])
             x[i] = next((choices.index(form) for form in forms if form in choices), np.nan)
@@ -121,20 +125,8 @@ class Problem(Space):
         infinite for a band such as `2 <= sag <= 5`. `outputs` are those of any evaluation that has worked,
         since only it shows the sizes of arrays.
         """
-        count, first = outputs.c.size, 0
-        other = np.full(count + len(self.equalities), -1)
-        tolerance = np.full(other.size, np.inf)
-        pairs: list[tuple[Indices, Sequence[float]]]
-        pairs = [(np.array([self.equalities, range(count, other.size)], dtype=np.intp), self.equality_tol)]
-        for limit in self.goal.limits if outputs.goal else ():
-            size = limit.total(outputs.named).size
-            columns, first = limit.columns(size, first), first + limit.width(size)
-            both = ((columns >= 0) & (columns < count)).all(axis=0)
-            room = np.where(np.equal(limit.lower, limit.upper), limit.tolerance + limit.leeway, np.inf)
-            pairs.append((columns[:, both], np.broadcast_to(room, size)[both].tolist()))
-        for sides, rooms in pairs:
-            other[sides], tolerance[sides] = sides[::-1], rooms
-        return other, tolerance
+        limits = self.goal.limits if outputs.goal else ()
+        return declared_sides(limits, self.equalities, self.equality_tol, outputs)
 
     @cached_property
     def screened(self) -> list[Limit]:
@@ -151,19 +143,14 @@ class Problem(Space):
     def _screened_uses(self) -> list[str]:
         return self.goal.uses((name for limit in self.screened for name in limit.names), {})
 
-    def screened_excess(self, points: Array) -> Array:
-        """For each row, the entries of c that the `screened` limits make. NaN outside a formula's domain."""
-        values = defaultdict[str, Array](lambda: np.full(1, np.nan))
-        for name, column in zip(self.names, points.T, strict=True):
-            if name in self._screened_uses:
-                is_plain = name not in self.choices and name not in self.coordinates
-                numbers = column if is_plain else [self.value(name, x) for x in column.tolist()]
-                values[name] = np.array(numbers, dtype=float)[:, None]
+    def _screened_excess(self, values: Array) -> Array:
+        """The entries of c that the `screened` limits make, for rows of the user's values."""
+        known = {name: values[:, [i]] for i, name in enumerate(self.names) if name in self._screened_uses}
         for definition in (each for each in self.goal.definitions if each.name in self._screened_uses):
-            values[definition.name] = evaluate(definition.tree, values.__getitem__)
-        count, columns = len(points), []
+            known[definition.name] = evaluate(definition.tree, known.__getitem__)
+        count, columns = len(values), []
         for limit in self.screened:
-            terms = {name: np.broadcast_to(values[name], (count, 1)) for name in limit.names}
+            terms = {name: np.broadcast_to(known[name], (count, 1)) for name in limit.names}
             columns.append(limit.excess(terms).reshape(limit.width(1), count))
         return np.vstack(columns).T
 
@@ -171,21 +158,56 @@ class Problem(Space):
         """Whether the points lie in the space and meet the `screened` limits, and so may be evaluated."""
         allowed = super().allows(points)
         if self.screened:
-            allowed[allowed] = (self.screened_excess(points[allowed]) <= 0).all(axis=1)
+            values = np.array(points[allowed], dtype=float)
+            for i, name in enumerate(self.names):
+                if name in self._screened_uses and (name in self.choices or name in self.coordinates):
+                    values[:, i] = [self.value(name, x) for x in values[:, i].tolist()]
+            allowed[allowed] = (self._screened_excess(values) <= 0).all(axis=1)
         return allowed
 
+    def move_inside(self, scaled: Array, cell: Array) -> Array:
+        """Scaled points near these that meet the `screened` limits, also once rounded to this `cell`."""
+        return move_inside(self, self._linearise, scaled, cell)
+
+    def moved_inside(self, points: Array, cell: float) -> Array:
+        """The same for points in x. Those that are allowed stay exactly as they are."""
+        moved, outside = np.array(points, ndmin=2), ~self.allows(np.atleast_2d(points))
+        if outside.any():
+            scaled = self.move_inside(self.to_scaled(moved[outside]), np.full(self.free.size, cell))
+            moved[outside] = self.at(self.axes.of(self.from_scaled(scaled)))
+        return moved.reshape(points.shape)
+
+    def _linearise(self, points: Array) -> tuple[Array, Array]:
+        """The entries of c that the `screened` limits make at each point, and their gradients."""
+        values, slopes = points.copy(), np.ones_like(points)
+        for i, name in enumerate(self.names):
+            if name in self.coordinates:
+                values[:, i], slopes[:, i] = self.coordinates[name].tangent(points[:, i])
+            elif name in self.choices and not isinstance(self.choices[name][0], str):
+                values[:, i] = np.take(self.choices[name], points[:, i].round().astype(int), mode="clip")
+        steps = _DIFFERENCE[0] * slopes * self.scale + _DIFFERENCE[1] * np.abs(values)
+        # A formula may have no value beyond a bound.
+        steps = np.where(points < self.upper, steps, -steps)
+        c = self._screened_excess(values)
+        gradients = np.zeros((*c.shape, self.n))
+        moving = np.flatnonzero(np.isin(list(self.names), self._screened_uses) & (self.granularity == 0))
+        beside = values[:, None] + steps[:, None] * np.eye(self.n)[moving]
+        near = self._screened_excess(beside.reshape(-1, self.n)).reshape(len(c), moving.size, c.shape[1])
+        with np.errstate(all="ignore"):
+            gradients[..., moving] = ((near - c[:, None]) * (slopes / steps)[:, moving, None]).swapaxes(1, 2)
+        return c, np.nan_to_num(gradients, posinf=0, neginf=0)
+
     def nearest_valid(self, x: Array) -> Array | None:
-        """Steps towards a screened limit may stall, so they also begin at random points ever further off."""
+        """Where Newton's method does not meet the screened limits, as on grids, random points are tried."""
         point = super().nearest_valid(x)
         if point is None or self.allows(point):
             return point
-        rng, scale, grid = np.random.default_rng(0), self.scale[self.free], self.granularity[self.free]
-        for reach in (0.0, *np.geomspace(0.1, 100, 10)) if scale.size else ():
-            offsets = reach * scale * rng.normal(size=(_TRIES if reach else 1, scale.size))
-            points = self.at(self.axes.of(point) + offsets)
-            rounded = restore(self, points[:_RESTORED], np.full(grid.size, True), grid)
-            exact = restore(self, np.vstack([points[:_RESTORED], rounded]), grid == 0, 0 * grid)
-            points = np.vstack([points, rounded, exact])
+        if self.allows(moved := self.moved_inside(point, _START_CLEARANCE)):
+            return moved
+        rng, scale = np.random.default_rng(0), self.scale[self.free]
+        for reach in np.geomspace(0.1, 100, 10):
+            points = self.at(self.axes.of(point) + reach * scale * rng.normal(size=(_TRIES, scale.size)))
+            points[:_MOVED] = self.moved_inside(points[:_MOVED], _START_CLEARANCE)
             if len(points := points[self.allows(points)]):
                 return np.array(points[np.abs((points - point) / self.scale).sum(axis=1).argmin()])
         return None

@@ -8,7 +8,6 @@ from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.engine.protocol import SearchState
 from madssearch.problem.composition import Composition
 from madssearch.problem.outputs import plateau_levels
-from madssearch.problem.restoration import restore_on_mesh
 from madssearch.records.history import outputs_at
 from madssearch.records.ranking import Ranking, violation_count
 
@@ -131,11 +130,14 @@ class ScaledView:
     def project(self, points: Array) -> Array:
         return self.problem.to_scaled(self.state.project(self.to_user(points)))
 
-    def place(self, points: Array) -> Array:
-        """As `project`, and moved inside the screened limits where that succeeds, as the loop would."""
-        state = self.state
-        placed = state.project(self.to_user(points))
-        return self.problem.to_scaled(restore_on_mesh(self.problem, placed, state.mesh_size, state.project))
+    def project_inside(self, points: Array) -> Array:
+        """As `project`, and then onto the limits that are known in advance but not linear, if it can."""
+        placed, problem = self.project(points), self.problem
+        if problem.screened:
+            rows = np.atleast_2d(placed)
+            if (outside := ~problem.allows(self.to_user(rows))).any():
+                rows[outside] = self.project(problem.move_inside(rows[outside], self.mesh))
+        return placed
 
     def mesh_bounds(self) -> Array:
         """The lowest and the highest values that the mesh has inside the bounds."""

@@ -128,4 +128,9 @@ def has_names(total: Sum) -> bool:
 
 
 def add(first: Sum, second: Sum, factor: float) -> Sum:
-    return first | {name: first.get(name, 0.0) + factor * weight for name, weight in second.items()}
+    total = dict(first)
+    for name, weight in second.items():
+        # What rounding leaves of 0.1 + 0.2 - 0.3 would pass for a tiny limit.
+        added = total.get(name, 0.0) + factor * weight
+        total[name] = 0.0 if abs(added) < 4e-16 * abs(factor * weight) else added
+    return total

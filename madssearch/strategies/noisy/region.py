@@ -9,7 +9,6 @@ from scipy.linalg import solve_triangular
 from madssearch.core.arrays import Array, Mask
 from madssearch.problem.labels import holding_labels
 from madssearch.problem.problem import Problem
-from madssearch.problem.restoration import restore_on_mesh
 from madssearch.subproblems.ellipsoid import EllipsoidalRegion
 from madssearch.subproblems.sqp import Domain, LinearRows
 
@@ -85,7 +84,7 @@ class SamplingRegion(EllipsoidalRegion):
         near = 1e-6 * np.linalg.norm(self.shape, axis=1)
         scaled = scaled + 2 * near * ((scaled > upper - near) * 1.0 - (scaled < lower + near))
         points = problem.at(problem.axes.of(problem.from_scaled(scaled)))
-        return restore_on_mesh(problem, points, np.zeros(problem.n), np.asarray)
+        return problem.moved_inside(points, 0.0) if problem.screened else points
 
     def stretched(self, stretch: Array) -> "SamplingRegion":
         """The image of the ball under this matrix, as far as the bounds and the grids allow."""
