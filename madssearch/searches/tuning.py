@@ -162,6 +162,8 @@ MOST_STRUCTURED = 20
 FIRST_GROWTH = 3.0
 # After a good step, the radius grows until they would miss this share of their change, up to this factor.
 ERROR_AIMED_AT, MOST_GROWTH = 0.3, 10.0
+# A fit may start 1e10 times above its minimum, so a gain is negligible only below this share of f itself.
+NEGLIGIBLE_OF_F = 1e-7
 # The step of the differences that give the models' Hessians.
 CURVATURE_STEP = 0.1
 

@@ -91,7 +91,7 @@ def test_variables_are_exact_in_any_coordinates():
         "a": madssearch.Variable(0.01, 100, log=True),
         "b": (0.5, 20),
         "t": madssearch.Variable(0.25, 5.25, step=0.5),
-        "d": [1.0, 2.5, 4.0, 8.0],
+        "d": madssearch.Variable(choices=[1.0, 2.5, 4.0, 8.0]),
     }
     formula = "(log(a) - 1)**2 + (a * b - 9)**2 + (t - 3.2)**2 + (d - 4.1)**2 + y"
     result = madssearch.solve(lambda a, b, t, d: {"y": 0.0}, variables, minimize=formula, max_evals=14)

@@ -34,7 +34,8 @@ class RawOutputs:
         first, parts = 1 + view.history.inequalities.shape[1], [np.empty((len(rows), 0))]
         # The number of directions varies, so they come last: what is learnt of a column is kept by its index.
         for name, size in sorted(composition.sizes.items(), key=lambda item: item[1]):
-            changes = np.array([view.raw(row)[name] for row in rows.tolist()]) - self.origin[name]
+            changes = np.array([view.raw(row)[name] for row in rows.tolist()])
+            changes -= self.origin[name]
             if not np.isfinite(changes).all():
                 changes = np.zeros((len(rows), size if size <= tuning.MOST_ENTRIES else 0))
             else:
@@ -54,18 +55,19 @@ class RawOutputs:
 
 
 def principal_directions(changes: Array, distances: Array) -> tuple[Array, Array]:
-    """Factors of `changes`, the second with rows of length 1. They lose nothing but rounding.
+    """Factors of `changes`, which it overwrites. The second has rows of length 1. Only rounding is lost.
 
     Each point counts by its slope, and a far one less, so that the leading directions are the Jacobian's.
     """
     scales = (np.maximum(distances, 1e-9) * np.maximum(distances, 1))[:, None]
-    scaled = changes / scales
+    changes /= scales
     # The Gram matrix is far cheaper than an SVD. It blurs the weak directions, but any rotation is exact.
-    mixtures = np.linalg.eigh(scaled @ scaled.T)[1][:, ::-1]
-    basis = mixtures.T @ scaled
+    mixtures = np.linalg.eigh(changes @ changes.T)[1][:, ::-1].copy()
+    basis = mixtures.T @ changes
     sizes = np.sqrt(np.einsum("ij,ij->i", basis, basis))
-    kept = sizes > _ROUNDING * sizes[0]
-    return (mixtures * sizes * scales)[:, kept], basis[kept] / sizes[kept, None]
+    count = np.flatnonzero(sizes > _ROUNDING * sizes[0]).max(initial=-1) + 1
+    basis[:count] /= sizes[:count, None] + 1e-300
+    return (mixtures * sizes * scales)[:, :count], basis[:count]
 
 
 class ComposedModel:

@@ -243,6 +243,8 @@ class Descent:
         least = self._stopping.least_gain(
             tuning.NEGLIGIBLE_AT_KINK if at_corner else tuning.NEGLIGIBLE, self._centre
         )
+        if fit.computes_f and (f := float(view.history.f[self._centre])) <= self._stopping.earlier_best:
+            least = min(least, max(tuning.NEGLIGIBLE_OF_F * abs(f), tuning.NEGLIGIBLE.of_descent * least))
         is_small = max(trial.gain, gain) * fit.f_slope <= least
         self._small_gains = self._small_gains + 1 if is_small and factor < 1 else 0
         if fit.is_structured:
