@@ -1,6 +1,6 @@
 """Measures the figures of docs/benchmarks.md on goals that are formulas of raw outputs.
 
-python benchmarks/measure_raw_outputs.py {exact,rounded,failing,kinks,time} [--seeds N]
+python benchmarks/measure_raw_outputs.py {exact,rounded,failing,kinks,time} [--seeds N ...]
 """
 
 import argparse
@@ -97,8 +97,8 @@ def halves(cases):
     return slice(None), ~held_back, held_back
 
 
-def least_squares_table(kind, seeds, run=squares):
-    cases = [(problem, seed) for problem in more_wild() for seed in seeds]
+def least_squares_table(kind, problems, seeds, run=squares):
+    cases = [(problem, seed) for problem in problems for seed in seeds]
     units, parts = np.array([problem.x0.size + 1 for problem, _ in cases]), halves(cases)
     solvers = {"madssearch": ours, **PEERS}
     counts = {name: np.array([run(each, *case, kind) for case in cases]) for name, each in solvers.items()}
@@ -153,8 +153,8 @@ def kink_counts(form, formula, problem, seed):
     return counted.evaluations(partial(form, formula))
 
 
-def kinks_table(seeds, run=kink_counts):
-    small = [p for p in more_wild() if p.residuals(p.x0).size <= MOST_RESIDUALS and p.x0.size <= 8]
+def kinks_table(problems, seeds, run=kink_counts):
+    small = [p for p in problems if p.residuals(p.x0).size <= MOST_RESIDUALS and p.x0.size <= 8]
     cases = [(problem, seed) for problem in small if not problem.name.endswith("far") for seed in seeds]
     budgets = KINK_GROUPS * np.array([problem.x0.size + 1 for problem, _ in cases])
     print(
@@ -167,7 +167,7 @@ def kinks_table(seeds, run=kink_counts):
             print(f"| `{formula}` | {tau:.0e} | {solved} | {ratios(*both[..., k], budgets, halves(cases))} |")
 
 
-def milliseconds(goal, shape, seed, budget=150):
+def milliseconds(goal, shape, seed, budget):
     """Our own time for each evaluation, with 10,000 outputs in 10 variables."""
     rng, t, spent = np.random.default_rng(seed), np.linspace(0, 1, 10_000), [0.0]
     mixtures = (
@@ -190,18 +190,26 @@ GOALS = [{"minimize": text} for text in ("sum(r**2)", *NORMS)]
 GOALS.append({"minimize": "mass", "subject_to": "max(abs(r)) <= 0.5"})
 
 
-def time_table(seeds):
+def time_table(seeds, budget):
     print("| Goal | ms for a curve | ms for unrelated outputs |")
     for goal in GOALS:
-        times = [np.mean([milliseconds(goal, shape, s) for s in seeds]) for shape in ("curve", "unrelated")]
+        times = [
+            np.mean([milliseconds(goal, shape, s, budget) for s in seeds]) for shape in ("curve", "unrelated")
+        ]
         print(f"| `{'`, `'.join(goal.values())}` | {times[0]:.0f} | {times[1]:.0f} |")
 
 
 if __name__ == "__main__":
-    tables = {kind: partial(least_squares_table, kind) for kind in ("exact", "rounded", "failing")}
-    tables |= {"kinks": kinks_table, "time": time_table}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", choices=tables)
-    parser.add_argument("--seeds", type=int, default=3, help="seed 0 has the published starts")
-    arguments = parser.parse_args()
-    tables[arguments.table](range(arguments.seeds))
+    parser.add_argument("table", choices=["exact", "rounded", "failing", "kinks", "time"])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1], help="0 has the published starts")
+    parser.add_argument("--problems", nargs="+", default=[], help="in place of all 53")
+    parser.add_argument("--budget", type=int, default=150, help="of the runs that are timed")
+    given = parser.parse_args()
+    chosen = [problem for problem in more_wild() if problem.name in (given.problems or [problem.name])]
+    if given.table == "time":
+        time_table(given.seeds, given.budget)
+    elif given.table == "kinks":
+        kinks_table(chosen, given.seeds)
+    else:
+        least_squares_table(given.table, chosen, given.seeds)
