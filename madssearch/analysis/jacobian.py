@@ -8,10 +8,11 @@ import numpy as np
 from scipy.linalg import null_space
 
 from madssearch.core.arrays import Array, Indices
-from madssearch.models.local.reml import LocalModel
+from madssearch.models.local.slopes import local_slopes
 from madssearch.problem.coordinates import Logarithm
 from madssearch.problem.fit_goal import residuals_of
 from madssearch.problem.problem import Problem
+from madssearch.records.exchange import DIFFERENCES
 from madssearch.records.history import History, outputs_at
 from madssearch.searches.thinning import evenly, thinned
 
@@ -19,6 +20,9 @@ from madssearch.searches.thinning import evenly, thinned
 # one through curvature.
 _RANGES = ((1e-4, 0.25), (1e-5, 0.03), (5e-7, 1e-3))
 _SPACING = 0.2
+# Unless its errors are below this share of its least singular value, a model is made again with a metric
+# whose weights are this power of the singular values.
+_SHARP, _FLATTENING = 0.01, 0.25
 # The errors of a model take memory by the cube of the number of variables.
 _MOST_PARAMETERS = 100
 # A singular value is lost in its error below this many standard deviations.
@@ -35,7 +39,8 @@ class Slopes:
     matrix: Array
     errors: Array
     """Row i of the matrix is off by `errors[i]` times a vector of standard normal numbers."""
-    is_noisy: bool
+    noise: float
+    """The length of the rounding errors of one evaluation's residuals."""
 
     @cached_property
     def spectrum(self) -> tuple[Array, Array, Array]:
@@ -110,39 +115,32 @@ class Surroundings:
     def _models(self) -> Iterator[Slopes]:
         offsets = (self._history.x[self._rows] - self.x) @ self.from_x.T
         distances, d = np.linalg.norm(offsets, axis=1), self.dimension
+        differences = np.flatnonzero(self._history.source[self._rows] == DIFFERENCES)[-4 * d - 2 :]
         for nearest, furthest in _RANGES:
-            near = np.append(
-                distances.argmin(), np.flatnonzero((nearest <= distances) & (distances <= furthest))
-            )
+            near = np.flatnonzero((nearest <= distances) & (distances <= furthest))
             # By direction and by the logarithm of the distance, so that no scale outweighs the others.
             places = offsets * (np.log1p(3 * distances / nearest) / np.maximum(distances, nearest))[:, None]
-            taken = thinned(places, evenly(near), 6 * d + 12, _SPACING, furthest=True)
-            taken = taken[np.argsort(distances[taken], kind="stable")]
+            sure = np.append(distances.argmin(), np.intersect1d(differences, near))
+            others = thinned(places, evenly(near), 4 * d + 16, _SPACING, furthest=True, known=places[sure])
+            taken = np.append(sure, others)
             if len(taken) > d + 2 and (slopes := self._model(offsets[taken], self._rows[taken])):
                 yield slopes
 
     def _model(self, offsets: Array, rows: Indices) -> Slopes | None:
         """One output for each principal component of the changes, so that many residuals cost little."""
-        goal, d = self._problem.goal, self.dimension
-        changes = (
-            np.array([residuals_of(goal, outputs_at(self._history, row)) for row in rows]) - self.residuals
-        )
-        distances = np.linalg.norm(offsets, axis=1)
-        _, singular, basis = np.linalg.svd(changes[1:] / distances[1:, None], full_matrices=False)
-        basis = basis[: max(np.count_nonzero(singular > _ROUNDING * singular[0]), 1)].T
-        radius = float(distances[1])
-        model = LocalModel(offsets / radius, changes @ basis, transforms=False)
-        expansions = model.expansions()
-        if expansions[0].unseen.size:
-            return None
-        errors = np.array([each.error for each in expansions]) / radius
-        matrix = np.array([each.gradient for each in expansions]) / radius
-        if not (np.isfinite(matrix).all() and np.isfinite(errors).all()):
-            return None
-        spare = max(d - len(matrix), 0)
-        return Slopes(
-            np.pad(basis, ((0, 0), (0, spare))),
-            np.pad(matrix, ((0, spare), (0, 0))),
-            np.pad(errors, ((0, spare), (0, 0), (0, 0))),
-            any(map(model.is_noisy, range(len(matrix)))),
-        )
+        goal, history, d = self._problem.goal, self._history, self.dimension
+        changes = np.array([residuals_of(goal, outputs_at(history, row)) for row in rows]) - self.residuals
+        quotients = changes[1:] / np.linalg.norm(offsets[1:], axis=1, keepdims=True)
+        _, singular, basis = np.linalg.svd(quotients, full_matrices=False)
+        basis = basis[: np.count_nonzero(singular > _ROUNDING * singular[0])].T
+        # With too few components, the missing ones are flat.
+        basis = np.pad(basis, ((0, 0), (0, max(d - basis.shape[1], 0))))
+        slopes, metrics = None, [np.eye(d)]
+        while len(metrics) <= 2 and (found := local_slopes(offsets, changes @ basis, metrics)):
+            slopes = Slopes(basis, found.gradients, found.errors, float(np.linalg.norm(found.noise)))
+            singular, errors, directions = slopes.spectrum
+            if errors.max() <= _SHARP * singular[-1] or not singular[0]:
+                break
+            # Where the residuals change little, they may also bend little.
+            metrics.append(directions.T * np.maximum(singular / singular[0], _ROUNDING) ** _FLATTENING)
+        return slopes

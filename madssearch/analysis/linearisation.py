@@ -20,7 +20,7 @@ from madssearch.records.history import History
 # An error is given if it varies by less than this share over so many draws of the Jacobian.
 _ACCURACY, _DRAWS = 0.04, 24
 # Beside the largest slope, a smaller one than this is no more than outputs of six digits can show.
-_UNSEEN = 1e-4
+_UNSEEN = 3e-4
 # Residuals below this share of the largest slope are rounding: the fit is exact.
 EXACT = 1e-5
 # A parameter with an error of so many units is not determined.
@@ -28,8 +28,8 @@ _BOUNDLESS = 100.0
 # A parameter takes part in a direction from this share of it.
 _PART = 3e-3
 _ON_BOUND = 1e-4
-# The steps of central differences, in units: the first for the best determined direction.
-_STEP, _LONGER, _LONGEST, _SHORTEST = 2e-3, 1e-2, 0.1, 1e-4
+# The steps of central differences, in units. Along a weak direction they are up to so many times longer.
+_STEP, _SHORTEST, _LONGEST, _STRETCH = 1e-2, 1e-4, 0.15, 5.0
 # One short step tells rounded outputs from curved ones.
 _PROBE = 0.03
 
@@ -136,8 +136,9 @@ class Linearisation:
     def _is_flat(self, slopes: Slopes) -> bool:
         """Whether a whole unit along any lost direction would change the residuals by too little to show."""
         singular, errors, _ = slopes.spectrum
-        steepest = (singular + SIGMAS * errors)[self.rank :].max(initial=0.0)
-        return bool(steepest <= np.fmax(np.sqrt(self.variance), _UNSEEN * singular[0]))
+        lost, errors = singular[self.rank :], errors[self.rank :]
+        may_be_zero = (lost <= SIGMAS / 2 * errors) & (lost + errors <= _UNSEEN * singular[0])
+        return bool((may_be_zero | (lost + SIGMAS * errors <= np.sqrt(self.variance))).all())
 
     def differences(self, attempt: int) -> Array:
         """Steps either way along the singular directions, longer where the residuals change less."""
@@ -146,8 +147,9 @@ class Linearisation:
             directions, steps = np.eye(d), np.full(d, _STEP / 10**attempt)
         else:
             singular, errors, directions = slopes.spectrum
-            steps = np.fmin(_STEP * singular[0] / singular, _LONGEST if attempt else _LONGER)
-            steps = np.full(d, _SHORTEST) if attempt and not slopes.is_noisy else steps
+            # This step balances rounding against the third derivative.
+            step = np.clip(np.cbrt(slopes.noise / singular[0]), _SHORTEST, _LONGEST) if singular[0] else _STEP
+            steps = np.fmin(step * singular[0] / singular, min(_STRETCH * (1 + attempt) * step, _LONGEST))
             wanted = errors >= min(_ACCURACY / 10 * singular[-1], errors.max()) if attempt else errors >= 0
             directions, steps = directions[wanted][::-1], steps[wanted][::-1]
         ahead = self._allowed(directions * steps[:, None])

@@ -23,6 +23,8 @@ class Trust(Enum):
     UNTESTED = 1
     SUSPECT = 2
     """The simulation has changed since, or another stored evaluation contradicts them."""
+DIFFERENCES = "differences"
+"""The source of the evaluations that a fit's standard errors need."""
 
 
 @dataclass(frozen=True, eq=False)

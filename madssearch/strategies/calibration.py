@@ -8,9 +8,9 @@ from madssearch.engine.result import Status
 from madssearch.engine.run import Steps, Stop
 from madssearch.engine.strategy import Strategy
 from madssearch.engine.view import View
+from madssearch.records.exchange import DIFFERENCES
 from madssearch.strategies.categorical.tournament import strategy_for
 
-SOURCE = "errors"
 # Central differences are taken at most so many times, and within this share of the budget.
 _ATTEMPTS, _MOST_SHARE = 2, 0.3
 
@@ -57,5 +57,5 @@ class Calibration(Strategy):
                 return
             self._attempts += 1
             with suppress(Stop):
-                yield from view.evaluate_all(points, SOURCE)
+                yield from view.evaluate_all(points, DIFFERENCES)
             yield from view.wait_for()
