@@ -273,6 +273,14 @@ def noise(measure):
         yield measure.script("measure_noise.py", arguments, smoke="--problems beale --seeds 1 --budget 20")
 
 
+def fits(measure):
+    """Calibration: evaluations beside the least-squares peers, and standard errors."""
+    for digits in ("", " --digits 6"):
+        for arguments in ("evaluations --seeds 10", "errors --budget 10"):
+            smoke = "--problems fit-enzyme --seeds 1 --budget 2"
+            yield measure.script("measure_fits.py", arguments + digits, smoke=smoke)
+
+
 def kills(measure):
     """Runs that are killed and resumed (journal.md)."""
     for count in (1, 4):
@@ -301,6 +309,6 @@ TABLES = {
     recipe.__name__.strip("_").replace("_", "-"): recipe
     for recipe in (
         *(default, simulators, cost, ablation, large, workers, fronts, mixed, ensemble, controls),
-        *(claims, claims_simulators, global_, noise, noisy_fronts, kills, parallel, prices, reuse),
+        *(claims, claims_simulators, global_, noise, fits, noisy_fronts, kills, parallel, prices, reuse),
     )
 }

@@ -5,6 +5,7 @@ from madssearch.evaluation.programs.executable import Executable
 from madssearch.frontends.ask_tell import Optimizer
 from madssearch.frontends.least_squares import least_squares
 from madssearch.frontends.minimize import minimize
+from madssearch.frontends.named.fit import Fit
 from madssearch.frontends.named.solve import solve
 from madssearch.frontends.named.variables import Variable
 from madssearch.frontends.nomad.optimize import optimize
@@ -26,6 +27,7 @@ __all__ = [
     "DesignSearch",
     "EnsembleSearch",
     "Executable",
+    "Fit",
     "GlobalLocalSearch",
     "KrigingSearch",
     "Optimizer",

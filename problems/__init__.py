@@ -2,6 +2,6 @@
 
 from madssearch_problems.catalogue import get, suite
 from madssearch_problems.front import Front
-from madssearch_problems.problem import Problem
+from madssearch_problems.problem import Problem, SumOfSquares
 
-__all__ = ["Front", "Problem", "get", "suite"]
+__all__ = ["Front", "Problem", "SumOfSquares", "get", "suite"]

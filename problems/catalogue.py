@@ -17,6 +17,7 @@ SUITES: dict[str, list[str]] = {
     "mixed": ["mixed:tuned_on", "mixed:held_back"],
     "fronts": ["fronts:fronts"],
     "fits": ["fits:fits"],
+    "more-wild": ["more_wild:as_problems"],
     "scaling": ["scaling:scaling"],
     "large": ["large:large"],
     "hs": ["hock_schittkowski:hock_schittkowski"],

@@ -12,7 +12,7 @@ from zlib import crc32
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
-from madssearch_problems.problem import Array
+from madssearch_problems.problem import Array, Problem, SumOfSquares
 
 # The share of its size by which a seed moves each variable of the start, as in the other benchmarks.
 _REACH = 0.1
@@ -229,4 +229,14 @@ def more_wild() -> list[LeastSquares]:
         for index, (function, start, minima, far) in enumerate(_FUNCTIONS)
         for n, least in minima.items()
         for factor in ((1.0, 10.0) if n in far else (1.0,))
+    ]
+
+
+def as_problems() -> list[Problem]:
+    source = "Moré and Wild, Benchmarking derivative-free optimization algorithms"
+    return [
+        Problem(
+            f"more-wild-{p.name}", SumOfSquares(p.residuals), p.x0, best_known=p.best_known, source=source
+        )
+        for p in more_wild()
     ]

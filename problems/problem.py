@@ -18,7 +18,13 @@ Function = Callable[[Array], tuple[Any, Array]]
 
 @dataclass(frozen=True)
 class SumOfSquares:
-    """The `fun` of a problem whose solvers may see the vector `residuals(x)`, in place of f."""
+    """The `fun` of a problem whose f is a sum of squares, and whose solvers may see its terms.
+
+    Parameters
+    ----------
+    residuals : callable
+        ``residuals(x)`` returns the vector whose squares add up to f, with NaN for a failure.
+    """
 
     residuals: Callable[[Array], Array]
 

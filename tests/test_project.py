@@ -116,7 +116,17 @@ def test_pyproject_lists_every_subpackage():
         "README.md",
         *(
             f"docs/{name}.md"
-            for name in ("python", "tutorial", "extending", "named", "openmdao", "noise", "choices", "pareto")
+            for name in (
+                "python",
+                "tutorial",
+                "extending",
+                "named",
+                "openmdao",
+                "noise",
+                "calibration",
+                "choices",
+                "pareto",
+            )
         ),
     ],
 )

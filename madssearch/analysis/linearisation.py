@@ -22,7 +22,7 @@ _ACCURACY, _DRAWS = 0.04, 24
 # Beside the largest slope, a smaller one than this is no more than outputs of six digits can show.
 _UNSEEN = 3e-4
 # Residuals below this share of the largest slope are rounding: the fit is exact.
-EXACT = 1e-5
+_EXACT = 1e-5
 # A parameter with an error of so many units is not determined.
 _BOUNDLESS = 100.0
 # A parameter takes part in a direction from this share of it.
@@ -71,15 +71,13 @@ class Linearisation:
 
     @cached_property
     def _newton(self) -> tuple[float, Array]:
-        """The fall in the sum of squares that a Gauss-Newton step promises off the bounds, and its point."""
+        """The fall in the sum of squares that a Gauss-Newton step predicts, and its point. Bounds hold."""
         around, slopes = self.around, self.around.slopes
         if slopes is None or not self.rank:
             return 0.0, around.x
-        seen = slopes.spectrum[2][: self.rank]
-        matrix, scores = slopes.matrix @ seen.T @ seen, slopes.basis.T @ self.scores
-        along = null_space(
-            around.directions[(self.sides * (scores @ matrix @ around.from_x))[around.free] < 0]
-        )
+        matrix, scores = slopes.matrix, slopes.basis.T @ self.scores
+        pressed = (self.sides * (scores @ matrix @ around.from_x))[around.free] < 0
+        along = null_space(np.vstack([around.directions[pressed], slopes.spectrum[2][self.rank :]]))
         step = along @ np.linalg.lstsq(matrix @ along, -scores)[0]
         return float(np.square(matrix @ step).sum()), around.points(step)
 
@@ -97,14 +95,17 @@ class Linearisation:
     @property
     def is_exact(self) -> bool:
         slopes = self.around.slopes
-        return slopes is not None and np.linalg.norm(self.scores) <= EXACT * slopes.spectrum[0][0]
+        return slopes is not None and np.linalg.norm(self.scores) <= _EXACT * slopes.spectrum[0][0]
 
     @property
     def _may_gain(self) -> bool:
-        """Whether the least squares lie more than a standard error away."""
-        gain, slopes = self._newton[0], self.around.slopes
-        left = 1.0 if self.trusts_sigma else (self.scores @ self.scores - gain) / max(self.degrees, 1)
-        return slopes is not None and bool(gain > max(left, (EXACT * slopes.spectrum[0][0]) ** 2))
+        """Whether the optimum lies more than a standard error away, for all the error of the Jacobian."""
+        if (slopes := self.around.slopes) is None:
+            return False
+        (singular, errors, _), gain, total = slopes.spectrum, self._newton[0], self.scores @ self.scores
+        variance = max((total - gain) / max(self.degrees, 1), float(self.trusts_sigma))
+        spurious = total * np.square(errors / singular)[: self.rank].sum()
+        return bool(gain > max(variance + spurious, (_EXACT * singular[0]) ** 2))
 
     @cached_property
     def inverse(self) -> Array:

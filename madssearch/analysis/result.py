@@ -44,6 +44,9 @@ class Answer:
         row = solution.design.row if solution.design and solution.confidence is None else None
         return solution.fit or estimate_errors(self.problem, self.history, row)
 
+    def standard_errors(self) -> dict[str, float]:
+        return dict(zip(self.problem.variable_names, self.fit.standard_errors.tolist(), strict=True))
+
     def multipliers(self) -> Array:
         """One for each entry of c. An equality has two inequalities, of which at most one is active."""
         m = 0 if self.solution.design is None else self.solution.design.outputs.c.size

@@ -107,6 +107,8 @@ def has_pattern(residuals: Array) -> bool:
 
 
 def _names(problem: Problem, which: Mask) -> str:
-    names = [problem.names[i] if problem.names else f"x[{i}]" for i in np.flatnonzero(which)]
+    names = [
+        problem.names[i] if problem.names else f"x{i + 1} (x[{i}])" for i in np.flatnonzero(which).tolist()
+    ]
     names[_MOST_NAMED:] = [f"{len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED)
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -179,6 +179,10 @@ def _check_objectives(solvers: list[Solver], problems: list[Problem], stop_at: o
         if several and find_spec("moocore") is None:
             raise ImportError("hypervolumes need moocore: pip install 'madssearch[bench]'")
         for solver in solvers:
+            if solver.needs_residuals and problem.residuals is None:
+                raise ValueError(
+                    f"{solver.name} needs residuals, as in the suite fits, but {problem.name} has none"
+                )
             if solver.several not in (None, several):
                 takes, has = ("one objective", "several") if several else ("several objectives", "one")
                 hint = f"; for several there are {', '.join(FRONT_SOLVERS)}" * several

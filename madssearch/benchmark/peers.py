@@ -5,7 +5,7 @@ that alters what a peer does, raise its revision there.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import optimize
@@ -19,11 +19,13 @@ from madssearch_problems import Problem
 # For the solvers that take no constraints: the weight of the violation, in units of 1 + |f(x0)|.
 _PENALTY = 100.0
 
+T = TypeVar("T")
 
-def cached(fun: Callable[[Array], tuple[float, Array]]) -> Callable[[Array], tuple[float, Array]]:
-    known: dict[bytes, tuple[float, Array]] = {}
 
-    def look_up(x: Array) -> tuple[float, Array]:
+def cached(fun: Callable[[Array], T]) -> Callable[[Array], T]:
+    known: dict[bytes, T] = {}
+
+    def look_up(x: Array) -> T:
         if (key := (x + 0.0).tobytes()) not in known:
             known[key] = fun(x)
         return known[key]

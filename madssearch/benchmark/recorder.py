@@ -13,7 +13,7 @@ import numpy as np
 from madssearch.benchmark.accuracy import FEASIBILITY
 from madssearch.core.arrays import Array
 from madssearch.problem.outputs import Outputs, real_vector
-from madssearch_problems import Problem
+from madssearch_problems import Problem, SumOfSquares
 
 # Windows lacks resource, and psutil is an extra. Stored runs can be read and plotted without them.
 with suppress(ImportError):
@@ -152,7 +152,7 @@ class Recorder:
         self._problem, self._budget, self._target, self._rows, self._end = problem, budget, target, rows, end
         self.count, self._blackbox_seconds = 0, 0.0
         self._scores: dict[bytes, tuple[float, float]] = {}
-        self._raised = False
+        self._raised, self._last_residuals = False, np.full(1, np.nan)
         self.best_seen = SeenPoint(np.inf, np.inf, problem.x0)
         self._lock, self._pid = threading.Lock(), os.getpid()
         self.status: str | None = None
@@ -172,6 +172,15 @@ class Recorder:
             if self.status == "target":
                 self._stop("target")
         return (_no_f(self._problem), outputs.c * np.nan) if outputs.failed else (outputs.f, outputs.c)
+
+    @property
+    def fun(self) -> Any:
+        """In the place of the problem's function. It shows the residuals, if that does."""
+        return self if self._problem.residuals is None else SumOfSquares(self._residuals)
+
+    def _residuals(self, point: Array) -> Array:
+        failed = np.isnan(self(point)[0])
+        return np.nan * self._last_residuals if failed else self._last_residuals
 
     def answer(self, returned: Any) -> dict[str, Any]:
         """The fields of the `Run` for the point that a solver returned, or else for the best that it saw.
@@ -221,5 +230,9 @@ class Recorder:
         value = None
         # A simulation that raises has failed at this point, which is no fault of the solver.
         with suppress(Exception):
-            value = self._problem.fun(x.copy()) if np.isfinite(x).all() else None
+            if np.isfinite(x).all() and (residuals := self._problem.residuals) is not None:
+                self._last_residuals = np.array(residuals(x.copy()), dtype=float, ndmin=1)
+                value = np.square(self._last_residuals).sum()
+            elif np.isfinite(x).all():
+                value = self._problem.fun(x.copy())
         return read_outputs(self._problem, value)

@@ -8,7 +8,7 @@ import numpy as np
 from madssearch.benchmark.peers import cached
 from madssearch.benchmark.recorder import Recorder, SeenPoint
 from madssearch.core.arrays import Array
-from madssearch_problems import Problem
+from madssearch_problems import Problem, SumOfSquares
 
 # A run that lowers f, or the violation, by less than this share has found the same optimum again.
 _LEAST_GAIN = 1e-6
@@ -23,7 +23,8 @@ class PeerRestarts:
     """
 
     def __init__(self, problem: Problem, recorder: Recorder) -> None:
-        self._problem, self._recorder = replace(problem, fun=cached(recorder)), recorder
+        fun = cached(recorder) if problem.residuals is None else SumOfSquares(cached(problem.residuals))
+        self._problem, self._recorder = replace(problem, fun=fun), recorder
         self.count = 0
 
     def run(self, solve: Callable[[Problem, int, int], object], budget: int, seed: int) -> None:

@@ -123,7 +123,7 @@ def _solve(task: PlannedRun, folder: Path) -> NoReturn:
     rows = os.open(folder / "rows", os.O_WRONLY)
     recorder = Recorder(task.problem, budget, task.target, rows, end)
     hidden: dict[str, Any] = dict.fromkeys(("best_known", "front", "exact", "seeded", "seeded_start"))
-    blind = replace(task.problem, fun=recorder, **hidden)
+    blind = replace(task.problem, fun=recorder.fun, **hidden)
     restarts, returned = PeerRestarts(blind, recorder), None
     try:
         if task.solver.restarts:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import madssearch
-from madssearch.benchmark import noisy_peers, peers
+from madssearch.benchmark import least_squares_peers, noisy_peers, peers
 from madssearch.benchmark.identity import describe, origin, own_code, versions
 from madssearch.benchmark.references import load_object
 from madssearch.core.errors import unknown_name
@@ -32,6 +32,7 @@ class Solver:
     """Whether it is started again while budget remains."""
     several: bool | None = False
     """Whether it takes several objectives in place of one. None if it may take either."""
+    needs_residuals: bool = False
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,12 @@ FRONT_PEERS = {
     "nsga2": Peer(partial(peers.nsga2, population=10), ("pymoo", "scipy", "numpy"), _PYMOO, several=True),
 }
 FRONT_SOLVERS = ("pareto", *FRONT_PEERS)
-_ALL_PEERS = PEERS | FRONT_PEERS
+RESIDUAL_PEERS = {
+    "dfols": Peer(partial(least_squares_peers.dfols), ("DFO-LS", "scipy", "numpy"), ("dfols",), local=True),
+    "trf": _scipy(least_squares_peers.scipy_least_squares, local=True, method="trf"),
+    "lm": _scipy(least_squares_peers.scipy_least_squares, local=True, method="lm"),
+}
+_ALL_PEERS = PEERS | FRONT_PEERS | RESIDUAL_PEERS
 
 # Raise it after a change to `restarts.py` that alters the runs.
 _RESTARTS_REVISION = 1
@@ -130,7 +136,7 @@ def _from_text(text: str) -> Solver:
         elif head.endswith(".py"):
             raise ValueError(f"say what to take from {head}, in the form file.py:name")
         else:
-            known = [*SEARCH_TYPES, *([*PEERS, *FRONT_SOLVERS] if len(parts) == 1 else ())]
+            known = [*SEARCH_TYPES, *([*PEERS, *RESIDUAL_PEERS, *FRONT_SOLVERS] if len(parts) == 1 else ())]
             raise ValueError(unknown_name("solver", head, known))
         if not (found is None or isinstance(found, type) or _is_search(found)):
             if len(parts) > 1:
@@ -214,7 +220,7 @@ def _peer(name: str, options: dict[str, Any]) -> Solver:
         # Added only where it is on, so that stored runs without restarts keep their keys.
         setup["restarts"] = _RESTARTS_REVISION
     setup["packages"] = packages
-    return Solver(name, solve, setup, peer.imports, restarts, peer.several)
+    return Solver(name, solve, setup, peer.imports, restarts, peer.several, name in RESIDUAL_PEERS)
 
 
 def _users(name: str, solve: Any) -> Solver:
@@ -239,4 +245,12 @@ def _pareto(problem: Problem, max_evals: int, seed: int, *, batch_size: int | No
 
 
 def _solve(entry: Callable[..., object], problem: Problem, max_evals: int, seed: int, **more: Any) -> object:
-    return entry(problem.fun, problem.x0, **problem.arguments(), max_evals=max_evals, seed=seed, **more)
+    fun: Any = problem.fun
+    arguments = problem.arguments()
+    if problem.residuals is not None:
+        entry, fun, arguments["bounds"] = (
+            madssearch.least_squares,
+            problem.residuals,
+            (problem.lower, problem.upper),
+        )
+    return entry(fun, problem.x0, **arguments, max_evals=max_evals, seed=seed, **more)

@@ -10,7 +10,7 @@ from typing import Any
 from madssearch.benchmark import Comparison, FrontComparison, run
 from madssearch.benchmark.harness import find_problems
 from madssearch.benchmark.report import text_report
-from madssearch.benchmark.solvers import FRONT_SOLVERS, PEERS, SEARCH_TYPES
+from madssearch.benchmark.solvers import FRONT_SOLVERS, PEERS, RESIDUAL_PEERS, SEARCH_TYPES
 from madssearch.core.processes import join_command
 from madssearch_problems.catalogue import SUITES, suite
 from madssearch_problems.simulators import simulators
@@ -95,7 +95,7 @@ def _problems(names: list[str] | None, folder: Path | None) -> list[Any]:
 
 
 def _listing() -> str:
-    groups = {"searches": list(SEARCH_TYPES), "peers": list(PEERS)}
+    groups = {"searches": list(SEARCH_TYPES), "peers": list(PEERS), "with residuals": list(RESIDUAL_PEERS)}
     groups["for several objectives"] = list(FRONT_SOLVERS)
     for name in SUITES:
         try:

@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import shutil
 import tempfile
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,10 +21,13 @@ from madssearch.frontends.named.result import NamedResult
 from madssearch.frontends.options import read_count
 from madssearch.frontends.study.keys import blamed
 from madssearch.frontends.study.study import StudyFile, read_study
+from madssearch.problem.goal import entry_name, vector_name
 from madssearch.records.history import outputs_of
 
 # Of a longer deck, `--check` shows only the lines that were filled in.
 _MOST_LINES = 200
+# Of an array that is printed entry by entry, it shows only the first if there are more.
+_MOST_ENTRIES = 12
 
 
 def run_study(arguments: argparse.Namespace) -> int:
@@ -110,10 +114,15 @@ def _describe(study: StudyFile, result: NamedResult) -> list[str]:
     found, goal = study.simulation.last_found, study.simulation.problem.own_goal
     # Text such as lift/drag is looked for both whole and in its parts, and only one of these is missed.
     spare = set(study.simulation.needed) - set(goal.sources(goal.every_name, found))
+    sizes = Counter(vector_name(name) for name in found if name not in deck.sources)
     for name in (name for name in {**deck.sources, **found} if name not in design):
-        if name in found:
+        if name in found and name not in deck.sources and sizes[stem := vector_name(name)] > _MOST_ENTRIES:
+            if name == entry_name(stem, 0):
+                lines += _reading(name, found[name], study.simulation.place_of(name, found[name]))
+                lines.append(f"  and {sizes[stem] - 1} more entries of {stem}")
+        elif name in found:
             lines += _reading(name, found[name], study.simulation.place_of(name, found[name]))
-        elif name.partition("[")[0] not in found and name not in spare:
+        elif name.partition("[")[0] not in found and name not in spare and name not in sizes:
             lines.append(f"  {name}: not found")
     lines += [f"  {_said(name, value)}  (a formula)" for name, value in outputs.defined.items()]
     if result.limits:

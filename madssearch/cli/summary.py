@@ -60,9 +60,25 @@ def as_json(result: OptimizeResult, more: Mapping[str, Any]) -> str:
         "steps": {name: asdict(step) for name, step in steps.items()},
         **{name: _strict(result.get(name) if result.get("outputs") else None) for name in _BY_NAME},
         **({"front": _strict(_front(result)), "knee": result.knee} if "rows" in result else {}),
+        **(_fit(result) if answer_of(result).problem.goal.fitted else {}),
         **more,
     }
     return json.dumps(document, indent=2, allow_nan=False, default=str)
+
+
+def _fit(result: OptimizeResult) -> Any:
+    """JSON has only null for an error that is infinite or unknown, so `undetermined` tells them apart."""
+    answer = answer_of(result)
+    errors, fit = answer.standard_errors(), answer.fit
+    sides = zip(errors, fit.sides.tolist(), strict=True)
+    entries = {
+        "standard_errors": errors,
+        "undetermined": [name for name, error in errors.items() if error == math.inf],
+        "on_bound": {name: "lower" if side < 0 else "upper" for name, side in sides if side},
+        "correlation": fit.correlation,
+        "jacobian": fit.jacobian,
+    }
+    return _strict(entries)
 
 
 def _front(result: OptimizeResult) -> Any:

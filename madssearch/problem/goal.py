@@ -11,7 +11,15 @@ import numpy as np
 from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.core.text import read_number
 from madssearch.problem.expression import Node, evaluate, names_in, parse
-from madssearch.problem.measurements import Series
+from madssearch.problem.measurements import (
+    RESIDUALS,
+    Curves,
+    OutOfReach,
+    Series,
+    find_title,
+    without_residuals,
+    without_unit,
+)
 from madssearch.problem.outputs import FAILURE_MAGNITUDE, Outputs, Values
 
 
@@ -32,6 +40,7 @@ _HUGE_LIMIT, _HEADROOM = 1e17, 1e8
 _EMPTY = "[]"
 # A note begins with the first if a formula has made the evaluation fail, and has the second if sizes clash.
 FAULT, MISFIT = "the formula", "does not fit the outputs"
+UNREACHED = "has no value"
 _MOST_SHOWN = 4
 
 
@@ -183,12 +192,41 @@ class Goal:
         for name, tree in reversed(formulas.items()):
             if any(definition_of(used, formulas) == name for used in found):
                 found |= dict.fromkeys([name, *names_in(tree)])
+                if RESIDUALS in names_in(tree) and RESIDUALS not in values:
+                    del found[RESIDUALS]
+                    found |= dict.fromkeys(self.curve_names(values).values())
         return list(found)
 
     def sources(self, names: Iterable[str], values: Mapping[str, object]) -> list[str]:
         """The outputs and variables that these names depend on, directly or through definitions."""
         formulas = self.formulas(values)
         return [name for name in self.uses(names, values) if not definition_of(name, formulas)]
+
+    def curve_names(self, values: Mapping[str, object]) -> dict[str, str]:
+        """For each column of a fit's measurements, the output or the definition that its title means."""
+        names = {*map(vector_name, values), *(definition.name for definition in self.definitions)}
+        titles = (title for series in self.fitted for title in (series.output, series.along) if title)
+        return {title: find_title(title, names) or without_unit(title) for title in titles}
+
+    def curves(self, values: Values) -> Curves:
+        """`values` are the outputs, with the definitions and the variables."""
+        names = self.curve_names(values)
+        return lambda title: _operand(values, names[title])
+
+    def _with_residuals(self, values: Values, design: Values) -> tuple[Values, str]:
+        """The outputs with a fit's residuals among them; or without, and why, if the fit is at fault."""
+        values = without_residuals(values)
+        known = {**values, **design}
+        known |= self.define(known)
+        if not all(holds(known, name) for name in self.curve_names(known).values()):
+            return values, ""
+        try:
+            with np.errstate(all="ignore"):
+                residuals = np.concatenate([each.residuals(self.curves(known)) for each in self.fitted])
+        except ValueError as error:
+            kind = UNREACHED if isinstance(error, OutOfReach) else MISFIT
+            return values, f"{FAULT} for the residuals {kind}: {error}"
+        return ({**values, RESIDUALS: residuals} if np.isfinite(residuals).all() else values), ""
 
     def define(self, values: Values) -> dict[str, float | Array]:
         """The value of each definition, from outputs and variables. NaN if it has none."""
@@ -243,6 +281,9 @@ class Goal:
         """`design` has the variables, if a limit names any. An output that is needed but missing is NaN."""
         if not values:
             return Outputs(goal=self)
+        note = ""
+        if self.fitted and self.fitted[0].measured:
+            values, note = self._with_residuals(values, design or {})
         known = {**values, **design} if design else values
         defined = self.define(known) if self.definitions else {}
         known = {**known, **defined} if defined else known
@@ -255,7 +296,7 @@ class Goal:
         c = np.concatenate([np.empty(0), *(self._excess(limit, known, values) for limit in self.limits)])
         outputs = Outputs(f[0], c, raw=values, goal=self, others=tuple(f[1:]), defined=defined)
         if defined and outputs.failed:
-            return replace(outputs, note=self.fault(self.names, {**values, **(design or {})}))
+            return replace(outputs, note=note or self.fault(self.names, {**values, **(design or {})}))
         return outputs
 
 

@@ -1,12 +1,13 @@
 """SciPy's losses for least squares: ρ(r²) / 2 as a function of the residual r, and its two derivatives."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from madssearch.core.arrays import Array
 
-_Entrywise = Callable[[Array], Array]
+_Entrywise = Callable[[Array], Any]
 
 LOSSES: dict[str, tuple[_Entrywise, _Entrywise, _Entrywise]] = {
     "linear": (lambda r: r**2 / 2, lambda r: r, np.ones_like),

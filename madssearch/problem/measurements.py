@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.core.errors import unknown_name
+from madssearch.problem.outputs import Values
 
 RESIDUALS = "fit.residuals"
 """Those of all series, each divided by its sigma. The goal puts them among the outputs."""
@@ -24,12 +24,8 @@ Curves = Callable[[str], Array]
 """The output that a column's title names."""
 
 
-class Mismatch(ValueError):
-    """The outputs cannot be compared with the measurements."""
-
-
-class MissingOutput(Mismatch):
-    pass
+class OutOfReach(ValueError):
+    """This evaluation's curve has no value for some measurement. Another's may."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +58,7 @@ class Series:
         values = curves(self.output)
         # One number may have been measured several times.
         if values.size != 1 and not at[-1] < values.size <= self.rows:
-            raise Mismatch(
+            raise ValueError(
                 f"{self.output} has {values.size} entries, but {self.table} has {self.rows} rows. "
                 "To interpolate a curve, name its abscissa in `along`"
             )
@@ -73,23 +69,23 @@ class Series:
         values = curves(self.output)
         across = curves(self.along) if self.along else np.arange(float(values.size))
         if across.size != values.size:
-            raise Mismatch(f"{self.output} has {values.size} entries, but {self.along} has {across.size}")
+            raise ValueError(f"{self.output} has {values.size} entries, but {self.along} has {across.size}")
         kept = np.flatnonzero(np.isfinite(across))
         order = kept[np.argsort(across[kept], kind="stable")]
         if np.abs(np.diff(values[order])).sum() > _ZIGZAG * np.abs(np.diff(values[kept])).sum():
-            raise Mismatch(
+            raise OutOfReach(
                 f"{self.along} goes back on itself, so {self.output} has several values at one place"
             )
         return across[order], values[order]
 
     def _interpolated(self, across: Array, values: Array) -> Array:
         if not across.size:
-            raise Mismatch(f"{self.along} holds no number")
+            raise OutOfReach(f"{self.along} holds no number")
         at, (first, last) = self.arrays[0], across[[0, -1]]
         room = _PRINTED * np.minimum(np.abs([first, last]), last - first) + 1e-12 * max(-first, last)
         if (outside := at[(at < first - room[0]) | (at > last + room[1])]).size:
             furthest = outside[np.abs(outside - first).argmax()]
-            raise Mismatch(
+            raise OutOfReach(
                 f"{self.table} has {self.output} at {self.along} = {furthest:g}, "
                 f"outside the simulated range from {first:g} to {last:g}"
             )
@@ -106,6 +102,11 @@ def parts(series: Sequence[Series]) -> list[slice]:
     return [slice(first, last or None) for first, last in itertools.pairwise(ends)]
 
 
+def without_residuals(values: Values) -> Values:
+    """What the simulation itself said. The residuals follow from it, and change with the data."""
+    return {name: value for name, value in values.items() if name != RESIDUALS}
+
+
 def without_unit(title: str) -> str:
     return _UNIT.sub("", title)
 
@@ -117,9 +118,3 @@ def find_title(title: str, names: Collection[str]) -> str | None:
     whole, bare = title.lower(), without_unit(title).lower()
     found = [name for name in names if name.lower() in (whole, bare) or without_unit(name).lower() == whole]
     return found[0] if len(found) == 1 else None
-
-
-def output_named(title: str, names: Collection[str]) -> str:
-    if (name := find_title(title, names)) is None:
-        raise MissingOutput(f"the fit has a column for an {unknown_name('output', title, names)}")
-    return name

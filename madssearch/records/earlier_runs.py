@@ -14,16 +14,13 @@ from madssearch.problem.problem import Problem
 from madssearch.records.exchange import Evaluation, Trust
 from madssearch.records.journal.cells import read_choice, read_flag
 from madssearch.records.journal.format import OUTPUT, VARIABLE
-from madssearch.records.table import Record, Table, is_spreadsheet_error, looks_numeric
+from madssearch.records.table import LINES_BELOW_NAMES, Record, Table, looks_numeric, refuse_workbook
 
 _OBJECTIVE = ("f", "fx", "fun", "obj", "objective")
 # Columns that hold numbers, but neither a variable nor an output.
 _BOOKKEEPING = re.compile(
     r"|#|no|nr|id|index|row|run|case|trial|eval\w*|iter\w*|unnamed0|failed|seconds|counted|stretch|maxcv"
 )
-_NO_VALUE = ("", "-", "--", "–", "—", "na", "n/a", "<na>", "null", "none", "failed", "error")
-# Names, then at most this many lines of units or empty cells, then numbers.
-_LINES_BELOW_NAMES = 4
 
 
 def read_table(data: bytes, path: object, problem: Problem, warn: Callable[[str], None]) -> list[Evaluation]:
@@ -40,7 +37,7 @@ def read_table(data: bytes, path: object, problem: Problem, warn: Callable[[str]
             cells = table.cells(row)
             design = {name: _variable(table, cells, columns[name], problem, name) for name in names}
             struck = "failed" in keys and read_flag(cells[keys.index("failed")] or "false")
-            values = {} if struck else {name: _number(table, cells, i) for name, i in said}
+            values = {} if struck else {name: table.value(cells, i) for name, i in said}
             # An array by name may be shorter than its columns.
             for name, i in reversed(said if problem.names and values else []):
                 stem, _, index = name.removesuffix("]").rpartition("[")
@@ -75,12 +72,11 @@ def _find_table(data: bytes, path: object, problem: Problem) -> tuple[Table, Rec
         words = [cell for cell in cells if cell]
         if len(words) <= len(names) or any(map(looks_numeric, words)):
             return False
-        below = itertools.islice(filter(any, rows), _LINES_BELOW_NAMES)
+        below = itertools.islice(filter(any, rows), LINES_BELOW_NAMES)
         first = next((row for row in below if sum(map(looks_numeric, row)) >= len(names)), None)
         return first is not None and not any(first[len(cells) :]) and len(first) >= len(cells) - 1
 
-    if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-        raise ValueError(f"{path} is a workbook; save the sheet as CSV")
+    refuse_workbook(data, path)
     for is_header in (by_names, by_shape):
         table = Table(data, path, is_header)
         # If a line above holds an evaluation, these are not the names.
@@ -147,7 +143,7 @@ def _by_our_names(table: Table, problem: Problem, warn: Callable[[str], None]) -
     objective = min(several.values()) if several else _find(titles, *_OBJECTIVE)
     named = {*variables, objective, *several.values(), *constraints}
     spare = [i for i, key in enumerate(keys) if i not in named and not _BOOKKEEPING.fullmatch(key)]
-    spare = [i for i in spare if _is_numeric(table, i)]
+    spare = [i for i in spare if table.is_numeric(i)]
     by_name = bool(variables) and objective is not None
     if not variables:
         variables = [i for i in spare if i < objective] if objective else spare[: len(names)]
@@ -188,30 +184,12 @@ def _key(title: str) -> str:
     return re.sub(r"[^\w#]|_", "", re.sub(r"\s*[(\[](?!\d+[)\]])[^)\]]*[)\]]$", "", title))
 
 
-def _is_numeric(table: Table, column: int) -> bool:
-    """Whether it has at least as many numbers as words, and some."""
-    cells = [row.cells[column] for row in table.rows if column < len(row.cells)]
-    numbers = sum(map(looks_numeric, cells))
-    return numbers > 0 and 2 * numbers >= sum(not _has_no_value(cell) for cell in cells)
-
-
-def _has_no_value(cell: str) -> bool:
-    return cell.lower() in _NO_VALUE or is_spreadsheet_error(cell)
-
-
 def _variable(table: Table, cells: list[str], column: int, problem: Problem, name: str) -> float | str:
     choices = problem.choices.get(name, ())
     if (choice := read_choice(cells[column], table.number, choices)) is not None:
         return choice
     if any(isinstance(choice, str) for choice in choices):
         return cells[column]
-    if not math.isfinite(value := _number(table, cells, column)):
+    if not math.isfinite(value := table.value(cells, column)):
         raise ValueError(f"{table.names[column]} has no finite value: {cells[column]!r}")
     return value
-
-
-def _number(table: Table, cells: list[str], column: int) -> float:
-    try:
-        return math.nan if _has_no_value(cells[column]) else table.number(cells[column])
-    except ValueError as error:
-        raise ValueError(f"{table.names[column]}: {error}") from None

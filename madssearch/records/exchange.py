@@ -12,6 +12,8 @@ Blackbox = Callable[[Array], Outputs]
 
 CONFIRM = "confirm"
 """The source of the evaluations that confirm a noisy run's result. No model ever sees them."""
+DIFFERENCES = "differences"
+"""The source of the evaluations that a fit's standard errors need."""
 CHECK = "check"
 """The source of the evaluations that test for randomness, or test stored outputs. No view shows them."""
 
@@ -23,8 +25,6 @@ class Trust(Enum):
     UNTESTED = 1
     SUSPECT = 2
     """The simulation has changed since, or another stored evaluation contradicts them."""
-DIFFERENCES = "differences"
-"""The source of the evaluations that a fit's standard errors need."""
 
 
 @dataclass(frozen=True, eq=False)

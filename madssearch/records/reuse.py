@@ -10,6 +10,7 @@ import numpy as np
 
 from madssearch.core.arrays import Array
 from madssearch.problem.goal import Goal, Limit, flatten, holds, look_up, read_printed, vector_name
+from madssearch.problem.measurements import RESIDUALS
 from madssearch.problem.outputs import Outputs, Values
 from madssearch.problem.problem import Problem
 from madssearch.records.exchange import Evaluation
@@ -119,7 +120,7 @@ def _values_of(outputs: Outputs, problem: Problem, sizes: dict[str, int]) -> Val
     if outputs.goal is not None:
         # The values of linear equalities are worked out anew, perhaps under other names.
         dropped = [limit.names[0] for limit in outputs.goal.limits if limit.any_margin and not limit.function]
-        dropped += outputs.goal.printed if printed else ()
+        dropped += [RESIDUALS, *(outputs.goal.printed if printed else ())]
         kept = (name for name in outputs.values if name not in dropped and vector_name(name) not in dropped)
         return {name: outputs.values[name] for name in kept} | dict(printed or {})
     if outputs.failed:

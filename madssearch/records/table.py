@@ -2,6 +2,8 @@
 
 import contextlib
 import csv
+import itertools
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
@@ -22,6 +24,9 @@ _DECIMAL = re.compile(r"[+-]?(?=.?\d)\d*([.,])\d*(?:[ed][+-]?\d+)?", re.IGNORECA
 _DECORATION = re.compile(r'"?sep=.*|```\w*|[\s|:]*---[-\s|:]*')
 # A line break in a cell is a person's remark. More lines than this mean a quote that was never closed.
 _MOST_LINES_IN_A_ROW = 50
+_NO_VALUE = ("", "-", "--", "–", "—", "na", "nan", "n/a", "<na>", "null", "none", "failed", "error")
+# Names, then at most this many lines of units or empty cells, then numbers.
+LINES_BELOW_NAMES = 4
 
 HeaderTest = Callable[[list[str], Iterator[list[str]]], bool]
 """Picks the line of names, from its cells and those of the lines below it."""
@@ -50,7 +55,8 @@ class Table:
         self.records = list(self._read_records())
         """All that is not blank, in order, but for a row of units below the header."""
         self.rows = [r for r in self.records if r.cells and self.header and r.line > self.header.line]
-        if self.rows and not self.rows[0].fault and not any(map(looks_numeric, self.rows[0].cells)):
+        first = self.rows[0].cells if self.rows and not self.rows[0].fault else []
+        if first and not any(map(looks_numeric, first)) and (len(first) > 1 or not _has_no_value(first[0])):
             self.records.remove(self.rows.pop(0))
 
     def is_unfinished(self, record: Record) -> bool:
@@ -96,6 +102,31 @@ class Table:
             word = word.replace(grouped[1], "")
         return read_number(word.replace(",", ".") if _DECIMAL.fullmatch(word) else word)
 
+    def value(self, cells: list[str], column: int) -> float:
+        """NaN for a cell that is empty, or that says so."""
+        try:
+            return math.nan if _has_no_value(cells[column]) else self.number(cells[column])
+        except ValueError as error:
+            raise ValueError(f"{self.names[column]}: {error}") from None
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether it has at least as many numbers as words, and some."""
+        cells = [row.cells[column] for row in self.rows if column < len(row.cells)]
+        numbers = sum(map(looks_numeric, cells))
+        return numbers > 0 and 2 * numbers >= sum(not _has_no_value(cell) for cell in cells)
+
+    def places(self) -> list[int]:
+        """The place of each row, and then their number, if rows of empty cells count too."""
+        assert self.header is not None
+        lines = self._lines[self.header.line : len(self._lines) - (not self._lines[-1])]
+        # In a single column, an empty line is an empty cell.
+        is_empty = [
+            not line.strip('",;| \t') and (bool(line.strip(" ")) or len(self.names) == 1) for line in lines
+        ]
+        before = [0, *itertools.accumulate(is_empty)]
+        places = [i + before[row.line - self.header.line - 1] for i, row in enumerate(self.rows)]
+        return [*places, len(self.rows) + before[-1]]
+
     @cached_property
     def _marks(self) -> tuple[set[str], set[str]]:
         """The marks that some cell proves to be decimal ones, and to stand between thousands."""
@@ -120,7 +151,8 @@ class Table:
             for number, line in enumerate(self._lines, start=1):
                 if _is_comment(line) != commented or not re.search(r"[^\W\d]", line):
                     continue
-                for separator in (separator for separator in _SEPARATORS if separator in line):
+                # A single column has no separator, and may have decimal commas.
+                for separator in dict.fromkeys([*(each for each in _SEPARATORS if each in line), ";"]):
                     # A spreadsheet that expects another separator pads the line with its own.
                     names = line.lstrip("# ") if commented else line
                     cells = split(names.rstrip(";\t,".replace(separator, "")), separator)
@@ -180,6 +212,15 @@ def looks_numeric(cell: str) -> bool:
 
 def is_spreadsheet_error(cell: str) -> bool:
     return bool(_SPREADSHEET_ERROR.fullmatch(cell))
+
+
+def refuse_workbook(data: bytes, path: object) -> None:
+    if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        raise ValueError(f"{path} is a workbook; save the sheet as CSV")
+
+
+def _has_no_value(cell: str) -> bool:
+    return cell.lower() in _NO_VALUE or is_spreadsheet_error(cell)
 
 
 def _plain(cell: str) -> str:

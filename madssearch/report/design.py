@@ -7,6 +7,7 @@ import numpy as np
 
 from madssearch.core.arrays import Array
 from madssearch.problem.goal import vector_name
+from madssearch.problem.measurements import residuals_name
 from madssearch.records.history import outputs_of
 from madssearch.report import front
 from madssearch.report.parts import STEP, UNKNOWN, Section, amount, number
@@ -77,6 +78,7 @@ def outputs(subject: Subject, row: int) -> Section:
     limited = {s.limit.names[0] for s in subject.standings if len(s.limit.names) == 1}
     goal = outputs_of(subject.history)[row].goal or subject.problem.goal
     added = {limit.names[0] for limit in goal.limits if limit.any_margin}
+    added |= {residuals_name(goal.fitted), subject.objective} if goal.fitted else set()
     at, first = (
         _summarised(subject.values(each), {*subject.names, *limited}) for each in (row, subject.start)
     )

@@ -5,14 +5,14 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import combinations, cycle
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from madssearch.core.arrays import Array, Mask
-from madssearch.evaluation.programs.printed import printable
 from madssearch.records.history import History
 from madssearch.report.outcome import best_so_far, records
 from madssearch.report.parts import COLOURS
@@ -23,7 +23,9 @@ try:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
-    from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+
+    from madssearch.report.axes import LONGEST_LABEL, MOST_DRAWN, is_wide, logarithmic, name_axes, short
+    from madssearch.report.fit_plot import draw_fit
 except ImportError as error:
     raise ImportError("the plot needs Matplotlib: pip install 'madssearch[plot]'") from error
 
@@ -33,11 +35,6 @@ _STAR: dict[str, Any] = {"marker": "*", "ls": "", "color": COLOURS["design"], "m
 MOST_VARIABLES = 48
 # A few wild values would flatten the part of the plot that shows progress. Tukey's fence for "far out".
 _FENCE = 3.0
-# More points than this are embedded as pixels, so that the page stays small.
-_MOST_DRAWN = 300
-# Positive values further apart than this ratio get a logarithmic axis.
-_WIDE = 50.0
-_LONGEST_LABEL = 24
 # The plot of a front shows this share of its extent on the worse side, and a fifth of that on the better.
 _AROUND_FRONT = 0.25
 # The browser sets the text, in any script, and no text is read as mathematics.
@@ -68,7 +65,21 @@ def draw_all(subject: Subject) -> tuple[list[Plot], list[Plot]]:
 
 @_style()
 def save_overview(subject: Subject, title: str, path: Path) -> None:
-    (draw_front(subject) if subject.is_front else draw_by_source(subject, title)).savefig(path, dpi=150)
+    draw = (
+        draw_front
+        if subject.is_front
+        else draw_fit
+        if subject.is_fit
+        else partial(draw_by_source, title=title)
+    )
+    draw(subject).savefig(path, dpi=150)
+
+
+@_style()
+def fit_plot(subject: Subject) -> Plot:
+    return _finish(
+        draw_fit(subject).axes[0], "The measurements with the first and the fitted curve, and the residuals"
+    )
 
 
 def draw_by_source(subject: Subject, title: str) -> Figure:
@@ -80,13 +91,13 @@ def draw_by_source(subject: Subject, title: str) -> Figure:
     colours = dict(zip(dict.fromkeys(history.source), cycle(_BY_SOURCE)))
     each = np.array([colours[source] for source in history.source])
     _scatter(top, subject, numbers, each)
-    _label(top, "" if below else "evaluation", _short(subject.objective))
+    name_axes(top, "" if below else "evaluation", short(subject.objective))
     top.set_title(title)
     top.locator_params(axis="x", integer=True, min_n_ticks=1)
     for axes in below:
         _dots(axes, numbers, history.maxcv, history.maxcv > 0, each, facecolors="none")
-        _label(axes, "evaluation", "largest violation")
-        _logarithmic(axes, "y")
+        name_axes(axes, "evaluation", "largest violation")
+        logarithmic(axes, "y")
     dot: dict[str, Any] = {"marker": "o", "ls": "", "color": COLOURS["design"]}
     key = {"feasible": dot, "infeasible": dot | {"mfc": "none"}, "failed": dot | {"marker": "x"}}
     key |= {"off the scale": dot | {"marker": "^"}, "the design": _STAR}
@@ -105,11 +116,10 @@ def draw_front(subject: Subject) -> Figure:
     down, across = 1 + (len(pairs) > 3), min(len(pairs), 3)
     figure = Figure(figsize=(10, 0.4 + 3.2 * down) if across > 1 else (6.4, 4.4), layout="constrained")
     names = [
-        f"{_short(each.name)} ({'more' if each.maximize else 'less'} is better)"
-        for each in subject.objectives
+        f"{short(each.name)} ({'more' if each.maximize else 'less'} is better)" for each in subject.objectives
     ]
     for axes, (i, j) in zip(figure.subplots(down, across, squeeze=False).flat, pairs, strict=True):
-        _label(axes, names[i], names[j])
+        name_axes(axes, names[i], names[j])
         _scatter_front(axes, subject, subject.scores[:, i], j)
         axes.set_xlim(_front_range(subject, i))
         axes.locator_params(axis="x", nbins=5)
@@ -119,7 +129,7 @@ def draw_front(subject: Subject) -> Figure:
 
 def _scatter_front(axes: Axes, subject: Subject, across: Array, objective: int) -> None:
     up, maxcv, front = subject.scores[:, objective], subject.history.maxcv, subject.front
-    common: dict[str, Any] = {"linestyle": "", "marker": "o", "rasterized": len(up) > _MOST_DRAWN}
+    common: dict[str, Any] = {"linestyle": "", "marker": "o", "rasterized": len(up) > MOST_DRAWN}
     for label, rows, colour, own in (
         ("breaks a limit", np.flatnonzero(maxcv > 0), "infeasible", {"markersize": 3, "fillstyle": "none"}),
         ("beaten", np.setdiff1d(np.flatnonzero(maxcv == 0), front), "beaten", {"markersize": 3}),
@@ -170,7 +180,7 @@ def _progress(subject: Subject) -> Iterator[Plot]:
     if (gaps > 0).any():
         axes = _axes(5.2, 3.0, "evaluation", label)
         axes.step(numbers, gaps, where="post", color=COLOURS["feasible"])
-        _logarithmic(axes, "y")
+        logarithmic(axes, "y")
         axes.set_xlim(0, len(history) + 1)
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
         yield _finish(axes, caption)
@@ -180,8 +190,8 @@ def _variable(subject: Subject, i: int) -> Plot:
     name, column, problem = subject.names[i], subject.history.x[:, i], subject.problem
     axes = _axes(3.4, 2.5, name, subject.objective)
     if subject.is_label(name):
-        places, labels = list(subject.labels(i)), list(map(_short, subject.labels(i).values()))
-        crowded = sum(map(len, labels)) > _LONGEST_LABEL
+        places, labels = list(subject.labels(i)), list(map(short, subject.labels(i).values()))
+        crowded = sum(map(len, labels)) > LONGEST_LABEL
         axes.set_xticks(places, labels, rotation=30 * crowded, ha="right" if crowded else "center")
         axes.set_xlim(places[0] - 0.5, places[-1] + 0.5)
     else:
@@ -189,15 +199,15 @@ def _variable(subject: Subject, i: int) -> Plot:
         for bound in (problem.lower[i], problem.upper[i]):
             at = float(subject.problem.value(name, float(bound)))
             is_near = max(column.min() - at, at - column.max()) <= np.ptp(column)
-            if is_near and (at > 0 or not _is_wide(column)):
+            if is_near and (at > 0 or not is_wide(column)):
                 axes.axvline(at, color="#888888", linestyle=":", linewidth=1)
-        if _is_wide(column):
-            _logarithmic(axes, "x")
+        if is_wide(column):
+            logarithmic(axes, "x")
         else:
             whole = bool(problem.granularity[i]) and not (column % 1).any()
             axes.locator_params(axis="x", nbins=4, integer=whole, min_n_ticks=1)
     if subject.is_front:
-        axes.set_ylabel(_short(subject.objectives[0].name))
+        axes.set_ylabel(short(subject.objectives[0].name))
         _scatter_front(axes, subject, column, 0)
         _mark_failures(axes, subject.history, column, COLOURS["failed"])
     else:
@@ -226,7 +236,7 @@ def _scatter(axes: Axes, subject: Subject, across: Array, colours: Any = None) -
 def _dots(axes: Axes, across: Array, up: Array, rows: Mask, colours: Any, **style: Any) -> None:
     style = {"edgecolors": colours[rows], "facecolors": colours[rows], "linewidths": 0.8} | style
     if rows.any():
-        axes.scatter(across[rows], up[rows], s=14, alpha=0.75, rasterized=len(up) > _MOST_DRAWN, **style)
+        axes.scatter(across[rows], up[rows], s=14, alpha=0.75, rasterized=len(up) > MOST_DRAWN, **style)
 
 
 def _mark_failures(axes: Axes, history: History, across: Array, colours: Any) -> None:
@@ -238,38 +248,14 @@ def _mark_failures(axes: Axes, history: History, across: Array, colours: Any) ->
         axes.scatter(spots, np.full(spots.size, 0.96), 16, colours, marker="x", linewidths=1, transform=strip)
 
 
-def _is_wide(values: Array) -> bool:
-    return bool(0 < _WIDE * values.min() < values.max())
-
-
-def _logarithmic(axes: Axes, which: str) -> None:
-    """With plain numbers: Matplotlib writes its powers of ten as mathematics, which is switched off."""
-    axes.set(**{f"{which}scale": "log"})
-    axis = axes.xaxis if which == "x" else axes.yaxis
-    axis.set_major_locator(LogLocator(numticks=6))
-    axis.set_major_formatter(FormatStrFormatter("%g"))
-    axis.set_minor_formatter(NullFormatter())
-
-
 def _axes(width: float, height: float, across: str, up: str) -> Axes:
     axes = Figure(figsize=(width, height), layout="constrained").subplots()
-    _label(axes, _short(across), _short(up))
+    name_axes(axes, short(across), short(up))
     return axes
-
-
-def _label(axes: Axes, across: str, up: str) -> None:
-    axes.set(xlabel=across, ylabel=up)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(alpha=0.2)
-
-
-def _short(text: str) -> str:
-    plain = "".join(c if c.isprintable() else "?" for c in printable(text))
-    return plain if len(plain) <= _LONGEST_LABEL else plain[: _LONGEST_LABEL - 1] + "…"
 
 
 def _finish(axes: Axes, caption: str) -> Plot:
     image = io.BytesIO()
-    figure = cast(Figure, axes.figure)
+    figure = axes.figure.figure
     figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
     return Plot(caption, "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode())

@@ -46,6 +46,7 @@ class Subject:
         self.front = np.array([design.row for design in solution.front or ()], dtype=np.intp)
         self.is_front = self.history.objectives.shape[1] > 1
         """Whether there are several objectives, and some evaluation has worked."""
+        self.is_fit = bool(self.problem.goal.fitted) and self.row is not None
         self.is_random = solution.confidence is not None
         self.objectives = list(self.problem.goal.objectives)
         """With a name for each entry of a vector."""

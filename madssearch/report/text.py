@@ -7,7 +7,7 @@ import numpy as np
 from madssearch.core.arithmetic import own_arithmetic
 from madssearch.evaluation.programs.printed import printable
 from madssearch.records.front import MOST_OBJECTIVES
-from madssearch.report import design, front, outcome
+from madssearch.report import design, fit, front, outcome
 from madssearch.report.parts import Section
 from madssearch.report.subject import Subject
 
@@ -20,8 +20,10 @@ _FIRST_COLUMNS = 2 + MOST_OBJECTIVES
 @own_arithmetic()
 def sections(subject: Subject) -> list[Section]:
     parts = [*[front.designs] * subject.is_front, design.variables, design.limits, design.outputs]
+    parts = [fit.parameters, fit.correlations, fit.residuals] * subject.is_fit + parts
     # These sections rest on single evaluations, which say little of random outputs.
-    exact = [] if subject.is_random else [*[design.sensitivities] * (not subject.is_front), outcome.progress]
+    slopes = [] if subject.is_front or subject.is_fit else [design.sensitivities]
+    exact = [] if subject.is_random else [*slopes, outcome.progress]
     row = subject.row
     found = [] if row is None else [part(subject, row) for part in (*parts, *exact)]
     return [section for section in (*found, outcome.failures(subject)) if section.sentences or section.rows]
@@ -31,6 +33,8 @@ def as_text(subject: Subject) -> str:
     lines = textwrap.wrap(_plain(design.headline(subject)), WIDTH)
     if subject.solution.guesses:
         lines += textwrap.wrap(" ".join(subject.solution.guesses), WIDTH)
+    for remark in subject.answer.fit.remarks if subject.is_fit else ():
+        lines += textwrap.wrap(_plain(remark), WIDTH, initial_indent="Warning: ", subsequent_indent="  ")
     if subject.is_front and len(subject.front) > 1:
         lines += ["", *map(_plain, front.sketch(subject, WIDTH))]
     for section in sections(subject):

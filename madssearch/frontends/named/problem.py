@@ -12,6 +12,7 @@ from scipy.optimize import LinearConstraint
 from madssearch.core.errors import blaming, unknown_name
 from madssearch.frontends.constraints import as_list
 from madssearch.frontends.inputs import read_problem
+from madssearch.frontends.named.fit import fitted_goal
 from madssearch.frontends.named.formulas import (
     Formulas,
     Sum,
@@ -104,13 +105,17 @@ def read_variables_and_goal(
     equality_tol: Any,
     define: Any = None,
     outputs: Collection[str] = (),
+    fit: Any = None,
 ) -> tuple[Variables, Goal]:
     """`outputs` are the names of those that are known before any evaluation."""
     known = Variables.read(variables)
     formulas, labels = Formulas(define, known, outputs), [name for name in known if known[name].is_label]
-    objectives = _read_objectives(minimize, maximize, formulas, labels)
+    if fit is not None and (minimize, maximize) != (None, None):
+        raise ValueError("fit does not go with minimize or maximize: the objective is the cost of the fit")
+    objectives = _read_objectives(minimize, maximize, formulas, labels) if fit is None else ()
     limits = tuple(_read_limits(subject_to, equality_tol, formulas))
     goal = Goal(objectives, limits, definitions=formulas.definitions())
+    goal = goal if fit is None else fitted_goal(goal, fit, known)
     for name in (name for name in goal.sources(goal.every_name, {}) if name in labels):
         raise ValueError(f"{name} is a label, so it cannot be an objective or stand in a limit or a formula")
     check_indices(goal, known)
@@ -139,7 +144,7 @@ def _read_objectives(
                 raise ValueError(f"{name} is named twice as an objective")
             objectives[name] = Objective(name, option == "maximize")
     if not objectives:
-        raise ValueError("name an output in minimize or in maximize")
+        raise ValueError("name an output in minimize or in maximize, or give measurements in fit")
     return tuple(objectives.values())
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,9 @@ def with_names(result: Result, variables: Variables) -> Result:
     axes = zip(variables.values(), named.x, strict=True)
     named.x = np.array([x if axis.is_label else named.design[axis.name] for axis, x in axes], dtype=float)
     defer(named, "limits", partial(describe_limits, answer, goal.limits))
+    if goal.fitted:
+        defer(named, "standard_errors", answer.standard_errors)
+        defer(named, "jac", partial(attrgetter("fit.jacobian"), answer))
     if front is not None:
         named.fun = np.where([each.maximize for each in goal.objectives], 0.0 - named.fun, named.fun)
         defer(named, "front", partial(_front, answer, variables))

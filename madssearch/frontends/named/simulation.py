@@ -18,11 +18,13 @@ from madssearch.frontends.named.formulas import is_surely_formula
 from madssearch.frontends.named.problem import needed_outputs, wanted_outputs
 from madssearch.frontends.named.variables import Variables, is_number
 from madssearch.problem.expression import parse
-from madssearch.problem.goal import FAULT, MISFIT, Goal, holds, look_up
+from madssearch.problem.goal import FAULT, MISFIT, UNREACHED, Goal, holds, look_up
 from madssearch.problem.outputs import FAILURE_MAGNITUDE, Outputs, Values, is_missing, read_values
 from madssearch.problem.problem import Problem
 from madssearch.records.exchange import Evaluation
 from madssearch.records.history import outputs_of
+
+_SAME_MISSES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +42,8 @@ class Simulation(ABC):
 
     def read(self, returned: Any, x: Array) -> Outputs:
         said = returned if isinstance(returned, Outputs) else Outputs(raw=self._values(returned))
-        values = said.values
-        outputs = self.problem.evaluate_goal(values, x, said, self.problem.own_goal)
+        outputs = self.problem.evaluate_goal(said.values, x, said, self.problem.own_goal)
+        values = outputs.values
         outputs = replace(outputs, warnings=(*said.warnings, *self._clashes(outputs, x)))
         if outputs.note or not values:
             return outputs
@@ -69,6 +71,11 @@ class Simulation(ABC):
                 raise ValueError(self._unknown(name, outputs))
         if outputs.note.startswith(FAULT) and MISFIT in outputs.note and run.view.history.failed.all():
             raise ValueError(outputs.note.partition("\n")[0])
+        if outputs.note.startswith(FAULT) and UNREACHED in outputs.note:
+            # The range of a curve may move with the variables, so one miss is no mistake yet.
+            causes = [each.note.partition("\n")[0] for each in outputs_of(run.view.history)]
+            if len(causes) > max(run.problem.n, _SAME_MISSES) and len(set(causes)) == 1:
+                raise ValueError(f"at every design so far, {causes[0].partition(': ')[2]}")
 
     def _unknown(self, name: str, outputs: Outputs) -> str:
         goal = self.problem.own_goal

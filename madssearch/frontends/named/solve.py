@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from madssearch.frontends.inputs import warn
+from madssearch.frontends.named.fit import Fit
 from madssearch.frontends.named.problem import named_problem, read_variables_and_goal
 from madssearch.frontends.named.result import NamedResult, evaluations_of, with_names
 from madssearch.frontends.named.simulation import FunctionSimulation, Simulation, check_signature
@@ -37,6 +38,7 @@ def solve(
     maximize: str | Sequence[str] | None = None,
     subject_to: str | Iterable[str] | Mapping[str, str] = (),
     define: Mapping[str, str | float] | None = None,
+    fit: Fit | Sequence[Fit] | None = None,
     start: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
     **options: Any,
 ) -> NamedResult:
@@ -56,6 +58,8 @@ def solve(
     define : mapping, optional
         Names for formulas of outputs, variables and each other, such as {"usage": "max(abs(stress)) / 235"}.
         They may stand in the objective and the limits, and appear among the result's `outputs`.
+    fit : Fit or sequence of Fit, optional
+        In place of an objective: measurements that the outputs are to match, by least squares.
     start : mapping or sequence of mappings, optional
         A design, or a list of them. A variable that is left out starts in the middle of its range.
     **options : dict, optional
@@ -69,6 +73,8 @@ def solve(
         That of `minimize`, with `design`, `outputs`, `limits` and `table()`. `fun` has your sign.
         With several objectives, `front` lists the `design` and `outputs` of each point that no other beats,
         the other fields describe its knee, and `fun` has a value for each objective.
+        A fit has `standard_errors` by name, and `jac`, `covariance` and `correlation` in the variables'
+        order. `fun` is its cost, and `outputs["fit.residuals"]` are the residuals over sigma.
 
     Examples
     --------
@@ -84,11 +90,11 @@ def solve(
     """
     for name in (name for name in options if name in _REPLACED):
         raise TypeError(f"solve takes no {name}; use {_REPLACED[name]}")
-    valid = [*OPTIONS, "minimize", "maximize", "subject_to", "define", "start"]
+    valid = [*OPTIONS, "minimize", "maximize", "subject_to", "define", "fit", "start"]
     refuse_unknown({name: None for name in options if name not in OPTIONS}, valid)
     options = with_defaults(options)
     known, goal = read_variables_and_goal(
-        variables, minimize, maximize, subject_to, options["equality_tol"], define
+        variables, minimize, maximize, subject_to, options["equality_tol"], define, fit=fit
     )
     check_signature(fun, list(known))
     return run_simulation(FunctionSimulation(named_problem(known, goal, start, options), known, fun), options)

@@ -7,7 +7,7 @@ from typing import Any
 from madssearch.core.errors import unknown_name
 from madssearch.frontends.options import OPTIONS
 
-PROBLEM_KEYS = ("minimize", "maximize", "subject_to", "define", "variables", "simulation", "outputs")
+PROBLEM_KEYS = ("minimize", "maximize", "subject_to", "define", "fit", "variables", "simulation", "outputs")
 TOP_KEYS = (*PROBLEM_KEYS, *(name for name in OPTIONS if name not in ("callback", "on_error", "progress")))
 MISPLACED = "belongs at the top of the file, above the first [table]"
 

@@ -21,6 +21,7 @@ from madssearch.frontends.named.solve import run_simulation
 from madssearch.frontends.named.variables import Variable, is_number
 from madssearch.frontends.options import with_defaults
 from madssearch.frontends.study.deck_reading import fingerprints, read_deck
+from madssearch.frontends.study.fit_reading import read_fits
 from madssearch.frontends.study.kept_folders import KINDS, KeptFolders
 from madssearch.frontends.study.keys import MISPLACED, PROBLEM_KEYS, TOP_KEYS, blamed, read_table, read_text
 from madssearch.frontends.study.limit_units import LimitsInOtherUnit, LimitUnits
@@ -112,7 +113,8 @@ def read_study(path: Path, timeout: float | None = None, **overrides: Any) -> St
             define = read_table(top.get("define", {}))
             for name in define.keys() & set(TOP_KEYS):
                 raise ValueError(f"{name} {MISPLACED}")
-        known, goal = read_variables_and_goal(variables, *stated, options["equality_tol"], define, outputs)
+        fit, tolerance = read_fits(top["fit"], path.parent) if "fit" in top else None, options["equality_tol"]
+        known, goal = read_variables_and_goal(variables, *stated, tolerance, define, outputs, fit)
         simulation |= {} if timeout is None else {"timeout": timeout}
         deck = read_deck(simulation, outputs, known, goal, home)
         if (keep := simulation.get("keep", "failed")) not in KINDS:

@@ -12,6 +12,7 @@ import numpy as np
 
 from madssearch.core.arrays import Array
 from madssearch.problem.goal import Limit, entry_name, flatten
+from madssearch.problem.measurements import without_residuals
 from madssearch.problem.outputs import Outputs, Values
 from madssearch.records.journal.cells import Value, escape, quote, write_comment, write_fields, write_shape
 
@@ -111,7 +112,10 @@ class Layout:
     def _cells(self, row: Row) -> tuple[dict[str, object], dict[str, Array]]:
         """Those of a row, and its arrays that are too long for cells."""
         outputs, cells = row.outputs, self._identity(row)
-        values, variables = outputs.values, {self.column(VARIABLE, name) for name in row.design}
+        values, variables = (
+            without_residuals(outputs.values),
+            {self.column(VARIABLE, name) for name in row.design},
+        )
         if self.version == 1:
             values = {} if outputs.failed else {"f": outputs.f, "c": outputs.c}
         arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}

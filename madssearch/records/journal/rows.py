@@ -1,6 +1,7 @@
 """Reading one row of a journal from its cells."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -72,6 +73,8 @@ def read_row(
         except ValueError as error:
             # An array may be shorter than its columns in this row, or a plain number.
             is_spare = not cell and (SHAPE + vector_name(name) in cells or cells.get(vector_name(name)))
+            # A fit's curve that is printed entry by entry has no shape, and may end early too.
+            is_spare = is_spare or (bool(problem.goal.fitted) and not cell and _is_past_end(name, cells))
             if needed & {name, vector_name(name)} and column not in more and not is_spare:
                 raise ValueError(f"{column}: {error}") from None
             values |= {name: unescape(cell)} if cell else {}
@@ -89,6 +92,11 @@ def read_row(
     seconds, counted, note, stretch = (cells.get(at, "") for at in ("seconds", "counted", "note", "stretch"))
     outputs = replace(outputs, seconds=number(seconds), counted=read_flag(counted), note=unescape(note))
     return replace(row, outputs=outputs, args=problem.args, stretch=_whole("stretch", number(stretch)))
+
+
+def _is_past_end(name: str, cells: Mapping[str, str]) -> bool:
+    entry = re.fullmatch(r"(.+)\[([1-9]\d*)\]", name)
+    return entry is not None and not cells.get(entry_name(entry[1], int(entry[2]) + 1))
 
 
 def _join(
