@@ -18,7 +18,7 @@ _ALSO_OPEN = 1e30
 
 def reads_as_open(upper: Array) -> Mask:
     """Which upper ends stand for "none" by convention. A number such as 5e20 is meant as it stands."""
-    return np.logical_or(upper == FAILURE_MAGNITUDE, upper >= _ALSO_OPEN)
+    return np.asarray((upper == FAILURE_MAGNITUDE) | (upper >= _ALSO_OPEN))
 
 
 def _stands_for_none(bounds: Array, start: Array) -> Mask:
