@@ -142,6 +142,24 @@ def test_a_definition_that_is_only_reported_fails_no_evaluation():
     assert np.isnan(result.outputs["odd"]) and not result.history.failed.any()
 
 
+def test_a_limit_on_a_formula_follows_an_array_whose_length_changes():
+    def fun(a, b):
+        return {"s": -np.linspace(0.5, 1, 2 + int(3 * a)) * 4 / (a * b)}
+
+    stated = {"minimize": "a + 4 * b", "subject_to": "abs(s) <= 1", "start": {"a": 7, "b": 3}}
+    result = solve(fun, dict.fromkeys("ab", (0.1, 9)), **stated, max_evals=25)
+    assert result.fun == pytest.approx(8, rel=1e-3) and result.maxcv == 0
+
+
+def test_a_long_array_takes_one_row_of_the_report_and_its_formulas_none_of_the_journal(tmp_path):
+    stated = {"minimize": "max(usage)", "define": {"usage": "abs(s)"}, "journal": tmp_path / "run.csv"}
+    solve(lambda x: {"s": -x * np.arange(10_000)}, {"x": (1, 3)}, **stated, start={"x": 2}, max_evals=1)
+    result = solve(never, {"x": (1, 3)}, **stated, start={"x": 2}, max_evals=1)
+    report = summary(of_result(result))
+    assert "10000 entries, 0 to 19998" in report and report.count("\n") < 50
+    assert " 19996.0" not in stated["journal"].read_text() and result.outputs["usage"][-1] == 19998
+
+
 def test_a_noisy_run_takes_the_mean_of_the_formula():
     rng, stated = np.random.default_rng(0), {"minimize": "loss", "define": {"loss": "y ** 2"}}
     result = solve(lambda x: {"y": x + rng.normal()}, {"x": (-5, 9)}, **stated, noisy=True, max_evals=200)
