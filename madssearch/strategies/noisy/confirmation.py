@@ -1,10 +1,11 @@
 """Spending the budget that was kept back: draw at the best point, and move it to where the margins just hold.
 
 The rounds get shorter, and so do the moves between them. The last point lies where the draws of all rounds
-together put each active limit at the edge of what `confidence` allows.
+together put each active limit at the edge of what `confidence` allows. A limit on a rate of failures needs
+its draws at one point, so there the point stays for as long as it can still pass.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from madssearch.records.exchange import CONFIRM
 from madssearch.records.ranking import best_first
 from madssearch.strategies.noisy import tuning
 from madssearch.strategies.noisy.evidence import Estimate, Verdict
+from madssearch.strategies.noisy.rates import LogOdds, Rate, find_rates
 from madssearch.strategies.noisy.surface import Surface, SurfaceStep
 from madssearch.strategies.noisy.view import MeanView
 
@@ -41,6 +43,14 @@ _NEARLY = 0.05
 # A setting that cannot move and only just meets its margins is confirmed half of the time. So it needs _LUCK
 # standard errors to spare, or else gets the tiny miss _UNSURE. One that lacks as many is given up.
 _LUCK, _UNSURE = 0.7, 1e-9
+# Before a rate's test, up to this share of the draws finds its boundary, in so many rounds, by aiming at
+# these rates in turn.
+_PLACING_SHARE, _PLACING_ROUNDS, _PLACING_RATES = 0.4, 30, (0.3, 0.05)
+# A few more rounds, aimed as the test will be, show the models' errors in other random limits there.
+_LAST_ROUNDS = 2
+# The point cannot move during that test, so it keeps so many more standard errors from the other limits.
+# An exact limit gets this share of its change across the region.
+_STAYING_MARGIN, _HAIR = 1.5, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +76,15 @@ class Confirmation:
         self._has_grids = view.surface.region.has_grids
         self._given_up: list[Array] = []
         self._signs = np.append(1, view.history.sides[1])
+        self._rates: list[Rate] = []
 
     def follow(self) -> Steps[None]:
         view, share = self._view, _FIRST_ROUND
         safe = view.history.x[view.centre]
         candidate = self._choose()
         while (left := self._left()) > 0:
+            if find_rates(view.run.archive.history, view.random):
+                return (yield from self._test_rates(candidate.x, safe))
             view.multipliers = view.multipliers if candidate.multipliers is None else candidate.multipliers
             count = min(-(-max(int(share * left), 1) // view.batch_size) * view.batch_size, left)
             moved = float(np.linalg.norm(self._surface.region.at(safe).coordinates(candidate.x)))
@@ -92,6 +105,75 @@ class Confirmation:
                 candidate = self._choose()
             elif self._is_safe(candidate):
                 candidate = self._try_bolder(candidate)
+
+    def _test_rates(self, x: Array, safe: Array) -> Steps[None]:
+        view = self._view
+        self._rates = find_rates(view.run.archive.history, view.random)
+        plan = self._placing_rounds()
+        while left := self._left():
+            if plan or not self._may_pass(x):
+                aim, count = plan.pop(0) if plan else (None, 1)
+                x = self._place(x, aim)
+            else:
+                count = max(tuning.FEWEST_DRAWS + 1, left // 8)
+                count += -count % view.batch_size
+            if (yield from self._draw(x, min(count, left))):
+                safe = x
+            else:
+                self._given_up.append(x)
+                moved = float(np.linalg.norm(self._surface.region.at(safe).coordinates(x)))
+                x, self._radius = safe, max(0.5 * moved, _SHORTEST)
+            view.end_iteration()
+
+    def _placing_rounds(self) -> list[tuple[float | None, int]]:
+        """The aim and the draws of each. The last round begins the test."""
+        view = self._view
+        risk = (1 - view.confidence) * view.evidence.risk_share()
+        needed = max((rate.fewest_draws(risk) for rate in self._rates if rate.allowed), default=0)
+        spare = int(min(_PLACING_SHARE * self._left(), self._left() - needed)) * bool(view.problem.free.size)
+        has_others = int(view.random[1:].sum()) > len(self._rates)
+        last = min(max(spare // tuning.FEWEST_DRAWS, 0), _LAST_ROUNDS) * has_others
+        spare -= last * tuning.FEWEST_DRAWS
+        count = min(max(spare // _PLACING_ROUNDS, view.batch_size), tuning.FEWEST_DRAWS)
+        aims = np.resize(_PLACING_RATES, min(max(spare // count, 0), _PLACING_ROUNDS)).tolist()
+        return [*((aim, count) for aim in aims), *[(None, tuning.FEWEST_DRAWS)] * last, (None, 1)]
+
+    def _place(self, x: Array, aim: float | None) -> Array:
+        """The best point near x that may fail at the rate `aim`, or else that is likely to pass a test."""
+        view, most = self._view, self._radius
+        assert view.surface is not None
+        risk = (1 - view.confidence) * view.evidence.risk_share()
+        targets = {rate: max(aim or 0, rate.target(risk, self._left())) for rate in self._rates}
+        model = LogOdds(view.surface, view.run.archive.history, x, targets, view.rng if aim else None)
+        # The multipliers of log odds are not those of the rates.
+        self._surface, self._radius, view.multipliers = (
+            model.on(view.surface),
+            min(most, 2 * model.reach),
+            None,
+        )
+        near = self._candidate_near(x)
+        best = self._choose(near) if self._has_grids else near
+        # The region may have shrunk around a step that it took for exact, far short of where the rate is low.
+        self._radius = max(most, 2 * self._radius) if best.miss > 0 else most
+        return best.x
+
+    def _may_pass(self, x: Array) -> bool:
+        """Whether a test that has begun at x can still succeed, or else no other can."""
+        view, evidence, left = self._view, self._view.evidence, self._left()
+        risk, next_risk = ((1 - view.confidence) * evidence.risk_share(at) for at in (x, None))
+        if not (draws := evidence.count(x)):
+            return False
+        estimate = self._estimate(x)
+        is_broken = self._surface.standard_form(estimate.means) > 0
+        is_broken[[0, *(rate.column for rate in self._rates)]] = False
+        # Until the test has begun, only an exact limit may move the point. Else luck would choose it.
+        if (is_broken & (estimate.noise[self._surface.sides] == 0)).any():
+            return False
+        if draws <= tuning.FEWEST_DRAWS:
+            return True
+        if any(rate.risk(evidence.failures(x, rate), draws + left) > risk for rate in self._rates):
+            return not any(evidence.failures(x, rate) for rate in self._rates)
+        return not is_broken.any() or any(rate.fewest_draws(next_risk) > left for rate in self._rates)
 
     def _left(self) -> int:
         view = self._view
@@ -122,11 +204,11 @@ class Confirmation:
         estimate = evidence.estimate(surface, x) if evidence.count(x) else None
         return estimate is not None and not (surface.standard_form(estimate.means) > 0)[surface.flags].any()
 
-    def _choose(self) -> _Candidate:
+    def _choose(self, *more: _Candidate) -> _Candidate:
         def order(candidate: _Candidate) -> tuple[bool, float, float]:
             return any(np.array_equal(candidate.x, x) for x in self._given_up), candidate.miss, candidate.f
 
-        return min(self._candidates(), key=order)
+        return min([*more, *self._candidates()], key=order)
 
     def _is_safe(self, candidate: _Candidate) -> bool:
         """Whether a setting of the grids is confirmed so amply that the draws left can go to a bolder one."""
@@ -181,12 +263,14 @@ class Confirmation:
             final = self._final_errors(estimate, left)
             swing = final**2 / (estimate.noise + 1e-300) * np.sqrt(left)
             margins[1:] += (_CUSHIONS.get(batches, 0.0) * swing * (estimate.noise > 0))[surface.sides][1:]
+            if self._rates:
+                margins[1:] += (_STAYING_MARGIN * estimate.errors[surface.sides] + _HAIR * surface.slopes)[1:]
             margins = self._within_bands(margins)
             if again == 2:
                 break
             predicted = surface.model.predict(surface.region.coordinates(x[None]))[0]
             shift = surface.standard_form(estimate.means) - surface.standard_form(predicted) + margins
-            if not again and (batches not in _CUSHIONS or not estimate.draws):
+            if self._rates or (not again and (batches not in _CUSHIONS or not estimate.draws)):
                 move = surface.move(start, self._radius, shift, keep_grids=True)
                 x, multipliers = move.x, _multipliers(move, surface)
             else:
@@ -201,6 +285,16 @@ class Confirmation:
         return _Candidate(x, float(limits[0]), miss, multipliers, might_do)
 
     def _estimate(self, x: Array) -> Estimate:
+        """On the surface in use, where a rate is an exact constraint."""
+        estimate, columns = self._estimate_outputs(x), [rate.column for rate in self._rates]
+        is_rate = np.isin(np.arange(estimate.means.size), columns)
+        predicted = self._surface.model.predict(self._surface.region.coordinates(x[None]))[0]
+        means = np.where(is_rate, predicted, estimate.means)
+        return replace(
+            estimate, means=means, errors=estimate.errors * ~is_rate, noise=estimate.noise * ~is_rate
+        )
+
+    def _estimate_outputs(self, x: Array) -> Estimate:
         """From the confirming draws, or else from the models."""
         view, surface = self._view, self._surface
         if (estimate := view.evidence.estimate(surface, x)) is not None:

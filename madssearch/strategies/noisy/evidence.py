@@ -2,9 +2,11 @@
 
 The models have never seen these draws, so they carry none of the luck for which the point was chosen. They
 lie at a few points close together. The models supply only the small differences between those points.
+A rate of failures is not carried from point to point: only the draws at the design count for it.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtri, ndtri, stdtr, stdtrit
@@ -14,6 +16,7 @@ from madssearch.engine.result import MESSAGES, Status
 from madssearch.problem.problem import Problem
 from madssearch.records.history import History
 from madssearch.strategies.noisy import tuning
+from madssearch.strategies.noisy.rates import Rate
 from madssearch.strategies.noisy.replications import Replications
 from madssearch.strategies.noisy.surface import Surface
 
@@ -84,6 +87,10 @@ class Verdict:
     risk: float
     """A bound on the chance that any of them is broken. NaN before the confirmation."""
     confidence: float
+    tally: str = ""
+    """With rates among the limits, a sentence on the draws at x."""
+    draws_wanted: float = 0
+    """With a rate that is not confirmed, how many draws a further test takes."""
 
     @property
     def is_confirmed(self) -> bool:
@@ -103,13 +110,13 @@ class Verdict:
 
     def message(self, status: Status) -> str:
         reason = "Nothing is left to narrow down." if status == Status.CONVERGED else MESSAGES[status]
-        parts = [reason, self._finding()]
+        parts = [reason, f"{self._finding()} {self.tally}".strip()]
         return " ".join(parts if self.is_confirmed else parts[::-1]).strip()
 
     def _finding(self) -> str:
         random, wanted = self.errors != 0, f"{100 * self.confidence:g}%"
         if self.is_confirmed and np.isnan(self.risk):
-            return "No fresh draws have confirmed x, so fun may be too low."
+            return "No fresh draws have confirmed x, so fun may look better than it is."
         if self.is_confirmed:
             draws = f"{self.estimate.draws} fresh draws"
             return f"{draws} confirm the limits with {wanted} confidence." if random.any() else ""
@@ -118,7 +125,9 @@ class Verdict:
         uncertain = random & ~(self.limits < -4 * self.errors)
         multiple = -ndtri((1 - self.confidence) / max(int(uncertain.sum()), 1))
         text = f"x could not be confirmed to meet the limits with {wanted} confidence."
-        more = self._more_draws(multiple, uncertain)
+        if self.draws_wanted == np.inf:
+            return f"{text} No number of draws shows that a random output never fails: allow it some share."
+        more = int(float(f"{self.draws_wanted:.2g}")) or self._more_draws(multiple, uncertain)
         if (thin := uncertain & np.isfinite(self.misses + self.errors)).any():
             enough = (self.misses + (multiple + 1) * self.errors)[thin].max()
             text += (
@@ -167,17 +176,59 @@ class Evidence:
             }
         )
 
-    def best(self, surface: Surface, confidence: float) -> Verdict | None:
+    def risk_share(self, x: Array | None = None) -> float:
+        """That of a rate's test at x, or at a new point: 1/2, 1/6, 1/12 and so on, which sum to 1.
+
+        A point with a few draws has only served to place the design, and is not tested.
+        """
+        last = len(self._points) if x is None else self._numbers.get((x + 0.0).tobytes(), len(self._points))
+        place = 1 + sum(self.replications.count(number) > tuning.FEWEST_DRAWS for number in range(last))
+        return 1 / (place * (place + 1))
+
+    def failures(self, x: Array, rate: Rate) -> int:
+        draws = self.replications.of(self._numbers[(x + 0.0).tobytes()])
+        return int(np.count_nonzero(draws[:, rate.column] > 0))
+
+    def _rate_verdict(
+        self, estimate: Estimate, history: History, confidence: float, rates: Sequence[Rate]
+    ) -> Verdict:
+        """All tests must pass, so a design that breaks a limit passes only if the test of that one errs."""
+        x, columns, draws = estimate.x, [rate.column for rate in rates], self.count(estimate.x)
+        failures, share = [self.failures(x, rate) for rate in rates], self.risk_share(x)
+        means, errors = estimate.means.copy(), estimate.errors.copy()
+        means[columns], errors[columns] = -1.0, 0.0
+        without_rates = replace(estimate, means=means, errors=errors)
+        others = Verdict.of(without_rates, history, confidence, self.settings_tried())
+        for rate, count in zip(rates, failures, strict=True):
+            # By Laplace's rule, a run of draws without a failure still leaves an error.
+            gap, chance = rate.failed - rate.passed, (count + 1) / (draws + 2)
+            means[rate.column] = rate.passed + gap * count / draws
+            errors[rate.column] = gap * np.sqrt(chance * (1 - chance) / draws)
+        risk = max(rate.risk(count, draws) for rate, count in zip(rates, failures, strict=True)) / share
+        if draws <= tuning.FEWEST_DRAWS and not np.array_equal(x, self._points[-1]):
+            risk = 1.0
+        fewest = max(rate.fewest_draws((1 - confidence) * self.risk_share()) for rate in rates)
+        return replace(
+            Verdict.of(replace(estimate, means=means, errors=errors, draws=draws), history, confidence),
+            risk=max(risk, others.risk),
+            tally=f"Pass/fail limits broke in {' and '.join(map(str, failures))} of the {draws} draws at x.",
+            draws_wanted=fewest / tuning.CONFIRM_SHARE if risk > 1 - confidence else 0,
+        )
+
+    def best(self, surface: Surface, confidence: float, rates: Sequence[Rate] = ()) -> Verdict | None:
         """The confirmed point with the lowest f, or else the one nearest to being confirmed."""
         estimates = [self.estimate(surface, self._points[number]) for number in self.replications.rows]
         tries = self.settings_tried()
         verdicts = [
-            Verdict.of(each, surface.history, confidence, tries) for each in estimates if each is not None
+            self._rate_verdict(each, surface.history, confidence, rates)
+            if rates
+            else Verdict.of(each, surface.history, confidence, tries)
+            for each in filter(None, estimates)
         ]
 
         def order(verdict: Verdict) -> tuple[float, float, float]:
             if verdict.is_confirmed:
-                excess = max(verdict.risk - tuning.RISK_SPENT * (1 - confidence), 0)
+                excess = max(verdict.risk - tuning.RISK_SPENT * (1 - confidence), 0) * (not rates)
                 return 0, excess, verdict.estimate.means[0] + verdict.estimate.errors[0]
             broken = np.maximum(verdict.limits + verdict.errors, 0) / (surface.slopes[1:] + 1e-100)
             return 1, float(np.linalg.norm(broken)), verdict.risk

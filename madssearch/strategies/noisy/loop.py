@@ -22,6 +22,7 @@ from madssearch.strategies.noisy import tuning
 from madssearch.strategies.noisy.confirmation import Confirmation
 from madssearch.strategies.noisy.evidence import Estimate, Verdict
 from madssearch.strategies.noisy.means import mean_design
+from madssearch.strategies.noisy.rates import Rate, find_rates
 from madssearch.strategies.noisy.refinement import Refiner
 from madssearch.strategies.noisy.view import REPEAT, MeanView
 
@@ -36,6 +37,8 @@ _GOES_ON = (
 # Among random limits, a gain of less than this share of the descent is as likely to be luck with one of them.
 _AMONG_RANDOM_LIMITS = Progress(of_descent=5e-3, of_violation=0.1)
 _OTHERWISE = Progress(of_descent=1e-9, of_violation=0.02)
+# The confirmation of a rate gets this many times the fewest draws that could do, up to a share of the budget.
+_RATE_TESTS, _MOST_FOR_RATES = 3.5, 0.65
 _COPIES = (
     "Many draws were exact copies of others, and count as one: "
     "give each evaluation a random generator of its own, such as np.random.default_rng()."
@@ -65,12 +68,13 @@ class Noisy(Strategy):
         assert row is not None
         design = mean_design(view.problem, history, row, estimate.means, estimate.errors)
         message = verdict.message(run.status) + f" {_COPIES}" * (draws.has_repeats and draws.copies() > 1)
-        return replace(self._solution(design, message, verdict.is_confirmed), multipliers=view.multipliers)
+        solution = self._solution(design, message, verdict.is_confirmed)
+        return replace(solution, multipliers=view.multipliers if solution.maxcv == 0 else None)
 
     def _verdict(self) -> Verdict | None:
         view = self.view
         surface = view.surface if view.is_confirming else None
-        if surface and (verdict := view.evidence.best(surface, view.confidence)):
+        if surface and (verdict := view.evidence.best(surface, view.confidence, self._rates())):
             return verdict
         if (row := view.best) is None:
             return None
@@ -81,6 +85,16 @@ class Noisy(Strategy):
         count = view.replications.count(row)
         estimate = Estimate(view.history.x[row], outputs, errors, errors, 0 * errors, count, 1.0)
         return Verdict.of(estimate, view.history, view.confidence, tries=0)
+
+    def _rates(self) -> list[Rate]:
+        return find_rates(self.view.run.archive.history, self.view.random)
+
+    def _draws_for_rates(self) -> float:
+        """Enough to find where each rate rises, and for a test that allows a failure or two."""
+        risk = 1 - self.view.confidence
+        return _RATE_TESTS * max(
+            (rate.fewest_draws(risk) for rate in self._rates() if rate.allowed), default=0
+        )
 
     def _search_and_confirm(self) -> Steps[Status]:
         view, mads = self.view, self._mads
@@ -112,7 +126,9 @@ class Noisy(Strategy):
         view = self.view
         if status == Status.MAX_EVALS:
             return np.inf
-        wanted = max(view.kept / (1 - view.kept) * view.run.nfev, 3 * tuning.FEWEST_DRAWS)
+        wanted = max(
+            view.kept / (1 - view.kept) * view.run.nfev, 3 * tuning.FEWEST_DRAWS, self._draws_for_rates()
+        )
         if status == Status.FTOL_REACHED:
             # The margins are something left to gain, too.
             return max(wanted, (tuning.CLEAR * self._refiner.margin_cost / view.settings.ftol) ** 2)
@@ -246,4 +262,7 @@ class Noisy(Strategy):
         self.view.end_iteration()
         if (most := self.view.settings.max_iterations) is not None and self.view.nit >= most:
             raise Stop(Status.MAX_ITERATIONS)
+        # A rate takes its draws however far the design is from failing.
+        wanted = min(self._draws_for_rates() / self.view.run.max_evals, _MOST_FOR_RATES)
+        self.view.kept = max(self.view.kept, wanted)
         self.view.check_limits()
