@@ -19,7 +19,7 @@ _CUSP = 100.0
 
 def gain_left(problem: Problem, history: History, best: int) -> GainLeft:
     """For a feasible design, with the grid variables held."""
-    least, most, smooth, at_cusp = 0.0, np.inf, [], False
+    gains, most, smooth, at_cusp = [], np.inf, [], False
     with contextlib.suppress(*BREAKDOWNS):
         seen = fit_around(problem, history, best)
         for index, found in enumerate(seen.estimates):
@@ -29,8 +29,9 @@ def gain_left(problem: Problem, history: History, best: int) -> GainLeft:
             used = seen.used(index)
             smooth.append(all(e.analytic for e in used))
             at_cusp |= bool((found.multipliers > _CUSP * found.scales).any())
-            least = max(least, found.least_gain)
+            gains.append(found.least_gain)
             # A spline, whose curvature is unknown, takes a kink for the bottom of a bowl.
             if found.distance <= _TRUSTED and all(np.isfinite(e.curvature_error).all() for e in used):
                 most = min(most, _SAFETY * found.most_gain)
-    return GainLeft(least, max(least, most), at_cusp or (bool(smooth) and all(smooth)))
+    least, is_smooth = max(gains, default=0.0), at_cusp or (bool(smooth) and all(smooth))
+    return GainLeft(least, max(least, most), is_smooth, min(gains, default=0.0))

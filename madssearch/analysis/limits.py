@@ -28,8 +28,6 @@ def describe_limits(
     rows = np.flatnonzero(~history.failed)[:_EARLY_EVALUATIONS]
     early = [{**outputs_at(history, row).values, **problem.design(history.x[row])} for row in rows]
     of_c, of_linear = answer.sensitivities.constraints[columns], answer.sensitivities.linear
-    # With random outputs a slack may be a margin of safety, and so does not show a limit to be inactive.
-    random = answer.solution.confidence is not None
     described, multipliers = {}, {False: iter(of_c), True: iter(of_linear)}
     for limit in limits:
         size = limit.size(at)
@@ -41,11 +39,11 @@ def describe_limits(
         else:
             sides[has_ends] = [next(multipliers[limit.enforced], np.nan) for _ in range(has_ends.sum())]
         rise = sides.sum(axis=1) * (1, -1) * (-1 if problem.goal.objectives[0].maximize else 1)
-        described[limit.label] = _describe(limit, at, early, rise, random and not limit.enforced)
+        described[limit.label] = _describe(limit, at, early, rise)
     return described
 
 
-def _describe(limit: Limit, at: Values, early: Sequence[Values], rise: Array, random: bool) -> dict[str, Any]:
+def _describe(limit: Limit, at: Values, early: Sequence[Values], rise: Array) -> dict[str, Any]:
     """Of a vector, the entry with the least slack. `rise` is the objective's, for a rise of each end."""
     totals = limit.total(at)
     lowers, uppers = np.broadcast_to(limit.lower, totals.shape), np.broadcast_to(limit.upper, totals.shape)
@@ -64,7 +62,8 @@ def _describe(limit: Limit, at: Values, early: Sequence[Values], rise: Array, ra
     active = bool(lower == upper or slack <= _ACTIVE_SHARE * min(end or np.inf, upper - lower, spread))
     price = float(rise.sum() if lower == upper else rise[side]) + 0.0
     active |= abs(price) > 0
-    known = (None if active or random else 0.0) if np.isnan(price) else price
+    # A slack does not show the price to be 0: the design may not have reached the limit yet.
+    known = None if np.isnan(price) else price
     described = {"value": float(totals[entry]), "slack": slack, "active": active, "price": known}
     if -np.inf < lower < upper < np.inf:
         return {**described, "side": "upper" if side else "lower"}

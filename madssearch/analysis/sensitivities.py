@@ -44,7 +44,10 @@ def _multipliers(seen: KKTFits) -> Array:
         values = np.array([b.multipliers for b in found])
         errors = np.array([b.errors + (0.0 if b.distance <= CONVERGED else np.inf) for b in found])
         multipliers = _agreed(values, errors, _NEGLIGIBLE * np.array([b.scales * b.near for b in found]))
-    multipliers[np.isnan(multipliers) & constraints.out_of_reach()] = 0.0
+    # Close points also come from a run that creeps along a valley, towards any constraint.
+    smooth = [each for each, fit in zip(seen.estimates, seen.fits, strict=True) if each and fit[0].analytic]
+    if seen.converged or not (smooth and all(each.least_gain > 0 for each in smooth)):
+        multipliers[np.isnan(multipliers) & constraints.out_of_reach()] = 0.0
     multipliers[constraints.without_slope] = np.nan
     return multipliers
 
@@ -67,7 +70,11 @@ def _curvatures(fits: list[list[Expansion]]) -> Array | float:
     if not (smooth := [fit[0] for fit in fits if fit[0].smooth]):
         return np.nan
     values = np.array([f.hessian.diagonal() for f in smooth])
-    return _agreed(values, np.array([f.curvature_error for f in smooth]), np.zeros(values.shape))
+    sure = np.maximum([np.abs(f.gradient) - np.linalg.norm(spread(f), axis=1) for f in smooth], 0)
+    errors = np.array([f.curvature_error for f in smooth])
+    # As with slopes, a curvature is negligible only beside what is sure.
+    sizes = np.linalg.norm(np.maximum(sure, np.abs(values) - errors), axis=1, keepdims=True)
+    return _agreed(values, errors, _NEGLIGIBLE * sizes)
 
 
 def _agreed(values: Array, errors: Array, negligible: Array) -> Array:

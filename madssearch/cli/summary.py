@@ -33,6 +33,9 @@ def _has_design(result: OptimizeResult) -> bool:
 
 
 def exit_code(result: OptimizeResult) -> Exit:
+    if not len(result.history):
+        # Stored points that no longer fit the problem have used up the budget.
+        return Exit.BAD_INPUT
     is_feasible = result.success if "fun_se" in result else result.maxcv == 0
     return Exit.FEASIBLE if is_feasible else Exit.INFEASIBLE if _has_design(result) else Exit.ALL_FAILED
 

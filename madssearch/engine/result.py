@@ -8,10 +8,18 @@ import numpy as np
 from madssearch.problem.outputs import FAILURE_MAGNITUDE
 from madssearch.problem.space import Space
 from madssearch.records.archive import Archive
+from madssearch.records.history import History
 from madssearch.records.ranking import Ranking
 
 # So many times its start, a variable has left all of the start's digits behind.
 _RUNAWAY = 1e15
+# A run was as good as over once f was within this share of its whole fall. Its message says so if this many
+# (n + 1) evaluations followed, and the later of them went further from x than this share of all its points.
+_NEXT_TO_NOTHING, _LONG_TAIL, _FAR = 1e-6, 10, 0.1
+_NONE_FITS = (
+    "The journal's points count towards it, but none lies within the present bounds, fixed values, grids and "
+    "linear constraints. Raise max_evals, or name a new journal."
+)
 
 
 class Status(IntEnum):
@@ -52,12 +60,16 @@ class GainLeft(NamedTuple):
     most: float
     smooth: bool
     """Whether the outputs are smooth and exact there, so that models can tell an optimum."""
+    agreed: float = 0.0
+    """What every fit finds at least. `least` is that of the one which finds most."""
 
 
 def best_evaluation(archive: Archive, status: Status) -> tuple[int | None, str]:
     """The row to report, or None if no evaluation has worked, and the message for it."""
     history, best, message = archive.history, archive.ranking.answer, MESSAGES[status]
     if best is None:
+        if not len(history) and status == Status.MAX_EVALS:
+            message += f" {_NONE_FITS}"
         if len(history) and status != Status.ALL_FAILED:
             message += " Every evaluation failed."
         return None, f"{message} The first cause: {archive.first_failure}" if len(history) else message
@@ -65,9 +77,23 @@ def best_evaluation(archive: Archive, status: Status) -> tuple[int | None, str]:
         best, message = miss[0], f"{_missed_equality(miss[1])} {message}"
     elif history.maxcv[best] > 0:
         message = f"No feasible point was found; x is the least infeasible. {message}"
+    elif status in (Status.MAX_EVALS, Status.MAX_TIME) and (count := _spent_elsewhere(history, best)):
+        message += (
+            f" The last {count} evaluations gained next to nothing, and looked far from x too, as restarts "
+            "do. To stop at the first optimum, give xtol or ftol (in NOMAD's syntax, MIN_FRAME_SIZE)."
+        )
     if history.f[best] < -0.1 * FAILURE_MAGNITUDE and status != Status.UNBOUNDED:
         message += " f seems unbounded: it is close to -1e20, which counts as a failure."
     return best, message
+
+
+def _spent_elsewhere(history: History, best: int) -> int:
+    """How many evaluations followed the last gain, if they were many and went on exploring. Otherwise 0."""
+    excess = np.where(history.maxcv == 0, history.f - history.f[best], np.nan)
+    tail = history.x[np.argmax(excess <= _NEXT_TO_NOTHING * np.nanmax(excess[: best + 1])) + 1 :]
+    is_far = np.abs(tail[len(tail) // 2 :] - history.x[best]) > _FAR * np.ptp(history.x, axis=0)
+    is_long = len(tail) >= _LONG_TAIL * (tail.shape[1] + 1)
+    return len(tail) if is_long and is_far.any() and history.objectives.shape[1] == 1 else 0
 
 
 def _missed_equality(miss: float) -> str:

@@ -13,6 +13,8 @@ from madssearch.report.subject import LimitStanding, Subject
 _ON_BOUND = 1e-4
 # The step in x from which the slope of a coordinate is taken.
 _NUDGE = 1e-6
+# A variable's effect includes its curvature if that adds more than this share.
+_SLIGHT_BEND = 0.05
 _MOST_LIMITS_NAMED = 6
 
 
@@ -25,9 +27,10 @@ def headline(subject: Subject) -> str:
     best, first = subject.sign * subject.f, subject.sign * history.f[subject.start]
     if subject.is_random:
         verdict = "meet the limits" if subject.is_feasible else "do not meet every limit"
+        found = f"{name} = {number(best, 5)}{subject.error(0)}"
         return (
-            f"The outputs are random. At this design their estimated means {verdict}, with {name} = "
-            f"{number(best, 5)}. The start's figures are one draw, and the run's message has the confidence."
+            f"The outputs are random. At this design their estimated means {verdict}, with {found}. "
+            f"{subject.confirmation} The start's figures are one draw."
         )
     found = f"{name} = {number(best, 7)}, at evaluation {row + 1} of {len(history)}"
     if history.maxcv[row] > 0:
@@ -43,7 +46,7 @@ def headline(subject: Subject) -> str:
 def variables(subject: Subject, row: int) -> Section:
     problem, rows = subject.problem, []
     for i, name in enumerate(subject.names):
-        points = (problem.starts[0, i], subject.history.x[row, i], problem.lower[i], problem.upper[i])
+        points = (*subject.history.x[[subject.start, row], i], problem.lower[i], problem.upper[i])
         start, value, lower, upper = (subject.spell(i, x) for x in points)
         span = f"{len(subject.labels(i))} choices" if subject.is_label(name) else f"{lower} to {upper}"
         ending = ("fixed", "") if problem.lower[i] == problem.upper[i] else (span, _bound(subject, row, i))
@@ -80,14 +83,18 @@ def outputs(subject: Subject, row: int) -> Section:
 
 
 def limits(subject: Subject, row: int) -> Section:
-    first, rows = subject.values(subject.start), []
+    first, rows, marked = subject.values(subject.start), [], []
     for standing in subject.standings:
         facts, totals = standing.facts, standing.limit.total(first)
         start = number(totals[0]) if totals.size == 1 else ""
         price = UNKNOWN if facts["price"] is None else number(facts["price"], 3)
         value, slack = number(facts["value"]), number(facts["slack"], 3)
-        rows.append((standing.title, start, value, slack, price, _verdict(subject, row, standing)))
-    marked = [bool(cells[-1]) for cells in rows]
+        remarks = [_verdict(subject, row, standing)]
+        if standing.column is not None:
+            column = len(subject.objectives) + subject.history.sides[0][standing.column]
+            remarks.append(subject.error(column, "standard error "))
+        rows.append((standing.title, start, value, slack, price, "; ".join(filter(None, remarks))))
+        marked.append(bool(remarks[0]))
     header = ("limit", "start", "design", "slack", "price", "")
     if subject.is_front:
         # With no single best value, nothing has a price.
@@ -153,14 +160,14 @@ def sensitivities(subject: Subject, row: int) -> Section:
 
 
 def _effect(subject: Subject, row: int, linear: float, bend: float) -> tuple[str, float]:
-    f = subject.history.f[row]
-    if np.isnan(linear):
+    """At the bottom of a bowl the curvature is all that a variable does, so no slope is not yet no effect."""
+    if np.isnan(linear) or (not linear and np.isnan(bend)):
         return UNKNOWN, np.nan
-    if linear:
-        return amount(subject.sign * linear, f, signed=True), abs(linear)
-    if bend > 0:
-        return f"{amount(subject.sign * bend / 2, f, signed=True)} either way", bend / 2
-    return "no slope", 0.0
+    change = linear + (bend / 2 if abs(bend / 2) > _SLIGHT_BEND * abs(linear) else 0.0)
+    if not change:
+        return "no slope", 0.0
+    words = amount(subject.sign * change, subject.history.f[row], signed=True)
+    return words + " either way" * (not linear), abs(change)
 
 
 def _moves(active: list[LimitStanding], excesses: Array) -> str:
@@ -179,7 +186,7 @@ def _move(standing: LimitStanding, excess: float) -> str:
         return f"{name} {UNKNOWN}" if np.isnan(excess) else ""
     below = np.isinf(limit.upper[0]) or value - limit.lower[0] <= limit.upper[0] - value
     # The value at a limit of 0 is rounding, of which a percentage says nothing.
-    base = (limit.lower if below else limit.upper)[0]
+    base = value if standing.facts["slack"] < 0 else (limit.lower if below else limit.upper)[0]
     return f"{name} {amount(-excess if below else excess, base, signed=True)}"
 
 
@@ -196,14 +203,17 @@ def _runner_up(subject: Subject, row: int, i: int) -> tuple[str, str, float]:
 
 
 def _step(subject: Subject, row: int, i: int) -> tuple[float, str]:
-    """A small rise of a continuous variable, in x and in words: a share of it, unless it is near 0."""
+    """A small rise of a continuous variable, in x and in words: a share of it, unless it is near 0.
+
+    Nor in a range so narrow that the share would reach beyond what the evaluations show.
+    """
     problem, name, x = subject.problem, subject.names[i], float(subject.history.x[row, i])
     value, nudged, lowest = (
         float(problem.value(name, at)) for at in (x, x + _NUDGE, float(problem.lower[i]))
     )
     slope = (nudged - value) / _NUDGE if name in subject.problem.coordinates else 1.0
     scale = slope * problem.scale[i]
-    if lowest > 0 or abs(value) > STEP * scale:
+    if (lowest > 0 or abs(value) > STEP * scale) and STEP * abs(value) <= scale:
         return STEP * abs(value) / slope, f"{STEP:.0%}"
     step = 10 ** np.round(np.log10(10 * STEP * scale))
     return step / slope, number(step)

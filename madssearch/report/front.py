@@ -17,9 +17,15 @@ _DIGITS_OF_RANGE, _MOST_DIGITS = 3, 16
 
 def headline(subject: Subject, row: int) -> str:
     count, total = len(subject.front), len(subject.history)
-    pairs = zip(subject.objectives, subject.scores[[row, *subject.front]].T, strict=True)
-    found = ", ".join(f"{objective.name} = {_told_apart(values)[0]}" for objective, values in pairs)
-    found += ", as estimated means" if subject.is_random else f", at evaluation {row + 1} of {total}"
+    values = [_told_apart(each)[0] for each in subject.scores[[row, *subject.front]].T]
+    names = enumerate(objective.name for objective in subject.objectives)
+    found = ", ".join(f"{name} = {values[i]}{subject.error(i)}" for i, name in names)
+    if subject.is_random and not subject.solution.guesses:
+        if not count:
+            return f"No design could be confirmed to meet the limits. The nearest has the means {found}."
+        designs = f"{count} designs, ranked by estimated means" if count > 1 else "one design"
+        return f"The outputs are random. The front has {designs}. Its knee has the means {found}."
+    found += f", at evaluation {row + 1} of {total}"
     if not count:
         return f"No design meets every limit, so there is no front. The nearest has {found}."
     if count == 1:
@@ -40,9 +46,9 @@ def designs(subject: Subject, row: int) -> Section:
     names = [objective.name for objective in subject.objectives]
     free = compress(subject.names, problem.lower < problem.upper)
     variables = [name for name in free if name not in names]
-    points = [subject.values(row) for row in front.tolist()]
     columns = [_told_apart(values) for values in subject.scores[front].T]
-    columns += [[number(point[name]) for point in points] for name in variables]
+    for i in map(subject.names.index, variables):
+        columns.append([subject.spell(i, x) for x in subject.history.x[front, i]])
     rows = [
         (", ".join(remarks.get(row, ())), str(row + 1), *cells)
         for row, *cells in zip(front.tolist(), *columns, strict=True)

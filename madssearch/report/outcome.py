@@ -64,7 +64,7 @@ def _progress(subject: Subject, row: int) -> str:
     gained, total = best[-count - 1] - best[-1], np.nanmax(best) - best[-1]
     # If the objective tends to 0, a share of it would be too strict, so the total gain sets a floor.
     slight = _SLIGHT * min(total or np.inf, max(abs(f), _SLIGHT * total))
-    least, most, _ = gain_left(subject.problem, history, row)
+    _, most, _, least = gain_left(subject.problem, history, row)
     late = f"{recent} gained {f'{amount(gained, f)} of {name}' if gained else 'nothing'}"
     if np.isnan(gained):
         late = f"the first feasible design came within {recent}"

@@ -86,7 +86,8 @@ def draw_by_source(subject: Subject, title: str) -> Figure:
     for axes in below:
         _dots(axes, numbers, history.maxcv, history.maxcv > 0, each, facecolors="none")
         _label(axes, "evaluation", "largest violation")
-        _logarithmic(axes, "y")
+        if _is_wide(history.maxcv[history.maxcv > 0]):
+            _logarithmic(axes, "y")
     dot: dict[str, Any] = {"marker": "o", "ls": "", "color": COLOURS["design"]}
     key = {"feasible": dot, "infeasible": dot | {"mfc": "none"}, "failed": dot | {"marker": "x"}}
     key |= {"off the scale": dot | {"marker": "^"}, "the design": _STAR}
@@ -120,9 +121,10 @@ def draw_front(subject: Subject) -> Figure:
 def _scatter_front(axes: Axes, subject: Subject, across: Array, objective: int) -> None:
     up, maxcv, front = subject.scores[:, objective], subject.history.maxcv, subject.front
     common: dict[str, Any] = {"linestyle": "", "marker": "o", "rasterized": len(up) > _MOST_DRAWN}
+    others = "other draws" if subject.is_random else "beaten"
     for label, rows, colour, own in (
         ("breaks a limit", np.flatnonzero(maxcv > 0), "infeasible", {"markersize": 3, "fillstyle": "none"}),
-        ("beaten", np.setdiff1d(np.flatnonzero(maxcv == 0), front), "beaten", {"markersize": 3}),
+        (others, np.setdiff1d(np.flatnonzero(maxcv == 0), front), "beaten", {"markersize": 3}),
         ("on the front", front, "feasible", {"markersize": 4}),
     ):
         if len(rows):
@@ -170,7 +172,8 @@ def _progress(subject: Subject) -> Iterator[Plot]:
     if (gaps > 0).any():
         axes = _axes(5.2, 3.0, "evaluation", label)
         axes.step(numbers, gaps, where="post", color=COLOURS["feasible"])
-        _logarithmic(axes, "y")
+        if _is_wide(gaps[gaps > 0]):
+            _logarithmic(axes, "y")
         axes.set_xlim(0, len(history) + 1)
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
         yield _finish(axes, caption)

@@ -17,6 +17,8 @@ from madssearch.report.parts import DIGITS, number
 
 # The values of the linear equalities are outputs whose names start with this.
 _PLANE = "linear"
+# A value on a grid is printed whole. Another gets a digit for each beyond so many that a first step keeps.
+_EXACT_DIGITS, _SPARE_DIGITS = 14, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,9 @@ class Subject:
         self.signs = np.array([-1 if objective.maximize else 1 for objective in self.objectives])
         self.sign = int(self.signs[0])
         """From f to the objective."""
+        known = solution.design.errors if solution.design else None
+        self.errors: Array = np.empty(0) if known is None else known
+        """With random outputs, the standard errors of the design's objectives and then of c."""
         returned = solution.front or filter(None, [solution.design])
         self._returned = {design.row: design.outputs for design in returned}
 
@@ -78,18 +83,41 @@ class Subject:
     def is_feasible(self) -> bool:
         return self.row is not None and bool((self.inequalities <= 0).all())
 
+    @property
+    def confirmation(self) -> str:
+        """What the run has proved of random outputs."""
+        if self.solution.guesses:
+            return "No run has confirmed that."
+        if not self.solution.success:
+            return "The run could not confirm the limits."
+        if not self.errors[len(self.objectives) :].any():
+            return "No limit was seen to vary from draw to draw."
+        return f"Its draws confirm the limits with {100 * (self.solution.confidence or 0):g}% confidence."
+
+    def error(self, column: int, words: str = " ± ") -> str:
+        """The standard error of that column of the design's objectives and c, if it is random."""
+        is_random = column < self.errors.size and self.errors[column] > 0
+        return f"{words}{self.errors[column]:.2g}" if is_random else ""
+
     @cached_property
     def start(self) -> int:
-        """Its row. Earlier evaluations may come before it."""
-        return int((self.history.x == self.problem.starts[0]).all(axis=1).argmax())
+        """Its row. Earlier evaluations may come before it, and the run may have moved it or left it out."""
+        is_stated = (self.history.x == self.problem.starts[0]).all(axis=1)
+        return int((is_stated if is_stated.any() else self.history.source == "start").argmax())
 
     def is_label(self, name: str) -> bool:
         is_text = any(isinstance(choice, str) for choice in self.problem.choices.get(name, ()))
         return is_text or self.names.index(name) in self.problem.categorical
 
     def spell(self, i: int, x: float, digits: int = DIGITS) -> str:
-        """A variable's value, as the user knows it."""
-        return number(self.problem.value(self.names[i], float(x)), digits)
+        """A variable's value as the user knows it, with more digits if its range is narrow for its size."""
+        problem, name = self.problem, self.names[i]
+        value, step = problem.value(name, float(x)), problem.scale[i]
+        if problem.granularity[i] or problem.lower[i] == problem.upper[i] or np.isinf(x):
+            return number(value, _EXACT_DIGITS)
+        step = abs(float(problem.value(name, float(x + step))) - float(value))
+        spare = np.log10(abs(float(value)) / step) - _SPARE_DIGITS if step and value else 0
+        return number(value, digits + int(np.clip(np.ceil(spare), 0, _EXACT_DIGITS - digits)))
 
     def labels(self, i: int) -> dict[int, str]:
         """Those of a variable that `is_label`, by their values in x."""

@@ -21,11 +21,16 @@ class Credit:
     evaluations: int = 0
     improvements: int = 0
     decrease: float | None = 0.0
-    """How far its improvements lowered f, from one feasible point to the next. None for a front."""
+    """How far its improvements lowered f, from one feasible point to the next. None for a front, and for
+    random outputs, whose best draws are only the luckiest.
+    """
 
 
 def credit_sources(subject: Subject) -> dict[str, Credit]:
-    history, nothing = subject.history, 0.0 if subject.solution.front is None else None
+    history, nothing = (
+        subject.history,
+        None if subject.solution.front is not None or subject.is_random else 0.0,
+    )
     sources = history.source.tolist()
     credits = {name: Credit(count, 0, nothing) for name, count in Counter(sources).items()}
     for before, row in pairwise(records(history).tolist()):
@@ -39,6 +44,7 @@ def credit_sources(subject: Subject) -> dict[str, Credit]:
 def summary(subject: Subject, best_known: float | None = None) -> str:
     history, solution = subject.history, subject.solution
     counted = f", of which {solution.nfev} count" * (solution.nfev < len(history))
+    counted += f" here, of {solution.nfev} that the budget counts" * (solution.nfev > len(history))
     counts = (
         f"{len(history)} evaluations{counted}: {(history.maxcv == 0).sum()} feasible, "
         f"{(history.maxcv > 0).sum()} infeasible, {history.failed.sum()} failed; "
@@ -76,9 +82,10 @@ def _sources(subject: Subject) -> str:
         "evaluations": [credit.evaluations for credit in credits.values()],
         "feasible": [(history.maxcv[sources == name] == 0).sum() for name in credits],
         "failed": [history.failed[sources == name].sum() for name in credits],
-        "improvements": [credit.improvements for credit in credits.values()],
     }
-    # The whole fall is known only when the run has ended.
+    if not subject.is_random:
+        columns["improvements"] = [credit.improvements for credit in credits.values()]
+    # The whole gain is known only when the run has ended.
     if total and subject.solution.status != Status.RUNNING:
-        columns["share of the fall in f"] = [f"{(one.decrease or 0) / total:.0%}" for one in credits.values()]
+        columns["share of the gain"] = [f"{(one.decrease or 0) / total:.0%}" for one in credits.values()]
     return aligned([title, *map(str, cells)] for title, cells in columns.items())

@@ -80,3 +80,14 @@ def test_the_price_of_a_plane_is_unknown_and_that_of_a_limit_along_it_known():
     limits = ["radius + height == 9", "radius <= 4"]
     result = madssearch.solve(can, CAN, maximize="volume", subject_to=limits, max_evals=30)
     assert [result.limits[limit]["price"] for limit in limits] == [None, pytest.approx(24 * np.pi, rel=0.02)]
+
+
+@pytest.mark.parametrize("start", [{"a": -1, "b": 0.6}, {"a": -0.8, "b": 0.2}])
+def test_a_limit_that_the_run_has_yet_to_reach_is_never_free(start):
+    def valley(a, b):
+        return {"f": 100 * (b - a * a) ** 2 + (1 - a) ** 2, "g": a * a + b * b}
+
+    prices, box = [], {"a": (-2, 2), "b": (-2, 2)}
+    options = {"start": start, "callback": lambda result: prices.append(result.limits["g <= 1.5"]["price"])}
+    madssearch.solve(valley, box, minimize="f", subject_to="g <= 1.5", max_evals=50, **options)
+    assert prices[0] is None and all(price is None or price < 0 for price in prices)

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint
 
 from madssearch import minimize, pareto
 from madssearch.analysis.journalled import read_answer
@@ -73,3 +74,12 @@ def test_a_run_that_was_refused_for_its_number_of_objectives_has_no_report(tmp_p
         pareto(lambda x: [1.0] * count, [0.0], journal=tmp_path / "run.csv")
     with pytest.raises(ValueError, match=f"the journal does not fit .* it has {count} objective"):
         report_journal(tmp_path / "run.csv", None)
+
+
+@pytest.mark.filterwarnings("ignore:.*outside")
+def test_points_off_a_new_plane_have_not_failed(tmp_path, capsys):
+    options = {"x0": [1.0, 1.0], "journal": tmp_path / "run.csv"}
+    minimize(lambda x: x @ x, max_evals=6, **options)
+    minimize(lambda x: x @ x, constraints=LinearConstraint([[1, 2]], 3, 3), max_evals=10, **options)
+    report_journal(tmp_path / "run.csv", None)
+    assert "No evaluation failed" in capsys.readouterr().out

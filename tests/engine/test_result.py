@@ -38,3 +38,11 @@ def test_an_unbounded_run_stops_early_and_says_so(fun, search):
 def test_a_distant_limit_is_not_taken_for_none(c, bounds, best):
     result = minimize(lambda x: (-x[0], [x[0] - c]), 1, bounds=bounds)
     assert result.success and result.x[0] == pytest.approx(best)
+
+
+@pytest.mark.parametrize(
+    ("options", "is_said"), [({}, True), ({"max_evals": 15}, False), ({"xtol": 1e-30}, False)]
+)
+def test_a_budget_that_went_to_restarts_is_named(options, is_said):
+    result = minimize(bowl, [4, 4], bounds=BOX, **{"max_evals": 70} | options)
+    assert ("restarts" in result.message and "ftol" in result.message) == is_said

@@ -1,6 +1,7 @@
 import re
 import shutil
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,10 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import madssearch
+from madssearch.analysis.result import answer_of
 from madssearch.cli.main import main
-from madssearch.report.subject import of_result
+from madssearch.report.subject import Subject, of_result
+from madssearch.report.summary import summary
 from madssearch.report.text import as_text
 
 SAMPLES = Path(__file__).parents[1] / "records" / "journal" / "data"
@@ -105,3 +108,49 @@ def test_random_outputs_are_reported_by_their_means(tmp_path, capsys):
     text = from_journal(tmp_path / "run.csv", capsys)
     assert float(re.search(r"are random.*? a 1 (\S+)", text)[1]) == pytest.approx(result.x[0], abs=0.1)
     assert re.search(r"load <= 1( \S+){4}", text)
+    assert f"± {result.fun_se:.2g}. Its draws confirm the limits with 95%" in text
+    assert f"standard error {result.constr_se[0]:.2g}" in text and "improvements" not in text
+
+
+def test_means_that_no_draws_confirm_are_said_to_be_so():
+    rng = np.random.default_rng(0)
+    result = madssearch.minimize(lambda x: (x @ x, [rng.normal(0.1)]), [1.0], noisy=True, max_evals=4)
+    assert not result.success and "could not confirm" in text_of(result)
+
+
+def test_a_front_of_random_outputs_is_told_by_its_means():
+    rng = np.random.default_rng(0)
+
+    def draw(a):
+        return {"cost": a + rng.normal(0, 0.01), "gain": a**0.5}
+
+    result = madssearch.solve(draw, {"a": (1, 2)}, minimize="cost", maximize="gain", noisy=True, max_evals=40)
+    found = re.search(r"knee has the means cost = (\S+) ± \S+, gain = (\S+)\.", text_of(result))
+    assert [float(value) for value in found.groups()] == pytest.approx(result.fun, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("slope", "curvature", "effect"),
+    [(0, np.nan, "unknown"), (0, 0, "no slope"), (1, 2e4, "+101%"), (1, np.nan, "+1%")],
+)
+def test_the_effect_of_a_variable_includes_its_curvature(slope, curvature, effect):
+    answer = answer_of(madssearch.minimize(lambda x: 1.0, [1.0], bounds=[(0.5, 2)], max_evals=1))
+    known = replace(answer.sensitivities, slopes=np.array([[slope]]), curvatures=np.array([curvature]))
+    answer = replace(answer, solution=replace(answer.solution, sensitivities=known))
+    assert f"x1 +1% {effect} Progress" in " ".join(as_text(Subject(answer)).split())
+
+
+def test_a_narrow_range_gets_more_digits_and_a_step_within_it():
+    def peak(tone, idle):
+        return {"gain": 10 - (tone - 1_000_000.3) ** 2}
+
+    result = madssearch.solve(peak, {"tone": (1e6, 1e6 + 1), "idle": (1, 2)}, maximize="gain", max_evals=30)
+    text = text_of(result)
+    assert "tone 1000000.5 1000000.3 1000000 to 1000001" in text
+    assert "tone +0.01 -0.001% either way" in text
+
+
+def test_the_head_has_the_users_sign_and_values():
+    sizes = {"x1": madssearch.Variable(choices=[2, 5, 10])}
+    text = summary(of_result(madssearch.solve(lambda x1: {"f": x1 - 17}, sizes, maximize="f", max_evals=3)))
+    assert "f = -7" in text and "f = 7" not in text and "x = [" not in text
