@@ -90,7 +90,8 @@ def as_result(answer: Answer, *, at_knee: bool = False, kind: type[Result] = Res
 
 def _entries(answer: Answer, design: ReturnedDesign | None) -> dict[str, Any]:
     """x, fun and constr, and their standard errors if the outputs are random."""
-    count, is_front = answer.history.objectives.shape[1], answer.solution.front is not None
+    count = max(answer.history.objectives.shape[1], len(answer.problem.goal.objectives))
+    is_front = answer.solution.front is not None
     values = np.append(design.outputs.objectives, design.outputs.c) if design else np.full(count, np.nan)
     vectors = {"": values}
     if answer.solution.confidence is not None:

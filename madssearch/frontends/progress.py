@@ -116,7 +116,7 @@ class _Display:
         budget = f"/{run.max_evals:.0f}" if run.settings.max_evals is not None else ""
         parts = [f"{run.nfev}{budget} evals"]
         if isinstance(run.strategy, Pareto) and len(run.strategy.front.bounds.rows):
-            parts.append(f"{run.strategy.front.size} on the front")
+            parts.append(f"{run.strategy.front.size} {'candidates' if run.problem.noisy else 'on the front'}")
         elif isinstance(run.strategy, Pareto) and run.view.best is not None:
             parts.append(f"violation {run.view.history.maxcv[run.view.best]:.2g}")
         elif run.view.best is not None:

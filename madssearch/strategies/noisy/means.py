@@ -6,6 +6,8 @@ import numpy as np
 
 from madssearch.core.arrays import Array
 from madssearch.engine.solution import ReturnedDesign
+from madssearch.problem.goal import Goal
+from madssearch.problem.outputs import Values
 from madssearch.problem.problem import Problem
 from madssearch.records.exchange import CONFIRM
 from madssearch.records.history import History, outputs_at
@@ -42,12 +44,23 @@ def mean_design(
             mean = np.where(varies, fitted, np.ravel(own)).reshape(np.shape(own))
             values[name] = mean if mean.ndim else float(mean)
     objectives, c = np.split(means, [history.objectives.shape[1]])
-    for objective, value in zip(
-        problem.goal.objectives if several else (), objectives.tolist(), strict=False
-    ):
-        if objective.name in values:
-            values[objective.name] = (
-                objectives if objective.vector else -value if objective.maximize else value
-            )
+    values |= _implied(problem.goal, {**values, **problem.design(x)}, objectives, c, set(values))
     outputs = replace(said, f=objectives.item(0), others=tuple(objectives[1:].tolist()), c=c, raw=values)
     return ReturnedDesign(np.array(x), row, outputs, errors)
+
+
+def _implied(goal: Goal, at: Values, objectives: Array, c: Array, outputs: set[str]) -> Values:
+    """The outputs that the means of the objectives and c fix, where a regression has moved those."""
+    implied: dict[str, float | Array] = {}
+    for limit in goal.limits:
+        size, (name, *others) = limit.total(at).size, limit.names
+        own, c = np.split(c, [limit.width(size)])
+        if own.size and not others and name in outputs and not np.allclose(limit.excess(at), own, 1e-9, 0):
+            total = (limit.invert(own, size) / limit.weights[0]).reshape(np.shape(at[name]))
+            implied[name] = total if total.ndim else float(total)
+    for objective, value in zip(goal.objectives, objectives.tolist(), strict=False):
+        if objective.name in outputs:
+            implied[objective.name] = (
+                objectives if objective.vector else -value if objective.maximize else value
+            )
+    return implied

@@ -32,6 +32,8 @@ class MeanView(View):
         """The standard errors of f and c in the rows of the last fit."""
         self.kept = 0.0
         """The share of the budget that is kept back."""
+        self.confirmed_at = 0
+        """A resumed front has had its confirmation. The share is of the budget after so many evaluations."""
         self.is_confirming = self.missed_target = False
         self.multipliers: Array | None = None
         """Those of the inequalities, once the confirmation has chosen a point."""
@@ -56,7 +58,7 @@ class MeanView(View):
         if self.run.max_evals == np.inf:
             return np.inf
         fewest = min(tuning.FEWEST_DRAWS, self.run.max_evals // 3)
-        return super().evals_left - max(int(self.kept * self.run.max_evals), fewest)
+        return super().evals_left - max(int(self.kept * (self.run.max_evals - self.confirmed_at)), fewest)
 
     @property
     def unfitted(self) -> int:

@@ -4,6 +4,7 @@ Regressions rank the designs, but may smooth over a kink or a ripple of a constr
 meets the constraints is decided by its own draws alone.
 """
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +21,18 @@ from madssearch.searches.thinning import thinned
 from madssearch.strategies.noisy.region import SamplingRegion
 from madssearch.strategies.noisy.replications import Replications
 from madssearch.strategies.noisy.surface import Surface
-from madssearch.strategies.noisy.view import MeanView
+from madssearch.strategies.noisy.view import REPEAT, MeanView
 
 # So many regressions share the front. Each reaches at least as far as this many (n + 1) points.
 _CENTRES, _LEAST_POINTS = 8, 2
 # A regression moves the mean of a design's own draws by at most this many standard errors.
 _MOST_SHRINKAGE = 2.0
+# Where the noise changes fast, its pooled size may be far too large. So for that limit it counts as at most
+# this many times the spread of the nearest replication alone.
+_NEAREST_NOISE = 4.0
+# More draws for each design mean narrower margins, and fewer designs. With k objectives and N confirming
+# draws in all, a design gets this share of the k-th root of N.
+_DRAWS_SHARE = 0.4
 # The noise at a design is pooled from the nearest replications, until it has this many degrees of freedom.
 _FREEDOM = 20
 # Designs back off from a random constraint so far that their confirmation passes with this chance.
@@ -53,7 +60,8 @@ class FrontMeanView(MeanView):
         """The rows that have had confirming draws, even if those failed."""
         self.last_draws: dict[int, int] = {}
         """For each row that has worked, the latest such evaluation in the archive."""
-        self._confirming = Replications()
+        self._confirming, self._values = Replications(), defaultdict[int, set[float]](set)
+        self._multiple = float(-stdtrit(_FREEDOM, 1 - self.confidence) + ndtri(_POWER))
         self._surfaces: list[Surface] = []
         self._regressed: dict[int, Array] = {}
 
@@ -65,11 +73,25 @@ class FrontMeanView(MeanView):
         row, outputs = self._add_draw(evaluation), evaluation.outputs
         if row is not None and evaluation.source == CONFIRM:
             self.tested.add(row)
+        if evaluation.source == CONFIRM or (
+            evaluation.source == REPEAT and self.confirmed_at == self.run.nfev
+        ):
+            self.confirmed_at = self.run.nfev + 1
         if row is not None and not outputs.failed:
             self.last_draws[row] = len(self.run.archive) - 1
+            for column, value in enumerate(outputs.c.tolist(), self.objectives):
+                if len(self._values[column]) < 3:
+                    self._values[column].add(value)
             if evaluation.source == CONFIRM:
                 self._confirming.add(row, np.append(outputs.objectives, outputs.c))
         return row
+
+    def plan_tests(self, draws: float) -> None:
+        """Choose `draws_per_test`, if so many confirming draws are to be made in all."""
+        usual = max(_DRAWS_SHARE * draws ** (1 / self.objectives), 2)
+        # A design that always passes is only so far inside a pass/fail limit. The margin may take half of it.
+        needed = ((2 * self._multiple) ** 2 * high / -low for low, high in self._pass_fail().values())
+        self.draws_per_test = round(max(usual, min(max(needed, default=0), draws / 2)))
 
     def fit_along(self, anchors: Indices) -> None:
         """Fit regressions around some of these rows, and bring all estimates up to date."""
@@ -92,7 +114,8 @@ class FrontMeanView(MeanView):
         regressed = [
             self._regressed.get(row, own) for row, own in zip(rows.tolist(), seen.values, strict=True)
         ]
-        room = np.nan_to_num(_MOST_SHRINKAGE * noise / np.sqrt(seen.counts[:, None]))
+        nearest = _NEAREST_NOISE * self._pooled_noise(rows, 1)[0]
+        room = np.nan_to_num(_MOST_SHRINKAGE * np.minimum(noise, nearest) / np.sqrt(seen.counts[:, None]))
         return Estimates(np.clip(regressed, seen.values - room, seen.values + room), noise, seen.counts)
 
     def confirmed(self, rows: Indices) -> Mask:
@@ -128,24 +151,37 @@ class FrontMeanView(MeanView):
                 means = surface.estimate(self.history.x[own], self.replications.means(own), fitted=fitted)[0]
                 self._regressed.update(zip(own.tolist(), means, strict=True))
         means, noise, _ = self.estimates(rows)
-        multiple = -stdtrit(_FREEDOM, 1 - self.confidence) + ndtri(_POWER)
-        margins = np.nan_to_num(multiple * noise[:, first:] / np.sqrt(self.draws_per_test))
+        margins = np.nan_to_num(self._multiple * noise[:, first:] / np.sqrt(self.draws_per_test))
         margins[:, list(self.problem.equalities)] = 0
         revise(self.history, rows, np.hstack([means[:, :first], means[:, first:] + margins]), first)
 
     def _noise(self, rows: Indices) -> tuple[Array, Array]:
         """The standard deviation of a draw at each row, and its degrees of freedom. NaN before any repeat."""
+        noise, freedom = self._pooled_noise(rows, _FREEDOM)
+        if (quiet := (noise == 0) & self.random).any():
+            # An output that varies elsewhere is not exact here, even if the nearest draws all agree.
+            noise = np.where(quiet, self._pooled_noise(rows[:1], len(self.run.archive))[0], noise)
+        for column, (low, high) in self._pass_fail().items():
+            # As in the score test, it has the spread that it would have on the limit.
+            noise[:, column] = np.maximum(noise[:, column], np.sqrt(-low * high))
+        return noise, freedom
+
+    def _pooled_noise(self, rows: Indices, wanted: int) -> tuple[Array, Array]:
+        """From the nearest replications that have the `wanted` degrees of freedom."""
         if not len(repeated := self.replications.repeated):
             return np.full((len(rows), self.random.size), np.nan), np.ones(len(rows))
         seen, x = self.replications.means(repeated), self.history.x
-        order = cdist(self._places(x[rows]), self._places(x[repeated])).argsort(axis=1)[:, :_FREEDOM]
+        order = cdist(self._places(x[rows]), self._places(x[repeated])).argsort(axis=1)[:, :wanted]
         freedoms = seen.counts[order] - 1
-        pooled = freedoms.cumsum(axis=1) - freedoms < _FREEDOM
-        freedom, squares = (
-            (freedoms * pooled).sum(axis=1),
-            (seen.squares[order] * pooled[..., None]).sum(axis=1),
-        )
+        pooled = freedoms.cumsum(axis=1) - freedoms < wanted
+        freedom = (freedoms * pooled).sum(axis=1)
+        squares = (seen.squares[order] * pooled[..., None]).sum(axis=1)
         return np.sqrt(squares * self.random / freedom[:, None]), freedom
+
+    def _pass_fail(self) -> dict[int, tuple[float, float]]:
+        """By column, the values of each random constraint that has only one that meets it and one other."""
+        pairs = {column: (min(seen), max(seen)) for column, seen in self._values.items() if len(seen) == 2}
+        return {j: (low, high) for j, (low, high) in pairs.items() if self.random[j] and low < 0 < high}
 
     def _places(self, points: Array) -> Array:
         is_label = np.isin(self.problem.free, self.problem.categorical)

@@ -22,9 +22,6 @@ from madssearch.strategies.pareto.upper_bounds import OPEN, LocalUpperBounds
 # The regressions are fitted again when the archive has grown by the first share. The second share of that
 # growth is then spent on replications of the front's designs, which tell the noise.
 _GROWTH, _REPEATS = 0.15, 0.15
-# More draws for each design mean narrower margins, and fewer designs. With k objectives and N confirming
-# draws in all, a design gets this share of the k-th root of N.
-_DRAWS_SHARE = 0.4
 # The confirmation has this many rounds, so that designs that fail it can be replaced.
 _ROUNDS = 6
 # Among many draws of one mean, the luckiest lies up to this many standard deviations below the median.
@@ -44,7 +41,7 @@ class NoisyPareto(Pareto):
             if stop.status not in (Status.MAX_EVALS, Status.CONVERGED) or view.history.failed.all():
                 raise
         left = run.evals_left if run.evals_left < np.inf else len(run.archive) * view.kept / (1 - view.kept)
-        view.kept, count = 0.0, int(left // _ROUNDS + 1)
+        view.kept, count = 0.0, int(max(left, 0) // _ROUNDS + 1)
         while True:
             yield from view.wait_for()
             self._fit()
@@ -73,6 +70,9 @@ class NoisyPareto(Pareto):
         reason, sure = MESSAGES[status], f"the limits with {100 * view.confidence:g}% confidence."
         if not len(chosen):
             message = f"No design could be confirmed to meet {sure} {reason}"
+            tolerances = problem.equality_sides(designs[0].outputs)[1]
+            if errors[:, first + view.history.sides[0][np.isfinite(tolerances)]].any():
+                message += " A random equality needs an equality_tol of several times its noise."
             return replace(self._solution(designs[0], message, confirmed=False), front=())
         message = f"{reason} Each design meets {sure}" if errors[chosen, first:].any() else reason
         return replace(self._solution(designs[knee(means[chosen, :first])], message), front=designs)
@@ -95,8 +95,8 @@ class NoisyPareto(Pareto):
 
     def _fit(self) -> None:
         view, run = self.view, self.view.run
-        draws = tuning.CONFIRM_SHARE * (run.max_evals if run.max_evals < np.inf else 2 * len(run.archive))
-        view.draws_per_test = max(round(_DRAWS_SHARE * draws ** (1 / view.objectives)), 2)
+        planned = run.max_evals if run.max_evals < np.inf else 2 * len(run.archive)
+        view.plan_tests(tuning.CONFIRM_SHARE * planned)
         view.fit_along(self.front.anchors())
 
     def _is_all_luck(self) -> bool:

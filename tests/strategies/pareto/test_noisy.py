@@ -67,3 +67,26 @@ def test_with_names_labels_and_batches_the_front_has_the_means_and_a_journal_res
     assert 1.8 < widths.max() < 2.01 and (np.diff(stiffness) > 0).all()
     assert np.abs(stiffness - 3 * widths).max() < 0.15 and result.fun_se[0] == 0 < result.fun_se[1]
     assert run().front == result.front and len(calls) == 120
+
+
+def test_a_pass_fail_output_is_not_taken_for_exact_where_a_few_draws_agree():
+    def rate(x):
+        return 1 / (1 + 9 * np.exp(-15 * (0.6 - np.hypot(*x))))
+
+    rng = np.random.default_rng(0)
+    result = pareto(
+        lambda x: (x, [(rng.random() < rate(x)) - 0.1]), bounds=[(0, 1)] * 2, noisy=True, max_evals=300
+    )
+    draws = [(result.history.x == x).all(axis=1).sum() for x in result.x]
+    assert (result.history.source == "confirm").sum() >= 50
+    assert min(draws, default=25) >= 25 and (rate(result.x.T) <= 0.1).all()
+
+
+def test_a_resumed_front_tries_new_designs_with_a_larger_budget_and_pays_nothing_with_a_smaller(tmp_path):
+    def run(max_evals, seed=0):
+        options = {"max_evals": max_evals, "seed": seed, "journal": tmp_path / "run.csv"}
+        history = pareto(along_ripples(max_evals), bounds=[(0, 1.3)] * 2, noisy=True, **options).history
+        return len(history), len(np.unique(history.x, axis=0))
+
+    first, longer = run(60), run(90)
+    assert longer[1] >= first[1] + 5 and run(20, seed=1) == longer
