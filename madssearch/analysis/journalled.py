@@ -16,6 +16,7 @@ from madssearch.engine.solution import ReturnedDesign, Sensitivities, Solution, 
 from madssearch.problem.outputs import Outputs
 from madssearch.problem.problem import Problem
 from madssearch.problem.space import Equalities
+from madssearch.problem.tolerances import with_tolerances
 from madssearch.records.exchange import CONFIRM, Evaluation
 from madssearch.records.front import front_rows, knee
 from madssearch.records.history import History, append
@@ -24,7 +25,7 @@ from madssearch.records.journal.format import OUTPUT
 from madssearch.records.journal.reading import Contents
 from madssearch.records.journal.replay import Journal
 from madssearch.records.ranking import Ranking
-from madssearch.records.reuse import fit_to_lengths
+from madssearch.records.reuse import fit_to_lengths, judged
 from madssearch.strategies.noisy.means import mean_design
 
 # Points lie in a plane if they are this thin across it, as a share of their spread.
@@ -51,6 +52,8 @@ def store(journal: Journal | None, answer: Answer) -> None:
         lines += [("design", answer.problem.design(design.x)), ("values", values)]
     if solution.front is None and solution.design:
         lines.append(("sensitivities", vars(answer.sensitivities)))
+    if (tolerances := _tolerances(answer.problem)) != _tolerances(journal.problem):
+        lines.append(("tolerances", {name: np.array(each) for name, each in tolerances.items()}))
     journal.store_solution([write_comment(word, fields.items()) for word, fields in lines])
 
 
@@ -64,6 +67,19 @@ def read_answer(contents: Contents, evaluations: Sequence[Evaluation]) -> Answer
     return _guessed_answer(problem, _history(problem, evaluations), contents.layout.version)
 
 
+def _tolerances(problem: Problem) -> dict[str, tuple[float, ...]]:
+    """Those of the equalities, which a run may have fitted to their sizes."""
+    limits = enumerate(problem.goal.limits, start=1)
+    by_limit = {f"limit{i}": limit.tolerances or (limit.tolerance,) for i, limit in limits}
+    return {"equalities": problem.equality_tol, **by_limit}
+
+
+def _with_tolerances(problem: Problem, fields: Fields) -> Problem:
+    equalities, *others = (tuple(read_field(text).tolist()) for _, text in fields)
+    limits = tuple(with_tolerances(*pair) for pair in zip(problem.goal.limits, others, strict=True))
+    return replace(problem, goal=replace(problem.goal, limits=limits), equality_tol=equalities)
+
+
 def _history(problem: Problem, evaluations: Sequence[Evaluation]) -> History:
     history = History(problem.n, problem.equalities, problem.equality_tol)
     for evaluation in evaluations:
@@ -75,6 +91,9 @@ def _stored_answer(problem: Problem, evaluations: Sequence[Evaluation], lines: S
     said: dict[str, list[Fields]] = defaultdict(list)
     for word, fields in map(read_comment, lines):
         said[word].append(fields)
+    for fields in said["tolerances"]:
+        problem = _with_tolerances(problem, fields)
+        evaluations = [judged(problem, evaluation) for evaluation in evaluations]
     stored = [_read_design(problem, *pair) for pair in zip(said["design"], said["values"], strict=True)]
     history, designs = _history(problem, evaluations), []
     # The journal has no rows for `initial`, so a design from there joins the history first, as in the run.

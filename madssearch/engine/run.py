@@ -13,11 +13,12 @@ from madssearch.core.arrays import Array
 from madssearch.engine.reruns import Reruns
 from madssearch.engine.result import Status
 from madssearch.engine.settings import Settings
+from madssearch.problem.equality_sizes import EqualitySizes
 from madssearch.problem.problem import Problem
 from madssearch.records.archive import Archive
 from madssearch.records.exchange import CHECK, Evaluation, Reply, Request
 from madssearch.records.front import check_objective_count
-from madssearch.records.reuse import fit_to_lengths
+from madssearch.records.reuse import fit_to_lengths, judged
 
 if TYPE_CHECKING:
     from madssearch.engine.strategy import Strategy
@@ -79,7 +80,7 @@ class Run:
         self.after_iteration, self._observers = after_iteration, observers
         self._started = time.monotonic()
         self._has_evaluated, self._uncounted_in_vain = False, 0
-        self._reruns = Reruns(self)
+        self._reruns, self._sizes, self._is_resized = Reruns(self), EqualitySizes(), False
         self._start_from([])
 
     @property
@@ -133,7 +134,7 @@ class Run:
             raise Stop(Status.MAX_TIME)
 
     def record(self, evaluation: Evaluation, *, paid: bool = True) -> None:
-        evaluation = evaluation if evaluation.outside else self._fitted(evaluation)
+        evaluation = evaluation if evaluation.outside else self._sized(self._fitted(evaluation))
         outputs, is_check = evaluation.outputs, evaluation.source == CHECK
         is_copy = not evaluation.outside and self.view.is_copy(evaluation)
         self.nfev += paid and outputs.counted
@@ -190,6 +191,14 @@ class Run:
             self._stated = problem
             self._start_from(fit_to_lengths(problem, earlier)[1][:-1], self.view.nit)
         return fitted
+
+    def _sized(self, evaluation: Evaluation) -> Evaluation:
+        """Once an equality has shown its size, its default tolerance follows, in the earlier rows too."""
+        if found := self._sizes.refit(self.problem, evaluation.x, evaluation.outputs):
+            self._stated = replace(self._stated, goal=found.goal, equality_tol=found.equality_tol)
+            earlier, self._is_resized = self._reruns.revised() or self.archive.evaluations, True
+            self._start_from([judged(self._stated, each) for each in earlier], self.view.nit)
+        return judged(self._stated, evaluation) if self._is_resized else evaluation
 
     def _receive(self, reply: Reply) -> None:
         self.running, self.workers, errors = reply.running, reply.workers or self.workers, []

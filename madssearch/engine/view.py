@@ -9,8 +9,6 @@ from madssearch.core.arrays import Array, Indices, Mask
 from madssearch.engine.result import Status, seems_unbounded
 from madssearch.engine.run import Run, Steps, Stop
 from madssearch.engine.settings import Settings
-from madssearch.problem.equality_sizes import EqualitySizes
-from madssearch.problem.goal import EQUALITY_TOL
 from madssearch.problem.outputs import Outputs
 from madssearch.problem.problem import Problem
 from madssearch.records.exchange import CHECK, Evaluation, Request
@@ -31,7 +29,6 @@ class View:
         self.rng = np.random.default_rng(settings.seed).spawn(1)[0]
         self.nit = 0
         self._rows: dict[bytes, int] = {}
-        self._sizes: EqualitySizes | None = EqualitySizes()
 
     @property
     def best(self) -> int | None:
@@ -121,18 +118,7 @@ class View:
         if not self.problem.in_plane(evaluation.x):
             return None
         row = self._rows[self.problem.key(evaluation.x)] = append(self.history, evaluation)
-        if self is self.run.view:
-            self._check_tolerances(evaluation)
         return row
-
-    def _check_tolerances(self, evaluation: Evaluation) -> None:
-        if self._sizes and (fitted := self._sizes.refit(self.problem, evaluation.x, evaluation.outputs)):
-            limits = (each for limit in fitted.goal.limits for each in limit.tolerances or [limit.tolerance])
-            better = next(each for each in (*fitted.equality_tol, *limits) if each not in (0, EQUALITY_TOL))
-            self._sizes = None
-            self.run.remarks.append(
-                f"The default tolerance does not suit an equality's size: give equality_tol={better:.0e}."
-            )
 
     def rescale(self, scale: Array, starts: Array) -> None:
         """Go on with another scale and origin, by which other points count as the same."""

@@ -67,13 +67,17 @@ def fit_to_lengths(problem: Problem, stored: Sequence[Evaluation]) -> tuple[Prob
         limits = tuple(replace(limit, worst=True) if limit in varying else limit for limit in limits)
         problem = replace(problem, goal=replace(problem.goal, limits=limits))
 
-    def fitted(e: Evaluation) -> Evaluation:
-        if e.outputs.failed or e.outputs.goal == problem.goal or not any(limit.worst for limit in limits):
-            return e
-        c = problem.evaluate_goal(e.outputs.values, e.x, e.outputs).c
-        return replace(e, outputs=replace(e.outputs, c=c, goal=problem.goal))
+    is_fitted = not any(limit.worst for limit in limits)
+    return problem, [evaluation if is_fitted else judged(problem, evaluation) for evaluation in stored]
 
-    return problem, [fitted(evaluation) for evaluation in stored]
+
+def judged(problem: Problem, evaluation: Evaluation) -> Evaluation:
+    """With the c that the problem's limits give, where these have changed during a run."""
+    outputs = evaluation.outputs
+    if outputs.failed or outputs.goal == problem.goal:
+        return evaluation
+    c = problem.evaluate_goal(outputs.values, evaluation.x, outputs).c
+    return replace(evaluation, outputs=replace(outputs, c=c, goal=problem.goal))
 
 
 def _agrees(

@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from madssearch import Variable, minimize, pareto, solve
+from madssearch.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("ignore:the start breaks a limit", "ignore:x0 breaks")
-KINDS = ["equality", "linear", "plane", "ratio", "catalogue", "log", "zero start"]
+KINDS = ["equality", "balance", "linear", "plane", "ratio", "catalogue", "log", "zero start"]
 FACTORS = st.sampled_from([1e12, 1e-12])
 
 
@@ -23,12 +24,14 @@ def scaled_run(kind, of_a=1.0, of_b=1.0, of_f=1.0, of_g=1.0):
         return {
             "f": of_f * ((a - 2) ** 2 + (b - 1.5) ** 2 + (c - 1) ** 2 + 0.3 * a * c + 1),
             "g": of_g * (a * b + c),
+            "two": 2 * of_g,
         }
 
     variables = {"a": (0, 5 * of_a), "b": (-of_b, 4 * of_b), "c": (0, 3)}
     start, total = {"a": of_a, "b": 0.7 * of_b, "c": 2}, f"{of_g / of_a} * a + {of_g / of_b} * b"
     limit = {
         "equality": f"g == {2 * of_g}",
+        "balance": "g == two",
         "plane": f"{total} == {2.5 * of_g}",
         "ratio": total.replace(" + ", " == "),
         "zero start": f"g <= {2 * of_g}",
@@ -134,8 +137,34 @@ def test_a_descent_follows_a_limit_on_logarithmic_variables(start):
     assert result.fun == pytest.approx(2, rel=1e-3) and not result.history.maxcv.any()
 
 
-def test_a_tiny_equality_with_the_number_zero_is_not_passed_over():
-    def fun(x):
-        return x @ x, [1e-12 * (x[0] * x[1] - 1.3)]
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+@pytest.mark.parametrize("way", ["index", "dict", "batches"])
+def test_an_equality_with_the_number_zero_gets_its_size_from_the_evaluations(unit, way, tmp_path):
+    def gap(x):
+        return unit * (x[0] * x[1] - 1.3)
 
-    assert "equality_tol" in minimize(fun, [1, 2], bounds=[(0, 3)] * 2, equalities=[0], max_evals=8).message
+    def run():
+        stated = {"equalities": [0]} if way == "index" else {"constraints": {"type": "eq", "fun": gap}}
+        stated |= {"batch_size": 3 if way == "batches" else 1, "journal": tmp_path / "run.csv"}
+        return minimize(
+            lambda x: (x @ x, [gap(x)] if way == "index" else []),
+            [1, 2],
+            bounds=[(0, 3)] * 2,
+            max_evals=36,
+            **stated,
+        )
+
+    first, resumed = run(), run()
+    assert first.success and first.fun == pytest.approx(2.6, rel=1e-3)
+    assert abs(gap(first.x) / unit) < 1e-5 and (resumed.history.x == first.history.x).all()
+
+
+def test_the_report_judges_by_the_tolerance_that_the_run_has_fitted(tmp_path, capsys):
+    def simulation(a, b):
+        return {"f": a * a + b * b, "g": 1e12 * (a * b - 1.3)}
+
+    stated = {"minimize": "f", "subject_to": "g == 0", "journal": tmp_path / "run.csv"}
+    result = solve(simulation, dict.fromkeys("ab", (0, 3)), max_evals=25, **stated)
+    main(["report", str(stated["journal"])])
+    text = capsys.readouterr().out
+    assert result.success and "BROKEN" not in text and f"{(result.history.maxcv == 0).sum()} feasible" in text
