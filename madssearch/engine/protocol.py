@@ -129,6 +129,11 @@ class SearchState:
         return self._view.evals_left
 
     @property
+    def evals_in_time(self) -> float:
+        """About how many more points fit into `max_time` at the pace so far; infinite without one."""
+        return self._view.evals_in_time
+
+    @property
     def frame_size(self) -> Array:
         return self._mads.mesh.frame_size.copy()
 

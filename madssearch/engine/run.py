@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -35,6 +36,8 @@ IterationHook = Callable[["Run"], None]
 _DEFAULT_BUDGET = 1000
 # Uncounted evaluations spend no budget. A run ends after this many (n + 1) in a row that gain nothing.
 _MOST_UNCOUNTED = 100
+# The pace is that of so many latest replies, and only this share of it is relied on.
+_PACE_WINDOW, _PACE_MARGIN = 10, 0.7
 
 
 class Stop(Exception):
@@ -79,6 +82,8 @@ class Run:
         """Sentences for the result's message."""
         self.after_iteration, self._observers = after_iteration, observers
         self._started = time.monotonic()
+        self._arrivals: deque[tuple[float, int]] = deque(maxlen=_PACE_WINDOW)
+        """The time of each reply, and the size of the archive after it."""
         self._has_evaluated, self._uncounted_in_vain = False, 0
         self._reruns, self._sizes, self._is_resized = Reruns(self), EqualitySizes(), False
         self._start_from([])
@@ -94,6 +99,14 @@ class Run:
     @property
     def seconds_left(self) -> float:
         return (self.settings.max_time or np.inf) - (time.monotonic() - self._started)
+
+    @property
+    def evals_in_time(self) -> float:
+        """At the pace of the latest evaluations, since those replayed from a journal take no time."""
+        if self.settings.max_time is None or len(self._arrivals) < 2:
+            return np.inf
+        (then, before), (now, count) = self._arrivals[0], self._arrivals[-1]
+        return _PACE_MARGIN * self.seconds_left * (count - before) / max(now - then, 1e-9)
 
     def drive(self) -> Generator[Request, Reply, None]:
         """Pass the strategy's requests on, and record the replies, until it has ended."""
@@ -208,5 +221,7 @@ class Run:
             except Exception as error:
                 # The rest of the batch is paid for, so it is recorded before the error goes on.
                 errors.append(error)
+        if reply.done:
+            self._arrivals.append((time.monotonic(), len(self.archive)))
         if errors:
             raise errors[0]

@@ -45,6 +45,10 @@ class View:
         return self.run.evals_left
 
     @property
+    def evals_in_time(self) -> float:
+        return self.run.evals_in_time
+
+    @property
     def pending(self) -> Array:
         return np.reshape(self.run.running, (-1, self.problem.n))
 
@@ -165,6 +169,10 @@ class SubView(View):
     @property
     def evals_left(self) -> float:
         return np.inf if self._isolated else self.parent.evals_left
+
+    @property
+    def evals_in_time(self) -> float:
+        return np.inf if self._isolated else self.parent.evals_in_time
 
     @property
     def pending(self) -> Array:

@@ -1,6 +1,7 @@
 """Equalities that the simulation returns."""
 
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -93,3 +94,16 @@ def test_an_index_beyond_c_is_named_and_the_evaluation_kept():
     with pytest.raises(ValueError, match="equalities names constraint 2") as caught:
         minimize(nearest_on_sphere, [1, 1, 1], equalities=[2])
     assert caught.value.result.nfev == 1
+
+
+@pytest.mark.parametrize("seconds", [16, 20, 24])
+def test_the_gap_is_closed_before_the_time_is_up(seconds, monkeypatch):
+    calls = []
+    monkeypatch.setattr("madssearch.engine.run.time", SimpleNamespace(monotonic=lambda: float(len(calls))))
+
+    def fun(x):
+        calls.append(x)
+        return ((x - [2, -1, 1, 3]) ** 2) @ [1, 30, 3, 10] + 20 * (x[1] - x[0] ** 2) ** 2, [(x**4).sum() - 6]
+
+    result = minimize(fun, [1, 1, -1, 0.5], bounds=[(-4, 4)] * 4, equalities=[0], max_time=seconds)
+    assert result.nfev == seconds and result.success

@@ -11,9 +11,10 @@ from madssearch.searches.view import ScaledView
 
 
 def restoration_is_due(fit: LocalFit, row: int, next_step: int = 0) -> bool:
-    """Whether the budget has shrunk to what Newton's method needs from this row, and a `next_step`."""
+    """Whether budget or time is down to what Newton's method needs from this row, and a `next_step`."""
     state = fit.region.view.state
-    if (left := state.evals_left - state.batch_size - next_step) > tuning.MOST_RESTORATION_STEPS:
+    left = min(state.evals_left, state.evals_in_time) - state.batch_size - next_step
+    if left > tuning.MOST_RESTORATION_STEPS:
         return False
     gap = _gap(fit, row)
     return bool(gap and left < 1 + np.log10(max(gap, 1.0)) / tuning.DIGITS_PER_RESTORATION_STEP)
