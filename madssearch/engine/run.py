@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -13,11 +14,12 @@ from madssearch.core.arrays import Array
 from madssearch.engine.reruns import Reruns
 from madssearch.engine.result import Status
 from madssearch.engine.settings import Settings
+from madssearch.problem.equality_sizes import EqualitySizes
 from madssearch.problem.problem import Problem
 from madssearch.records.archive import Archive
 from madssearch.records.exchange import CHECK, Evaluation, Reply, Request
 from madssearch.records.front import check_objective_count
-from madssearch.records.reuse import fit_to_lengths
+from madssearch.records.reuse import fit_to_lengths, judged
 
 if TYPE_CHECKING:
     from madssearch.engine.strategy import Strategy
@@ -34,6 +36,8 @@ IterationHook = Callable[["Run"], None]
 _DEFAULT_BUDGET = 1000
 # Uncounted evaluations spend no budget. A run ends after this many (n + 1) in a row that gain nothing.
 _MOST_UNCOUNTED = 100
+# The pace is that of so many latest replies, and only this share of it is relied on.
+_PACE_WINDOW, _PACE_MARGIN = 10, 0.7
 
 
 class Stop(Exception):
@@ -78,8 +82,10 @@ class Run:
         """Sentences for the result's message."""
         self.after_iteration, self._observers = after_iteration, observers
         self._started = time.monotonic()
+        self._arrivals: deque[tuple[float, int]] = deque(maxlen=_PACE_WINDOW)
+        """The time of each reply, and the size of the archive after it."""
         self._has_evaluated, self._uncounted_in_vain = False, 0
-        self._reruns = Reruns(self)
+        self._reruns, self._sizes, self._is_resized = Reruns(self), EqualitySizes(), False
         self._start_from([])
 
     @property
@@ -93,6 +99,14 @@ class Run:
     @property
     def seconds_left(self) -> float:
         return (self.settings.max_time or np.inf) - (time.monotonic() - self._started)
+
+    @property
+    def evals_in_time(self) -> float:
+        """At the pace of the latest evaluations, since those replayed from a journal take no time."""
+        if self.settings.max_time is None or len(self._arrivals) < 2:
+            return np.inf
+        (then, before), (now, count) = self._arrivals[0], self._arrivals[-1]
+        return _PACE_MARGIN * self.seconds_left * (count - before) / max(now - then, 1e-9)
 
     def drive(self) -> Generator[Request, Reply, None]:
         """Pass the strategy's requests on, and record the replies, until it has ended."""
@@ -133,7 +147,7 @@ class Run:
             raise Stop(Status.MAX_TIME)
 
     def record(self, evaluation: Evaluation, *, paid: bool = True) -> None:
-        evaluation = evaluation if evaluation.outside else self._fitted(evaluation)
+        evaluation = evaluation if evaluation.outside else self._sized(self._fitted(evaluation))
         outputs, is_check = evaluation.outputs, evaluation.source == CHECK
         is_copy = not evaluation.outside and self.view.is_copy(evaluation)
         self.nfev += paid and outputs.counted
@@ -191,6 +205,14 @@ class Run:
             self._start_from(fit_to_lengths(problem, earlier)[1][:-1], self.view.nit)
         return fitted
 
+    def _sized(self, evaluation: Evaluation) -> Evaluation:
+        """Once an equality has shown its size, its default tolerance follows, in the earlier rows too."""
+        if found := self._sizes.refit(self.problem, evaluation.x, evaluation.outputs):
+            self._stated = replace(self._stated, goal=found.goal, equality_tol=found.equality_tol)
+            earlier, self._is_resized = self._reruns.revised() or self.archive.evaluations, True
+            self._start_from([judged(self._stated, each) for each in earlier], self.view.nit)
+        return judged(self._stated, evaluation) if self._is_resized else evaluation
+
     def _receive(self, reply: Reply) -> None:
         self.running, self.workers, errors = reply.running, reply.workers or self.workers, []
         for evaluation in reply.done:
@@ -199,5 +221,7 @@ class Run:
             except Exception as error:
                 # The rest of the batch is paid for, so it is recorded before the error goes on.
                 errors.append(error)
+        if reply.done:
+            self._arrivals.append((time.monotonic(), len(self.archive)))
         if errors:
             raise errors[0]
