@@ -4,7 +4,6 @@ Regressions rank the designs, but may smooth over a kink or a ripple of a constr
 meets the constraints is decided by its own draws alone.
 """
 
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from madssearch.problem.problem import Problem
 from madssearch.records.exchange import CONFIRM, Evaluation
 from madssearch.records.history import revise
 from madssearch.searches.thinning import thinned
+from madssearch.strategies.noisy.rates import Rate, find_rates
 from madssearch.strategies.noisy.region import SamplingRegion
 from madssearch.strategies.noisy.replications import Replications
 from madssearch.strategies.noisy.surface import Surface
@@ -60,7 +60,7 @@ class FrontMeanView(MeanView):
         """The rows that have had confirming draws, even if those failed."""
         self.last_draws: dict[int, int] = {}
         """For each row that has worked, the latest such evaluation in the archive."""
-        self._confirming, self._values = Replications(), defaultdict[int, set[float]](set)
+        self._confirming = Replications()
         self._multiple = float(-stdtrit(_FREEDOM, 1 - self.confidence) + ndtri(_POWER))
         self._surfaces: list[Surface] = []
         self._regressed: dict[int, Array] = {}
@@ -79,9 +79,6 @@ class FrontMeanView(MeanView):
             self.confirmed_at = self.run.nfev + 1
         if row is not None and not outputs.failed:
             self.last_draws[row] = len(self.run.archive) - 1
-            for column, value in enumerate(outputs.c.tolist(), self.objectives):
-                if len(self._values[column]) < 3:
-                    self._values[column].add(value)
             if evaluation.source == CONFIRM:
                 self._confirming.add(row, np.append(outputs.objectives, outputs.c))
         return row
@@ -90,8 +87,9 @@ class FrontMeanView(MeanView):
         """Choose `draws_per_test`, if so many confirming draws are to be made in all."""
         usual = max(_DRAWS_SHARE * draws ** (1 / self.objectives), 2)
         # A design that always passes is only so far inside a pass/fail limit. The margin may take half of it.
-        needed = ((2 * self._multiple) ** 2 * high / -low for low, high in self._pass_fail().values())
-        self.draws_per_test = round(max(usual, min(max(needed, default=0), draws / 2)))
+        odds = [rate.failed / -rate.passed for rate in self._rates().values() if rate.passed]
+        needed = (2 * self._multiple) ** 2 * max(odds, default=0)
+        self.draws_per_test = round(max(usual, min(needed, draws / 2)))
 
     def fit_along(self, anchors: Indices) -> None:
         """Fit regressions around some of these rows, and bring all estimates up to date."""
@@ -119,7 +117,7 @@ class FrontMeanView(MeanView):
         return Estimates(np.clip(regressed, seen.values - room, seen.values + room), noise, seen.counts)
 
     def confirmed(self, rows: Indices) -> Mask:
-        """Whether Student's test finds each design inside every constraint.
+        """Whether each design is inside every constraint, by Student's test or for a rate the binomial.
 
         A design with confirming draws is tested on those, which had no part in choosing it. Any other may be
         the luckiest of all designs, so it shares the risk with them by Bonferroni's bound. The constraints
@@ -134,6 +132,10 @@ class FrontMeanView(MeanView):
             values[tested], counts[tested], risk[tested] = fresh.values, fresh.counts, 1 - self.confidence
         margins = (-stdtrit(freedom, risk) / np.sqrt(counts))[:, None] * noise[:, first + history.sides[0]]
         worst = history.as_inequalities(values[:, first:]) + margins
+        for column, rate in self._rates().items():
+            failures = np.round(counts * (values[:, column] - rate.passed) / (rate.failed - rate.passed))
+            risks = [rate.risk(int(k), int(n)) for k, n in zip(failures, counts, strict=True)]
+            worst[:, column - first] = risks - risk
         return np.asarray(
             (np.maximum(worst, history.as_inequalities(seen.values[:, first:])) <= 0).all(axis=1)
         )
@@ -161,9 +163,9 @@ class FrontMeanView(MeanView):
         if (quiet := (noise == 0) & self.random).any():
             # An output that varies elsewhere is not exact here, even if the nearest draws all agree.
             noise = np.where(quiet, self._pooled_noise(rows[:1], len(self.run.archive))[0], noise)
-        for column, (low, high) in self._pass_fail().items():
-            # As in the score test, it has the spread that it would have on the limit.
-            noise[:, column] = np.maximum(noise[:, column], np.sqrt(-low * high))
+        for column, rate in self._rates().items():
+            # Its margin is for the spread that it would have on the limit.
+            noise[:, column] = np.maximum(noise[:, column], np.sqrt(-rate.passed * rate.failed))
         return noise, freedom
 
     def _pooled_noise(self, rows: Indices, wanted: int) -> tuple[Array, Array]:
@@ -178,10 +180,11 @@ class FrontMeanView(MeanView):
         squares = (seen.squares[order] * pooled[..., None]).sum(axis=1)
         return np.sqrt(squares * self.random / freedom[:, None]), freedom
 
-    def _pass_fail(self) -> dict[int, tuple[float, float]]:
-        """By column, the values of each random constraint that has only one that meets it and one other."""
-        pairs = {column: (min(seen), max(seen)) for column, seen in self._values.items() if len(seen) == 2}
-        return {j: (low, high) for j, (low, high) in pairs.items() if self.random[j] and low < 0 < high}
+    def _rates(self) -> dict[int, Rate]:
+        """The pass/fail constraints, by their columns."""
+        others = self.objectives - 1
+        rates = find_rates(self.run.archive.history, self.random[others:])
+        return {others + rate.column: rate for rate in rates}
 
     def _places(self, points: Array) -> Array:
         is_label = np.isin(self.problem.free, self.problem.categorical)
