@@ -14,7 +14,9 @@ import numpy as np
 from scipy import optimize
 
 import madssearch
+from madssearch.benchmark import least_squares_peers
 from madssearch_problems.more_wild import more_wild
+from madssearch_problems.problem import Problem, SumOfSquares
 
 TAUS, GROUPS = (1e-3, 1e-5), (5, 10, 25, 100)
 FAILING_SHARE, RETRIES = 0.1, 5
@@ -34,6 +36,8 @@ class Counted:
         self.problem, self.seed, self.norm, self.least, self.kind = problem, seed, norm, least, kind
         self.x0, self.values = problem.start(seed), []
         self.first, self.budget = norm(problem.residuals(self.x0)), groups * (self.x0.size + 1)
+        # With its own step, SciPy would see no slope in rounded outputs.
+        self.difference_step = 1e-3 if kind == "rounded" else None
 
     def __call__(self, x):
         r = self.problem.residuals(x)
@@ -73,13 +77,29 @@ def dfols(fun):
 
 
 def scipys(method, fun):
-    """With its own difference step it would see no slope in rounded outputs."""
-    step, tolerances = 1e-3 if fun.kind == "rounded" else None, dict.fromkeys(["ftol", "xtol", "gtol"], 1e-15)
+    tolerances = dict.fromkeys(["ftol", "xtol", "gtol"], 1e-15)
     with suppress(ValueError, np.linalg.LinAlgError):
-        optimize.least_squares(fun.retrying, fun.x0, method=method, diff_step=step, **tolerances)
+        optimize.least_squares(
+            fun.retrying, fun.x0, method=method, diff_step=fun.difference_step, **tolerances
+        )
+
+
+def scaled(method, fun):
+    """As `madssearch bench` sets the peers up, in variables of one size."""
+    problem = Problem(fun.problem.name, SumOfSquares(fun.retrying), fun.x0)
+    with suppress(ValueError, np.linalg.LinAlgError):
+        if method is None:
+            least_squares_peers.dfols(problem, fun.budget, fun.seed)
+        else:
+            options = {"method": method, "diff_step": fun.difference_step}
+            least_squares_peers.scipy_least_squares(problem, fun.budget, fun.seed, **options)
 
 
 PEERS = {"DFO-LS": dfols, "`trf`": partial(scipys, "trf"), "`lm`": partial(scipys, "lm")}
+PEERS |= {
+    f"{name}, scaled": partial(scaled, method)
+    for name, method in zip(PEERS, (None, "trf", "lm"), strict=True)
+}
 
 
 def squares(solver, problem, seed, kind):

@@ -305,10 +305,18 @@ def reuse(measure):
     yield measure.script("measure_reuse.py", "", smoke="--problems spring")
 
 
+def raw_outputs(measure):
+    """Sums of squares, maxima and sums of moduli, from models of the raw outputs."""
+    smoke = "--seeds 1 --problems rosenbrock-2 jennrich-sampson-2 --budget 14"
+    for arguments in ("exact --seeds 1 2", "rounded", "failing", "kinks", "time"):
+        yield measure.script("measure_raw_outputs.py", arguments, smoke=smoke)
+
+
 TABLES = {
     recipe.__name__.strip("_").replace("_", "-"): recipe
     for recipe in (
         *(default, simulators, cost, ablation, large, workers, fronts, mixed, ensemble, controls),
         *(claims, claims_simulators, global_, noise, fits, noisy_fronts, kills, parallel, prices, reuse),
+        raw_outputs,
     )
 }

@@ -199,6 +199,9 @@ class Descent:
             self._failed, self._failures = failed[0].point, self._failures + 1
             persists = self._failures > tuning.FAILURES_TO_SHRINK
             self._scale_radius(tuning.FIRM_SHRINK if persists else tuning.GENTLE_SHRINK)
+            if failed[0].fit.computes_f:
+                # With no cut in its way, a step inside the region would only find the same point again.
+                self._scale_radius(min(float(np.linalg.norm(failed[0].step)), 1.0))
 
     def _learn(self, gain: float, row: int, trial: Trial) -> None:
         """Update the trust region from the ratio of the actual to the predicted reduction."""
