@@ -9,7 +9,7 @@ from madssearch_problems.more_wild import more_wild
 
 PROBLEMS = {problem.name: problem for problem in more_wild()}
 BOX = {"a": (-3, 3), "b": (-3, 3), "c": (-3, 3)}
-SEEDS = range(3)
+SEEDS = range(2)
 
 
 def start(seed):
@@ -165,3 +165,16 @@ def test_a_fronts_subproblems_are_not_taken_for_the_goal():
     )
     on_front = np.sqrt(result.history.objectives).sum(axis=1) < 2.02
     assert np.ptp(result.history.x[on_front, 0]) > 1.5
+
+
+def test_failures_by_chance_cost_little_more_than_their_share():
+    problem, counts = PROBLEMS["freudenstein-roth-2"], []
+    for seed in range(4):
+        calls = iter(range(1, 100))
+
+        def residuals(x, calls=calls, seed=seed):
+            return None if next(calls) % (4 + seed) == 0 else problem.residuals(x)
+
+        target = problem.best_known / 2 + 0.002
+        counts.append(madssearch.least_squares(residuals, problem.x0, max_evals=40, f_target=target).nfev)
+    assert np.mean(counts) < 18

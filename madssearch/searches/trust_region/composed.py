@@ -1,5 +1,6 @@
 """Models of the raw outputs, from which the goal's formulas compute f and c."""
 
+import gc
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +19,9 @@ from madssearch.subproblems.sqp import remembering
 
 # A direction this much weaker than the first is rounding.
 _ROUNDING = 1e-13
+# Old fits hold their arrays in reference cycles, and Python's collector counts objects, not bytes. So it is
+# called after fits of this many entries in all, each of which takes about a kilobyte.
+_MOST_UNCOLLECTED = 200_000
 
 
 class RawOutputs:
@@ -45,6 +49,11 @@ class RawOutputs:
             first += changes.shape[1]
             parts.append(changes)
         self.values = np.hstack(parts)
+        memory = view.state.memory
+        memory["uncollected"] = memory.get("uncollected", 0) + sum(composition.sizes.values())
+        if memory["uncollected"] > _MOST_UNCOLLECTED:
+            memory["uncollected"] = 0
+            gc.collect()
 
     def fit(self, region: Ellipsoid, offsets: Array, values: Array) -> Model:
         """Structured models share no factorisation, so they serve a few outputs only."""
