@@ -164,6 +164,8 @@ FIRST_GROWTH = 3.0
 ERROR_AIMED_AT, MOST_GROWTH = 0.3, 10.0
 # A fit may start 1e10 times above its minimum, so a gain is negligible only below this share of f itself.
 NEGLIGIBLE_OF_F = 1e-7
+# A fit takes few steps, mostly in one direction, so a cut must have more than this many failures behind it.
+FAILURES_BY_CHANCE = 2
 # The step of the differences that give the models' Hessians.
 CURVATURE_STEP = 0.1
 

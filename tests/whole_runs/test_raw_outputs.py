@@ -173,7 +173,7 @@ def test_failures_by_chance_cost_little_more_than_their_share():
         calls = iter(range(1, 100))
 
         def residuals(x, calls=calls, seed=seed):
-            return None if next(calls) % (5 + seed) == 0 else problem.residuals(x)
+            return None if next(calls) % (4 + seed) == 0 else problem.residuals(x)
 
         target = problem.best_known / 2 + 0.002
         counts.append(madssearch.least_squares(residuals, problem.x0, max_evals=40, f_target=target).nfev)

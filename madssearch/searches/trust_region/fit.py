@@ -144,8 +144,7 @@ class LocalFit:
         return [
             plane
             for plane in self.planes
-            # Models of raw outputs take few and long steps, which one failure is too little to bar.
-            if plane.count > self.computes_f
+            if plane.count > tuning.FAILURES_BY_CHANCE * self.computes_f
             if share < 0.5 and rng.random() > max(share**plane.count, tuning.LEAST_IGNORED)
         ]
 
