@@ -1,5 +1,6 @@
 """A fit runs as any problem does. Near its end, it pays for the points that its standard errors need."""
 
+import math
 import time
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -13,6 +14,8 @@ from madssearch.strategies.categorical.tournament import strategy_for
 
 # Central differences are taken at most so many times, and within this share of the budget.
 _ATTEMPTS, _MOST_SHARE = 2, 0.3
+# A change of the cost by less than this share leaves the errors as they are.
+_MOVED = 1e-5
 
 
 class Calibration(Strategy):
@@ -23,12 +26,12 @@ class Calibration(Strategy):
         self._search = strategy_for(view.problem)(view)
         self.state, self._attempts = self._search.state, 0
         self._needed = _ATTEMPTS * (2 * view.problem.free.size + 1)
-        self._started = time.monotonic()
+        self._started, self._cost = time.monotonic(), math.inf
 
     def steps(self) -> Steps[Status]:
         with closing(self._search.requests()) as requests:
             for request in requests:
-                if len(request.points) and self._is_near_end(len(request.points)):
+                if len(request.points) and self._is_near_end(len(request.points)) and self._has_moved():
                     yield from self._differences()
                     # The search asks again for a point that it still wants, or finds the budget spent.
                     points = request.points[: int(min(len(request.points), self.view.evals_left))]
@@ -49,6 +52,14 @@ class Calibration(Strategy):
         evals = count + min(self._needed, _MOST_SHARE * run.max_evals)
         seconds = min(evals * seconds / run.nfev, _MOST_SHARE * (run.settings.max_time or 0))
         return run.evals_left < evals or run.seconds_left < seconds
+
+    def _has_moved(self) -> bool:
+        """Whether the best point has changed much since this was last true. A look at it takes a while."""
+        best, history = self.view.best, self.view.history
+        if best is None or abs(history.f[best] - self._cost) <= _MOVED * history.f[best]:
+            return False
+        self._cost = history.f[best]
+        return True
 
     def _differences(self) -> Steps[None]:
         view, wanted = self.view, self.view.settings.points_for_errors
