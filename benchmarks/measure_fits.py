@@ -82,11 +82,11 @@ def one_fit(fit, seed, arguments):
     spreads = np.abs(best) * np.linalg.norm(np.linalg.pinv(fit.jacobian(best) * best), axis=1)
     ratios = result.x_se / (spreads * np.sqrt(residuals @ residuals / degrees))
     covered = np.abs(result.x - fit.truth) <= stats.t.ppf(0.975, degrees) * result.x_se
-    return ratios, covered, np.count_nonzero(result.history.source == "differences")
+    return ratios, covered & np.isfinite(ratios), np.count_nonzero(result.history.source == "differences")
 
 
 def errors(fits, arguments):
-    """A parameter without a standard error counts against both shares."""
+    """A parameter without a finite standard error counts against both shares."""
     made = {fit.name: [one_fit(fit, seed, arguments) for seed in range(arguments.seeds)] for fit in fits}
     rows = []
     for name, runs in {**made, "all": [run for own in made.values() for run in own]}.items():

@@ -275,10 +275,9 @@ def noise(measure):
 
 def fits(measure):
     """Calibration: evaluations beside the least-squares peers, and standard errors."""
-    for digits in ("", " --digits 6"):
-        for arguments in ("evaluations --seeds 10", "errors --budget 10"):
-            smoke = "--problems fit-enzyme --seeds 1 --budget 2"
-            yield measure.script("measure_fits.py", arguments + digits, smoke=smoke)
+    peak = "errors --digits 6 --problems fit-peak"
+    for arguments in ("evaluations --seeds 5", "errors --digits 6 --budget 10", peak):
+        yield measure.script("measure_fits.py", arguments, smoke="--problems fit-enzyme --seeds 1 --budget 2")
 
 
 def kills(measure):
