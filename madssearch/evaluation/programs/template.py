@@ -33,7 +33,7 @@ class Place:
     def spell(self, value: Any) -> str:
         if _WIDE_FIELD.search(self.spec):
             raise ValueError(f"the format {self.spec!r} of {self.name} is too wide")
-        if isinstance(value, float) and not self.chooses_digits:
+        if (isinstance(value, float) or _is_huge(value)) and not self.chooses_digits:
             value = float(write_short_number(value))
             if self.before_exponent:
                 return format(Decimal(repr(value)), f"{self.spec}f")
@@ -68,6 +68,11 @@ class Template:
 
     def data(self, design: Mapping[str, Any]) -> bytes:
         return self.text(design).encode(self.encoding, _keeping_all(self.encoding))
+
+
+def _is_huge(value: Any) -> bool:
+    """A point of a grid such as 3e21 is an `int`, whose zeros would overrun the field. A seed is none."""
+    return isinstance(value, int) and 1e19 <= abs(value) < 1e308 and float(f"{value:.12g}") == value
 
 
 def _keeping_all(encoding: str) -> str:

@@ -203,6 +203,10 @@ class Axis:
     def value(self, x: float) -> Any:
         if self.variable.choices:
             return self.variable.choices[round(x)]
+        # A fixed whole number, such as a seed, may have more digits than x.
+        lower, upper, step = self.variable.lower, self.variable.upper, self.variable.step
+        if isinstance(lower, numbers.Integral) and (upper, step) == (lower, 1):
+            return int(lower)
         value = x if self.coordinate is None else self.coordinate.value(x)
         is_whole = self.granularity and float(self.variable.step or 0).is_integer() and value.is_integer()
         return int(value) if is_whole else value

@@ -43,3 +43,8 @@ def test_a_number_is_written_as_the_program_will_read_it():
         "0.00000730253548547344e-3",
         "7.302535485473438e-06",
     ]
+
+
+def test_a_huge_grid_point_fits_the_field_and_a_seed_keeps_its_digits():
+    template = Template.from_text("{{ n }}", ["n"])
+    assert [template.text({"n": n}) for n in (int(3e21), 2**64 - 1)] == ["3e+21", str(2**64 - 1)]

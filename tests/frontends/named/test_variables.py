@@ -13,6 +13,7 @@ from madssearch import Variable, solve
         (["none", 1, None], ["none", 1, None]),
         ([min, max], [min, max]),
         (7, [7]),
+        (2**63 + 5, [2**63 + 5]),
         (0.5, [0.5]),
         ("steel", ["steel"]),
     ],
