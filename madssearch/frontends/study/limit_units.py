@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ class LimitUnits:
         self._files: dict[str, Any] = {name: stored.options[name] for name in ("journal", "initial")}
         history = stored.history(problem.units)
         self._chosen = units_of_limits(problem, history)
+        self._shared = shared_units(problem, history)
         self._seen: set[Noted] = set()
         self._unnoted = {
             name
@@ -46,13 +48,18 @@ class LimitUnits:
         for index, limit in enumerate(limits):
             if len(limit.names) == 1 and (pair := self._chosen.get(limit.names[0])):
                 limits[index] = replace(limit, weights=(limit.weights[0] / (factor(*pair) or 1),))
+            elif pairs := self._shared.get(index):
+                factors = (factor(*pairs[name]) or 1 if name in pairs else 1 for name in limit.names)
+                weights = (weight / by for weight, by in zip(limit.weights, factors, strict=True))
+                limits[index] = replace(limit, weights=tuple(weights))
         return replace(self._problem.goal, limits=tuple(limits))
 
     def observe(self, outputs: Outputs) -> None:
         """Raises `LimitsInOtherUnit`. The outputs are in the journal by now."""
         if unseen := self._unseen(outputs):
             history = StoredRuns.read(self._files).history(self._problem.units)
-            if units_of_limits(self._problem, history) != self._chosen:
+            chosen, shared = units_of_limits(self._problem, history), shared_units(self._problem, history)
+            if (chosen, shared) != (self._chosen, self._shared):
                 raise LimitsInOtherUnit
             self._tell(unseen)
 
@@ -64,7 +71,8 @@ class LimitUnits:
         self._seen.update(unseen)
         limited = {name for limit in self._problem.goal.limits for name in limit.names}
         for name, unit, printed in (noted for noted in unseen if noted.printed != noted.unit):
-            meant = self._chosen.get(name, (unit,))[0]
+            pairs = (each[name] for each in (self._chosen, *self._shared.values()) if name in each)
+            meant = next(pairs, (unit,))[0]
             limits = f", and its limits are taken to be in {meant}" * (name in limited)
             warn(
                 f"{name} is printed in {unit} and in {printed}. Its values are given in {unit}{limits}. "
@@ -74,6 +82,39 @@ class LimitUnits:
                 warn(
                     f"some stored values of {name} have no unit, and may not be in {unit}. Use a new journal"
                 )
+        self._tell_of_mixed_units({noted.name for noted in unseen if noted.printed == noted.unit})
+
+    def _tell_of_mixed_units(self, new: set[str]) -> None:
+        """They are not converted, since the limit's own numbers may allow for them."""
+        units = {**{noted.name: noted.unit for noted in self._seen}, **self._problem.units}
+        for index, limit in enumerate(self._problem.goal.limits):
+            for one, other in combinations((name for name in limit.names if name in units), 2):
+                differ = factor(units[one], units[other]) not in (1, None)
+                if differ and new & {one, other} and index not in self._shared:
+                    warn(
+                        f"the limit {limit.label} takes {one} in {units[one]} and {other} in {units[other]}. "
+                        "To choose their units, state both in the table [units]"
+                    )
+
+
+def shared_units(problem: Problem, history: Iterable[Outputs]) -> dict[int, dict[str, tuple[str, str]]]:
+    """By its index, each limit on outputs that are kept in different units, yet were all printed in one.
+
+    Each of its outputs has that unit, and the values'. So `stress <= strength` compares like with like,
+    though the first stress was in GPa and the first strength in MPa.
+    """
+    kept, printed = dict[str, str](), defaultdict[str, dict[str, None]](dict)
+    for name, unit, given in (noted for outputs in history for noted in noted_units(outputs)):
+        kept[name] = unit
+        printed[name][unit if name in problem.units else given] = None
+    shared: dict[int, dict[str, tuple[str, str]]] = {}
+    for index, limit in enumerate(problem.goal.limits):
+        names = [name for name in limit.names if name in kept]
+        if any(factor(kept[name], kept[names[0]]) != 1 for name in names):
+            for unit in printed[names[0]]:
+                if all(unit in printed[name] for name in names):
+                    shared.setdefault(index, {name: (unit, kept[name]) for name in names})
+    return shared
 
 
 def units_of_limits(problem: Problem, history: Iterable[Outputs]) -> dict[str, tuple[str, str]]:

@@ -26,3 +26,19 @@ def test_stored_values_without_a_unit_are_named_when_it_changes(awk_study, run, 
         "stored values of power have no unit"
         in run(path, "--max-evals", 6, "--journal", folder / "j.csv").err
     )
+
+
+def test_outputs_that_a_limit_compares_come_to_one_unit(awk_study, run, folder, calls):
+    program = """s = 1e4 / x; print "strength = 250 MPa"
+        if (s < 1000) printf "stress = %.12g MPa\\n", s; else printf "stress = %.12g GPa\\n", s / 1000"""
+    path = awk_study(program, 'minimize = "x"\nsubject_to = ["stress <= strength"]', start=8)
+    for _ in range(2):
+        result = run(path, "--max-evals", 25, "--journal", folder / "j.csv", search="auto")
+        assert result.design["x"] == pytest.approx(40, rel=1e-2) and len(calls()) == result.nfev
+
+
+@pytest.mark.parametrize("more", ["", '[units]\nsag = "mm"\nspan = "m"'])
+def test_a_limit_across_steady_units_is_taken_as_written(awk_study, run, more):
+    top = 'minimize = "x"\nsubject_to = ["sag <= 4 * span"]'
+    result = run(awk_study('print "sag = 9 mm\\nspan = 2 m"', top, more=more), "--max-evals", 2)
+    assert result.code == 1 and ("takes sag in mm and span in m" in result.err) == (not more)
