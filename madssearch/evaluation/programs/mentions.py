@@ -21,7 +21,7 @@ _GIVES_A_NUMBER = re.compile(rf"[^=:]*+[=:]{_SIGNED.pattern}(?!\S)", re.IGNORECA
 # Before a name, any word but these makes another name of it, as in "wing mass".
 _LONGER_NAME = re.compile(
     r"(?:\b(?!(?:the|final|new|updated|corrected|converged|result|info|debug|warn|warning) $)"
-    r"[^\W\d]\w*+ |[\w)\]][-./])$",
+    r"[^\W\d]\w*+ |[\w)\]][-./]|^\s*+\w++ / )$",
     re.IGNORECASE,
 )
 _SETS = re.compile(r"""["'*]*+\s*+(?:[(\[]([^\s)\]]++)[)\]]\s*+)?\.*+\s*+(?::?=>?|:(?!:)|->|[≈~→])""")

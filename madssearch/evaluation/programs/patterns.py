@@ -81,7 +81,8 @@ def find_by_pattern(text: str, pattern: re.Pattern[str], name: str = "", errors:
     except ValueError as error:
         return replace(found, value=found.value or found.text, cause=str(error))
     found = replace(found, value=value, unit=unit)
-    return _later_label(match, parts, found) or _later_failure(match, name, errors, found) or found
+    later = _later_label(match, parts, found) or _later_nan(match, parts, found)
+    return later or _later_failure(match, name, errors, found) or found
 
 
 def _compare_layouts(match: re.Match[str], earlier: re.Match[str]) -> None:
@@ -170,9 +171,26 @@ def _later_label(match: re.Match[str], parts: _Parts, found: Found) -> Found | N
     return found.overruled(*_line_at(text, label.end()), cause)
 
 
+def _later_nan(match: re.Match[str], parts: _Parts, found: Found) -> Found | None:
+    """A later place that would match if the group took NaN. It needs no words before the group."""
+    # Without a word after them, stars are more often a rule than Fortran's overflow.
+    stars = r"|(?<!\*)\*{3,}+" if _words(parts.tail) else ""
+    group = rf"((?<![\w.])[-+]?(?i:nan|inf|infinity)(?!\w){stars})"
+    with contextlib.suppress(re.error):
+        widened = re.compile(parts.head + group + parts.tail, match.re.flags)
+        for later in (later for later in widened.finditer(match.string, match.end()) if later[1]):
+            return found.overruled(*_line_at(match.string, later.start(1)), f"it has {later[1]} for a number")
+    return None
+
+
+def _words(source: str) -> list[str]:
+    """Those that a part of a pattern spells out."""
+    return re.findall(r"[^\W\d]+", re.sub(r"\\.|\[[^\]]*\]|\(\?\w*", " ", source))
+
+
 def _compile_head(parts: _Parts, flags: int) -> re.Pattern[str] | None:
     """None unless it has a word. Its capitals count only if its words are symbols, as for a name."""
-    words = re.findall(r"[^\W\d]+", re.sub(r"\\.|\[[^\]]*\]|\(\?\w*", " ", parts.head))
+    words = _words(parts.head)
     flags |= re.IGNORECASE if any(len(word) > LONGEST_SYMBOL for word in words) else 0
     with contextlib.suppress(re.error):
         # The space may be what a later line lacks.

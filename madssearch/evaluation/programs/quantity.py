@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from madssearch.core.text import NUMBER, read_number
-from madssearch.evaluation.programs.units import factor, is_unit
+from madssearch.evaluation.programs.units import factor, is_unit, joined
 
 # What follows a number is judged by this many characters, so that a long line costs no more than a short one.
 REACH = 120
@@ -31,6 +31,9 @@ _GOES_ON = re.compile(
 _SCALE = re.compile(r"\s*+(?:[^\s,;]++\s++)?[(\[]?(?:[x×*]\s*+1(?:0|e)|10(?:\^|\*\*|[⁻²³⁴-⁹])|[eE][-+]\d)")
 _MULTIPLIER = re.compile(r"[kMGuµμnpfijeE]|(?i:meg|thousands?|millions?|billions?|trillions?|mio|bn|pi|π)")
 _UNIT = re.compile(r"\s*+[(\[]?((?:1/|[^\W\d]|[°%/$€£])[^\s,;=:)\]]{0,30}+)(?!\s*+[=:])")
+# After a unit, these symbols are more often words, or marks such as T for tension.
+_NO_FACTOR = r"(?<![/*] )(?:in|as|am|pm|min|[A-JL-Z])\b"
+_SPACED_UNIT = re.compile(rf"[^\s,;()\]]++(?: (?!{_NO_FACTOR})[^\s,;()[\]]++){{1,4}}+(?=\s*+(?:[,;()[\]]|$))")
 _SECOND_PART = re.compile(r"[\s,]*+(?:and )?\d[\d.]*+\s*+([^\W\d]++)")
 _NEXT_IN_ROW = re.compile(rf"\s++[-+\u2212]?{NUMBER}(?![^\s,;|)\]-])", re.IGNORECASE)
 _NEXT_NAME = re.compile(r"[,;]?\s*+[^\W\d]\w*+\s*+=")
@@ -81,6 +84,10 @@ def read_unit(rest: str, *, in_row: bool = False) -> str:
     second = _SECOND_PART.match(rest, match.end())
     if second and unit != second[1] and (factor(unit, second[1]) or {unit, second[1]} <= set("dhms")):
         raise ValueError("the quantity is given in two parts")
+    if (spaced := _SPACED_UNIT.match(rest, match.start(1))) and is_unit(
+        whole := joined(spaced[0].rstrip("."))
+    ):
+        return whole
     return unit if is_unit(unit) or not rest.lstrip().startswith(("(", "[")) else ""
 
 

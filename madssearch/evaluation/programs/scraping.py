@@ -53,6 +53,8 @@ class Found:
     """Why there is no number."""
     others: int = 0
     """How many earlier lines matched too."""
+    respelt: str = ""
+    """The name as this line has it, if it replaces another number that was given in the wanted capitals."""
 
     def overruled(self, line: int, text: str, cause: str) -> "Found":
         shown = text.strip()[: 2 * REACH]
@@ -111,10 +113,17 @@ def find_by_default(
     """
     text, names = without_colours(text), _Names(wanted, known)
     lines, room = text.split("\n"), _MOST_UNASKED_NUMBERS
-    found: dict[str, Found] = {}
+    found, exact = dict[str, Found](), dict[str, object]()
     for given, entry, is_sure in _statements(text, lines):
         name = names.spell(given)
+        if given in names.asked:
+            exact[name] = entry.value
+        elif isinstance(entry.value, float) and isinstance(exact.get(name), float):
+            entry = replace(entry, respelt=given * (entry.value != exact[name]))
         if name in found:
+            # Two keys of one JSON object are two names, even if only their capitals differ.
+            if given != name and entry.line == found[name].line:
+                continue
             if entry.line == len(lines) and is_cut_short(entry.text, found[name].text):
                 entry = found[name].overruled(entry.line, entry.text, CUT_SHORT)
             found[name] = replace(entry, others=found[name].others + 1)
@@ -131,6 +140,7 @@ def find_by_default(
         if not (earlier := found.get(name, NOTHING)).cause:
             found[name] = earlier.overruled(0, failures[name.lower()], REPORTS_FAILURE)
     _check_entries(found, wanted)
+    _check_inner_keys(found)
     return found
 
 
@@ -221,3 +231,12 @@ def _check_entries(found: dict[str, Found], wanted: Collection[str]) -> None:
             found[entry[1]] = whole.overruled(found[name].line, found[name].text, "it changes one entry")
         elif whole is None and entry[1] in wanted and int(entry[2]) and before not in found:
             found[entry[1]] = NOTHING.overruled(found[name].line, found[name].text, f"{before} is missing")
+
+
+def _check_inner_keys(found: dict[str, Found]) -> None:
+    """A later `{"wing": null}` takes back the `wing.lift` of an earlier JSON object."""
+    for name, entry in found.items():
+        for dot in re.finditer(r"\.", name):
+            outer = found.get(name[: dot.start()], NOTHING)
+            if outer.line > entry.line and outer.text.startswith("{") and outer.value is not _NESTED:
+                found[name] = entry.overruled(outer.line, outer.text, f"it gives no {name}")

@@ -65,6 +65,12 @@ def is_unit(word: str) -> bool:
     return _measure(word) is not None
 
 
+def joined(unit: str) -> str:
+    """`N mm` as `N.mm`, and `kg / h` as `kg/h`. Words that make no known unit stay as they are."""
+    tight = ".".join(re.sub(r" ?([/*·⋅]) ?", r"\1", " ".join(unit.split())).split())
+    return tight if is_unit(tight) else unit.strip()
+
+
 def factor(unit: str, to: str) -> Fraction | None:
     """What a number in `unit` is multiplied by. None unless both units are known and of one kind."""
     given, wanted = _measure(unit), _measure(to)

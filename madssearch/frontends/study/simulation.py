@@ -58,6 +58,12 @@ class DeckSimulation(Simulation):
         found = {} if ending.fault else self.deck.find_outputs(folder, ending, design)
         found = {name: entry for name, entry in found.items() if name not in design}
         found, units, warnings = self.units.convert(found, self.needed)
+        warnings += [
+            f"{name} is read from a later line for {entry.respelt}. If that is another output, "
+            f'write "{entry.respelt}" = {{}} in the table [outputs]'
+            for name, entry in found.items()
+            if entry.respelt
+        ]
         self.last_found.clear()
         self.last_found.update(found)
         outputs = self.read(Outputs(raw={name: entry.value for name, entry in found.items()}), x)

@@ -14,6 +14,7 @@ from madssearch.core.errors import unknown_name
 from madssearch.core.scratch import remove_abandoned, scratch_folder
 from madssearch.core.text import decode, read_number
 from madssearch.evaluation.programs.template import Place
+from madssearch.evaluation.programs.units import joined
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.named.problem import named_problem, read_variables_and_goal
 from madssearch.frontends.named.result import NamedResult
@@ -100,7 +101,7 @@ def read_study(path: Path, timeout: float | None = None, **overrides: Any) -> St
             raise ValueError(f"{key} belongs in the table [simulation]")
         top = read_table(top, (*TOP_KEYS, "units"))
         with blamed("units"):
-            units = {name: read_text(unit).strip() for name, unit in read_table(top.pop("units", {})).items()}
+            units = {name: joined(read_text(unit)) for name, unit in read_table(top.pop("units", {})).items()}
         for key in (key for key in ("variables", "simulation") if key not in top):
             raise ValueError(f"the table [{key}] is missing")
         with blamed("simulation"):

@@ -31,6 +31,7 @@ def test_a_number_comes_back_right_or_not_at_all(group, misread):
         (r"took (?P<t>\S+)ms", "took 12.5ms", 12.5, "ms"),
         (r"cost = (\S+) million", "cost = 1.5 million", 1.5, "million"),
         (r"(\d+)/100", "score 45/100", 45, ""),
+        (r"([\d.]+)$", "a nan\nb 7\n*****\nsee run.inf", 7, ""),
         (r"^a,([\d.]+)", "a,1,500", 1, ""),
         (r"([\d.]+)$", "1.5,2.5", 2.5, ""),
         (r"v = ([^,]+)", "v = 9.9e-01,-1.8e-02", 0.99, ""),
@@ -61,6 +62,9 @@ def test_the_group_points_at_a_whole_number(pattern, text, value, unit):
         (r"power = (\S+)", "POWER = 7"),
         (r"power\s*=\s*(\S+)", " meas tran power avg v(out) failed!"),
         (r"([\d.]+) mW$", "use 1,234 mW"),
+        (r"([\d.]+) mW$", "-nan mW"),
+        (r"([\d.]+) mW$", "***** mW"),
+        (r"= (\d+)", "power = Infinity"),
     ],
 )
 def test_a_later_line_that_does_not_match_is_a_failure(pattern, later):

@@ -82,6 +82,7 @@ DECOYS = [
     "wing.mass = 3",
     "mass flow = 3",
     "mass/area = 3",
+    "cost / mass = 3",
     "mass (dry) = 3",
     "mass2 = 3",
     "biomass: 3",
@@ -182,3 +183,48 @@ def test_the_json_decoder_sees_each_character_a_few_times(block, monkeypatch):
     monkeypatch.setattr(scraping._DECODER, "raw_decode", decode)
     text = block * 3000 + "mass = 7\n"
     assert mass(text).value == 7 and 0 < sum(sizes) < 5 * len(text)
+
+
+@pytest.mark.parametrize("text", ['{"mass": 7, "Mass": 3}', '{"Mass": 3, "mass": 7}'])
+def test_the_exact_key_of_an_object_goes_before_one_in_other_capitals(text):
+    assert mass(text).value == 7
+
+
+@pytest.mark.parametrize(
+    ("later", "stays"),
+    [
+        ('{"wing": null}', False),
+        ('{"wing": "failed"}', False),
+        ('{"wing": {"a": 1}}', True),
+        ("wing = 3", True),
+    ],
+)
+def test_a_later_object_without_the_inner_one_takes_its_values_back(later, stays):
+    found = find_by_default(f'{{"wing": null}}\n{{"wing": {{"lift": 5}}}}\n{later}\n', ["wing.lift"])
+    assert (found["wing.lift"].value == 5) == stays
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [
+        ("N mm", "N.mm"),
+        ("[kg / h]", "kg/h"),
+        ("m s-1, at the tip", "m.s-1"),
+        ("kW h (total)", "kW.h"),
+        ("mm min", "mm"),
+        ("kN T", "kN"),
+        ("l / min", "l/min"),
+        ("mm T = 3", "mm"),
+        ("kg / part", "kg"),
+    ],
+)
+def test_a_unit_may_have_spaces_in_it(text, unit):
+    assert mass(f"mass = 7 {text}\n").unit == unit
+
+
+@pytest.mark.parametrize(
+    ("text", "respelt"),
+    [("mass = 5\nMASS = 7", "MASS"), ("mass = 7\nMASS = 7", ""), ("MASS = 5\nMASS = 7", "")],
+)
+def test_a_line_in_other_capitals_is_marked_if_it_changes_the_number(text, respelt):
+    assert mass(text).respelt == respelt

@@ -43,3 +43,8 @@ def test_a_resumed_run_keeps_the_unit_of_its_journal(awk_study, run, folder, wor
     stored = read_journal(folder / "j.csv")
     assert len(stored) == 5 and [e.outputs.f for e in stored] == pytest.approx([e.x[0] / 1e3 for e in stored])
     assert "power is printed in mW and in uW" in result.err
+
+
+def test_a_unit_with_spaces_is_converted(awk_study, run):
+    path = awk_study('print "torque = 500 N mm"', 'minimize = "torque"', more='[units]\ntorque = "N m"')
+    assert run(path, "--max-evals", 1).outputs == {"torque": 0.5}
