@@ -13,7 +13,7 @@ from madssearch.problem.outputs import pass_fail, plateau_levels, read_outputs, 
 def test_a_changing_number_of_constraints_is_an_error_with_both_counts():
     with pytest.raises(ValueError, match="from 1 to 3") as caught:
         minimize(lambda x: (bowl(x), [-1.0] * (3 if x.any() else 1)), [0, 0])
-    assert caught.value.result.nfev == 1
+    assert caught.value.result.nfev == 2 and len(caught.value.result.history) == 1
 
 
 PACKINGS = {

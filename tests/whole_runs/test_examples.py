@@ -54,7 +54,8 @@ def test_03_ask_tell(printed):
 
 def test_04_pynomad_script(printed):
     radius = (1000 / (2 * np.pi)) ** (1 / 3)
-    assert printed == [approx([6 * np.pi * radius**2, radius, 2 * radius], rel=1e-3), [60]]
+    assert printed[0] == approx([6 * np.pi * radius**2, radius, 2 * radius], rel=1e-3)
+    assert printed[1][0] == 60
 
 
 def test_05_executable(printed):

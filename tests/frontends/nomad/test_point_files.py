@@ -50,7 +50,8 @@ def test_the_evaluations_of_another_problem_are_refused(param, run, folder, text
 def test_the_journal_of_a_python_function_can_start_a_run(param, run, folder):
     madssearch.minimize(lambda x: (0.5, [-0.25]), [0.5, 1.5], max_evals=1, journal=folder / "j.csv")
     assert run(param(SOLUTION_FILE="s.txt"), "--initial", folder / "j.csv").fun == 0.5
-    assert (folder / "s.0.txt").read_text() == "0.5 1.5 0.5 -0.25\n"
+    # The program has run that very design again, and its own value of the constraint stands.
+    assert (folder / "s.0.txt").read_text() == "0.5 1.5 0.5 0\n"
 
 
 def test_a_cut_off_last_line_is_dropped(param, run, folder):

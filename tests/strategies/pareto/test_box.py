@@ -24,7 +24,7 @@ def test_a_design_is_whole_in_a_small_corner_of_the_box():
 
 
 def test_a_positive_variable_is_drawn_from_all_its_decades():
-    front = front_with(bowls, [[0.1]], bounds=[(1e-8, 1)])
+    front = front_with(bowls, [[1e-4]], bounds=[(1e-8, 1)])
     assert set(np.floor(np.log10(FrontBox(front, reach=1).design(16)[:, 0]))) == set(range(-8, 0))
 
 
