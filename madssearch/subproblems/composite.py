@@ -10,7 +10,6 @@ from typing import Protocol
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices, Mask
-from madssearch.models.local.terms import Applied, Jet, Leaf, Patched, Term, applied, constant, taken
 from madssearch.subproblems.epigraph import with_heights
 from madssearch.subproblems.sqp import (
     Domain,
@@ -22,6 +21,7 @@ from madssearch.subproblems.sqp import (
     remembering,
     slsqp,
 )
+from madssearch.subproblems.terms import Applied, Jet, Leaf, Patched, Term, applied, constant, taken
 
 # Of a maximum with more entries than this, each round adds so many pieces for each variable.
 _ALL_PIECES, _ADDED_PIECES = 150, 2

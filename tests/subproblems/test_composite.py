@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from madssearch.models.local.terms import Jet, Leaf, reader
 from madssearch.problem.expression import parse
 from madssearch.subproblems.composite import CompositeSubproblem
 from madssearch.subproblems.sqp import Domain
+from madssearch.subproblems.terms import Jet, Leaf, reader
 
 N = 5
 BALL = Domain(1.0, -np.ones(N), np.ones(N), np.zeros(N), np.empty((0, N)), np.empty(0))

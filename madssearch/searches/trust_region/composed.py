@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from madssearch.core.arrays import Array, Indices, Mask
-from madssearch.models.local.terms import Jet, Leaf, Term, applied, constant, reader, taken
 from madssearch.models.warping import LARGEST_EXPONENT, unwarp
 from madssearch.problem.composition import Composition, Formula
 from madssearch.problem.goal import look_up, vector_name
@@ -16,6 +15,7 @@ from madssearch.searches.trust_region.options import Model, default_model, reml_
 from madssearch.searches.trust_region.shape import Ellipsoid
 from madssearch.searches.view import ScaledView
 from madssearch.subproblems.sqp import remembering
+from madssearch.subproblems.terms import Jet, Leaf, Term, applied, constant, reader, taken
 
 # A direction this much weaker than the first is rounding.
 _ROUNDING = 1e-13

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from madssearch.models.local.terms import Jet, Leaf, Patched, constant, reader, taken
 from madssearch.problem.expression import evaluate, parse
+from madssearch.subproblems.terms import Jet, Leaf, Patched, constant, reader, taken
 
 RNG = np.random.default_rng(0)
 MATRIX, OFFSET, POINT = RNG.normal(size=(3, 7)), RNG.normal(size=7), np.array([0.3, -0.2, 0.5, 1.7])
