@@ -32,7 +32,7 @@ _ROUNDING = 1e-13
 
 @dataclass(frozen=True, eq=False)
 class Slopes:
-    """The Jacobian is `basis @ matrix`, by the coordinates of a `Surroundings`."""
+    """The Jacobian is `basis @ matrix`, by the coordinates of a `NearbyRows`."""
 
     basis: Array
     """Orthonormal columns, one for each row of the matrix."""
@@ -64,7 +64,7 @@ class Slopes:
         return float(np.log(self.spectrum[1] + 1e-300).mean() + np.log(self.spectrum[1][-1] + 1e-300))
 
 
-class Surroundings:
+class NearbyRows:
     """The evaluations around one row. Variables on grids are held, and linear equalities are kept."""
 
     def __init__(self, problem: Problem, history: History, row: int) -> None:

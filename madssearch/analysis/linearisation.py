@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import null_space
 
-from madssearch.analysis.jacobian import SIGMAS, Slopes, Surroundings
+from madssearch.analysis.jacobian import SIGMAS, NearbyRows, Slopes
 from madssearch.analysis.kkt_fits import BREAKDOWNS
 from madssearch.core.arrays import Array, Mask
 from madssearch.problem.fit_goal import loss_derivatives
@@ -39,7 +39,7 @@ class Linearisation:
 
     def __init__(self, problem: Problem, history: History, row: int) -> None:
         self.problem, self._history, self._row = problem, history, row
-        self.around = around = Surroundings(problem, history, row)
+        self.around = around = NearbyRows(problem, history, row)
         self.scores, self._bends = loss_derivatives(problem.goal, around.residuals)
         self.trusts_sigma = all(series.sigma and series.loss == "linear" for series in problem.goal.fitted)
         self.rank = around.dimension if around.slopes is None else around.slopes.rank

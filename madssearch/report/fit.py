@@ -20,7 +20,7 @@ _UNDETERMINED = "not determined"
 MOST_PANELS = 12
 
 
-class Comparison(NamedTuple):
+class FittedColumn(NamedTuple):
     """One measured column beside the simulation: at the first evaluation that worked, and at the fit."""
 
     series: Series
@@ -32,7 +32,7 @@ class Comparison(NamedTuple):
     """Empty if the user's function gives only the residuals."""
 
 
-def comparisons(subject: Subject) -> Iterator[Comparison]:
+def comparisons(subject: Subject) -> Iterator[FittedColumn]:
     goal, history, design = subject.problem.goal, subject.history, subject.solution.design
     if design is None:
         return
@@ -48,9 +48,9 @@ def comparisons(subject: Subject) -> Iterator[Comparison]:
         if series.measured:
             (at, _, sigma), curves = series.arrays, tuple(map(series.curve, named))
             title = series.output + f" in {series.table}" * (len(tables) > 1)
-            yield Comparison(series, title, at, (before * sigma, now * sigma), curves)
+            yield FittedColumn(series, title, at, (before * sigma, now * sigma), curves)
         else:
-            yield Comparison(series, series.output, np.arange(float(now.size)), (before, now), ())
+            yield FittedColumn(series, series.output, np.arange(float(now.size)), (before, now), ())
 
 
 def fit_aim(subject: Subject) -> str:

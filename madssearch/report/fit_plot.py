@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from madssearch.core.arrays import Array
 from madssearch.report.axes import MOST_DRAWN, is_wide, logarithmic, name_axes, short
-from madssearch.report.fit import MOST_PANELS, Comparison, comparisons
+from madssearch.report.fit import MOST_PANELS, FittedColumn, comparisons
 from madssearch.report.parts import COLOURS
 from madssearch.report.subject import Subject
 
@@ -39,7 +39,7 @@ def draw_fit(subject: Subject) -> Figure:
     return figure
 
 
-def _curves(axes: Axes, each: Comparison) -> None:
+def _curves(axes: Axes, each: FittedColumn) -> None:
     series, (at, measured, sigma) = each.series, each.series.arrays
     name_axes(axes, "", short(series.output))
     axes.set_title(short(series.table), loc="left", fontsize=9)
@@ -73,7 +73,7 @@ def _confined(axis: Axis, values: Array, share: float) -> Any:
     return np.clip(ends, *scale.inverted().transform(np.add((low, high), room))) if high > low else ends
 
 
-def _residuals(axes: Axes, each: Comparison) -> None:
+def _residuals(axes: Axes, each: FittedColumn) -> None:
     series, residuals = each.series, each.residuals[1]
     name_axes(axes, short(series.along or "entry"), "residual / sigma" if series.sigma else "residual")
     axes.axhline(0, color=COLOURS["beaten"], linewidth=1)
@@ -87,7 +87,7 @@ def _residuals(axes: Axes, each: Comparison) -> None:
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
 
 
-def _dots(each: Comparison) -> dict[str, Any]:
+def _dots(each: FittedColumn) -> dict[str, Any]:
     many = each.at.size > MOST_DRAWN
     return {"linestyle": "", "marker": "o", "markersize": 1.5 if many else 3.5, "rasterized": many}
 

@@ -30,7 +30,7 @@ _ALL_PIECES, _ADDED_PIECES = 150, 2
 _KINK_REACH, _HEIGHTS = 3.0, 3
 # Rounds end when the kinks that were left out have cost less than this share of the gain.
 _ROUNDS, _SETTLED = 5, 1e-3
-# Over a whole radius a sum of squares shows the walls of its valley, and not the slope along the floor.
+# Over a whole radius a sum of squares shows the sides of its valley, and not the slope along the floor.
 _CLOSE_PROBE = 1e-3
 # The least curvature that SLSQP starts with, in slopes of f.
 _LEAST_DAMPING = 1e-6

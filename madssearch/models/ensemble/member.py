@@ -100,7 +100,7 @@ class Training:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class FittedMember:
     """A member fitted to all outputs at once."""
 
     predict: Callable[[QueryBatch], Array]
@@ -110,7 +110,7 @@ class Fit:
 
 
 class Member(Protocol):
-    def fit(self, training: Training) -> Fit | None:
+    def fit(self, training: Training) -> FittedMember | None:
         """None if this model cannot be built from these points."""
         ...
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from madssearch.core.arrays import Array
 from madssearch.models.cholesky import Cholesky
-from madssearch.models.ensemble.member import Fit, Member, QueryBatch, Training
+from madssearch.models.ensemble.member import FittedMember, Member, QueryBatch, Training
 
 RIDGE = 1e-3
 # Replaces a ridge of 0. It changes no well-posed fit, and gives the others their least-norm solution.
@@ -31,7 +31,7 @@ class Polynomial:
     degree: int
     ridge: float = LEAST_RIDGE
 
-    def fit(self, training: Training) -> Fit | None:
+    def fit(self, training: Training) -> FittedMember | None:
         n = training.x.shape[1]
         if self.degree > 1 and comb(n + self.degree, n) > _MOST_MONOMIALS:
             return None
@@ -44,7 +44,7 @@ class KernelSmoothing:
 
     kappa: float
 
-    def fit(self, training: Training) -> Fit | None:
+    def fit(self, training: Training) -> FittedMember | None:
         decay = np.pi * (self.kappa / (training.mean_distance or 1.0)) ** 2
 
         def predict(batch: QueryBatch) -> Array:
@@ -52,7 +52,7 @@ class KernelSmoothing:
             mean: Array = weights @ training.y / weights.sum(axis=1, keepdims=True)
             return mean
 
-        return Fit(predict, predict(training.left_out))
+        return FittedMember(predict, predict(training.left_out))
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class RadialBasis:
     kernel: Literal["gaussian", "linear", "thin-plate"]
     kappa: float = 1.0
 
-    def fit(self, training: Training) -> Fit | None:
+    def fit(self, training: Training) -> FittedMember | None:
         centres = training.centres.size
         if centres < _FEWEST_CENTRES:
             return None
@@ -83,12 +83,12 @@ class RadialBasis:
 
 @dataclass(frozen=True)
 class ClosestNeighbour:
-    def fit(self, training: Training) -> Fit | None:
+    def fit(self, training: Training) -> FittedMember | None:
         def predict(batch: QueryBatch) -> Array:
             nearest: Array = training.y[batch.squared_distances.argmin(axis=1)]
             return nearest
 
-        return Fit(predict, predict(training.left_out))
+        return FittedMember(predict, predict(training.left_out))
 
 
 FAMILIES: dict[str, tuple[Member, ...]] = {
@@ -118,7 +118,7 @@ def _gaussian(squared: Array, decay: float) -> Array:
 
 def _regression(
     training: Training, design_of: Callable[[QueryBatch], Array], ridge: Array | float
-) -> Fit | None:
+) -> FittedMember | None:
     """Ridge regression, whose leave-one-out predictions are y - residual / (1 - leverage)."""
     design, y = training.relevance * design_of(training.batch), training.relevance * training.y
     # With few points the p × p dual system is smaller, and has no 1 - leverage to cancel.
@@ -135,4 +135,4 @@ def _regression(
         weights = inverse.T @ (basis.T @ y)
         # A point that alone fixes a weight has leverage 1, up to rounding.
         errors = (y - design @ weights) / np.maximum(1 - np.einsum("ij,ij->i", basis, basis), 1e-14)[:, None]
-    return Fit(lambda batch: design_of(batch) @ weights, (y - errors) / training.relevance)
+    return FittedMember(lambda batch: design_of(batch) @ weights, (y - errors) / training.relevance)

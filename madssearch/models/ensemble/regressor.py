@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from madssearch.core.arrays import Array
-from madssearch.models.ensemble.member import Fit, Training
+from madssearch.models.ensemble.member import FittedMember, Training
 
 # No closed form gives a general model's leave-one-out predictions, so this many folds stand in.
 _FOLDS = 5
@@ -19,7 +19,7 @@ class Regressor:
 
     estimator: Any
 
-    def fit(self, training: Training) -> Fit | None:
+    def fit(self, training: Training) -> FittedMember | None:
         x, y = training.x, training.y
         fold = np.arange(len(x)) % _FOLDS
         left_out = np.empty_like(y)
@@ -30,7 +30,7 @@ class Regressor:
         except (ValueError, np.linalg.LinAlgError):
             # How scikit-learn says that there are too few points, or that they are degenerate.
             return None
-        return Fit(lambda batch: _predict(models, batch.x), left_out)
+        return FittedMember(lambda batch: _predict(models, batch.x), left_out)
 
     def check(self, n: int) -> None:
         """Raise what a misconfigured estimator raises, which `fit` would take for too few points."""

@@ -49,8 +49,8 @@ def local_slopes(points: Array, values: Array, metrics: Sequence[Array]) -> Loca
     noises, volumes, squares, gradients, spreads = map(np.array, zip(*fits, strict=True))
     variances = squares / spare + 1e-300
     costs = volumes[:, None] + spare / 2 * np.log(variances)
-    doubts = np.linalg.slogdet(spreads @ spreads.mT)[1][:, None] / points.shape[1] + np.log(variances)
-    chosen = np.where(costs <= costs.min(axis=0) + _RULED_OUT, doubts, -np.inf).argmax(axis=0)
+    uncertainties = np.linalg.slogdet(spreads @ spreads.mT)[1][:, None] / points.shape[1] + np.log(variances)
+    chosen = np.where(costs <= costs.min(axis=0) + _RULED_OUT, uncertainties, -np.inf).argmax(axis=0)
     outputs = np.arange(values.shape[1])
     sizes = np.sqrt(variances[chosen, outputs])
     return LocalSlopes(

@@ -13,7 +13,7 @@ from madssearch.models.local.components import Components
 from madssearch.models.warping import Warps, candidate_rates, unwarp
 
 
-class _Parts(NamedTuple):
+class _VarianceParts(NamedTuple):
     """The variance of each part, for an output whose first gradient has length 1.
 
     Those with `own_` weigh each variable by its relevance to the output, and those with `any_` all alike.
@@ -42,9 +42,9 @@ class _Parts(NamedTuple):
     exponent: float = 1.0
 
 
-_KERNELS = _Parts._fields.index("noise") + 1
-_OWN_KERNELS = _Parts._fields.index("any_slopes")
-_IS_SHARED = np.array([name.startswith("any_") for name in _Parts._fields])
+_KERNELS = _VarianceParts._fields.index("noise") + 1
+_OWN_KERNELS = _VarianceParts._fields.index("any_slopes")
+_IS_SHARED = np.array([name.startswith("any_") for name in _VarianceParts._fields])
 # A part that has fallen to 0 could never come back, so it keeps this share of its first variance.
 _LEAST_SHARE = 1e-3
 # Slopes must be free to undo any earlier error, so their variance is this many times what the data need.
@@ -137,9 +137,9 @@ class DesignMatrices:
             updated = process.updated_variances(warped[:, choice])
             variances[1:-1] = np.maximum(updated, _LEAST_SHARE * _first_variances(own.size))[1:-1]
 
-        process, part = Components(kernels, shapes, variances), _Parts(*variances)
+        process, part = Components(kernels, shapes, variances), _VarianceParts(*variances)
         weights = state.unit * process.cholesky.solve(warped[:, choice])
-        size = _Parts(*variances * np.append(np.zeros(_KERNELS), shapes @ weights))
+        size = _VarianceParts(*variances * np.append(np.zeros(_KERNELS), shapes @ weights))
         terms = self._terms(state, part, size, weights)
         correction = part.own_slopes * own**2 * (weights @ trend) + part.any_slopes * (weights @ v)
         gradient = state.gradient + correction
@@ -159,7 +159,7 @@ class DesignMatrices:
         cubic *= quadratic
 
     def _shapes(self, state: FitState) -> Array:
-        """A row for each of the `_Parts` that is one shape."""
+        """A row for each of the `_VarianceParts` that is one shape."""
         v, own, slope = self.offsets, state.relevances, state.gradient / state.unit
         along = v @ _direction(slope)
         return np.array(
@@ -175,7 +175,7 @@ class DesignMatrices:
             ]
         )
 
-    def _terms(self, state: FitState, part: _Parts, size: _Parts, weights: Array) -> Terms:
+    def _terms(self, state: FitState, part: _VarianceParts, size: _VarianceParts, weights: Array) -> Terms:
         """From the variance of each `part`, and the `size` of each that is one shape."""
         own, pairs, slope = state.relevances, _pairs(state.relevances), state.gradient / state.unit
         squares = (part.own_squares * own**2 + part.any_squares) * (weights @ self._squares)
@@ -227,5 +227,5 @@ def _direction(slope: Array) -> Array:
 
 
 def _first_variances(n: int) -> Array:
-    variances: Array = np.array(_Parts()) / np.where(_IS_SHARED, n, 1)
+    variances: Array = np.array(_VarianceParts()) / np.where(_IS_SHARED, n, 1)
     return variances
