@@ -9,16 +9,16 @@ from madssearch.core.arrays import Array, Indices
 from madssearch.problem.goal import EQUALITY_TOL, DefaultTolerance, Limit
 from madssearch.problem.outputs import Outputs
 
-# The default is 1e-6 for sizes from 1 to the first of these. From the second on it is relative, as it is
-# below 1, since doubles leave a run little to aim at in 1e-6 of a huge number.
-_LARGE_SIZE, HUGE_SIZE = 1e4, 1e8
+# The default is 1e-6 from the small size to the large, which an output with six decimals can meet. It is
+# relative for a smaller size, which 1e-6 would swallow, and from the huge one on, where doubles are coarse.
+_SMALL_SIZE, _LARGE_SIZE, HUGE_SIZE = 1e-3, 1e4, 1e8
 
 
 def default_tolerance(size: float) -> float:
     """For an equality of this size; 0 if that is not known yet."""
     # From the large size to the huge, the square joins the absolute tolerance to the relative one.
     joining = max(min(size, HUGE_SIZE) / _LARGE_SIZE, 1.0) ** 2
-    factor = joining if 1 <= size < HUGE_SIZE else size
+    factor = joining if _SMALL_SIZE <= size < HUGE_SIZE else size
     return float(f"{EQUALITY_TOL * factor:.3g}") if size else EQUALITY_TOL
 
 

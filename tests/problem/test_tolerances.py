@@ -13,7 +13,18 @@ def is_met(value, limit, variables=None, **options):
 
 
 @pytest.mark.parametrize(
-    ("number", "allowed"), [(2e-9, 2e-15), (1, 1e-6), (-330, 1e-6), (1e6, 1e-2), (3e12, 3e6), (0, 1e-6)]
+    ("number", "allowed"),
+    [
+        (2e-9, 2e-15),
+        (1e-4, 1e-10),
+        (1e-3, 1e-6),
+        (0.0123456, 1e-6),
+        (1, 1e-6),
+        (-330, 1e-6),
+        (1e6, 1e-2),
+        (3e12, 3e6),
+        (0, 1e-6),
+    ],
 )
 def test_the_default_follows_the_number_of_the_equality(number, allowed):
     limit = f"g == {number}"
