@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -95,10 +96,14 @@ def _read_choices(given: Any) -> tuple[Any, ...]:
             raise ValueError(f"choices must be finite, not {choices}")
         return tuple(sorted(set(choices)))
     texts = [str(getattr(choice, "__name__", choice)) for choice in choices]
-    for text in (text for text in texts if texts.count(text) > 1):
+    # Two functions may share a name, as all lambdas do.
+    keys = [c if isinstance(c, FunctionType) else text for c, text in zip(choices, texts, strict=True)]
+    for text in (text for text, key in zip(texts, keys, strict=True) if keys.count(key) > 1):
         raise ValueError(f"the choice {text!r} stands twice")
     # A set's order changes from run to run.
-    return tuple(sorted(choices, key=_label) if isinstance(given, set | frozenset) else choices)
+    if isinstance(given, set | frozenset):
+        choices.sort(key=lambda choice: (_label(choice), fingerprint(choice)))
+    return tuple(choices)
 
 
 def _label(choice: Any) -> str:
@@ -113,8 +118,14 @@ def _label(choice: Any) -> str:
 
 
 def _labels(choices: Sequence[Any]) -> list[str]:
-    """Objects that no digest tells apart are numbered in their order."""
-    labels = [_label(choice) for choice in choices]
+    """Functions of one name get a digest. Objects that no digest tells apart are numbered in their order."""
+    names = [_label(choice) for choice in choices]
+    labels = [
+        f"{name} {fingerprint(choice)}"
+        if isinstance(choice, FunctionType) and names.count(name) > 1
+        else name
+        for choice, name in zip(choices, names, strict=True)
+    ]
     return [label if labels.count(label) == 1 else f"{label} {i + 1}" for i, label in enumerate(labels)]
 
 

@@ -52,3 +52,11 @@ def test_a_bad_variable_is_refused(make, cause):
 def test_a_start_that_cannot_be_is_moved_with_a_warning():
     with pytest.warns(UserWarning, match="v cannot be 12, so it starts at 9"):
         assert solve(lambda v: v, {"v": range(1, 12, 4)}, minimize="f", start={"v": 12}, max_evals=1).fun == 9
+
+
+def test_lambdas_are_labels_that_keep_their_stored_outputs_in_any_order(tmp_path):
+    laws, options = [lambda: 2, lambda: 1], {"minimize": "f", "max_evals": 2, "journal": tmp_path / "j.csv"}
+    for order in (laws, laws[::-1]):
+        assert solve(lambda law: law(), {"law": order}, **options).design["law"] is laws[1]
+    with pytest.raises(ValueError, match="twice"):
+        Variable(choices=laws * 2)
