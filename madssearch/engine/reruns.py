@@ -5,6 +5,7 @@ That leaves half of the budget for a new search if they fail.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -34,6 +35,18 @@ class Reruns:
         self._tested: set[Evaluation] = set()
         self._contradicted: set[Evaluation] = set()
         self._replaced: dict[Evaluation, Evaluation] = {}
+        self._first: list[Evaluation] = []
+
+    def suspect(self, stored: Sequence[Evaluation], first: Sequence[Evaluation]) -> None:
+        """Stop trusting these evaluations. The `first` of them are tested even if others have beaten them."""
+        if self._run.problem.noisy:
+            return
+        shown = set(self.shown.values()) - self._tested - self._replaced.keys()
+        marked = {
+            e: replace(e, trust=Trust.SUSPECT) for e in stored if e in shown and e.trust != Trust.SUSPECT
+        }
+        self._replaced |= marked
+        self._first += [self._replaced.get(e, e) for e in first]
 
     def replaces(self, new: Evaluation) -> bool:
         """Compare an evaluation with the one that the view has of its point. The later one counts."""
@@ -69,8 +82,12 @@ class Reruns:
         # One test shows whether a change to the simulation has changed its outputs.
         due = math.inf if at_end or is_late or self._contradicted else is_suspect and not self._tested
         allowed = (run.max_evals + 1) / 2 if is_suspect else _SHARE * run.max_evals
-        room = min(due, allowed - len(self._tested), run.evals_left, run.view.batch_size)
-        return np.array([evaluation.x for evaluation in self._untested()[: int(room)]] if room >= 1 else [])
+        # Until the view is revised, it shows them with their former trust.
+        if any(new.trust == Trust.SUSPECT for new in self._replaced.values()):
+            return np.array([])
+        first = [e for e in dict.fromkeys(self._first) if e not in self._tested and self._is_shown(e)]
+        room = min(len(first) or due, allowed - len(self._tested), run.evals_left, run.view.batch_size)
+        return np.array([e.x for e in (first or self._untested())[: int(room)]] if room >= 1 else [])
 
     def revised(self) -> list[Evaluation] | None:
         """The evaluations that still count, if these are no longer the archive's."""
@@ -93,6 +110,10 @@ class Reruns:
             return []
         what = f"{count} designs of the front have" if count > 1 else "The design has"
         return [f"{what} stored outputs, which this run has not confirmed."]
+
+    def _is_shown(self, evaluation: Evaluation) -> bool:
+        row = self._run.view.row_of(evaluation.x)
+        return row is not None and self.shown[row] is evaluation
 
     def _untested(self) -> list[Evaluation]:
         """Among those of the answer. Random outputs have their own confirmation."""

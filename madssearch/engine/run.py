@@ -85,7 +85,7 @@ class Run:
         self._arrivals: deque[tuple[float, int]] = deque(maxlen=_PACE_WINDOW)
         """The time of each reply, and the size of the archive after it."""
         self._has_evaluated, self._uncounted_in_vain = False, 0
-        self._reruns, self._sizes, self._is_resized = Reruns(self), EqualitySizes(), False
+        self.reruns, self._sizes, self._is_resized = Reruns(self), EqualitySizes(), False
         self._start_from([])
 
     @property
@@ -130,7 +130,7 @@ class Run:
             self.record(evaluation)
         while self._revise():
             pass
-        self.remarks += [note for note in self._reruns.note() if note not in self.remarks]
+        self.remarks += [note for note in self.reruns.note() if note not in self.remarks]
 
     def remark(self, sentence: str) -> None:
         """Warn once, and say so in the result's message too."""
@@ -151,7 +151,7 @@ class Run:
         outputs, is_check = evaluation.outputs, evaluation.source == CHECK
         is_copy = not evaluation.outside and self.view.is_copy(evaluation)
         self.nfev += paid and outputs.counted
-        replaces = is_copy and self._reruns.replaces(evaluation)
+        replaces = is_copy and self.reruns.replaces(evaluation)
         if evaluation.outside or (is_copy and not is_check):
             return
         row = None if replaces else self._enter(evaluation)
@@ -170,7 +170,7 @@ class Run:
         self.archive.append(evaluation)
         if evaluation.source == CHECK or (row := self.view.enter(evaluation)) is None:
             return None
-        self._reruns.shown[row] = evaluation
+        self.reruns.shown[row] = evaluation
         return row
 
     def _start_from(self, evaluations: Sequence[Evaluation], nit: int = 0) -> None:
@@ -181,13 +181,13 @@ class Run:
             self._enter(evaluation)
 
     def _revise(self) -> bool:
-        if (kept := self._reruns.revised()) is not None:
+        if (kept := self.reruns.revised()) is not None:
             self._start_from(kept, self.view.nit)
         return kept is not None
 
     def _test_stored(self, *, at_end: bool = False) -> Generator[Request, Reply, None]:
         while True:
-            if len(points := self._reruns.wanted(at_end=at_end)) and self.seconds_left > 0:
+            if len(points := self.reruns.wanted(at_end=at_end)) and self.seconds_left > 0:
                 self._receive((yield Request(points, CHECK)))
             elif at_end and self.running:
                 self._receive((yield Request(np.empty((0, self.problem.n)), "")))
@@ -200,7 +200,7 @@ class Run:
             return evaluation
         problem, (_, fitted) = fit_to_lengths(self._stated, [first, evaluation])
         if problem is not self._stated:
-            earlier = [*(self._reruns.revised() or self.archive.evaluations), evaluation]
+            earlier = [*(self.reruns.revised() or self.archive.evaluations), evaluation]
             self._stated = problem
             self._start_from(fit_to_lengths(problem, earlier)[1][:-1], self.view.nit)
         return fitted
@@ -209,7 +209,7 @@ class Run:
         """Once an equality has shown its size, its default tolerance follows, in the earlier rows too."""
         if found := self._sizes.refit(self.problem, evaluation.x, evaluation.outputs):
             self._stated = replace(self._stated, goal=found.goal, equality_tol=found.equality_tol)
-            earlier, self._is_resized = self._reruns.revised() or self.archive.evaluations, True
+            earlier, self._is_resized = self.reruns.revised() or self.archive.evaluations, True
             self._start_from([judged(self._stated, each) for each in earlier], self.view.nit)
         return judged(self._stated, evaluation) if self._is_resized else evaluation
 

@@ -27,6 +27,19 @@ _LONGER_NAME = re.compile(
 _SETS = re.compile(r"""["'*]*+\s*+(?:[(\[]([^\s)\]]++)[)\]]\s*+)?\.*+\s*+(?::?=>?|:(?!:)|->|[≈~→])""")
 _STATES = re.compile(rf"\s++(?:is|was)\s++(?={_SIGNED.pattern}|{NO_VALUE})", re.IGNORECASE)
 _LISTS = re.compile(rf"[\s.|<>]*[\s|<>](?=(?:{_SIGNED.pattern}|(?=\S){NO_VALUE})[^=:]*+$)", re.IGNORECASE)
+_ALL_CLEAR = re.compile(r"\s*+(?:error|warning|failure)s?\s*+:\s*+none\.?\s*+", re.IGNORECASE)
+# Only another method may take over. After "using the last value" or "using defaults" there is no result.
+_RECOVERS = re.compile(
+    r"(?:warning: )?\w++ (?:iteration|method) failed[,;:.] (?:using|switching to|falling back to) (?:the )?"
+    r"(?:qr|lu|svd|cholesky|newton|bisection|gmres|lanczos|arnoldi|(?:direct|dense) solver)(?: instead)?\.*+",
+    re.IGNORECASE,
+)
+_HEADING = re.compile(r"\s*+={2,}+[\w ]++={2,}+\s*+")
+
+
+def is_all_clear(line: str) -> bool:
+    """Such as "Error: none"."""
+    return bool(_ALL_CLEAR.fullmatch(line))
 
 
 def words_of(text: str) -> list[str]:
@@ -43,7 +56,7 @@ def spice_failures(errors: str) -> dict[str, str]:
 def reports_failure(line: str, name: str, *, exact: bool = False) -> bool:
     if match := _MEASUREMENT.match(line):
         return match[1].lower() == name.lower()
-    if line.lstrip().startswith("#") or _GIVES_A_NUMBER.match(line):
+    if line.lstrip().startswith("#") or _GIVES_A_NUMBER.match(line) or _RECOVERS.fullmatch(line.strip()):
         return False
     if not (TROUBLE.search(line) or _ERROR.search(line)):
         return False
@@ -58,9 +71,9 @@ def reports_failure(line: str, name: str, *, exact: bool = False) -> bool:
 def objection(line: str, name: str, value: object, *, exact: bool) -> str:
     """Why this line keeps `name` from having the `value` of an earlier one, or nothing.
 
-    A comment does not, nor does a summary that repeats the value. With `exact`, capitals count.
+    A comment or a heading does not, nor does a summary that repeats the value. With `exact`, capitals count.
     """
-    if name.lower() not in line.lower():
+    if name.lower() not in line.lower() or (name not in line and is_all_clear(line)):
         return ""
     if reports_failure(line, name, exact=exact):
         return REPORTS_FAILURE
@@ -69,10 +82,11 @@ def objection(line: str, name: str, value: object, *, exact: bool) -> str:
     for start, end in _places(line, name, exact):
         before, after = line[max(0, start - REACH) : start], line[end : end + REACH]
         match = _SETS.match(after)
-        if match and match[1] and not is_unit(match[1]):
+        is_title = after.lstrip().startswith("==") and _HEADING.fullmatch(line)
+        if is_title or (match and match[1] and not is_unit(match[1])):
             continue
         match = match or _STATES.match(after) or (None if before.strip(" \t|") else _LISTS.match(after))
-        if match and not _LONGER_NAME.search(before) and not _repeats(after[match.end() :], value):
+        if match and not _LONGER_NAME.search(before) and not repeats(after[match.end() :], value):
             return f"it does not have the form '{name} = number'"
     return ""
 
@@ -82,7 +96,7 @@ def _places(line: str, name: str, exact: bool) -> Iterator[tuple[int, int]]:
     return (match.span() for match in pattern.finditer(line))
 
 
-def _repeats(text: str, value: object) -> bool:
+def repeats(text: str, value: object) -> bool:
     """Whether the text starts with this value, perhaps rounded to two digits or more."""
     if not isinstance(value, float) or not (match := _SIGNED.match(text)):
         return False

@@ -126,10 +126,11 @@ def _read_group(text: str, start: int, end: int, parts: _Parts) -> Quantity:
     earlier = _EARLIER_PART.search(before)
     if earlier and earlier[1] not in parts.head + parts.group and re.match(r"\d+$|\d{2,3}\.", word):
         raise ValueError("the pattern takes only the end of the number")
-    return Quantity(read_number(word), _unit_after(before, rest, parts))
+    value = read_number(word)
+    return Quantity(value, _unit_after(before, value, rest, parts))
 
 
-def _unit_after(before: str, rest: str, parts: _Parts) -> str:
+def _unit_after(before: str, value: float, rest: str, parts: _Parts) -> str:
     """Raises ValueError if `rest` continues the number. Unlike a line with a name, a row may be read."""
     following = re.match(r"\s*+([^\W\d]++|\S)", rest)
     if following is None or _NEXT_FIELD.match(rest):
@@ -138,13 +139,13 @@ def _unit_after(before: str, rest: str, parts: _Parts) -> str:
     if (is_spelt and not is_unit(mark)) or (mark in ",;|" and before.rstrip().endswith(mark)):
         return mark if mark.isalpha() else ""
     if rest[0].isspace():
-        return read_unit(rest, in_row=True)
+        return read_unit(rest, value, in_row=True)
     word = re.split(r"[^\w/^%°]", rest)[0]
     if is_spelt:
         return word if is_unit(word) else mark
     # A joined m, F or T may be a SPICE suffix, and a unit before a digit may stand for a point: 3V3.
     if is_unit(word) and not re.fullmatch(r"[mFT]|.\d", word):
-        return read_unit(rest)
+        return read_unit(rest, value)
     if not _PUNCTUATION.match(rest):
         raise ValueError("the pattern takes only the start of the number")
     return ""

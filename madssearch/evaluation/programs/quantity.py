@@ -1,10 +1,11 @@
 """A number in a line of a log, and what may follow it. `scraping` states the grammar."""
 
+import math
 import re
 from typing import NamedTuple
 
 from madssearch.core.text import NUMBER, read_number
-from madssearch.evaluation.programs.units import factor, is_unit, joined
+from madssearch.evaluation.programs.units import factor, is_unit, joined, with_powers
 
 # What follows a number is judged by this many characters, so that a long line costs no more than a short one.
 REACH = 120
@@ -34,7 +35,9 @@ _UNIT = re.compile(r"\s*+[(\[]?((?:1/|[^\W\d]|[°%/$€£])[^\s,;=:)\]]{0,30}+)(
 # After a unit, these symbols are more often words, or marks such as T for tension.
 _NO_FACTOR = r"(?<![/*] )(?:in|as|am|pm|min|[A-JL-Z])\b"
 _SPACED_UNIT = re.compile(rf"[^\s,;()\]]++(?: (?!{_NO_FACTOR})[^\s,;()[\]]++){{1,4}}+(?=\s*+(?:[,;()[\]]|$))")
-_SECOND_PART = re.compile(r"[\s,]*+(?:and )?\d[\d.]*+\s*+([^\W\d]++)")
+_SECOND_PART = re.compile(r"[\s,]*+(?:and )?(\d[\d.]*+)\s*+([^\W\d]++)")
+# A quantity that is repeated in another unit may be rounded by this share.
+_ROUNDING = 0.05
 _NEXT_IN_ROW = re.compile(rf"\s++[-+\u2212]?{NUMBER}(?![^\s,;|)\]-])", re.IGNORECASE)
 _NEXT_NAME = re.compile(r"[,;]?\s*+[^\W\d]\w*+\s*+=")
 _ERROR_BAR = re.compile(rf"^\s*+(?:±|\+/?-)\s*+{NUMBER}(?:\s*+%)?", re.IGNORECASE)
@@ -57,11 +60,12 @@ def read_quantity(text: str) -> Quantity:
     if not (word := match[1].rstrip(",;")):
         raise ValueError("there is no number")
     end = match.start(1) + len(word)
-    return Quantity(read_number(word), read_unit(text[end : end + REACH]))
+    value = read_number(word)
+    return Quantity(value, read_unit(text[end : end + REACH], value))
 
 
-def read_unit(rest: str, *, in_row: bool = False) -> str:
-    """The unit in what follows a number. Raises ValueError if that changes the number's meaning.
+def read_unit(rest: str, value: float, *, in_row: bool = False) -> str:
+    """The unit in what follows this value. Raises ValueError if that changes the number's meaning.
 
     With `in_row`, other numbers may follow.
     """
@@ -72,7 +76,7 @@ def read_unit(rest: str, *, in_row: bool = False) -> str:
         raise ValueError("more than one plain number stands there")
     if trouble := TROUBLE.search(re.split(r"[,;|=:]\s*\w+\s*[=:]", rest)[0]):
         raise ValueError(f"the line says {trouble[0]!r}")
-    rest = _ERROR_BAR.sub("", rest)
+    rest = with_powers(_ERROR_BAR.sub("", rest))
     if not (match := _UNIT.match(rest)):
         return ""
     unit = match[1].rstrip(".")
@@ -82,13 +86,23 @@ def read_unit(rest: str, *, in_row: bool = False) -> str:
     if unit == "in" and rest[match.end() :].strip(" \t.,;)]"):
         return ""
     second = _SECOND_PART.match(rest, match.end())
-    if second and unit != second[1] and (factor(unit, second[1]) or {unit, second[1]} <= set("dhms")):
+    if second and _is_second_part(value, unit, second[1], second[2]):
         raise ValueError("the quantity is given in two parts")
     if (spaced := _SPACED_UNIT.match(rest, match.start(1))) and is_unit(
         whole := joined(spaced[0].rstrip("."))
     ):
         return whole
     return unit if is_unit(unit) or not rest.lstrip().startswith(("(", "[")) else ""
+
+
+def _is_second_part(value: float, unit: str, number: str, other: str) -> bool:
+    """As in "5 ft 3 in". In "7 kg 15.4 lb" the quantity is only repeated."""
+    if unit == other or (by := factor(unit, other)) is None:
+        return unit != other and {unit, other} <= set("dhms")
+    # Rounding makes "1 min 60 s" of nearly two minutes, and "0 h 0 min" may go on with seconds.
+    if number.count(".") > 1 or (value in (0, 1) and by.denominator == 1):
+        return True
+    return not math.isclose(value * by, float(number), rel_tol=_ROUNDING)
 
 
 def is_cut_short(last: str, earlier: str) -> bool:

@@ -10,7 +10,8 @@ another number, an operator, an exponent or a multiplier would, and must not cal
 
 The last line that speaks of a name decides. If it is outside this grammar, the name has no number, whatever
 earlier lines gave. A line speaks of a name if it sets it to anything, anywhere in the line, or reports a
-failure with it (`mentions`). Capitals count only in names of one or two letters, such as T and t.
+failure with it (`mentions`). Capitals count only in names of one or two letters, such as T and t. A line
+that contradicts one in the wanted capitals is marked as `respelt`, and a study does not take its number.
 """
 
 import json
@@ -24,7 +25,14 @@ import numpy as np
 
 from madssearch.core.arrays import Array
 from madssearch.core.text import without_colours
-from madssearch.evaluation.programs.mentions import REPORTS_FAILURE, objection, spice_failures, words_of
+from madssearch.evaluation.programs.mentions import (
+    REPORTS_FAILURE,
+    is_all_clear,
+    objection,
+    repeats,
+    spice_failures,
+    words_of,
+)
 from madssearch.evaluation.programs.quantity import CUT_SHORT, REACH, is_cut_short, read_quantity
 from madssearch.problem.goal import vector_name
 from madssearch.problem.outputs import Values, read_values
@@ -54,7 +62,9 @@ class Found:
     others: int = 0
     """How many earlier lines matched too."""
     respelt: str = ""
-    """The name as this line has it, if it replaces another number that was given in the wanted capitals."""
+    """The name as this line has it, if it contradicts the `rival`. Then it may be another output's."""
+    rival: str = ""
+    """The last line that has the name in the wanted capitals."""
 
     def overruled(self, line: int, text: str, cause: str) -> "Found":
         shown = text.strip()[: 2 * REACH]
@@ -113,13 +123,16 @@ def find_by_default(
     """
     text, names = without_colours(text), _Names(wanted, known)
     lines, room = text.split("\n"), _MOST_UNASKED_NUMBERS
-    found, exact = dict[str, Found](), dict[str, object]()
+    found, exact = dict[str, Found](), dict[str, Found]()
     for given, entry, is_sure in _statements(text, lines):
         name = names.spell(given)
         if given in names.asked:
-            exact[name] = entry.value
-        elif isinstance(entry.value, float) and isinstance(exact.get(name), float):
-            entry = replace(entry, respelt=given * (entry.value != exact[name]))
+            exact[name] = entry
+        elif name in exact:
+            if not _changes_nothing(entry, exact[name]):
+                entry = entry if entry.cause else replace(entry, respelt=given, rival=exact[name].text)
+            elif found[name].line == exact[name].line:
+                continue
         if name in found:
             # Two keys of one JSON object are two names, even if only their capitals differ.
             if given != name and entry.line == found[name].line:
@@ -142,6 +155,16 @@ def find_by_default(
     _check_entries(found, wanted)
     _check_inner_keys(found)
     return found
+
+
+def _changes_nothing(later: Found, earlier: Found) -> bool:
+    """Whether a line in other capitals is a summary of the earlier one, or says that there was no error."""
+    if later.cause:
+        return is_all_clear(later.text)
+    match = _LINE.match(later.text)
+    is_same = np.array_equal(later.value, earlier.value)
+    is_rounded = match is not None and repeats(later.text[match.end() :], earlier.value)
+    return (is_same or is_rounded) and (later.unit == earlier.unit or "" in (later.unit, earlier.unit))
 
 
 def _statements(text: str, lines: list[str]) -> Iterator[tuple[str, Found, bool]]:

@@ -57,6 +57,7 @@ _UNPREFIXED = {
 # No factor leads from these to another unit.
 _ALONE = ("%", "dB", "dBm", "dBW", "°C", "°F", "degC", "degF")
 _FACTOR = re.compile(r"([./*·⋅]?)((?:[^\W\d_]|[°%€$])+)(?:\^?(-?[1-9]))?")
+_POWER_IN_WORDS = re.compile(r"\b(?:(square|sq\.?)|cubic|cu\.?) ?([^\W\d_]++)\b", re.IGNORECASE)
 
 _Measure = tuple[Fraction, dict[str, int]]
 
@@ -65,9 +66,16 @@ def is_unit(word: str) -> bool:
     return _measure(word) is not None
 
 
+def with_powers(text: str) -> str:
+    """`sq mm` as `mm2`, and `cubic feet` as `feet3`."""
+    return _POWER_IN_WORDS.sub(
+        lambda match: f"{match[2]}{2 if match[1] else 3}" if factor(match[2], "m") else match[0], text
+    )
+
+
 def joined(unit: str) -> str:
     """`N mm` as `N.mm`, and `kg / h` as `kg/h`. Words that make no known unit stay as they are."""
-    tight = ".".join(re.sub(r" ?([/*·⋅]) ?", r"\1", " ".join(unit.split())).split())
+    tight = ".".join(re.sub(r" ?([/*·⋅]) ?", r"\1", with_powers(" ".join(unit.split()))).split())
     return tight if is_unit(tight) else unit.strip()
 
 

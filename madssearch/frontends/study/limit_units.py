@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from madssearch.engine.run import Run
 from madssearch.evaluation.programs.units import factor
 from madssearch.frontends.inputs import warn
 from madssearch.frontends.study.output_units import Noted, noted_units
 from madssearch.frontends.study.stored_runs import StoredRuns
-from madssearch.problem.goal import Goal, look_up
+from madssearch.problem.goal import Goal, look_up, vector_name
 from madssearch.problem.outputs import Outputs
 from madssearch.problem.problem import Problem
 
@@ -32,12 +33,10 @@ class LimitUnits:
         self._chosen = units_of_limits(problem, history)
         self._shared = shared_units(problem, history)
         self._seen: set[Noted] = set()
-        self._unnoted = {
-            name
-            for outputs in history
-            for name in outputs.values.keys() - {noted.name for noted in noted_units(outputs)}
-            if not outputs.failed
+        needed = {
+            name for outputs in history for name in problem.goal.uses(problem.goal.names, outputs.values)
         }
+        self._unitless = {name for name in needed if any(_lacks_unit(outputs, name) for outputs in history)}
         for outputs in history:
             self._tell(self._unseen(outputs))
 
@@ -63,6 +62,21 @@ class LimitUnits:
                 raise LimitsInOtherUnit
             self._tell(unseen)
 
+    def test_unitless(self, run: Run, outputs: Outputs) -> None:
+        """Once an output shows a unit, its stored values without one may be in any other.
+
+        Such a value may look worse than it is, so the least and the greatest are tested at once.
+        """
+        for name, unit, _ in (noted for noted in noted_units(outputs) if noted.name in self._unitless):
+            self._unitless.remove(name)
+            stored = (each for each in run.archive.evaluations if _lacks_unit(each.outputs, name))
+            if rows := sorted(stored, key=lambda each: np.abs(look_up(each.outputs.values, name)).max()):
+                warn(
+                    f"some stored values of {name} have no unit, and may not be in {unit}. Only a few are "
+                    "tested, so use a new journal if the program changes its units"
+                )
+                run.reruns.suspect(rows, first=[rows[-1], rows[0]])
+
     def _unseen(self, outputs: Outputs) -> list[Noted]:
         goal = self._problem.goal
         unstated = set(goal.uses(goal.names, outputs.values)) - set(self._problem.units)
@@ -79,23 +93,32 @@ class LimitUnits:
                 f"{name} is printed in {unit} and in {printed}. Its values are given in {unit}{limits}. "
                 f'To choose the unit, write a line such as {name} = "{meant}" in the table [units]'
             )
-            if name in self._unnoted:
-                warn(
-                    f"some stored values of {name} have no unit, and may not be in {unit}. Use a new journal"
-                )
         self._tell_of_mixed_units({noted.name for noted in unseen if noted.printed == noted.unit})
 
     def _tell_of_mixed_units(self, new: set[str]) -> None:
         """They are not converted, since the limit's own numbers may allow for them."""
         units = {**{noted.name: noted.unit for noted in self._seen}, **self._problem.units}
-        for index, limit in enumerate(self._problem.goal.limits):
-            for one, other in combinations((name for name in limit.names if name in units), 2):
+        goal = self._problem.goal
+        users = [(f"the limit {limit.label}", limit.names) for limit in goal.limits]
+        users += [(f"the objective {each.name}", (each.name,)) for each in goal.objectives if not goal.fitted]
+        for index, (user, names) in enumerate(users):
+            sources = (name if name in units else vector_name(name) for name in goal.sources(names, units))
+            for one, other in combinations(dict.fromkeys(name for name in sources if name in units), 2):
                 differ = factor(units[one], units[other]) not in (1, None)
-                if differ and new & {one, other} and index not in self._shared:
+                # Only a limit's own terms come to a shared unit, and not those inside a formula.
+                is_shared = {one, other} <= self._shared.get(index, {}).keys()
+                if differ and new & {one, other} and not is_shared:
                     warn(
-                        f"the limit {limit.label} takes {one} in {units[one]} and {other} in {units[other]}. "
+                        f"{user} takes {one} in {units[one]} and {other} in {units[other]}. "
                         "To choose their units, state both in the table [units]"
                     )
+
+
+def _lacks_unit(outputs: Outputs, name: str) -> bool:
+    """Zero needs none."""
+    if outputs.failed or any(noted.name == name for noted in noted_units(outputs)):
+        return False
+    return bool((np.abs(look_up(outputs.values, name)) > 0).any())
 
 
 def shared_units(problem: Problem, history: Iterable[Outputs]) -> dict[int, dict[str, tuple[str, str]]]:

@@ -45,6 +45,7 @@ class DeckSimulation(Simulation):
         super().observe(run, evaluation)
         if self.limit_units is not None:
             self.limit_units.observe(evaluation.outputs)
+            self.limit_units.test_unitless(run, evaluation.outputs)
 
     def _is_mistyped(self, name: str, values: Values) -> bool:
         """A simulator leaves out a measurement that has failed, so only a near name shows a slip."""
@@ -59,14 +60,8 @@ class DeckSimulation(Simulation):
             return [Outputs(note=fault)]
         ending = self.deck.run(design, folder)
         found = {} if ending.fault else self.deck.find_outputs(folder, ending, design)
-        found = {name: entry for name, entry in found.items() if name not in design}
+        found = {name: _unless_respelt(name, entry) for name, entry in found.items() if name not in design}
         found, units, warnings = self.units.convert(found, self.needed)
-        warnings += [
-            f"{name} is read from a later line for {entry.respelt}. If that is another output, "
-            f'write "{entry.respelt}" = {{}} in the table [outputs]'
-            for name, entry in found.items()
-            if entry.respelt
-        ]
         self.last_found.clear()
         self.last_found.update(found)
         outputs = self.read(Outputs(raw={name: entry.value for name, entry in found.items()}), x)
@@ -105,6 +100,17 @@ class DeckSimulation(Simulation):
             return outputs.note
         cause = ", and ".join(dict.fromkeys(causes)) or outputs.note
         return failure_note(cause, without_colours(decode(ending.stdout)), ending)
+
+
+def _unless_respelt(name: str, entry: Found) -> Found:
+    """Nothing tells whether `vout` after `Vout` is the final value or another output."""
+    if not entry.respelt:
+        return entry
+    cause = (
+        f"it contradicts '{printable(entry.rival)}'. If {entry.respelt} is another output, write "
+        f'"{entry.respelt}" = {{}} in the table [outputs]; if it is the result, spell it so in the study'
+    )
+    return replace(entry, value=entry.text, cause=cause)
 
 
 def _differ_in_digits(name: str, other: str) -> bool:

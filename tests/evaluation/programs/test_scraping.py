@@ -50,6 +50,14 @@ def test_a_later_line_decides(later):
         'Measurement "mass" FAIL\'ed',
         "*ERROR in the mass calculation",
         "could not compute the mass",
+        "Mass iteration failed",
+        "Mass iteration failed, using the last value",
+        "Mass iteration failed, using QR, which failed too",
+        "mass failed, using QR",
+        "Mass: none",
+        "== mass failed ==",
+        "== mass = 7 ==",
+        "mass ==",
         "[12:00:01] mass = 7",
         "INFO mass = 7",
         "step = 3, mass = 7",
@@ -90,6 +98,8 @@ DECOYS = [
     "# mass = 3",
     "mass error: 1e-9",
     "mass <= 3",
+    "== mass ==",
+    "Mass iteration failed, using QR",
     "mass matrix assembled",
     "Writing the mass to disk",
     "0 failed in the mass balance",
@@ -101,7 +111,7 @@ DECOYS = [
 ]
 
 
-@pytest.mark.parametrize("later", [*DECOYS, "Summary: mass = 5.1 kg", "Final mass: 5.1234"])
+@pytest.mark.parametrize("later", [*DECOYS, "Summary: mass = 5.1 kg", "Final mass: 5.1234", "Mass = 5.12"])
 def test_other_names_and_summaries_leave_a_value_alone(later):
     assert mass(f"mass = 5.1234\n{later}\n").value == 5.1234
 
@@ -211,6 +221,11 @@ def test_a_later_object_without_the_inner_one_takes_its_values_back(later, stays
         ("[kg / h]", "kg/h"),
         ("m s-1, at the tip", "m.s-1"),
         ("kW h (total)", "kW.h"),
+        ("sq mm in all", "mm2"),
+        ("square metres", "metres2"),
+        ("lbf/sq. in", "lbf/in2"),
+        ("cubic feet", "feet3"),
+        ("cuts", "cuts"),
         ("mm min", "mm"),
         ("kN T", "kN"),
         ("l / min", "l/min"),
@@ -224,7 +239,27 @@ def test_a_unit_may_have_spaces_in_it(text, unit):
 
 @pytest.mark.parametrize(
     ("text", "respelt"),
-    [("mass = 5\nMASS = 7", "MASS"), ("mass = 7\nMASS = 7", ""), ("MASS = 5\nMASS = 7", "")],
+    [
+        ("mass = 5\nMASS = 7", "MASS"),
+        ("mass = N/A\nMASS = 7", "MASS"),
+        ("mass = 7 g\nMASS = 7 kg", "MASS"),
+        ("mass = 7\nMASS = 7", ""),
+        ("MASS = 5\nMASS = 7", ""),
+    ],
 )
 def test_a_line_in_other_capitals_is_marked_if_it_changes_the_number(text, respelt):
     assert mass(text).respelt == respelt
+
+
+@pytest.mark.parametrize(
+    ("text", "stays"),
+    [
+        ("error = 7\nError: none", True),
+        ("error = 7\nerror: none", False),
+        ("error = 7\nError = None", False),
+        ("error = 7\nError: no mesh", False),
+        ("Error: 7\nError: none", False),
+    ],
+)
+def test_a_status_line_is_no_value_of_an_output_named_error(text, stays):
+    assert (find_by_default(text, ["error"])["error"].value == 7) == stays

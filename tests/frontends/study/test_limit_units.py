@@ -42,3 +42,25 @@ def test_a_limit_across_steady_units_is_taken_as_written(awk_study, run, more):
     top = 'minimize = "x"\nsubject_to = ["sag <= 4 * span"]'
     result = run(awk_study('print "sag = 9 mm\\nspan = 2 m"', top, more=more), "--max-evals", 2)
     assert result.code == 1 and ("takes sag in mm and span in m" in result.err) == (not more)
+
+
+@pytest.mark.parametrize(
+    "top",
+    ['minimize = "x"\nsubject_to = ["sag / span <= 4"]', 'minimize = "r"\n[define]\nr = "sag / span"'],
+)
+def test_mixed_units_inside_a_formula_are_named(awk_study, run, top):
+    for unit in ("m", "mm"):
+        result = run(awk_study(f'print "sag = 9 mm\\nspan = 2 {unit}"', top), "--max-evals", 1)
+        assert ("takes sag in mm and span in m." in result.err) == (unit == "m")
+
+
+@pytest.mark.parametrize(("stored", "unit", "best"), [(950, "uW", 0.95), (0.95, "mW", 0.95), (1.1, "W", 1.2)])
+def test_stored_values_without_a_unit_are_tested(awk_study, run, folder, calls, stored, unit, best):
+    program = f'if (x == 50) print "power = {stored} {unit}"; else print "power = 1.2 mW"'
+    path, journal = awk_study(program, 'minimize = "power"'), folder / "j.csv"
+    run(path, "--max-evals", 1, "--journal", journal)
+    journal.write_text(journal.read_text().replace(f"units: power in {unit}", ""))
+    for _ in range(2):
+        result = run(path, "--max-evals", 6, "--journal", journal)
+        assert result.outputs == {"power": best} and len(calls()) == result.nfev == 6
+        assert "stored values of power have no unit" in result.err

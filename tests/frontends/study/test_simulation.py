@@ -1,8 +1,11 @@
-import pytest
+def test_two_spellings_that_disagree_fail_with_remedies_that_work(awk_study, run):
+    def result(name, more=""):
+        return run(
+            awk_study('print "Vout = 7\\nvout = 3"', f'minimize = "{name}"', more=more), "--max-evals", 1
+        )
 
-
-@pytest.mark.parametrize(("more", "value"), [("", 3), ('[outputs]\n"vout" = {}', 7)])
-def test_a_line_in_other_capitals_is_named_with_a_remedy(awk_study, run, more, value):
-    path = awk_study('print "Vout = 7\\nvout = 3"', 'minimize = "Vout"', more=more)
-    result = run(path, "--max-evals", 1)
-    assert result.outputs["Vout"] == value and ('write "vout" = {}' in result.err) == (not more)
+    failed = result("Vout")
+    assert failed.code and "'vout = 3'" in failed.err and "contradicts 'Vout = 7'" in failed.err
+    assert 'write "vout" = {}' in failed.err
+    assert result("Vout", '[outputs]\n"vout" = {}').outputs["Vout"] == 7
+    assert result("vout").outputs["vout"] == 3
