@@ -67,9 +67,14 @@ def _on_parameters(fit: Linearisation, errors: FitErrors) -> Iterator[str]:
         yield f"The evaluations near the fit cannot tell the standard error of {_names(problem, unknown)}."
     if np.isinf(values).any():
         yield f"The data cannot determine {_names(problem, np.isinf(values))}: other values fit as well."
-    sizes[fit.around.free] = fit.around.sizes / np.sqrt(fit.inverse.diagonal() * fit.variance)
+    around = fit.around
+    sizes[around.free] = around.sizes / around.units / np.sqrt(fit.inverse.diagonal() * fit.variance)
     if (vague := (sizes < 1) & np.isfinite(values)).any():
         yield f"The data hardly determine {_names(problem, vague)}: the error exceeds the value."
+    on_grids = (problem.granularity > 0) & (problem.lower < problem.upper)
+    on_grids[list(problem.categorical)] = False
+    if on_grids.any() and np.isfinite(values[around.free]).any():
+        yield f"The standard errors take {_names(problem, on_grids)} as exact, so they may be too small."
     for side, word in ((-1, "lower"), (1, "upper")):
         if (held := errors.sides == side).any():
             names = _names(problem, held)

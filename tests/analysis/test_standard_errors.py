@@ -57,6 +57,24 @@ def test_what_the_data_cannot_determine_is_called_so_and_the_rest_stands(model, 
     assert result.x_se[rest] == pytest.approx(expected[rest], rel=0.1, abs=1e-5)
 
 
+@pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
+def test_whether_an_error_exceeds_its_value_does_not_depend_on_the_unit(unit):
+    def residuals(x):
+        return decay([x[0] / unit, 0.8]) + 1e-4 * x[1] / unit - decay([3, 0.8]) - orthogonal
+
+    basis = np.column_stack([decay([1, 0.8]), np.ones(TIME.size)])
+    orthogonal = NOISE - basis @ np.linalg.lstsq(basis, NOISE)[0] + 1e-3
+    result = least_squares(residuals, [3 * unit, 10 * unit], xtol=0.1 * unit, search=None)
+    assert (result.x_se > result.x).tolist() == [False, True]
+    assert "hardly determine x2 (x[1]):" in result.message
+
+
+def test_errors_that_hold_a_parameter_on_its_grid_say_so():
+    measured = decay([3, 0.8]) + NOISE
+    result = least_squares(lambda x: decay(x) - measured, [3, 0.8], granularity=[0, 1e-3], max_evals=25)
+    assert np.isfinite(result.x_se[0]) and "take x2 (x[1]) as exact" in result.message
+
+
 def test_a_parameter_on_a_bound_is_called_so_and_no_difference_crosses_it():
     result = from_optimum(decay, decay([3, 0.8]) + NOISE, [3, 0.5], bounds=(0, [9, 0.79]))
     assert result.active_mask.tolist() == [0, 1] and result.history.x[:, 1].max() <= 0.79
