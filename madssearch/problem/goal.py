@@ -202,6 +202,10 @@ class Goal:
         formulas = self.formulas(values)
         return [name for name in self.uses(names, values) if not definition_of(name, formulas)]
 
+    def is_known_in_advance(self, limit: Limit, variables: Collection[str]) -> bool:
+        """Whether it depends on these variables alone. A term pi may yet turn out to be an output."""
+        return all(name in variables for name in self.sources(limit.names, {"pi": np.nan}))
+
     def curve_names(self, values: Mapping[str, object]) -> dict[str, str]:
         """For each column of a fit's measurements, the output or the definition that its title means."""
         names = {*map(vector_name, values), *(definition.name for definition in self.definitions)}
@@ -260,7 +264,10 @@ class Goal:
             ):
                 numbers = [f"{each} = {at.item():.6g}" for each, at in inputs.items() if at.size == 1]
                 where = f" at {', '.join(numbers[:_MOST_SHOWN])}" * bool(numbers)
-                return f"{culprit} is {'outside its domain' if np.isnan(value).any() else 'too large'}{where}"
+                if np.isnan(value).any():
+                    return f"{culprit} is outside its domain{where}"
+                remedy = "scale the residuals down" if self.fitted else "state it in larger units"
+                return f"{culprit} is too large{where}: 1e20 or more is a failure, so {remedy}"
         return ""
 
     @cached_property

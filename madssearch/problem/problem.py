@@ -136,7 +136,7 @@ class Problem(Space):
         it is on grids, as no continuous point would meet it by chance.
         """
         goal = self.own_goal
-        known = (limit for limit in goal.limits if set(goal.sources(limit.names, {})) <= set(self.names))
+        known = (limit for limit in goal.limits if goal.is_known_in_advance(limit, self.names))
         return [limit for limit in known if not limit.enforced and (limit.leeway or not limit.tolerance)]
 
     @cached_property

@@ -5,6 +5,7 @@ import re
 
 from madssearch.core.errors import blaming
 from madssearch.frontends.named.formulas import Formulas, Sum, add, has_names, linear_form
+from madssearch.problem.expression import parse, quote
 from madssearch.problem.goal import Limit
 
 _SIGNS = str.maketrans({"≤": "<=", "≥": ">=", "\N{MINUS SIGN}": "-", "\n": " "})
@@ -17,11 +18,22 @@ def read_limit(text: object, formulas: Formulas) -> Limit:
         raise ValueError(f"a limit must be text {_EXAMPLE}, not {text!r:.200}")
     with blaming(f"the limit {text!r:.200}"):
         sign, texts = _comparison(text.translate(_SIGNS).strip())
-        sides = [_side(side, formulas) for side in texts]
-        if not any(map(has_names, sides)):
-            # Nobody limits the number pi, so it can only be an output.
-            sides = [_side(side, Formulas(outputs=["pi"])) for side in texts]
-        return _limit(sign, sides)
+        return _with_pi_as_a_term(sign, texts, formulas) or _limit(sign, [_side(s, formulas) for s in texts])
+
+
+def _with_pi_as_a_term(sign: str, texts: list[str], formulas: Formulas) -> Limit | None:
+    """In a plain sum, pi is the output of that name if there is one, and else the number."""
+    trees = [parse(quote(text, {*formulas.names, "pi"})) for text in texts]
+    sides = [side for tree in trees if (side := linear_form(tree, {}))]
+    if len(sides) < len(texts) or trees == [formulas.tree(text) for text in texts]:
+        return None
+    if len(sides) == 3 and (has_names(sides[0]) or has_names(sides[2])):
+        return None
+    limit = _limit(sign, sides)
+    # Nobody limits the number pi, so alone it can only be an output.
+    if limit.names != ("pi",):
+        formulas.add("pi")
+    return limit
 
 
 def _side(text: str, formulas: Formulas) -> Sum:

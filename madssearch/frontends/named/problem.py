@@ -189,7 +189,7 @@ def _known_in_advance(limit: Limit, goal: Goal, variables: Variables) -> Limit:
     sources = goal.sources(limit.names, {})
     if not sources:
         raise ValueError(f"subject_to: {limit.label} depends on no variable or output")
-    if not all(name in variables for name in sources):
+    if not goal.is_known_in_advance(limit, variables):
         return limit
     if (total := _expanded(limit, goal)) is None:
         size = max(

@@ -112,8 +112,7 @@ class Simulation(ABC):
             for name, kind in kinds.items()
             if not np.array_equal(values[name], ours[name])
         ]
-        texts = (*(limit.label for limit in goal.limits), *(each.text for each in goal.definitions))
-        if "pi" in values and "pi" not in used and any(re.search(r"\bpi\b", text) for text in texts):
+        if "pi" in values and _takes_pi_as_a_number(goal, values):
             clashes.append("pi is an output, but in a formula it is 3.14159. For the output, write `pi`")
         return clashes
 
@@ -141,6 +140,12 @@ class Simulation(ABC):
             )
         _check_objectives(goal, values := read_values(named))
         return values
+
+
+def _takes_pi_as_a_number(goal: Goal, values: Values) -> bool:
+    texts = [limit.label for limit in goal.limits if "pi" not in goal.uses(limit.names, values)]
+    texts += [each.text for each in goal.definitions if each.name != "pi"]
+    return any(re.search(r"(?<![`.])\bpi\b", text) for text in texts)
 
 
 def _gives(values: Values, name: str) -> bool:

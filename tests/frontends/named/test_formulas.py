@@ -73,6 +73,15 @@ def test_text_that_is_the_name_of_a_variable_stays_that_name():
     assert result.fun == 8 and result.outputs["w"] == 5 and result.design["wall thickness"] <= 3.1
 
 
+@pytest.mark.parametrize("limit", ["x <= pi / 2", "2 * g - pi <= 0"])
+@pytest.mark.parametrize(("said", "best"), [({"pi": 8}, 4), ({}, np.pi / 2)])
+def test_a_term_pi_in_a_limit_is_the_output_if_there_is_one(limit, said, best, tmp_path):
+    stated = {"maximize": "x", "subject_to": limit, "max_evals": 10, "journal": tmp_path / "run.csv"}
+    result = solve(lambda x: {"g": x, **said}, {"x": (0, 5)}, **stated)
+    assert result.fun == pytest.approx(best, rel=1e-3)
+    assert solve(never, {"x": (0, 5)}, **stated).fun == result.fun
+
+
 @pytest.mark.parametrize(("stated", "said"), [({"define": {"lift": "2 * drag"}}, "lift"), ({}, "pi")])
 def test_an_output_that_a_formula_passes_over_gets_a_warning(stated, said):
     with pytest.warns(UserWarning, match=f"{said} is a"):
