@@ -79,12 +79,14 @@ def _on_parameters(fit: Linearisation, errors: FitErrors) -> Iterator[str]:
         if (held := errors.sides == side).any():
             names = _names(problem, held)
             yield f"On the {word} bound, which the standard errors do not allow for: {names}."
-    if fit.is_held:
+    equalities = [limit for limit in problem.goal.limits if limit.tolerance and not limit.enforced]
+    if fit.is_held or equalities or problem.equalities:
         yield "A limit holds the fit back, which the standard errors do not allow for."
 
 
 def _on_residuals(fit: Linearisation) -> Iterator[str]:
-    if fit.is_exact or fit.is_unfinished:
+    # Without slopes the fit may be far from its optimum, and its residuals tell nothing of the model.
+    if fit.is_exact or fit.is_unfinished or (fit.around.is_modelled and fit.around.slopes is None):
         return
     fitted, scatters = fit.problem.goal.fitted, []
     for series, part in zip(fitted, parts(fitted), strict=True):

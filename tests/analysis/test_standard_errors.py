@@ -94,11 +94,20 @@ def test_a_linear_equality_leaves_the_errors_of_the_variables_that_remain():
     assert result.x_se == pytest.approx([expected] * 2, rel=0.03) and result.correlation[0, 1] < -0.999
 
 
+def test_an_equality_that_the_errors_leave_out_is_remarked_on():
+    fit, variables = Fit({"y": decay([3, 0.8]) + NOISE}), {"a": (2, 4), "k": (0.6, 1)}
+    result = solve(
+        lambda a, k: {"y": decay([a, k])}, variables, fit=fit, subject_to="a * k == 2.4", max_evals=25
+    )
+    assert "A limit holds the fit" in result.message
+
+
 def test_a_run_that_cannot_tell_says_so():
     early = least_squares(lambda x: decay(x) - decay([3, 0.8]) - NOISE, [30, 5], max_evals=3)
     square = least_squares(lambda x: x - [1, 2], [1, 2], xtol=0.1, search=None)
     assert np.isnan([early.x_se, square.x_se]).all()
     assert "cannot tell" in early.message and "too few measurements" in square.message
+    assert "pattern" not in early.message
 
 
 def test_a_fit_that_is_far_from_its_optimum_has_no_errors():

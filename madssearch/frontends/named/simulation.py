@@ -74,7 +74,10 @@ class Simulation(ABC):
         if outputs.note.startswith(FAULT) and UNREACHED in outputs.note:
             # The range of a curve may move with the variables, so one miss is no mistake yet.
             causes = [each.note.partition("\n")[0] for each in outputs_of(run.view.history)]
-            if len(causes) > max(run.problem.n, _SAME_MISSES) and len(set(causes)) == 1:
+            is_alike = len(causes) > max(run.problem.n, _SAME_MISSES) and len(set(causes)) == 1
+            # A journal's misses must not keep a new start from being tried.
+            keys = run.problem.keys
+            if is_alike and set(keys(run.problem.starts)) <= set(keys(run.view.history.x)):
                 raise ValueError(f"at every design so far, {causes[0].partition(': ')[2]}")
 
     def _unknown(self, name: str, outputs: Outputs) -> str:

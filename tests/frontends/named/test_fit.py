@@ -75,6 +75,20 @@ def test_a_curve_that_ends_early_fails_and_is_not_extrapolated():
     assert "level at time = 9, outside the simulated range from 0 to 7.14286" in table.note[0]
 
 
+def test_a_run_whose_first_curves_all_end_early_goes_on_from_another_start(tmp_path):
+    def stopping(height, rate):
+        time = np.linspace(0, 10 if 0.39 < rate < 0.42 else 5, 200)
+        return {"time": time, "level": model(time, height, rate)}
+
+    stated = {"fit": Fit(DATA, along="time"), "journal": tmp_path / "fit.csv", "max_evals": 20}
+    for _ in range(2):
+        with pytest.raises(ValueError, match="at every design so far"):
+            solve(stopping, VARIABLES, start={"rate": 0.9}, **stated)
+    result = solve(stopping, VARIABLES, start={"rate": 0.4}, **stated)
+    assert result.history.failed[:6].tolist() == [True] * 5 + [False]
+    assert result.design["rate"] == pytest.approx(0.4, abs=0.02)
+
+
 def test_a_journal_keeps_the_curves_so_that_other_data_cost_nothing(tmp_path):
     calls, path = [], tmp_path / "fit.csv"
 
