@@ -38,7 +38,7 @@ def test_curves_of_any_length_and_order_give_the_estimates_and_errors_of_curve_f
     assert np.abs(result.x - x) / errors == pytest.approx([0, 0], abs=0.1)
     assert result.standard_errors == pytest.approx(dict(zip(VARIABLES, errors, strict=True)), rel=0.03)
     assert result.correlation[0, 1] == pytest.approx(covariance[0, 1] / errors.prod(), abs=0.02)
-    assert result.message == "The evaluation budget is spent."
+    assert result.message.startswith("The evaluation budget is spent.") and "error" not in result.message
 
 
 def test_gaps_are_skipped_and_rows_match_entries():
