@@ -2,6 +2,8 @@
 
 import ast
 import re
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -69,6 +71,12 @@ def test_the_solver_knows_no_benchmark_problem_and_one_layer_knows_pynomad():
         layer, tops = path.parent.name, {name.split(".")[0] for name in imports(path)}
         assert "madssearch_problems" not in tops or layer in ("cli", "benchmark"), path
         assert "PyNomad" not in tops or layer == "benchmark" or path.match("mads/nomad/*"), path
+
+
+def test_the_import_leaves_out_slow_libraries_since_every_worker_pays_for_it():
+    slow = "{'sklearn', 'scipy.stats', 'pandas', 'matplotlib'}"
+    command = [sys.executable, "-c", f"import sys, madssearch; print(*{slow} & set(sys.modules))"]
+    assert not subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
 
 
 def test_built_in_searches_know_the_run_only_through_the_protocol():

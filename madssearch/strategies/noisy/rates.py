@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 from scipy.special import bdtr, betaincinv, logit
-from sklearn.linear_model import LogisticRegression
 
 from madssearch.core.arrays import Array, Mask
 from madssearch.records.history import History
@@ -122,6 +121,8 @@ def _terms(steps: Array, along: Array) -> Array:
 
 def _fit(terms: Array, failed: Mask, offsets: Array) -> tuple[Array, Array]:
     """The coefficients, and a root of their covariance by Laplace's approximation."""
+    from sklearn.linear_model import LogisticRegression
+
     unit, weights = np.eye(terms.shape[1]), 1 / (1 + np.linalg.norm(offsets, axis=1) ** 4)
     if failed.all() or not failed.any():
         # With one outcome only, no slope shows.

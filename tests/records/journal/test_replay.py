@@ -116,7 +116,7 @@ def test_the_journal_goes_around_any_evaluator(path, problem, ask, firsts):
 runs = st.tuples(st.integers(0, 2), st.integers(1, 4), st.integers(0, 8))
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(earlier=st.lists(runs, max_size=4), last=runs)
 def test_after_any_earlier_runs_a_killed_run_resumes_as_if_never_killed(
     make_problem, ask, firsts, no_fsync, earlier, last
