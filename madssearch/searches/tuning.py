@@ -158,6 +158,11 @@ GRID_ALLOWANCE = 0.2
 MOST_ENTRIES = 100
 # In many variables, at most this many entries get structured models, each of which has its own factorisation.
 MOST_STRUCTURED = 20
+# A first frame may be far wider than a feature of a curve, so an array's first slopes come from this share of
+# it. Shorter steps would be lost in printed digits, or in a solver's tolerance.
+FIRST_DIFFERENCE = 0.1
+# An axis is then shortened until it changes the outputs at most this many times as much as the median one.
+MOST_SENSITIVITY = 3.0
 # Linear models of them already give f its curvature, so the first step may be this many first frames long.
 FIRST_GROWTH = 3.0
 # After a good step, the radius grows until they would miss this share of their change, up to this factor.

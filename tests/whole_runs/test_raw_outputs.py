@@ -41,6 +41,17 @@ def test_a_sum_of_squares_takes_a_few_gradients(name):
         assert result.cost <= target
 
 
+@pytest.mark.parametrize("x0", [(3, 899, 3, 1.5), (7, 901.5, 1.5, 0.6), (5, 898, 2.5, 0.8)])
+def test_a_narrow_peak_far_from_zero_needs_no_bounds(x0):
+    t, truth = np.linspace(885, 915, 50), [4, 900, 2, 1]
+
+    def curve(x):
+        return x[0] / (1 + ((t - x[1]) / x[2]) ** 2) + x[3]
+
+    result = madssearch.least_squares(lambda x: curve(x) - curve(truth), x0, max_evals=40, f_target=1e-4)
+    assert result.x == pytest.approx(truth, abs=0.02)
+
+
 @pytest.mark.parametrize("loss", ["soft_l1", "cauchy"])
 def test_a_robust_loss_reaches_scipys_minimum(loss):
     t = np.linspace(0, 4, 300)

@@ -24,6 +24,14 @@ _ROUNDING = 1e-13
 _MOST_UNCOLLECTED = 200_000
 
 
+def starts_with_differences(view: ScaledView) -> bool:
+    """Whether f is computed from an array whose slopes are still unknown."""
+    if len(view.history) > view.n or not (composition := view.composition):
+        return False
+    of_f = (formula for formula in composition.formulas if 0 in formula.columns)
+    return any(composition.sizes[name] > 1 for formula in of_f for name in formula.outputs)
+
+
 class RawOutputs:
     """The changes of the outputs since the centre, as further columns for the models, after f and c."""
 

@@ -10,6 +10,7 @@ from madssearch.engine.protocol import Resize
 from madssearch.searches import tuning
 from madssearch.searches.plan import POLL, Plan
 from madssearch.searches.trust_region.batch import BatchBuilder, DescentStatus
+from madssearch.searches.trust_region.composed import starts_with_differences
 from madssearch.searches.trust_region.fit import LocalFit, Trial
 from madssearch.searches.trust_region.geometry import retreat_point
 from madssearch.searches.trust_region.kinks import KinkDetector
@@ -63,6 +64,9 @@ class Descent:
         self._share_poor = 0.0
         self._may_explore = options.explore is not None
         view.state.memory["fit"] = None
+        self._takes_differences = not (noise or self._rescaled) and starts_with_differences(view)
+        if self._takes_differences:
+            self.region = self.region.for_differences()
 
     @property
     def noise(self) -> float:
@@ -111,7 +115,8 @@ class Descent:
                     yield view.to_user(np.array(batch[first : first + view.state.batch_size]))
 
     def _resize(self) -> Plan:
-        if self._options.frame_follows:
+        # A frame as short as the first differences could pass for convergence.
+        if self._options.frame_follows and (self._rescaled or not self._takes_differences):
             largest = tuning.LARGEST_FRAME / self._view.state.batch_size
             yield Resize(self._view.to_user_size(np.minimum(self.region.extent, largest)))
 
@@ -155,6 +160,8 @@ class Descent:
         if not self._rescaled and self.fit.point_count > self._view.n:
             self._rescaled = True
             self.region = self.region.rescaled(self.fit.sensitivities())
+            if self._takes_differences:
+                self.region = self.region.narrowed(self.fit.sensitivities())
             if self.fit.computes_f and self.fit.point_count == self._view.n + 1:
                 self._scale_radius(tuning.FIRST_GROWTH)
             return self._refit()

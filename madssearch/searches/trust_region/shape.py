@@ -114,6 +114,18 @@ class Ellipsoid(EllipsoidalRegion):
         slack = limit - matrix @ self.centre - np.abs(matrix) @ (view.mesh * (view.granularity == 0))
         return self._ball(size, self.room(size), (matrix, slack), view.granularity, tuning.GRID_ALLOWANCE)
 
+    def for_differences(self) -> "Ellipsoid":
+        """With short axes, except along grids, until it is `rescaled`."""
+        return replace(self, units=np.where(self.view.granularity > 0, 1.0, tuning.FIRST_DIFFERENCE))
+
+    def narrowed(self, sensitivities: Array) -> "Ellipsoid":
+        """Shorten the axes that change the outputs far more than the others, as a peak's position does."""
+        changes = sensitivities * self.units * (self.view.granularity == 0)
+        if not changes.any():
+            return self
+        most = tuning.MOST_SENSITIVITY * np.median(changes[changes > 0])
+        return replace(self, units=self.units * most / np.maximum(changes, most))
+
     def rescaled(self, sensitivities: Array) -> "Ellipsoid":
         """Lengthen the axes of open variables that hardly matter: a start is a poor guide to their scale."""
         is_open = (self.view.upper - self.view.lower > tuning.MOST_RESCALING) & ~self.logs.logged
