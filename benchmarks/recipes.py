@@ -275,8 +275,7 @@ def noise(measure):
 
 def fits(measure):
     """Calibration: evaluations beside the least-squares peers, and standard errors."""
-    peak = "errors --digits 6 --problems fit-peak"
-    for arguments in ("evaluations --seeds 5", "errors --digits 6 --budget 10", peak):
+    for arguments in ("evaluations --seeds 5", "errors --digits 6 --budget 10"):
         yield measure.script("measure_fits.py", arguments, smoke="--problems fit-enzyme --seeds 1 --budget 2")
 
 

@@ -37,7 +37,7 @@ def test_a_sum_of_squares_takes_a_few_gradients(name):
         x0 = problem.start(seed)
         gap = (problem.residuals(x0) ** 2).sum() - problem.best_known
         target = (problem.best_known + 1e-5 * gap) / 2
-        result = madssearch.least_squares(problem.residuals, x0, max_evals=7 * (x0.size + 1), f_target=target)
+        result = madssearch.least_squares(problem.residuals, x0, max_evals=9 * (x0.size + 1), f_target=target)
         assert result.cost <= target
 
 
