@@ -75,7 +75,7 @@ class NearbyRows:
         self._rows = np.flatnonzero(~history.failed & same_grid)
         is_log = [isinstance(problem.coordinates.get(name), Logarithm) for name in problem.variable_names]
         # A factor of e, in the decades that such a variable counts in.
-        values = np.where(is_log, np.log10(np.e), np.abs(self.x))
+        values = np.where(is_log, 1 / np.log(10), np.abs(self.x))
         self.sizes: Array = np.maximum(values, problem.scale)[self.free]
         self._use(self.sizes)
         if self.slopes is not None:
